@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+TREE := build/tree/epiberg
+
+.PHONY: demo test lint benchmarks
+
+demo: .venv/installed
+	$(BIN)/epiberg demo --out results/demo
+
+test: .venv/installed-dev
+	$(BIN)/pytest -n 2 --dist loadfile
+
+# mypy and import-linter need a folder shaped like the installed package.
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf $(TREE) && mkdir -p $(TREE) && cp -R app/* data inference models simulators $(TREE)
+	cd build/tree && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p epiberg
+	cd build/tree && ../../$(BIN)/lint-imports --config ../../pyproject.toml
+
+benchmarks: .venv/installed-dev
+	for script in benchmarks/*_speed.py; do $(BIN)/python $$script || exit 1; done
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "epiberg needs Python 3.11 or newer: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ .venv/installed

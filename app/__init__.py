@@ -1,0 +1,55 @@
+"""Bayesian estimates of the part of an epidemic that surveillance does not see."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from epiberg import data, delays
+    from epiberg.data.errors import InputError
+    from epiberg.fitting import Fit, fit, load
+    from epiberg.models.backprojection.model import BackProjection
+    from epiberg.models.base import Model
+    from epiberg.models.dataset import Dataset
+    from epiberg.models.delay.model import DelayDistribution
+    from epiberg.models.removal.model import Removal
+
+__all__ = [
+    "BackProjection",
+    "Dataset",
+    "DelayDistribution",
+    "Fit",
+    "InputError",
+    "Model",
+    "Removal",
+    "data",
+    "delays",
+    "fit",
+    "load",
+]
+
+# Names load on first use, so that `epiberg --help` does not wait for JAX.
+_HOMES = {
+    "BackProjection": "models.backprojection.model",
+    "Dataset": "models.dataset",
+    "DelayDistribution": "models.delay.model",
+    "Fit": "fitting",
+    "InputError": "data.errors",
+    "Model": "models.base",
+    "Removal": "models.removal.model",
+    "fit": "fitting",
+    "load": "fitting",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"epiberg.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"epiberg.{name}")
+    if name == "__version__":
+        return import_module("importlib.metadata").version("epiberg")
+    raise AttributeError(f"module 'epiberg' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,3 @@
+from epiberg.cli.main import main
+
+main()

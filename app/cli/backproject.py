@@ -1,0 +1,88 @@
+"""`epiberg backproject`."""
+
+from typing import Annotated, Literal
+
+from typer import Option
+
+from epiberg.cli.options import File, FitFlags, with_shared_flags
+
+
+@with_shared_flags
+def backproject(
+    file: File,
+    flags: FitFlags,
+    incubation: Annotated[str, Option(metavar="SPEC", help="The delay from infection to onset.")],
+    method: Annotated[
+        Literal["bayes", "laplace", "ems"], Option(help="laplace approximates bayes.")
+    ] = "bayes",
+    event: Annotated[
+        list[str] | None, Option(metavar="DATE=LABEL", help="Ask whether infections peaked before it.")
+    ] = None,
+    forecast: Annotated[int, Option(metavar="DAYS", help="Forecast cases this far ahead.")] = 0,
+    noise: Annotated[
+        Literal["poisson", "negbin"], Option(help="negbin allows counts noisier than Poisson.")
+    ] = "poisson",
+    weekday: Annotated[bool, Option("--weekday", help="Let counts depend on the day of the week.")] = False,
+    delay: Annotated[
+        list[str] | None, Option(metavar="SPEC", help="A further delay, from onset to the counted event.")
+    ] = None,
+    reporting_delay: Annotated[
+        str | None, Option(metavar="SPEC", help="Correct recent counts for reports still to come.")
+    ] = None,
+    as_of: Annotated[
+        str | None, Option(metavar="DATE", help="When the table was extracted.  [default: its last day]")
+    ] = None,
+    generation: Annotated[
+        str | None, Option(metavar="SPEC", help="The generation time, to estimate R_t.")
+    ] = None,
+    pad: Annotated[
+        int | None,
+        Option(
+            metavar="STEPS",
+            help="Days of infection before the first count.  [default: the delay's 99th percentile]",
+        ),
+    ] = None,
+    smooth: Annotated[
+        int, Option(metavar="K", help="EMS's smoothing window: even, and 0 for plain EM.")
+    ] = 10,
+    published_stop: Annotated[
+        bool, Option("--published-stop", help="Stop EMS by the published rule, which is too early.")
+    ] = False,
+    bootstraps: Annotated[int, Option(metavar="N", help="Resamples behind EMS's bands.")] = 200,
+    absent: Annotated[
+        Literal["unobserved", "zero"], Option(help="What a period with no row means.")
+    ] = "unobserved",
+    line_list: Annotated[bool, Option("--line-list", help="Each row is one case.")] = False,
+) -> None:
+    """Infection curve from onsets.
+
+    FILE has the columns date (or day) and onsets, or is a line list.
+
+    \b
+    A SPEC is in days, and is one of:
+      gamma:shape=2.1,scale=2.33   lognormal:median=1.4,sdlog=0.7   weibull:mean=5,sd=2
+      pmf:0.1,0.5,0.4 (from lag 0)   sars   cholera   influenza
+      a table of days and probability, or the folder of an `epiberg delay` run.
+    Add ,n=40 for the uncertainty of an estimate from 40 cases, or ,unit=years.
+    """
+    from epiberg.cli.running import pairs, run_fit
+    from epiberg.delays import parse
+    from epiberg.models.backprojection.model import BackProjection
+
+    model = BackProjection(
+        parse(incubation),
+        delays=[parse(spec) for spec in delay or ()],
+        reporting_delay=None if reporting_delay is None else parse(reporting_delay),
+        as_of=as_of,
+        method=method,
+        noise=noise,
+        weekday=weekday,
+        pad=pad,
+        forecast=forecast,
+        events=pairs("--event", "DATE=LABEL", event),
+        generation=None if generation is None else parse(generation),
+        smooth=smooth,
+        published_stop=published_stop,
+        bootstraps=bootstraps,
+    )
+    run_fit(model, file, flags, absent=absent, line_list=line_list)

@@ -1,0 +1,69 @@
+"""`epiberg demo`: the other commands, run on the bundled tables."""
+
+from pathlib import Path
+
+import typer
+
+from epiberg.cli.options import SamplingFlags, with_shared_flags
+
+INDEX = "index.html"
+
+
+def analyses(folder: Path) -> dict[str, list[str]]:
+    """Each analysis's command line, under the name of its folder."""
+    data = folder / "data"
+    return {
+        "removal": ["removal", f"{data / 'taipei_saunas.csv'}"],
+        "backprojection": [
+            "backproject", f"{data / 'broad_street.csv'}", "--incubation", "cholera",
+            "--event", "1854-09-08=Pump handle removed",
+        ],
+    }  # fmt: skip
+
+
+@with_shared_flags
+def demo(flags: SamplingFlags) -> None:
+    """Every analysis on the bundled data, with index.html linking the reports."""
+    from epiberg.cli.running import NOT_CONVERGED
+    from epiberg.data.bundled import CREDITS, example
+    from epiberg.data.errors import require
+    from epiberg.reports.page import render_index
+    from epiberg.storage.folder import check_writable, write_files
+    from epiberg.storage.results import read_results
+
+    folder = flags.folder
+    check_writable(folder)
+    index = folder / INDEX
+    require(
+        not index.exists() or b"<title>epiberg examples" in index.read_bytes(),
+        f"{index} was not written by epiberg. Move it, or choose another --out.",
+    )
+    # The tables are copied out, so that each report's command can be rerun and adapted.
+    copies = {example(name).name: example(name).read_bytes() for name in CREDITS}
+    for name, content in copies.items():
+        path = folder / "data" / name
+        require(
+            not path.exists() or path.read_bytes() == content,
+            f"{path} was edited. Move it, or choose another --out.",
+        )
+    write_files(folder / "data", {name: lambda path: path.write_bytes(copies[path.name]) for name in copies})
+
+    sampling = {"--chains": flags.chains, "--warmup": flags.warmup, "--draws": flags.draws}
+    shared = [f"{flag}={value}" for flag, value in sampling.items() if value is not None] + [
+        "--quiet"
+    ] * flags.quiet
+    root = flags.context.find_root().command
+    for name, command in analyses(folder).items():
+        arguments = [*command, f"--out={folder / name}", f"--seed={flags.seed}", *shared]
+        if (status := root.main(list(arguments), "epiberg", standalone_mode=False, obj=arguments)) not in (
+            None,
+            NOT_CONVERGED,
+        ):
+            raise typer.Exit(status)
+
+    runs = {name: read_results(folder / name) for name in analyses(folder)}
+    write_files(folder, {INDEX: lambda path: path.write_text(render_index(runs), encoding="utf-8")})
+    if not flags.quiet:
+        typer.echo(f"\nOpen {index}")
+    if not all(saved.record["converged"] for saved in runs.values()):
+        raise typer.Exit(NOT_CONVERGED)

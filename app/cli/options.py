@@ -1,0 +1,59 @@
+"""Flags that several commands share."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Context, Option
+
+File = Annotated[str, Argument(metavar="FILE", help="The table to read, or - for standard input.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Where to write.  [default: results/COMMAND]")]
+Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same result.")]
+Quiet = Annotated[bool, Option("--quiet", help="Print only warnings and errors.")]
+
+
+@dataclass(frozen=True)
+class RunFlags:
+    context: Context
+    out: Out = None
+    seed: Seed = 0
+    quiet: Quiet = False
+
+    @property
+    def folder(self) -> Path:
+        return self.out or Path("results", "-".join(self.context.command_path.split()[1:]))
+
+
+@dataclass(frozen=True)
+class SamplingFlags(RunFlags):
+    chains: Annotated[int, Option(metavar="N", help="Markov chains, spread over the cores.")] = 4
+    warmup: Annotated[int | None, Option(metavar="N", help="Warm-up steps for each chain.")] = None
+    draws: Annotated[
+        int | None, Option(metavar="N", help="Draws for each chain.  [default: until converged]")
+    ] = None
+
+
+@dataclass(frozen=True)
+class FitFlags(SamplingFlags):
+    column: Annotated[
+        list[str] | None, Option(metavar="ROLE=NAME", help="Say which column plays a role.")
+    ] = None
+
+
+def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of the command's `flags` dataclass as options of the command itself."""
+    own = dict(inspect.signature(command).parameters)
+    kind = own.pop("flags").annotation
+
+    @wraps(command)
+    def gathered(**arguments: Any) -> None:
+        flags = kind(**{field.name: arguments.pop(field.name) for field in fields(kind)})
+        command(flags=flags, **arguments)
+
+    parameters = [*own.values(), *inspect.signature(kind).parameters.values()]
+    gathered.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
+    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return gathered

@@ -1,0 +1,84 @@
+"""`epiberg removal` and `epiberg removal-study`."""
+
+from typing import Annotated, Literal
+
+from typer import Option
+
+from epiberg.cli.options import File, FitFlags, RunFlags, with_shared_flags
+
+
+@with_shared_flags
+def removal(
+    file: File,
+    flags: FitFlags,
+    sampler: Annotated[
+        Literal["nuts", "gibbs", "exact"], Option(help="gibbs is the published sampler.")
+    ] = "nuts",
+    detection: Annotated[
+        str | None,
+        Option(
+            metavar="SPEC",
+            help="Prior on the chance of being found in round 1: uniform:low=0.02,high=0.2 or beta:a=10,b=90.",
+        ),
+    ] = None,
+    survival: Annotated[float, Option(help="Share of known cases who remain from round to round.")] = 1.0,
+    growth: Annotated[
+        Literal["flat", "poisson", "closed"], Option(help="How the population may grow.")
+    ] = "flat",
+    initial: Annotated[
+        str | None,
+        Option(
+            metavar="SPEC",
+            help="Poisson growth: prior on the first population, such as lognormal:median=100,sdlog=1.",
+        ),
+    ] = None,
+    recruitment: Annotated[
+        str | None,
+        Option(
+            metavar="SPEC",
+            help="Poisson growth: prior on newcomers a round, as a share of the first population.",
+        ),
+    ] = None,
+) -> None:
+    """Hidden population size from screening rounds.
+
+    FILE has the columns round, found and, unless effort was equal, tested.
+    """
+    from epiberg.cli.running import run_fit
+    from epiberg.models.priors import parse_prior
+    from epiberg.models.removal.model import Removal
+
+    specs = {"detection": detection, "initial": initial, "recruitment": recruitment}
+    priors = {name: parse_prior(spec) for name, spec in specs.items() if spec is not None}
+    run_fit(Removal(sampler=sampler, growth=growth, survival=survival, **priors), file, flags)
+
+
+@with_shared_flags
+def removal_study(
+    flags: RunFlags, replicates: Annotated[int, Option(help="Data sets for each design.")] = 500
+) -> None:
+    """The removal model's bias and coverage on simulated rounds."""
+    from epiberg.cli.terminal import progress_display, show_table
+    from epiberg.models.removal.study import simulation_study
+    from epiberg.reports.blocks import Table
+    from epiberg.storage.folder import check_writable, write_files
+    from epiberg.storage.results import write_csv
+
+    check_writable(flags.folder)
+    with progress_display(flags.quiet) as progress:
+        study = simulation_study(replicates, flags.seed, progress)
+    write_files(flags.folder, {"removal_study.csv": lambda path: write_csv(study, path)})
+    if not flags.quiet:
+        rows = [
+            (
+                row.chances,
+                str(row.truth),
+                row.prior,
+                f"{row.mean_estimate:.0f}",
+                f"{row.relative_bias:+.0%}",
+                f"{row.coverage:.0%}",
+            )
+            for row in study.query("round == 5").itertuples()
+        ]
+        show_table(Table(("Chances of being found", "True N5", "Prior", "Mean", "Bias", "Coverage"), rows))
+        print(f"Simulated data. Every round is in {flags.folder / 'removal_study.csv'}")

@@ -1,0 +1,33 @@
+"""`epiberg report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from epiberg.cli.options import Quiet
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A folder of results.")],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write a copy of the results here instead.")
+    ] = None,
+    quiet: Quiet = False,
+) -> None:
+    """Rebuild a report from saved results."""
+    from epiberg.cli.running import NOT_CONVERGED
+    from epiberg.cli.terminal import show_results
+    from epiberg.reports.page import render_report
+    from epiberg.storage.folder import REPORT, write_files
+    from epiberg.storage.results import read_results, write_results
+
+    saved = read_results(folder)
+    page = render_report(saved)
+    if out:
+        write_results(saved, page, out)
+    else:
+        write_files(folder, {REPORT: lambda path: path.write_text(page, encoding="utf-8")})
+    show_results(saved, out or folder, quiet)
+    if not saved.record["converged"]:
+        raise Exit(NOT_CONVERGED)

@@ -1,0 +1,54 @@
+"""The steps that every fitting command shares: fit, save, show, and set the exit status."""
+
+import shlex
+from typing import Any
+
+import typer
+
+from epiberg.cli.options import FitFlags, RunFlags
+from epiberg.cli.terminal import progress_display, show_results
+from epiberg.data.bundled import describe_example
+from epiberg.data.errors import require
+from epiberg.data.options import ReadOptions
+from epiberg.fitting import Fit, fit
+from epiberg.inference.settings import Progress
+from epiberg.models.base import Model
+from epiberg.storage.folder import check_writable
+
+NOT_CONVERGED = 3
+
+
+def run_fit(model: Model, file: Any, flags: FitFlags, **reading: Any) -> None:
+    options = ReadOptions(columns=pairs("--column", "ROLE=NAME", flags.column), **reading)
+    check_writable(flags.folder)
+    with progress_display(flags.quiet) as progress:
+        result = fit(
+            model, file, seed=flags.seed, chains=flags.chains, warmup=flags.warmup, draws=flags.draws,
+            reading=options, progress=progress,
+        )  # fmt: skip
+        result._saved.record["description"] = describe_example(file) or result.record["description"]
+        save(result, flags, progress)
+    conclude(result, flags)
+
+
+def save(result: Fit, flags: RunFlags, progress: Progress) -> None:
+    progress("Writing the report", 1)
+    result._saved.record["command"] = shlex.join(["epiberg", *flags.context.obj])
+    result.save(flags.folder)
+
+
+def conclude(result: Fit, flags: RunFlags) -> None:
+    show_results(result._saved, flags.folder, flags.quiet)
+    if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def pairs(flag: str, form: str, values: list[str] | None) -> dict[str, str]:
+    """Repeated KEY=VALUE flags."""
+    parsed: dict[str, str] = {}
+    for text in values or ():
+        key, _, value = (part.strip() for part in text.partition("="))
+        require(key and value, f"{flag} '{text}': write it as {form}.")
+        require(key not in parsed, f"{flag}: {key} is given twice. Keep one.")
+        parsed[key] = value
+    return parsed

@@ -1,0 +1,70 @@
+"""What the terminal shows."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich import box, progress, table
+from rich.console import Console
+from rich.text import Text
+
+from epiberg.inference.settings import Progress, silent
+from epiberg.reports.blocks import Table
+from epiberg.reports.stories import story_of
+from epiberg.storage.folder import REPORT
+from epiberg.storage.results import Saved
+
+
+@contextmanager
+def progress_display(quiet: bool) -> Iterator[Progress]:
+    """A bar on a terminal; in a log, a line at each stage and each quarter of a slow one."""
+    console = Console(stderr=True)
+    if quiet:
+        yield silent
+    elif console.is_terminal:
+        columns = (
+            progress.SpinnerColumn(),
+            "{task.description}",
+            progress.BarColumn(),
+            progress.TimeElapsedColumn(),
+        )
+        with progress.Progress(*columns, console=console, transient=True) as bar:
+            task = bar.add_task("Starting", total=1.001)
+            yield lambda stage, done: bar.update(task, description=stage, completed=done)
+    else:
+        shown = ("", console.get_time())
+
+        def log(stage: str, done: float) -> None:
+            nonlocal shown
+            if stage != shown[0] or console.get_time() > shown[1] + 10:
+                console.print(Text(f"{stage}... {done:.0%}" if stage == shown[0] else f"{stage}..."))
+                shown = stage, console.get_time()
+
+        yield log
+
+
+def show_results(saved: Saved, folder: Path, quiet: bool) -> None:
+    console, errors = Console(), Console(stderr=True, soft_wrap=True)
+    verdict = saved.record["diagnostics"]["verdict"]
+    if not quiet:
+        story = story_of(saved)
+        console.print(Text(f"\n{story.title()}", "bold"))
+        console.print(Text(story.answer()))
+        show_table(story.summary())
+        if saved.record["converged"]:
+            console.print(Text(verdict, "green"), soft_wrap=True)
+        console.print(Text(f"Report: {folder / REPORT}"), soft_wrap=True)
+    for warning in saved.record["warnings"]:
+        errors.print(Text(f"Warning: {warning}", "yellow"))
+    if not saved.record["converged"]:
+        errors.print(Text(verdict, "bold red"))
+
+
+def show_table(content: Table) -> None:
+    columns = [
+        table.Column(Text(name), justify="right" if i else "left") for i, name in enumerate(content.header)
+    ]
+    grid = table.Table(*columns, box=box.SIMPLE_HEAD)
+    for row in content.rows:
+        grid.add_row(*map(Text, row))
+    Console().print(grid)

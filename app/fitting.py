@@ -1,0 +1,123 @@
+"""`fit`, its result, and `load`."""
+
+import copy
+import os
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from epiberg.data.errors import require
+from epiberg.data.options import ReadOptions
+from epiberg.inference.diagnostics import Diagnostics
+from epiberg.inference.runtime import fitting_context
+from epiberg.inference.settings import Progress, Sampling, silent
+from epiberg.models.base import Model
+from epiberg.reports.page import render_report, render_summary
+from epiberg.reports.stories import story_of
+from epiberg.storage.record import make_record, options_of
+from epiberg.storage.results import Saved, read_results, write_results
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Fit:
+    """The result of an analysis. Get one from `epiberg.fit` or `epiberg.load`."""
+
+    def __init__(self, saved: Saved) -> None:
+        self._saved = saved
+
+    @property
+    def tree(self) -> xr.DataTree:
+        """Draws, predictions and data, in ArviZ's schema."""
+        return self._saved.tree
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """Options, seed, versions and more, as in `run.json`."""
+        return copy.deepcopy(self._saved.record)
+
+    @property
+    def converged(self) -> bool:
+        return self._saved.record["converged"]
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._saved.record["warnings"])
+
+    def estimates(self) -> pd.DataFrame:
+        """A row for each quantity, group and time, as in `estimates.csv`. Bounds are 95 %, equal-tailed."""
+        return self._saved.estimates.copy()
+
+    def diagnostics(self) -> Diagnostics:
+        return Diagnostics.from_record(self.converged, self._saved.record["diagnostics"])
+
+    def sensitivity(self) -> pd.DataFrame:
+        """For each scalar: its contraction from prior to posterior, and its shift under power-scaling."""
+        return pd.DataFrame.from_dict(self._saved.details.get("sensitivity", {}), orient="index")
+
+    def plot(self) -> "Figure":
+        """The report's main figure."""
+        return story_of(self._saved).figure()
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write `report.html`, `estimates.csv`, `posterior.nc` and `run.json`."""
+        write_results(self._saved, render_report(self._saved), Path(folder))
+
+    def __repr__(self) -> str:
+        record = self._saved.record
+        lines = [
+            story_of(self._saved).answer(),
+            str(self.diagnostics()),
+            *(f"Warning: {w}" for w in self.warnings),
+        ]
+        return "\n".join(
+            [f"<Fit: {record['model']} by {record['method']}, on {record['input']['name']}>", *lines]
+        )
+
+    def _repr_html_(self) -> str:
+        return render_summary(self._saved)
+
+
+def fit(
+    model: Model,
+    data: Any,
+    *,
+    seed: int = 0,
+    chains: int = 4,
+    warmup: int | None = None,
+    draws: int | None = None,
+    reading: ReadOptions | None = None,
+    progress: Progress | None = None,
+) -> Fit:
+    """Fit a model. Check `converged` and `warnings` before using the estimates.
+
+    Args:
+        data: a path, a pandas DataFrame or Series, or what a reader in `epiberg.data` returned.
+        draws: for each chain. Left alone, the sampler draws until it converges, within a budget.
+        reading: how to read `data`, where it does not speak for itself.
+        progress: called with the name of a stage and the share of it that is done.
+    """
+    require(isinstance(model, Model), f"{model!r} is not an instance of epiberg.Model.")
+    require(
+        not (reading and hasattr(data, "origin")), "These data are already read, so `reading` cannot apply."
+    )
+    began = time.perf_counter()
+    sampling = Sampling(seed, chains, warmup, draws, progress or silent)
+    with fitting_context():
+        dataset = model.prepare(data, reading)
+        result = model._analyse(dataset, sampling)
+    options = options_of(model) | {"reading": reading or ReadOptions()}
+    record = make_record(
+        type(model).__name__, options, dataset.origin, result, seed, time.perf_counter() - began
+    )
+    record["built_in"] = type(model).__module__.startswith("epiberg.")
+    return Fit(Saved(record, xr.DataTree.from_dict(result.groups), result.estimates))
+
+
+def load(folder: str | os.PathLike[str]) -> Fit:
+    """Open results that `Fit.save` or a command wrote."""
+    return Fit(read_results(Path(folder)))

@@ -1,0 +1,251 @@
+"""Back-projection's report."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from epiberg.models.estimates import BOUNDS
+from epiberg.reports import drawing
+from epiberg.reports.blocks import Block, Picture, Table
+from epiberg.reports.story import SUMMARY_HEADER, Story
+from epiberg.reports.wording import people, percent, probability, span, when, with_interval
+from epiberg.storage.results import Saved
+
+_NAMES = {
+    "roughness": "Roughness of the curve",
+    "persistence": "Persistence of growth",
+    "overdispersion": "Overdispersion",
+    "delay_mean": "Mean delay, days",
+    "counts": "Cases counted",
+}
+
+
+class BackProjectionStory(Story):
+    def __init__(self, saved: Saved) -> None:
+        super().__init__(saved)
+        self.step, self.period = saved.details["step"], saved.details["period"]
+        self.classical = saved.record["method"] == "ems"
+        self.informed = saved.group("constant_data")["informed"].to_numpy()
+        self.infections = saved.rows("infections")
+        self.caption = (
+            f"Estimated infections with their 95 % {'bootstrap band' if self.classical else 'interval'}, and the "
+            f"cases counted. On hatched {self.step}s, fewer than half of those infected appear in the data, so the "
+            "curve there is mostly extrapolation."
+        )
+
+    def title(self) -> str:
+        return "The infections behind the onsets"
+
+    def answer(self) -> str:
+        peak, (earliest, latest) = self._peak()
+        at = "on" if self.step == "day" else "in"
+        interval = (
+            f"95 % interval {earliest} to {latest}"
+            if earliest != latest
+            else "with at least 95 % probability"
+        )
+        chances = self.saved.rows("peak_probability")["mean"].to_numpy()
+        last_informed = np.flatnonzero(self.informed)[-1] if self.informed.any() else 0
+        if chances[last_informed:].sum() > 0.5:
+            text = f"The data do not show that infections have peaked: their highest point may still lie ahead ({interval}, or later)."
+        else:
+            text = f"Infections most likely peaked {at} {peak} ({interval})."
+        text += f" In all there were about {with_interval(self.saved.last('total_infections'), people)}."
+        for label, day in list(self.saved.details["events"].items())[:3]:
+            chance, share = (self.saved.last(name, label) for name in ("peaked_before", "share_before"))
+            text += (
+                f" The probability that they peaked before “{label}” ({when(day, self.step)}) is "
+                f"{probability(chance['mean'])}, and {percent(share['median'])} of them came before it."
+            )
+        return text
+
+    def summary(self) -> Table:
+        peak, (earliest, latest) = self._peak()
+        rows = [
+            (f"Peak {self.step} of infection", peak, f"{earliest} to {latest}"),
+            self.line("Total infections", self.saved.last("total_infections"), people),
+        ]
+        for label in self.saved.details["events"]:
+            rows.append(
+                (
+                    f"Probability of a peak before “{label}”",
+                    probability(self.saved.last("peaked_before", label)["mean"]),
+                    "–",
+                )
+            )
+            rows.append(
+                self.line(
+                    f"Share of infections before “{label}”", self.saved.last("share_before", label), percent
+                )
+            )
+        if self.saved.details["forecast_periods"]:
+            last = self.saved.last("onsets")
+            rows.append(self.line(f"Forecast cases, {when(last['time'], self.step)}", last, people))
+        return Table(("Quantity", "Estimate", SUMMARY_HEADER[2]), rows)
+
+    def figure(self) -> Figure:
+        figure, (axis,) = drawing.panels(height=4)
+        counts = self.saved.group("observed_data")["counts"]
+        heights = counts.to_numpy() / (7 if self.period == "week" else 1)
+        starts = counts["count_time"].to_numpy()
+        edges = np.append(starts, starts[-1] + (starts[-1] - starts[-2])) - self._half_step()
+        name = "Cases counted" + " (daily average)" * (self.period == "week")
+        axis.fill_between(
+            edges, np.append(heights, heights[-1]), step="post", color=drawing.PALE, linewidth=0, label=name
+        )
+        drawing.band(axis, self.infections, name="Infections")
+        upper = self.infections["upper"].to_numpy()[self.informed]
+        self._finish(
+            axis,
+            f"People a {self.step}",
+            max(np.nanmax(heights), self.infections["median"].max(), upper.max(initial=0)),
+        )
+        return figure
+
+    def findings(self) -> list[Block]:
+        blocks: list[Block] = []
+        if self.saved.has("rt"):
+            figure, (axis,) = drawing.panels(height=3)
+            rows = self.saved.rows("rt")
+            drawing.band(axis, rows, drawing.GREEN, "Reproduction number")
+            axis.axhline(1, color=drawing.INK, linewidth=0.8)
+            self._finish(axis, "R", max(2, min(rows["upper"].max(), 1.5 * rows["median"].max())))
+            blocks.append(
+                Picture(
+                    figure, "The reproduction number by time of infection. Below 1, the epidemic shrinks."
+                )
+            )
+        if self.saved.details["forecast_periods"] or self.saved.options["reporting_delay"]:
+            blocks.append(self._outlook())
+        return blocks
+
+    def fit_to_data(self) -> list[Block]:
+        if not self.classical:
+            return super().fit_to_data()
+        figure, (axis,) = drawing.panels(height=3.2)
+        drawing.band(axis, self.saved.rows("onsets"), name="Fitted")
+        self._counted(axis)
+        return [Picture(figure, "The counts, and the mean that EMS fits to them with its bootstrap band.")]
+
+    def baseline(self) -> list[Block]:
+        if self.classical:
+            return []
+        figure, (axis,) = drawing.panels(height=3.3)
+        ems = self.saved.rows("infections_ems")
+        drawing.band(axis, self.infections, name="Posterior")
+        drawing.band(axis, ems, drawing.ORANGE, f"EMS, k = {self.saved.options['smooth']}", linestyle="--")
+        self._finish(
+            axis, f"Infections a {self.step}", max(ems["upper"].max(), 1.25 * self.infections["median"].max())
+        )
+        peak = ems.iloc[int(ems["median"].argmax())]
+        caption = (
+            f"EM with smoothing (Becker, Watson and Carlin 1991) peaks at {people(peak['median'])} infections, "
+            f"{when(peak['time'], self.step)}. Its fixed smoothing flattens sharp peaks, and its bootstrap band "
+            "leaves that error out."
+        )
+        return [Picture(figure, caption)]
+
+    def limits(self) -> list[Block]:
+        details = self.saved.details
+        unseen = int(np.append(self.informed[::-1], True).argmax())
+        carried = (
+            "Its uncertainty is carried into the curve."
+            if details["delay_is_uncertain"]
+            else "It is taken as exactly known."
+        )
+        blocks: list[Block] = [
+            f"Timing rests on the delay from infection to the counted event, which counts cannot check: "
+            f"{'; then '.join(details['delays'])}. {carried} If the true delay is a day longer, every infection was a day earlier.",
+            "The curve holds only the infections that lead to a counted case. People who had no symptoms, or "
+            "were never reported, are not in it.",
+        ]
+        if unseen:
+            blocks.append(
+                f"Most people infected in the last {unseen} {self.step}(s) have not yet appeared in the counts."
+            )
+        if not self.saved.options["reporting_delay"]:
+            blocks.append(
+                "The latest counts are taken as complete. If reports are still arriving, a final decline may be false."
+            )
+        if details["events"]:
+            blocks.append(
+                "Whether the peak came before or after an event is a matter of timing. It does not show what the event caused or prevented."
+            )
+        if details["forecast_periods"]:
+            blocks.append(
+                "The forecast lets recent growth fade and wander. It knows nothing of immunity or of measures to come."
+            )
+        return blocks
+
+    def parameters(self) -> dict[str, str]:
+        return {name: title for name, title in _NAMES.items() if self.saved.has(name)}
+
+    def name(self, quantity: str) -> str:
+        return _NAMES[quantity]
+
+    def _peak(self) -> tuple[str, list[str]]:
+        """The likeliest step, and the ends of its 95 % interval."""
+        rows = self.saved.rows("peak_probability")
+        likeliest = (self.infections if self.classical else rows)["mean"].argmax()
+        labels = [
+            when(rows["time"].iloc[i], self.step)
+            for i in (likeliest, *np.searchsorted(rows["mean"].cumsum(), BOUNDS))
+        ]
+        return labels[0], labels[1:]
+
+    def _outlook(self) -> Picture:
+        figure, (axis,) = drawing.panels(height=3.3)
+        rows = self.saved.rows("onsets")
+        drawing.band(axis, rows, drawing.PURPLE, "Cases, once all are reported")
+        self._counted(axis)
+        fitted = rows.iloc[: len(rows) - self.saved.details["forecast_periods"]]
+        axis.axvline(drawing.times(fitted["time"])[-1], color=drawing.GREY, linestyle=":")
+        axis.set_ylim(
+            0, min(rows["upper"].max(), 2 * max(rows["median"].max(), fitted["upper"].median())) * 1.05 + 1
+        )
+        last = rows.iloc[-1]
+        return Picture(
+            figure,
+            f"Cases with their 95 % predictive interval, which ends at {span(last, people)}. The dotted line is the last count.",
+        )
+
+    def _counted(self, axis: Axes) -> None:
+        counts = self.saved.group("observed_data")["counts"]
+        drawing.dots(axis, counts["count_time"].to_numpy(), counts, "Counted")
+        drawing.time_axis(axis, counts["count_time"].to_numpy())
+        drawing.label(axis, y=f"Cases a {self.period}")
+        drawing.legend(axis)
+
+    def _half_step(self) -> np.ndarray:
+        x = drawing.times(self.infections["time"])
+        return (x[1] - x[0]) / 2
+
+    def _finish(self, axis: Axes, y: str, top: float) -> None:
+        """Hatch what the data cannot inform, and mark the events."""
+        x, half = drawing.times(self.infections["time"]), self._half_step()
+        runs = np.flatnonzero(np.diff(np.concatenate([[True], self.informed, [True]]))).reshape(-1, 2)
+        for index, (first, after) in enumerate(runs):
+            name = "" if index else "Mostly unseen"
+            axis.axvspan(
+                x[first] - half,
+                x[after - 1] + half,
+                fill=False,
+                hatch="////",
+                edgecolor=drawing.PALE,
+                linewidth=0,
+                label=name,
+                zorder=0,
+            )
+        for index, (label, day) in enumerate(self.saved.details["events"].items()):
+            at = drawing.times([day])[0]
+            if x[0] <= at <= x[-1]:
+                axis.axvline(at, color=drawing.RED, linewidth=1, linestyle="--")
+                side = "right" if at > x[len(x) * 2 // 3] else "left"
+                axis.annotate(
+                    drawing.literal(label), (at, 0.95 - 0.07 * index), (4 if side == "left" else -4, 0),
+                    ("data", "axes fraction"), "offset points", color=drawing.RED, fontsize=9, ha=side,
+                )  # fmt: skip
+        drawing.time_axis(axis, x)
+        axis.set_ylim(0, 1.08 * top)
+        drawing.label(axis, "" if x.dtype.kind == "M" else self.step.capitalize(), y)
+        drawing.legend(axis)

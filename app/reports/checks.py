@@ -1,0 +1,136 @@
+"""The parts of a report that every model shares: convergence, priors and traces."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from epiberg.inference.diagnostics import LEAST_ESS, MOST_RHAT
+from epiberg.inference.sensitivity import LEAST_CONTRACTION, MOST_POWER_SHIFT
+from epiberg.reports import drawing
+from epiberg.reports.blocks import Block, Picture, Table
+from epiberg.reports.wording import number, people, words
+from epiberg.storage.results import Saved
+
+MOST_PANELS = 6
+MOST_TRACES = 3
+_RANK_BINS = 20
+
+
+def convergence(saved: Saved) -> list[Block]:
+    diagnostics, sampling = saved.record["diagnostics"], saved.record["sampling"]
+    blocks: list[Block] = [diagnostics["verdict"]]
+    if not diagnostics["by_quantity"]:
+        return blocks
+    text = (
+        f"{sampling['chains']} chains of {sampling['draws']:,} draws, each after {sampling['warmup']:,} warm-up "
+        f"steps. Converged means rank-normalised split R-hat at most {MOST_RHAT}, bulk and tail effective sample "
+        f"sizes (ESS) of at least {LEAST_ESS}, and no divergences. A curve is judged by its worst point."
+    )
+    if restarts := len(sampling.get("abandoned_for_divergences", ())):
+        text += f" The sampler restarted {restarts} time(s) with smaller steps, after meeting divergences."
+    if not saved.record["converged"]:
+        text += (
+            " To cure it: leave out or raise --draws and --warmup, heed the warnings, or tighten the priors."
+        )
+    rows = [
+        (
+            words(name),
+            *(f"{row[k]:.3f}" if row[k] else "–" for k in ("rhat", "gelman_rubin")),
+            people(row["ess_bulk"]),
+            people(row["ess_tail"]),
+        )
+        for name, row in diagnostics["by_quantity"].items()
+    ]
+    return [*blocks, text, Table(("Quantity", "R-hat", "Gelman-Rubin √R̂", "Bulk ESS", "Tail ESS"), rows)]
+
+
+def priors(saved: Saved, parameters: Mapping[str, str]) -> list[Block]:
+    shown = {name: title for name, title in parameters.items() if name in saved.group("prior")}
+    if not shown:
+        return []
+    caption = "The prior (grey) and the posterior (blue). Where they look alike, the data have added little."
+    return [Picture(prior_against_posterior(saved, shown), caption)]
+
+
+def prior_against_posterior(saved: Saved, parameters: Mapping[str, str]) -> Figure:
+    names = list(parameters)[:MOST_PANELS]
+    figure, axes = drawing.panels(max(1, len(names)), columns=2 if len(names) == 4 else 3, height=2.3)
+    for axis, name in zip(axes, names, strict=False):
+        groups = {drawing.GREY: saved.group("prior"), drawing.BLUE: saved.group("posterior")}
+        samples = {
+            colour: group[name].to_numpy().ravel() for colour, group in groups.items() if name in group
+        }
+        ends = np.concatenate([np.nanquantile(values, [0.002, 0.998]) for values in samples.values()])
+        logarithmic = ends.min() > 0 and ends.max() > 200 * ends.min()
+        for colour, values in samples.items():
+            scaled = np.log10(values[values > 0]) if logarithmic else values[np.isfinite(values)]
+            heights, edges = np.histogram(
+                scaled,
+                30 if len(values) > 1000 else 16,
+                tuple(np.quantile(scaled, [0.002, 0.998])),
+                density=True,
+            )
+            axis.stairs(heights, edges, fill=True, color=colour, alpha=0.55)
+        if logarithmic:
+            axis.locator_params(axis="x", integer=True)
+            axis.xaxis.set_major_formatter(lambda value, _: f"{10**value:,g}")
+        axis.set_yticks([])
+        axis.spines["left"].set_visible(False)
+        drawing.label(axis, title=parameters[name])
+    return figure
+
+
+def sensitivity(saved: Saved, parameters: Mapping[str, str]) -> list[Block]:
+    measures = {
+        parameters[name]: row
+        for name, row in saved.details.get("sensitivity", {}).items()
+        if name in parameters
+    }
+    if not measures:
+        return []
+    rows = [
+        (
+            title,
+            *("–" if row[k] is None else f"{row[k]:.2f}" for k in ("contraction", "power_shift")),
+            "leans on its prior" if row["follows_prior"] else "informed by the data",
+        )
+        for title, row in measures.items()
+    ]
+    return [
+        Table(("Parameter", "Contraction", "Power-scaling shift", "Reading"), rows),
+        "Contraction is the share of the prior's variance that the data removed. The shift is how far the "
+        "posterior moves, in standard deviations, when the priors count double. A parameter leans on its prior "
+        f"if contraction is under {LEAST_CONTRACTION} or the shift is over {number(MOST_POWER_SHIFT)}.",
+    ]
+
+
+def traces(saved: Saved, parameters: Mapping[str, str]) -> list[Block]:
+    names = list(parameters)[:MOST_TRACES]
+    if not (names and saved.record["diagnostics"]["by_quantity"]):
+        return []
+    figure, axes = drawing.panels(2 * len(names), columns=2, height=1.85)
+    for name, trace_axis, rank_axis in zip(names, axes[::2], axes[1::2], strict=True):
+        draws = saved.group("posterior")[name].to_numpy()
+        shuffled = np.random.default_rng(0).random(draws.size)  # breaks ties evenly among the chains
+        ranks = np.lexsort((shuffled, draws.ravel())).argsort().reshape(draws.shape)
+        kept = np.arange(0, draws.shape[1], max(1, draws.shape[1] // 250))
+        for chain, colour in zip(range(len(draws)), drawing.PALETTE * 11, strict=False):
+            trace_axis.plot(kept, draws[chain, kept], color=colour, linewidth=0.5, alpha=0.75)
+            counts = np.bincount(ranks[chain] * _RANK_BINS // draws.size, minlength=_RANK_BINS)
+            rank_axis.stairs(
+                counts * _RANK_BINS / draws.shape[1],
+                np.linspace(0, 1, _RANK_BINS + 1),
+                color=colour,
+                baseline=None,
+            )
+        rank_axis.set_ylim(0, max(2, rank_axis.get_ylim()[1]))
+        rank_axis.set_xticks([0, 1], ["lowest", "highest"])
+        rank_axis.set_yticks([1], ["even"])
+        drawing.label(trace_axis, title=f"{parameters[name]}: trace")
+        drawing.label(rank_axis, title="ranks")
+    return [
+        Picture(
+            figure, "One colour a chain. Chains that agree overlap on the left, and are level on the right."
+        )
+    ]

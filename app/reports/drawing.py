@@ -1,0 +1,125 @@
+"""The look of every figure, and the marks that they share. Nothing here touches Matplotlib's globals."""
+
+import base64
+import io
+import warnings
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from epiberg.models.estimates import BOUNDS
+
+BLUE, ORANGE, GREEN, PURPLE, RED = "#1f5f99", "#d1700a", "#2a8a6b", "#8a4f9e", "#b3261e"
+INK, GREY, PALE = "#22272e", "#79818b", "#c9ced4"
+PALETTE = (BLUE, ORANGE, GREEN, PURPLE, RED, GREY)
+WIDTH = 8.6
+
+
+def panels(count: int = 1, columns: int = 1, height: float = 3.7) -> tuple[Figure, list[Axes]]:
+    """Margins are fixed, because solving a layout takes longer than drawing."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(WIDTH, height * rows))
+    margins = {"left": 0.095, "right": 0.98, "bottom": 0.52 / height / rows, "top": 1 - 0.36 / height / rows}
+    grid = figure.add_gridspec(rows, columns, **margins, wspace=0.27, hspace=0.88 / (height - 0.88))
+    axes = [figure.add_subplot(grid[index]) for index in range(count)]
+    for axis in axes:
+        axis.spines[["top", "right"]].set_visible(False)
+        axis.spines[["left", "bottom"]].set_color(GREY)
+        axis.tick_params(color=GREY, labelcolor=INK, labelsize=9)
+        axis.yaxis.set_major_formatter(_tick)
+        axis.xaxis.set_major_formatter(_tick)
+        axis.locator_params(nbins=6 if columns == 1 else 4)
+    return figure, axes
+
+
+def literal(text: object) -> str:
+    """A user's label, safe from being read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def label(axis: Axes, x: str = "", y: str = "", title: str = "") -> None:
+    axis.set_xlabel(literal(x), fontsize=9.5, color=INK)
+    axis.set_ylabel(literal(y), fontsize=9.5, color=INK)
+    if title:
+        axis.set_title(literal(title), fontsize=10, color=INK, loc="left", y=1)
+
+
+def legend(axis: Axes) -> None:
+    """One row above the axes, where it can cover no data."""
+    options = {
+        "frameon": False,
+        "fontsize": 8.5,
+        "handlelength": 1.5,
+        "columnspacing": 1.2,
+        "borderaxespad": 0,
+    }
+    axis.legend(loc="lower left", bbox_to_anchor=(-0.01, 1), ncols=6, **options)
+
+
+def times(labels: Any) -> np.ndarray:
+    """The `time` column as dates or numbers."""
+    text = np.asarray(labels, dtype=str)
+    try:
+        return text.astype(float)
+    except ValueError:
+        return text.astype("datetime64[s]")
+
+
+def time_axis(axis: Axes, values: np.ndarray, most_ticks: int = 9) -> None:
+    if values.dtype.kind == "M":
+        locator = dates.AutoDateLocator(minticks=3, maxticks=most_ticks)
+        axis.xaxis.set_major_locator(locator)
+        formats = ["%Y", "%b %Y", "%d %b\n%Y", "%H:%M", "%H:%M", "%S"]
+        axis.xaxis.set_major_formatter(
+            dates.ConciseDateFormatter(locator, formats=formats, zero_formats=formats, show_offset=False)
+        )
+    else:
+        axis.xaxis.set_major_locator(ticker.MaxNLocator(most_ticks, integer=True, steps=[1, 2, 5, 10]))
+        axis.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
+    axis.margins(x=0.01)
+
+
+def band(axis: Axes, rows: pd.DataFrame, colour: str = BLUE, name: str = "", **line: Any) -> None:
+    """The median, inside its 95 % interval."""
+    x = times(rows["time"])
+    axis.fill_between(x, rows["lower"], rows["upper"], color=colour, alpha=0.2, linewidth=0)
+    axis.plot(x, rows["median"], color=colour, linewidth=1.8, label=literal(name), **line)
+
+
+def intervals(axis: Axes, x: Any, rows: Any, colour: str = BLUE, name: str = "") -> None:
+    axis.vlines(x, rows["lower"], rows["upper"], color=colour, linewidth=5, alpha=0.35)
+    axis.plot(x, rows["median"], "o", color=colour, markersize=6, label=literal(name))
+
+
+def dots(axis: Axes, x: Any, y: Any, name: str = "Observed", **style: Any) -> None:
+    axis.plot(x, y, "o", **{"color": INK, "markersize": 3 if len(x) > 30 else 4.5, "label": name} | style)
+
+
+def quantile_rows(draws: np.ndarray, labels: Any) -> pd.DataFrame:
+    """Rows like the estimates', from draws shaped (chain, draw, time)."""
+    median, lower, upper = np.quantile(draws, [0.5, *BOUNDS], axis=(0, 1))
+    return pd.DataFrame(
+        {"time": np.asarray(labels).astype(str), "median": median, "lower": lower, "upper": upper}
+    )
+
+
+def as_data_url(figure: Figure) -> str:
+    """SVG whose text stays text, so that the reader's browser supplies the glyphs of any script."""
+    buffer = io.StringIO()
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "epiberg"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    svg = buffer.getvalue()
+    return "data:image/svg+xml;base64," + base64.b64encode(svg[svg.index("<svg") :].encode()).decode()
+
+
+def _tick(value: float, _: object) -> str:
+    if abs(value) >= 1e6:
+        return f"{value / 1e6:g}M" if abs(value) < 1e10 else f"{value:.0e}"
+    return f"{round(value, 10):,g}"

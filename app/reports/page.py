@@ -1,0 +1,73 @@
+"""Lays a story out as HTML."""
+
+import json
+from collections.abc import Mapping
+from functools import cache
+from pathlib import PurePath
+
+import jinja2
+
+from epiberg.reports import checks
+from epiberg.reports.blocks import Block, Code, Picture
+from epiberg.reports.drawing import as_data_url
+from epiberg.reports.stories import story_of
+from epiberg.storage.results import Saved
+
+
+def render_report(saved: Saved) -> str:
+    story = story_of(saved)
+    parameters = story.parameters()
+    sections = {
+        "Convergence": checks.convergence(saved),
+        "Fit to the data": story.fit_to_data(),
+        "The classical estimate": story.baseline(),
+        "Prior against posterior": checks.priors(saved, parameters),
+        "What the data cannot tell": story.limits() + checks.sensitivity(saved, parameters),
+        "Rank and trace plots": checks.traces(saved, parameters),
+        "How the input was read": saved.record["input"]["notes"],
+        "How to rerun": _rerun(saved),
+    }
+    return _template("report.html").render(
+        story=story,
+        record=saved.record,
+        source=PurePath(saved.record["input"]["name"]).name,
+        opening=[Picture(story.figure(), story.caption), story.summary(), *story.findings()],
+        sections={title: blocks for title, blocks in sections.items() if blocks},
+    )
+
+
+def render_summary(saved: Saved) -> str:
+    return _template("summary.html").render(story=story_of(saved), record=saved.record)
+
+
+def render_index(runs: Mapping[str, Saved]) -> str:
+    """A page that links the reports in the named folders."""
+    entries = [(folder, story_of(saved), saved.record) for folder, saved in runs.items()]
+    return _template("index.html").render(entries=entries)
+
+
+def _rerun(saved: Saved) -> list[Block]:
+    record = saved.record
+    options = "\n".join(
+        f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in saved.options.items()
+    )
+    how = (
+        record["command"]
+        or f"epiberg.fit(model, data, seed={record['seed']}), with the model's options:\n{options}"
+    )
+    versions = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
+    checksum = f" The input's SHA-256 is {record['input']['sha256']}." if record["input"]["sha256"] else ""
+    return [Code(how), f"Seed {record['seed']}; {versions}.{checksum}"]
+
+
+@cache
+def _template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("epiberg.reports"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["data_url"] = as_data_url
+    return environment.get_template(name)

@@ -1,0 +1,17 @@
+"""Which story tells which model's results."""
+
+from epiberg.reports.backprojection import BackProjectionStory
+from epiberg.reports.delay import DelayStory
+from epiberg.reports.removal import RemovalStory
+from epiberg.reports.story import Story
+from epiberg.storage.results import Saved
+
+STORIES: dict[str, type[Story]] = {
+    "BackProjection": BackProjectionStory,
+    "DelayDistribution": DelayStory,
+    "Removal": RemovalStory,
+}
+
+
+def story_of(saved: Saved) -> Story:
+    return (STORIES[saved.record["model"]] if saved.record["built_in"] else Story)(saved)

@@ -1,0 +1,99 @@
+"""What a report says about a model. This default serves a user's own; each built-in model has a subclass."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from epiberg.models.estimates import is_time
+from epiberg.reports import drawing
+from epiberg.reports.blocks import Block, Picture, Table
+from epiberg.reports.checks import prior_against_posterior
+from epiberg.reports.wording import number, span, with_interval, words
+from epiberg.storage.results import Saved
+
+SUMMARY_HEADER = ("Quantity", "Median", "95 % interval")
+
+
+class Story:
+    caption = "Posterior medians with 95 % intervals."
+
+    def __init__(self, saved: Saved) -> None:
+        self.saved = saved
+
+    def title(self) -> str:
+        return self.saved.record["model"]
+
+    def answer(self) -> str:
+        """The opening sentence or two."""
+        row = self.saved.estimates.iloc[0]
+        at = f" at {row['time']}" if row["time"] else ""
+        return f"The estimate of {words(row['quantity'])}{at} is {with_interval(row)}."
+
+    def summary(self) -> Table:
+        """The headline estimates, for the page and the terminal."""
+        rows = self.saved.estimates.groupby("quantity", sort=False).tail(1).head(12)
+        names = [
+            ", ".join(filter(None, (words(r.quantity), r.group * (r.group != "all"), r.time)))
+            for r in rows.itertuples()
+        ]
+        return Table(
+            SUMMARY_HEADER,
+            [self.line(name, row) for name, (_, row) in zip(names, rows.iterrows(), strict=True)],
+        )
+
+    def figure(self) -> Figure:
+        curves = self.saved.estimates.query("time != '' and group == 'all'")
+        names = list(curves["quantity"].unique()[:4])
+        if not names:
+            return prior_against_posterior(self.saved, self.parameters())
+        figure, axes = drawing.panels(len(names), columns=2, height=3.2)
+        for axis, name in zip(axes, names, strict=True):
+            drawing.band(axis, self.saved.rows(name))
+            drawing.time_axis(axis, drawing.times(self.saved.rows(name)["time"]), 5)
+            drawing.label(axis, title=words(name))
+        return figure
+
+    def findings(self) -> list[Block]:
+        """Whatever else belongs with the answer."""
+        return []
+
+    def fit_to_data(self) -> list[Block]:
+        observed, predicted = self.saved.group("observed_data"), self.saved.group("posterior_predictive")
+        names = [str(name) for name in observed if name in predicted and observed[name].ndim == 1][:6]
+        if not names:
+            return []
+        figure, axes = drawing.panels(len(names), columns=2, height=3.2)
+        inside = []
+        for axis, name in zip(axes, names, strict=True):
+            dim, values = observed[name].dims[0], observed[name].to_numpy()
+            x = observed[dim].to_numpy() if is_time(dim) else np.arange(len(values))
+            rows = drawing.quantile_rows(predicted[name].to_numpy(), x)
+            drawing.band(axis, rows)
+            drawing.dots(axis, x, values)
+            drawing.time_axis(axis, x, 9 if len(names) == 1 else 5)
+            drawing.label(axis, title=self.name(name))
+            inside += list(((rows["lower"] <= values) & (values <= rows["upper"]))[~np.isnan(values)])
+        caption = f"Observations (dots) and the model's 95 % predictive band, which holds {sum(inside)} of {len(inside)}."
+        return [Picture(figure, caption)]
+
+    def baseline(self) -> list[Block]:
+        """The classical estimate beside the posterior."""
+        return []
+
+    def limits(self) -> list[Block]:
+        """What the data cannot tell, beyond what the sensitivity table shows."""
+        return []
+
+    def parameters(self) -> dict[str, str]:
+        """The scalars to plot against their priors and as traces, with their names in words."""
+        posterior = self.saved.group("posterior")
+        return {str(name): self.name(str(name)) for name in posterior if posterior[name].ndim == 2}
+
+    def name(self, quantity: str) -> str:
+        return words(quantity)
+
+    @staticmethod
+    def line(name: str, row: Any, style: Callable[[float], str] = number) -> tuple[str, str, str]:
+        return name, style(row["median"]), span(row, style)

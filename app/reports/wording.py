@@ -1,0 +1,56 @@
+"""Numbers and dates as a reader would write them."""
+
+import math
+from datetime import date
+from typing import Any
+
+
+def number(value: float | None) -> str:
+    """Whole numbers from 100 up, and three significant figures below."""
+    if value is None or math.isnan(value):
+        return "–"
+    if math.isinf(value):
+        return "unbounded"
+    return f"{value:,.0f}" if 99.95 <= abs(value) < 1e13 else f"{value:.3g}"
+
+
+def people(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) < 1e13 else number(value)
+
+
+def percent(share: float) -> str:
+    return (
+        f"{100 * share:.2g}\N{NO-BREAK SPACE}%"
+        if abs(share) < 0.095
+        else f"{100 * share:,.0f}\N{NO-BREAK SPACE}%"
+    )
+
+
+def probability(share: float) -> str:
+    """Draws cannot show certainty, so this never says 0 or 100 %."""
+    if 0.01 <= share <= 0.99:
+        return f"{100 * share:.0f}\N{NO-BREAK SPACE}%"
+    return "over 99\N{NO-BREAK SPACE}%" if share > 0.5 else "under 1\N{NO-BREAK SPACE}%"
+
+
+def span(row: Any, style: Any = number) -> str:
+    return "–" if math.isnan(row["lower"]) else f"{style(row['lower'])} to {style(row['upper'])}"
+
+
+def with_interval(row: Any, style: Any = number) -> str:
+    return f"{style(row['median'])} (95\N{NO-BREAK SPACE}% interval {span(row, style)})"
+
+
+def when(label: str, unit: str = "day") -> str:
+    """A time label in words: `31 August 1854`, `1989 Q3`, `day 36`."""
+    try:
+        day = date.fromisoformat(label)
+    except ValueError:
+        return label if unit == "year" else f"day {label}"
+    if unit == "quarter":
+        return f"{day.year} Q{(day.month + 2) // 3}"
+    return f"{day:%B} {day.year}" if unit == "month" else f"{day.day} {day:%B} {day.year}"
+
+
+def words(name: str) -> str:
+    return name.replace("_", " ")

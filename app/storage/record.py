@@ -1,0 +1,67 @@
+"""The contents of `run.json`."""
+
+import dataclasses
+import math
+import os
+import platform
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+from numpyro.distributions import Distribution
+
+from epiberg.data.sources import Origin
+from epiberg.models.priors import describe_prior
+from epiberg.models.result import Result
+from epiberg.storage.folder import FORMAT
+
+LIBRARIES = ("epiberg", "jax", "numpyro", "numpy", "pandas", "xarray")
+
+
+def make_record(
+    model: str, options: Mapping[str, Any], origin: Origin, result: Result, seed: int, seconds: float
+) -> dict[str, Any]:
+    record = {
+        "format": FORMAT,
+        "model": model,
+        "method": result.method,
+        "options": options,
+        "sampling": result.settings,
+        "seed": seed,
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES},
+        "input": {"name": origin.name, "sha256": origin.sha256, "notes": origin.notes},
+        "converged": result.diagnostics.converged,
+        "diagnostics": result.diagnostics.to_record(),
+        "warnings": [*result.warnings, *origin.warnings],
+        "details": result.details,
+        "command": None,
+        "description": None,
+        "seconds": round(seconds, 2),
+    }
+    return plain(record)
+
+
+def options_of(settings: Any) -> dict[str, Any]:
+    if not dataclasses.is_dataclass(settings):
+        return {}
+    return {field.name: getattr(settings, field.name) for field in dataclasses.fields(settings)}
+
+
+def plain(value: Any) -> Any:
+    """What strict JSON can hold. A number that is not finite becomes null."""
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, Distribution):
+        return describe_prior(value)
+    if dataclasses.is_dataclass(value):
+        return plain(options_of(value))
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value if value is None or isinstance(value, str | int) else str(value)

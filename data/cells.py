@@ -1,0 +1,58 @@
+"""What one cell's text means. Each parser raises ValueError with what it expected."""
+
+import re
+from datetime import date
+
+MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "x", "-"})
+LARGEST_NUMBER = 1e12
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_ISO_DATE = re.compile(r"(\d{4})[-/](\d{1,2})[-/](\d{1,2})([ T]\d{1,2}:\d{2}.*)?")
+_EPOCH = date(1970, 1, 1)
+_TRUTH = {"true": 1, "yes": 1, "1": 1, "1.0": 1, "false": 0, "no": 0, "0": 0, "0.0": 0}
+
+
+def is_missing(text: str) -> bool:
+    return text.strip().lower() in MISSING
+
+
+def number(text: str) -> float:
+    if not _NUMBER.fullmatch(text):
+        raise ValueError("a number")
+    if abs(float(text)) > LARGEST_NUMBER:
+        raise ValueError(f"a number up to {LARGEST_NUMBER:,.0f}")
+    return float(text)
+
+
+def amount(text: str) -> float:
+    if number(text) < 0:
+        raise ValueError("a number, zero or more")
+    return number(text)
+
+
+def whole(text: str) -> float:
+    if not number(text).is_integer():
+        raise ValueError("a whole number")
+    return number(text)
+
+
+def count(text: str) -> float:
+    if number(text) < 0 or not number(text).is_integer():
+        raise ValueError("a count: a whole number, zero or more")
+    return number(text)
+
+
+def flag(text: str) -> float:
+    if text.lower() not in _TRUTH:
+        raise ValueError("1 or 0")
+    return _TRUTH[text.lower()]
+
+
+def day(text: str) -> float:
+    """Days since 1 January 1970."""
+    match = _ISO_DATE.fullmatch(text)
+    try:
+        if match:
+            return (date(*map(int, match.groups()[:3])) - _EPOCH).days
+    except ValueError:
+        pass
+    raise ValueError("a date written as year-month-day, such as 2020-02-20")

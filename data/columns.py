@@ -1,0 +1,31 @@
+"""Any table, as numeric columns: what a user's own model reads by default."""
+
+import numpy as np
+
+from epiberg.data import cells
+from epiberg.data.errors import require
+from epiberg.data.options import ReadOptions
+from epiberg.data.sources import Origin, Source
+from epiberg.data.table import Role, Table, simplify
+
+
+def read_columns(
+    source: Source, options: ReadOptions | None = None
+) -> tuple[dict[str, np.ndarray], np.ndarray, Origin]:
+    """Numeric columns under their simplified headers, and a label for each row: its date, year or number."""
+    roles = [Role((name,)) for name in (options.columns if options else ())]
+    table = Table(source, roles, options)
+    headers = {simplify(header): header for header in table.unused}
+    headers |= {role.names[0]: table.need(role) for role in roles}
+    columns, labels = {}, np.arange(1, len(table.cells) + 1)
+    for name, header in headers.items():
+        if table.holds(header, cells.day):
+            labels = table.parse(header, cells.day).astype("datetime64[D]").astype("datetime64[s]")
+        elif table.holds(header, cells.number):
+            values = table.parse(header, cells.number)
+            columns[name] = values.astype(np.int64) if (values % 1 == 0).all() else values
+            labels = columns[name] if name in ("year", "day", "round", "time") else labels
+        else:
+            table.origin.notes.append(f"Column '{header}' is not all numbers, and was set aside.")
+    require(columns, f"{table.name}: no column holds only numbers.")
+    return columns, labels, table.origin

@@ -1,0 +1,160 @@
+"""Cases by period, from a table of counts or a line list."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from epiberg.data import cells
+from epiberg.data.calendar import Calendar
+from epiberg.data.errors import InputError, require
+from epiberg.data.options import ReadOptions
+from epiberg.data.sources import Origin, Source
+from epiberg.data.table import Role, Table, simplify
+from epiberg.data.times import TIME_ROLES, coarsen, place, read_ticks
+
+_COUNTED = "onsets|cases|counts?|deaths|visits|incidence|admissions|diagnoses"
+COUNT = Role(
+    ("onsets", "count", "cases"),
+    (
+        r"(new_|daily_)?(cases|counts?|incidence)|case_count|n|number|confirm(ed)?",
+        rf"total_({_COUNTED})|({_COUNTED})_total",
+        rf"(.*_)?({_COUNTED})(_.*)?",
+    ),
+)
+INCOMPLETE = Role(("incomplete",))
+_ABOUT_A_PERSON = re.compile(r"(.*_)?(age|id|sex|gender|no|code|case|row|index)(_.*)?|")
+_RUNNING_TOTAL = re.compile(r"(.*_)?(cum|cumulative|accumulated)(_.*)?")
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Cases in consecutive periods.
+
+    Attributes:
+        values: one for each period; NaN where it was not observed.
+        absent_is_zero: the source lists every case, so there were none before its first period.
+    """
+
+    values: np.ndarray
+    calendar: Calendar
+    origin: Origin
+    absent_is_zero: bool = False
+
+    def to_series(self) -> pd.Series:
+        labels = self.calendar.labels(np.arange(len(self.values)))
+        name = "date" if self.calendar.dated else "year" if self.calendar.unit == "year" else "day"
+        return pd.Series(self.values, index=pd.Index(labels, name=name), name="count")
+
+
+def read_counts(source: Source, options: ReadOptions | None = None) -> Counts:
+    """Read counts by day, week, month, quarter or year, or a line list with a row for each case."""
+    table = Table(source, (*TIME_ROLES, COUNT, INCOMPLETE), options)
+    ticks, unit, dated, time_header = read_ticks(table)
+    header = _count_column(table, ticks)
+    values = table.parse(header, cells.count) if header else np.ones(len(ticks))
+
+    timed = ~np.isnan(ticks)
+    require(timed.any(), f"{table.name}: no row has a time in column '{time_header}'.")
+    if not timed.all():
+        table.origin.notes.append(f"{np.nansum(values[~timed]):,.0f} cases have no date and were set aside.")
+        table.keep(timed)
+        ticks, values = ticks[timed], values[timed]
+    if header and unit == "day":
+        ticks, unit, dated = coarsen(ticks, dated)
+    periods, calendar = place(table, ticks, unit, dated, time_header)
+    _warn_of_incomplete(table, periods, calendar)
+
+    totals = np.bincount(periods, weights=values)
+    if header:
+        _check_repeats(table, periods, calendar)
+        totals = _mark_absent(table, totals, periods, calendar)
+        _warn_of_running_total(table, header, totals)
+    else:
+        table.origin.notes.append(f"A line list: each row is one case, and a {unit} with no row has none.")
+    require(not np.isnan(totals).all(), f"{table.name}: every count in column '{header}' is missing.")
+    require(np.nansum(totals), f"{table.name}: every count is zero, so there is nothing to estimate.")
+    table.origin.notes.append(
+        f"{np.nansum(totals):,.0f} cases in {len(totals):,} {unit}s, "
+        f"from {calendar.label(0)} to {calendar.label(len(totals) - 1)}."
+    )
+    return Counts(totals, calendar, table.origin, not header or table.options.absent == "zero")
+
+
+def _count_column(table: Table, ticks: np.ndarray) -> str | None:
+    """The column of counts, or None for a line list."""
+    if table.options.line_list:
+        require(not table.chosen(COUNT), "A line list has no column of counts: drop --line-list or --column.")
+        return None
+    if header := table.find(COUNT):
+        return header
+    others = [
+        header
+        for header in table.unused
+        if not _ABOUT_A_PERSON.fullmatch(simplify(header)) and not table.holds(header, cells.day)
+    ]
+    numeric = [header for header in others if any(text[:1].isdigit() for text in table.cells[header][:50])]
+    if not numeric:
+        return None
+    if len(table.unused) == 1 and pd.Series(ticks).dropna().is_unique:
+        return table.use(COUNT, numeric[0])
+    raise InputError(f"{table.lacks(COUNT)} If each row is one case, pass --line-list.")
+
+
+def _check_repeats(table: Table, periods: np.ndarray, calendar: Calendar) -> None:
+    """Rows may share a period only if other columns divide them into strata."""
+    keys = pd.DataFrame({"": periods})
+    rows_in_period = np.bincount(periods)
+    if np.median(rows_in_period[rows_in_period > 0]) > 1:
+        strata = [
+            header
+            for header in table.unused
+            if not COUNT.candidates([header]) and table.cells[header].nunique() <= len(periods) / 2
+        ]
+        for header in strata:
+            keys[f" {header}"] = table.cells[header].to_numpy()
+        varying = [header for header in strata if keys.groupby("")[f" {header}"].nunique().max() > 1]
+        table.origin.notes.append(f"Counts are summed over {', '.join(map(repr, varying))}.")
+    repeats = keys.duplicated().to_numpy()
+    if repeats.any():
+        second = int(repeats.argmax())
+        first = int((keys == keys.iloc[second]).all(axis=1).to_numpy().argmax())
+        raise InputError(
+            f"{table.name}, rows {table.row(first)} and {table.row(second)}: both are for "
+            f"{calendar.label(periods[second])}. Add them together, or remove one."
+        )
+
+
+def _mark_absent(table: Table, totals: np.ndarray, periods: np.ndarray, calendar: Calendar) -> np.ndarray:
+    unit, notes = calendar.unit, table.origin.notes
+    if blank := int(np.isnan(totals).sum()):
+        notes.append(f"{blank} {unit}(s) with a missing count are unobserved, not zero.")
+    absent = np.bincount(periods) == 0
+    if not absent.any():
+        return totals
+    which = f"{absent.sum()} {unit}(s) have no row, the first being {calendar.label(int(absent.argmax()))}"
+    if table.options.absent == "zero":
+        notes.append(f"{which}. They count as zero.")
+        return totals
+    table.origin.warnings.append(f"{which}. They are unobserved; pass --absent zero if they had no cases.")
+    return np.where(absent, np.nan, totals)
+
+
+def _warn_of_running_total(table: Table, header: str, totals: np.ndarray) -> None:
+    seen = totals[~np.isnan(totals)]
+    if _RUNNING_TOTAL.fullmatch(simplify(header)):
+        raise InputError(f"{table.name}: column '{header}' is a running total. Give each period's new cases.")
+    if len(seen) >= 10 and (np.diff(seen) >= 0).all() and seen[-1] > seen[0]:
+        table.origin.warnings.append(
+            f"Column '{header}' never falls. It was read as new cases: if it is a running total, "
+            "these results are wrong."
+        )
+
+
+def _warn_of_incomplete(table: Table, periods: np.ndarray, calendar: Calendar) -> None:
+    if (header := table.find(INCOMPLETE)) and (flagged := periods[table.parse(header, cells.flag) == 1]).size:
+        table.origin.warnings.append(
+            f"Column '{header}' marks counts from {calendar.label(flagged.min())} as incomplete. Unless a "
+            "reporting delay is given, a late decline may be an artefact of that."
+        )

@@ -1,0 +1,81 @@
+"""Durations that are exact, right-censored, or known only through windows of days."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epiberg.data import cells
+from epiberg.data.calendar import DAYS_IN
+from epiberg.data.errors import require
+from epiberg.data.options import ReadOptions
+from epiberg.data.sources import Origin, Source
+from epiberg.data.table import Role, Table
+from epiberg.data.times import parse_days
+
+DURATION = Role(("duration",), ("durations|delay|time|days|months|years|duration_.*",))
+OBSERVED = Role(("observed",), ("event|status",))
+EXPOSURE_START = Role(("exposure_start", "exposure"), ("(date_)?exposure(_start)?(_date)?",))
+EXPOSURE_END = Role(("exposure_end",), ("(date_)?exposure_end(_date)?",))
+ONSET = Role(("onset",), ("date_(of_)?onset|onset_date",))
+
+
+@dataclass(frozen=True)
+class Durations:
+    """Each case's duration lies between `shortest` and `longest`.
+
+    They are equal when it is exact, and `longest` is infinite when it is right-censored. With `whole_days`
+    they are differences between calendar days, either end of which may fall at any time of its day.
+    `unit` is the one that the table itself names, if any.
+    """
+
+    shortest: np.ndarray
+    longest: np.ndarray
+    whole_days: bool
+    unit: str | None
+    origin: Origin
+
+
+def read_durations(source: Source, options: ReadOptions | None = None) -> Durations:
+    """Read `duration,observed` or `exposure_start,exposure_end,onset`."""
+    table = Table(source, (DURATION, OBSERVED, EXPOSURE_START, EXPOSURE_END, ONSET), options)
+    start = None if table.chosen(DURATION) else table.find(EXPOSURE_START)
+    shortest, longest, whole_days, unit = _windows(table, start) if start else _measured(table)
+    usable = ~(np.isnan(shortest) | np.isnan(longest))
+    if not usable.all():
+        table.origin.notes.append(f"{(~usable).sum():,} rows with a missing value were set aside.")
+    ended = int(np.isfinite(longest[usable]).sum())
+    require(ended >= 2, f"{table.name}: a fit needs at least 2 durations that ended, and there are {ended}.")
+    table.origin.notes.append(f"{usable.sum():,} durations, of which {usable.sum() - ended:,} are censored.")
+    return Durations(shortest[usable], longest[usable], whole_days, unit, table.origin)
+
+
+def _measured(table: Table) -> tuple[np.ndarray, np.ndarray, bool, str | None]:
+    header = table.need(DURATION)
+    duration = table.parse(header, cells.amount)
+    flags = table.find(OBSERVED)
+    require(
+        flags or not Role(("censored",), ("censor.*",)).candidates(table.unused),
+        f"{table.name}: mark censoring in a column 'observed': 1 if the duration ended, 0 if it had not.",
+    )
+    observed = table.parse(flags, cells.flag) if flags else np.ones(len(duration))
+    whole_days = bool(((duration == 0) & (observed == 1)).any())
+    if whole_days:
+        table.refuse(
+            (duration == 0) & (np.nan_to_num(duration) % 1 != 0).any(),
+            header,
+            "an exact duration must be above zero. Correct it, or round every duration to whole days.",
+        )
+        table.origin.notes.append("Some durations are 0, so all are read as differences between dates.")
+    unit = next((unit for unit in DAYS_IN if unit in header.lower()), None)
+    return duration, np.where(observed == 0, np.inf, duration * observed), whole_days, unit
+
+
+def _windows(table: Table, start_header: str) -> tuple[np.ndarray, np.ndarray, bool, str | None]:
+    headers = (start_header, table.find(EXPOSURE_END) or start_header, table.need(ONSET))
+    (start, end, onset), dated = zip(*(parse_days(table, header) for header in headers), strict=True)
+    require(len(set(dated)) == 1, f"{table.name}: give exposure and onset both as dates or both as numbers.")
+    table.refuse(end < start, headers[1], "exposure ends before it starts. Correct one of the two.")
+    table.refuse(onset < start, headers[2], "onset comes before any exposure. Correct one of the two.")
+    if late := int((end > onset).sum()):
+        table.origin.notes.append(f"In {late} rows exposure ends after onset, and was cut at the onset day.")
+    return np.maximum(onset - end, 0), onset - start, True, "day"

@@ -1,0 +1,87 @@
+"""Rounds of screening."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epiberg.data import cells
+from epiberg.data.errors import InputError, require
+from epiberg.data.options import ReadOptions
+from epiberg.data.sources import Origin, Source
+from epiberg.data.table import Role, Table
+
+MOST_ROUNDS = 100
+
+ROUND = Role(("round",), ("pass|occasion|wave|period|date|year|time|day",))
+FOUND = Role(("found",), ("(new_)?positives?|detected|catch(es)?|removed", "cases|counts?"))
+TESTED = Role(("tested",), ("(n_|number_)?(tested|tests|screened)",))
+EFFORT = Role(("effort",))
+
+
+@dataclass(frozen=True)
+class Rounds:
+    """New positives `found` in each round, with `effort` relative to the first round."""
+
+    labels: np.ndarray
+    found: np.ndarray
+    effort: np.ndarray
+    origin: Origin
+
+
+def read_rounds(source: Source, options: ReadOptions | None = None) -> Rounds:
+    """Read `round,found,tested`. Without `tested` or `effort`, every round has the same effort."""
+    table = Table(source, (ROUND, FOUND, TESTED, EFFORT), options)
+    require(
+        2 <= len(table.cells) <= MOST_ROUNDS,
+        f"{table.name}: the removal model needs 2 to {MOST_ROUNDS} rounds, and there are {len(table.cells)}.",
+    )
+    found_header = table.need(FOUND)
+    found = table.parse(found_header, cells.count)
+    table.refuse(
+        np.isnan(found),
+        found_header,
+        "the count is missing, and later rounds depend on it. Fill it in, or drop a round that was not held.",
+    )
+    effort = _effort(table, found)
+    require(found.sum(), f"{table.name}: nobody was found in any round, so there is nothing to estimate.")
+    labels, order = _labels(table)
+    table.origin.notes.append(f"{found.sum():,.0f} people found in {len(found)} rounds.")
+    return Rounds(labels[order], found[order], effort[order] / effort[order][0], table.origin)
+
+
+def _effort(table: Table, found: np.ndarray) -> np.ndarray:
+    tested = None if table.chosen(EFFORT) else table.find(TESTED)
+    header = tested or table.find(EFFORT)
+    if header is None:
+        message = "There is no 'tested' column, so every round has equal effort."
+        if any(table.holds(other, cells.amount) and not ROUND.candidates([other]) for other in table.unused):
+            table.origin.warnings.append(f"{message} If a column does give it, pass --column tested=NAME.")
+        else:
+            table.origin.notes.append(message)
+        return np.ones(len(found))
+    effort = table.parse(header, cells.count if tested else cells.amount)
+    table.refuse(~(effort > 0), header, "this must be above zero. Fill it in, or drop the round.")
+    if tested:
+        table.refuse(found > effort, header, "more people were found than tested. Check both numbers.")
+    return effort
+
+
+def _labels(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """The rounds' own labels, and their order in time. Rounds labelled in words keep the file's order."""
+    in_file_order = np.arange(len(table.cells))
+    if (header := table.find(ROUND)) is None:
+        return in_file_order + 1, in_file_order
+    labels = np.array([table.text(position, header) for position in in_file_order])
+    table.refuse(np.array([cells.is_missing(label) for label in labels]), header, "the round has no label.")
+    keys = in_file_order
+    if table.holds(header, cells.whole):
+        labels = keys = table.parse(header, cells.whole).astype(np.int64)
+    elif table.holds(header, cells.day):
+        keys = table.parse(header, cells.day)
+    for second, label in enumerate(labels):
+        if (first := int((labels == label).argmax())) < second:
+            raise InputError(
+                f"{table.name}, rows {table.row(first)} and {table.row(second)}: both are round {label}. "
+                "Add them together, or remove one."
+            )
+    return labels, np.argsort(keys)

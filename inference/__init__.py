@@ -1,0 +1,1 @@
+"""Samplers, diagnostics and prediction for any NumPyro model. Nothing here knows a particular one."""

@@ -1,0 +1,54 @@
+"""Draws from a Laplace approximation, in place of sampling."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy import optimize
+
+from epiberg.inference.latent_coordinates import LatentCoordinates
+from epiberg.inference.target import Data, Target
+
+_CORRECTION_PAIRS = 64
+
+
+def draw_approximately(
+    target: Target, coordinates: LatentCoordinates, data: Data, draws: int, seed: int
+) -> np.ndarray:
+    """Positions shaped (1, draw, parameter).
+
+    Where counts are small the mode of a log rate lies above its mean, which would inflate totals. So the
+    latent vector is shifted to minimise the expected energy (van Niekerk and Rue 2024, JMLR 25:62).
+    """
+    rng = np.random.default_rng(seed)
+    half = rng.normal(size=(_CORRECTION_PAIRS, len(coordinates.x)))
+    noise = np.concatenate([half, -half])
+    with np.errstate(all="ignore"):
+        shift = optimize.minimize(
+            lambda shift: jax.device_get(_expected_energy(target, shift, noise, coordinates, data)),
+            np.zeros(len(coordinates.x)),
+            jac=True,
+            method="L-BFGS-B",
+            options={"maxiter": 200, "gtol": 0.01, "ftol": 0},
+        ).x
+    z = rng.normal(size=(draws, target.size))
+    z[:, : len(shift)] += shift
+    return np.asarray(_positions(coordinates, z))[None]
+
+
+@jax.jit
+def _positions(coordinates: LatentCoordinates, z: Array) -> Array:
+    return jax.vmap(lambda point: coordinates(point)[0])(z)
+
+
+@partial(jax.jit, static_argnums=0)
+def _expected_energy(
+    target: Target, shift: Array, noise: Array, coordinates: LatentCoordinates, data: Data
+) -> tuple[Array, Array]:
+    def expected(shift: Array) -> Array:
+        positions = _positions(coordinates, jnp.pad(noise + shift, ((0, 0), (0, target.size - len(shift)))))
+        return jax.vmap(target.potential, (0, None))(positions, data).mean()
+
+    return jax.value_and_grad(expected)(shift)

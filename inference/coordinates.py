@@ -1,0 +1,81 @@
+"""Coordinates in which a posterior is close to a standard normal, so that NUTS takes few steps.
+
+They change only the sampler's speed: the Jacobian is carried, so the posterior is the model's own.
+"""
+
+from typing import NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+from scipy import optimize
+
+from epiberg.data.errors import require
+from epiberg.inference.target import Data, Target, potential_and_gradient, typical_position
+
+MOST_DENSE_PARAMETERS = 400
+WIDEST_SD = 3.0
+RIVAL_MODE_NATS = 8.0
+
+
+class Coordinates(Protocol):
+    def __call__(self, z: Array) -> tuple[Array, ArrayLike]:
+        """The unconstrained position, and the log Jacobian up to a constant."""
+
+
+class Affine(NamedTuple):
+    centre: ArrayLike
+    scale: ArrayLike
+
+    def __call__(self, z: Array) -> tuple[Array, ArrayLike]:
+        return self.centre + jnp.dot(self.scale, z), 0.0
+
+
+class Start(NamedTuple):
+    coordinates: Coordinates
+    points: np.ndarray
+    """Where each chain begins, in those coordinates."""
+
+
+def scale_from_curvature(hessian: np.ndarray) -> np.ndarray:
+    """A square root of the inverse, kept finite in flat directions."""
+    curvature, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+    return axes / np.sqrt(np.maximum(np.abs(curvature), WIDEST_SD**-2))
+
+
+def start_at_modes(target: Target, data: Data, chains: int, seed: int) -> Start:
+    """Climb from separate prior draws, and whiten at the best mode.
+
+    A chain whose climb ends on a rival mode of similar height starts there, so that R-hat can expose it.
+    """
+
+    def energy(position: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = map(np.asarray, potential_and_gradient(target, position, data))
+        finite = np.isfinite(value) and np.isfinite(gradient).all()
+        return (float(value), gradient) if finite else (np.inf, np.zeros_like(position))
+
+    guesses = []
+    for attempt in range(25 * chains):
+        guess = np.asarray(typical_position(target, jax.random.key(seed + attempt), data))
+        guesses += [guess] if np.isfinite(energy(guess)[0]) else []
+        if len(guesses) == chains:
+            break
+    require(guesses, "The data are impossible under the model's priors. Check the data, or widen the priors.")
+    guesses = [guesses[chain % len(guesses)] for chain in range(chains)]
+    unwhitened = Start(Affine(np.zeros(target.size), np.float64(1)), np.array(guesses))
+    if target.size > MOST_DENSE_PARAMETERS:
+        return unwhitened
+
+    with np.errstate(all="ignore"):
+        climbs = [optimize.minimize(energy, guess, jac=True, method="BFGS") for guess in guesses]
+    best = min(climbs, key=lambda climb: climb.fun)
+    if np.abs(best.jac @ best.hess_inv @ best.jac) > 0.1 or np.abs(best.x - guesses[0]).max() > 1e6:
+        return unwhitened  # a funnel has no mode to whiten at
+    steps = 1e-5 * np.eye(target.size)
+    hessian = np.array([energy(best.x + step)[1] - energy(best.x - step)[1] for step in steps]) / 2e-5
+    scale = scale_from_curvature(hessian)
+    modes = np.array([climb.x if climb.fun < best.fun + RIVAL_MODE_NATS else best.x for climb in climbs])
+    points = np.linalg.solve(scale, (modes - best.x).T).T
+    return Start(Affine(best.x, scale), points + np.random.default_rng(seed).normal(size=points.shape))

@@ -1,0 +1,140 @@
+"""Convergence diagnostics (Gelman and Rubin 1992; Vehtari et al. 2021, Bayesian Analysis 16:667).
+
+They agree with ArviZ's, but treat all quantities in one pass: a curve has hundreds.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import fft, special
+
+from epiberg.inference.runtime import on_all_cores
+
+MOST_RHAT = 1.01
+LEAST_ESS = 400
+COLUMNS = ("rhat", "gelman_rubin", "ess_bulk", "ess_tail")
+_SERIES_AT_ONCE = 64
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """Whether a fit converged. The figures are None for methods that run no chains.
+
+    Attributes:
+        table: each quantity's worst R-hat, classical √R̂, and bulk and tail effective sample size.
+    """
+
+    converged: bool
+    verdict: str
+    max_rhat: float | None = None
+    max_gelman_rubin: float | None = None
+    min_ess_bulk: float | None = None
+    min_ess_tail: float | None = None
+    divergences: int = 0
+    table: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, compare=False)
+
+    def __str__(self) -> str:
+        return self.verdict
+
+    def to_record(self) -> dict[str, Any]:
+        figures = {name: value for name, value in vars(self).items() if name not in ("table", "converged")}
+        return figures | {"by_quantity": self.table.to_dict("index")}
+
+    @classmethod
+    def from_record(cls, converged: bool, record: Mapping[str, Any]) -> "Diagnostics":
+        figures = {name: value for name, value in record.items() if name != "by_quantity"}
+        return cls(converged, **figures, table=pd.DataFrame.from_dict(record["by_quantity"], orient="index"))
+
+
+def diagnose(draws: Mapping[str, np.ndarray], divergences: int = 0) -> Diagnostics:
+    """Judge arrays shaped (chain, draw, ...)."""
+    rows = {}
+    for name, values in draws.items():
+        series = np.moveaxis(values.reshape(*values.shape[:2], -1), 2, 0)
+        series = series[~np.isnan(series).all(axis=(1, 2))]
+        if len(series):
+            batches = np.array_split(series, -(-len(series) // _SERIES_AT_ONCE))
+            rhat, classical, bulk, tail = np.concatenate(on_all_cores(statistics, batches), axis=1)
+            rows[name] = (rhat.max(), classical.max(), bulk.min(), tail.min())
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=COLUMNS)
+    rhat, classical = table[["rhat", "gelman_rubin"]].max()
+    bulk, tail = table[["ess_bulk", "ess_tail"]].min()
+
+    faults = []
+    if not rhat <= MOST_RHAT:
+        faults.append(f"the chains disagree on {table.rhat.idxmax()} (R-hat {rhat:.3f}, above {MOST_RHAT})")
+    if not min(bulk, tail) >= LEAST_ESS:
+        faults.append(f"too few effective draws ({min(bulk, tail):.0f}, under {LEAST_ESS})")
+    if divergences:
+        faults.append(f"{divergences} divergent transition{'s' * (divergences > 1)}")
+    verdict = (
+        f"Not converged: {'; '.join(faults)}. Do not use these estimates."
+        if faults
+        else f"Converged: R-hat at most {rhat:.3f}, at least {min(bulk, tail):,.0f} effective draws, "
+        "no divergences."
+    )
+    return Diagnostics(not faults, verdict, rhat, classical, bulk, tail, divergences, table)
+
+
+def statistics(series: np.ndarray) -> np.ndarray:
+    """The four COLUMNS for each of (series, chain, draw). A series that is not finite fails them all."""
+    broken = ~np.isfinite(series).all(axis=(1, 2))
+    series = np.where(broken[:, None, None], 0.0, series)
+    half = series.shape[2] // 2
+    split = np.concatenate([series[..., :half], series[..., -half:]], axis=1)
+    low, median, high = np.quantile(series, [0.05, 0.5, 0.95], axis=(1, 2), keepdims=True)
+    scores = _normal_scores(split)
+    figures = np.array(
+        [
+            np.maximum(gelman_rubin(scores), gelman_rubin(_normal_scores(np.abs(split - median)))),
+            gelman_rubin(series if series.shape[1] > 1 else split),
+            _effective_size(scores),
+            np.minimum(_effective_size(split <= low), _effective_size(split <= high)),
+        ]
+    )
+    return np.where(broken, np.array([[np.inf], [np.inf], [0], [0]]), figures)
+
+
+def gelman_rubin(series: np.ndarray) -> np.ndarray:
+    """√R̂ = √(((n − 1)/n W + B/n) / W) for each of (series, chain, draw); 1 for a constant."""
+    n = series.shape[2]
+    within = series.var(axis=2, ddof=1).mean(axis=1)
+    between = n * series.mean(axis=2).var(axis=1, ddof=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = ((n - 1) / n * within + between / n) / within
+    return np.where(np.ptp(series, axis=(1, 2)) == 0, 1.0, np.sqrt(ratio))
+
+
+def _normal_scores(series: np.ndarray) -> np.ndarray:
+    flat = series.reshape(len(series), -1)
+    size = flat.shape[1]
+    order = flat.argsort(axis=1)
+    ordered = np.take_along_axis(flat, order, axis=1)
+    twice_rank = np.tile(2 * np.arange(size), (len(flat), 1))
+    for tied in np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).any(axis=1)):
+        _, first, repeats = np.unique(ordered[tied], return_index=True, return_counts=True)
+        twice_rank[tied] = np.repeat(2 * first + repeats - 1, repeats)
+    score_of = special.ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
+    scores = np.empty(flat.shape)
+    np.put_along_axis(scores, order, score_of[twice_rank], axis=1)
+    return scores.reshape(series.shape)
+
+
+def _effective_size(series: np.ndarray) -> np.ndarray:
+    """Geyer's initial monotone sequence estimator, across chains."""
+    series = series.astype(np.float32)
+    _, chains, n = series.shape
+    means = series.mean(axis=2, keepdims=True)
+    length = fft.next_fast_len(2 * n, real=True)
+    power = (np.abs(fft.rfft(series - means, length)) ** 2).mean(axis=1)
+    covariance = fft.irfft(power, length)[:, : n // 2 * 2].astype(float) / n
+    within = covariance[:, :1] * n / (n - 1)
+    pooled = covariance[:, :1] + means.var(axis=1, ddof=1)
+    correlation = 1 - (within - covariance) / np.where(pooled > 0, pooled, 1)
+    correlation[:, 0] = 1
+    pairs = np.minimum.accumulate(np.maximum(correlation[:, ::2] + correlation[:, 1::2], 0), axis=1)
+    time = np.maximum(2 * pairs.sum(axis=1) - 1, 1 / np.log10(chains * n))
+    return chains * n / np.where(pooled[:, 0] > 0, time, 1)

@@ -1,0 +1,165 @@
+"""Coordinates that whiten a latent Gaussian vector at every value of the other parameters.
+
+Take directions v that diagonalise both the prior precision P and the information H at the Laplace mode.
+Along each, the precision is p(θ) + h(θ). Scaling by it centres the directions that the data pin down,
+uncentres those that they leave to the prior, and so removes the funnel. h is taken as log-linear in θ.
+p is exact: the prior's `precision_weights` are the w(θ) in P = Σ_k w_k(θ) P_k, for some fixed P_k.
+
+A long vector is cut into patches with directions of their own, which keeps a gradient's cost linear.
+"""
+
+from dataclasses import dataclass, field
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+from scipy import linalg, sparse
+
+from epiberg.inference.coordinates import Start
+from epiberg.inference.laplace import Approximation, LatentGaussian
+from epiberg.inference.target import Data
+
+LONGEST_SINGLE_PATCH = 256
+import os
+
+LEAST_INFORMATION = float(os.environ.get("EPS", 0.2))
+_STEP = 0.01
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class LatentCoordinates:
+    """Arrays with a row for each direction give its precision, and the force on it at the mode, at any θ."""
+
+    latent: LatentGaussian = field(metadata={"static": True})
+    data: Data
+    theta: np.ndarray
+    theta_scale: np.ndarray
+    x: np.ndarray
+    patches: np.ndarray
+    prior_terms: np.ndarray
+    prior_mean: np.ndarray
+    information: np.ndarray
+    information_slope: np.ndarray
+    data_force: np.ndarray
+    data_force_slope: np.ndarray
+
+    def __call__(self, z: Array) -> tuple[Array, ArrayLike]:
+        z_x, z_theta = z[: len(self.x)], z[len(self.x) :]
+        theta = self.theta + self.theta_scale @ z_theta
+        weights = _precision_weights(self.latent, theta, self.x, self.data)
+        information = self.information * jnp.exp(self.information_slope @ z_theta)
+        prior = jnp.abs(self.prior_terms @ weights)
+        precision = prior + information
+        force = prior * self.prior_mean + self.data_force + self.data_force_slope @ z_theta
+        x = self.x + _combine(self.patches, force / precision + z_x * jax.lax.rsqrt(precision))
+        return self.latent.join(theta, x), -0.5 * jnp.log(precision).sum()
+
+
+@partial(jax.jit, static_argnums=0)
+def _precision_weights(latent: LatentGaussian, theta: Array, x: Array, data: Data) -> Array:
+    return latent.target.trace(latent.join(theta, x), data)[latent.site]["fn"].precision_weights
+
+
+def start_at_laplace(
+    latent: LatentGaussian, approximation: Approximation, data: Data, chains: int, seed: int
+) -> Start:
+    points = np.random.default_rng(seed).normal(size=(chains, latent.target.size))
+    return Start(whiten(latent, approximation, data), points)
+
+
+def whiten(latent: LatentGaussian, approximation: Approximation, data: Data) -> LatentCoordinates:
+    mode, theta_scale, _ = approximation
+    n = len(mode.x)
+    prior_matrix = _symmetric(mode.prior_precision)
+    floor = LEAST_INFORMATION * sparse.eye_array(n)
+    patches = _patches(
+        prior_matrix, prior_matrix + _symmetric(mode.information) + floor, len(mode.information) - 1
+    )
+    directions = _as_sparse(patches, n)
+
+    def along_directions(z_theta: np.ndarray) -> np.ndarray:
+        """The prior's precision and force, then the data's log information and force."""
+        theta = mode.theta + theta_scale @ z_theta
+        prior, information = (
+            directions.multiply(_symmetric(bands) @ directions).sum(axis=0)
+            for bands in latent.curvature(theta, mode.x, data)
+        )
+        prior_force = -directions.T @ latent.prior_gradient(theta, mode.x, data)
+        data_force = -directions.T @ latent.gradient(theta, mode.x, data)[1] - prior_force
+        return np.array(
+            [
+                prior,
+                prior_force,
+                np.log(information + LEAST_INFORMATION * directions.multiply(directions).sum(axis=0)),
+                data_force,
+            ]
+        )
+
+    def weights(z_theta: np.ndarray) -> np.ndarray:
+        return np.asarray(_precision_weights(latent, mode.theta + theta_scale @ z_theta, mode.x, data))
+
+    centre = np.zeros(len(mode.theta))
+    probes = np.random.default_rng(0).normal(size=(2 * len(weights(centre)), len(centre)))
+    design = np.array([weights(probe) for probe in probes])
+    size = np.abs(design).max(axis=0)
+    terms = np.linalg.lstsq(design / size, [along_directions(probe)[0] for probe in probes])[0].T / size
+    steps = _STEP * np.eye(len(centre))
+    slopes = np.stack([along_directions(step) - along_directions(-step) for step in steps], -1) / (2 * _STEP)
+    prior, prior_force, log_information, data_force = along_directions(centre)
+    return LatentCoordinates(
+        latent, data, mode.theta, theta_scale, mode.x, patches, terms, prior_force / np.maximum(prior, 1e-12),
+        np.exp(log_information), slopes[2], data_force, slopes[3],
+    )  # fmt: skip
+
+
+def _symmetric(bands: np.ndarray) -> sparse.csr_array:
+    n = bands.shape[1]
+    lower = sparse.dia_array((bands, -np.arange(len(bands))), shape=(n, n)).tocsr()
+    return lower + sparse.tril(lower, -1).T
+
+
+def _patches(prior: sparse.csr_array, precision: sparse.csr_array, bandwidth: int) -> np.ndarray:
+    """Directions, shaped (patch, element, direction), by one level of nested dissection.
+
+    A patch is an interior followed by a separator one bandwidth long. Interiors are independent given the
+    separators. A separator's directions extend into the interiors on both sides by their conditional mean.
+    """
+    n = prior.shape[0]
+    stride = max(64, 3 * bandwidth)
+    if n <= max(LONGEST_SINGLE_PATCH, 2 * stride):
+        return linalg.eigh(prior.toarray(), precision.toarray())[1][None]
+    interior = stride - bandwidth
+    patches = np.zeros((-(-n // stride), 2 * stride, stride))
+    for patch, first in zip(patches, range(0, n, stride), strict=True):
+        window = slice(first, min(first + stride + interior, n))
+        local_prior, local = prior[window, window].toarray(), precision[window, window].toarray()
+        index = np.arange(len(local))
+        separator = (index >= interior) & (index < stride)
+        extension = np.eye(len(local))[:, separator]
+        extension[~separator] = -np.linalg.solve(
+            local[~separator][:, ~separator], local[~separator][:, separator]
+        )
+        for offset, basis in ((0, np.eye(len(local))[:, :interior]), (interior, extension)):
+            if basis.shape[1]:
+                vectors = linalg.eigh(basis.T @ local_prior @ basis, basis.T @ local @ basis)[1]
+                patch[: len(local), offset : offset + len(vectors)] = basis @ vectors
+    return patches
+
+
+def _as_sparse(patches: np.ndarray, n: int) -> sparse.csr_array:
+    patch, row, column = np.nonzero(patches)
+    first = patch * patches.shape[2]
+    return sparse.csr_array((patches[patch, row, column], (first + row, first + column)), shape=(n, n))
+
+
+def _combine(patches: np.ndarray, weights: Array) -> Array:
+    count, _, stride = patches.shape
+    if count == 1:
+        return jnp.dot(patches[0], weights)
+    padded = jnp.pad(weights, (0, count * stride - len(weights))).reshape(count, stride)
+    pieces = jnp.einsum("ped,pd->pe", patches, padded)
+    return (pieces[:, :stride] + jnp.pad(pieces[:-1, stride:], ((1, 0), (0, 0)))).ravel()[: len(weights)]

@@ -1,0 +1,117 @@
+"""A NumPyro model seen as a density over one unconstrained vector."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro import handlers
+from numpyro.distributions import MaskedDistribution, biject_to
+from numpyro.infer.initialization import init_to_median
+from numpyro.infer.util import potential_energy
+
+from epiberg.data.errors import require
+
+Data = Mapping[str, Any]
+ModelFunction = Callable[[Data], None]
+Draws = dict[str, np.ndarray]
+
+AFTER_FIT = {"after_fit": True}
+"""Pass as a site's `infer` when no observation depends on it: it is drawn after sampling, at no cost."""
+
+
+def is_parameter(site: Mapping[str, Any]) -> bool:
+    return site["type"] == "sample" and not site["is_observed"] and not site["infer"].get("after_fit")
+
+
+def is_observation(site: Mapping[str, Any]) -> bool:
+    return site["type"] == "sample" and site["is_observed"]
+
+
+def observed_mask(distribution: Any) -> Any:
+    """Which of a site's observations count: those that `.mask(...)` has not switched off."""
+    return distribution._mask if isinstance(distribution, MaskedDistribution) else True
+
+
+@dataclass(frozen=True)
+class Target:
+    """The model and the unconstrained shape of each parameter. It is static under `jax.jit`; data are not."""
+
+    model: ModelFunction
+    shapes: tuple[tuple[str, tuple[int, ...]], ...]
+
+    @classmethod
+    def of(cls, model: ModelFunction, data: Data) -> "Target":
+        values = jax.eval_shape(partial(_typical_values, model, 1), jax.random.key(0), data)
+        require(values, "The model has no parameters: it needs a numpyro.sample without `obs`.")
+        return cls(model, tuple((name, value.shape) for name, value in values.items()))
+
+    @property
+    def slices(self) -> dict[str, slice]:
+        ends = np.cumsum([math.prod(shape) for _, shape in self.shapes])
+        return {
+            name: slice(int(end) - math.prod(shape), int(end))
+            for (name, shape), end in zip(self.shapes, ends, strict=True)
+        }
+
+    @property
+    def size(self) -> int:
+        return sum(math.prod(shape) for _, shape in self.shapes)
+
+    def split(self, position: Array) -> dict[str, Array]:
+        slices = self.slices
+        return {name: position[slices[name]].reshape(shape) for name, shape in self.shapes}
+
+    def potential(self, position: Array, data: Data) -> Array:
+        """Minus the log posterior density, with the Jacobians of the constraints."""
+        model = handlers.substitute(self.model, substitute_fn=_zero_after_fit)
+        return potential_energy(model, (data,), {}, self.split(position))
+
+    def at(self, position: Array) -> ModelFunction:
+        """The model with its parameters fixed."""
+        values = self.split(position)
+
+        def constrained(site: Mapping[str, Any]) -> Array | None:
+            return biject_to(site["fn"].support)(values[site["name"]]) if is_parameter(site) else None
+
+        return handlers.substitute(self.model, substitute_fn=constrained)
+
+    def trace(self, position: Array, data: Data) -> dict[str, Any]:
+        return handlers.trace(
+            handlers.substitute(self.at(position), substitute_fn=_zero_after_fit)
+        ).get_trace(data)
+
+
+@partial(jax.jit, static_argnums=0)
+def typical_position(target: Target, key: Array, data: Data) -> Array:
+    """A random point in the bulk of the prior."""
+    values = _typical_values(target.model, 5, key, data)
+    return jnp.concatenate([values[name].ravel() for name, _ in target.shapes])
+
+
+@partial(jax.jit, static_argnums=0)
+def potential_and_gradient(target: Target, position: Array, data: Data) -> tuple[Array, Array]:
+    return jax.value_and_grad(target.potential)(position, data)
+
+
+def _typical_values(model: ModelFunction, median_of: int, key: Array, data: Data) -> dict[str, Array]:
+    started = handlers.substitute(
+        handlers.seed(model, key), substitute_fn=init_to_median(num_samples=median_of)
+    )
+    values = {}
+    for name, site in handlers.trace(started).get_trace(data).items():
+        if is_parameter(site):
+            require(not site["fn"].support.is_discrete, f"'{name}' is discrete: sum it out of the model.")
+            values[name] = biject_to(site["fn"].support).inv(site["value"])
+    return values
+
+
+def _zero_after_fit(site: Mapping[str, Any]) -> Array | None:
+    if site["type"] == "sample" and site["infer"].get("after_fit"):
+        return jnp.zeros(site["fn"].shape())
+    return None

@@ -1,0 +1,1 @@
+"""Priors and likelihoods, each with its classical baseline beside it."""

@@ -1,0 +1,1 @@
+"""Infection curves from onset dates."""

@@ -1,0 +1,145 @@
+"""Runs a back-projection by its chosen method, with EMS beside it and checks on the result."""
+
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage
+
+from epiberg.data.errors import require
+from epiberg.inference.approximate_draws import draw_approximately
+from epiberg.inference.coordinates import Start
+from epiberg.inference.diagnostics import Diagnostics
+from epiberg.inference.laplace import Approximation, LatentGaussian, approximate
+from epiberg.inference.latent_coordinates import start_at_laplace, whiten
+from epiberg.inference.nuts import Chains
+from epiberg.inference.settings import Sampling
+from epiberg.inference.target import Target
+from epiberg.models.backprojection import checks, ems
+from epiberg.models.backprojection.grid import Grid
+from epiberg.models.backprojection.lags import combined_pmf
+from epiberg.models.backprojection.preparation import steps_since_end
+from epiberg.models.backprojection.summaries import curve_summaries, event_steps
+from epiberg.models.dataset import Dataset
+from epiberg.models.estimates import summarise, tabulate
+from epiberg.models.posterior import Evaluator, collect, sample_posterior
+from epiberg.models.result import Result
+
+LAPLACE_DRAWS = 2000
+LEAST_SEEN_SHARE = 0.5
+
+
+def analyse(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
+    grid: Grid = dataset.source
+    if model.method == "ems":
+        require(
+            not sampling.draws and not sampling.warmup, "EMS takes --bootstraps, not --draws or --warmup."
+        )
+        result = _by_ems(model, dataset, sampling.seed)
+    else:
+        fit = _by_laplace if model.method == "laplace" else sample_posterior
+        result = fit(model, dataset, sampling)
+        baseline = _by_ems(model, dataset, sampling.seed).estimates.query("quantity == 'infections'")
+        result.add_estimates(baseline.assign(quantity="infections_ems"))
+        result.warnings += checks.noise_warnings(model, result, dataset)
+
+    delays = (model.incubation, *model.delays)
+    operator = grid.operator(combined_pmf(delays, grid.step_days), dataset.arrays["completeness"])
+    seen_share = dataset.arrays["seen"] @ operator
+    infections = result.groups["posterior"]["infections"]
+    peaks = np.bincount(infections.argmax("time").to_numpy().ravel(), minlength=grid.steps)
+    constants = {"seen_share": seen_share, "informed": seen_share >= LEAST_SEEN_SHARE}
+    result.groups["constant_data"] = xr.Dataset(
+        {name: ("time", values) for name, values in constants.items()}, {"time": infections.time}
+    )
+    share = peaks / peaks.sum()
+    result.add_estimates(tabulate("peak_probability", infections[0, 0], {"mean": share, "median": share}))
+    result.warnings += checks.peak_warnings(share, constants["informed"], grid)
+    result.details |= {
+        "step": grid.unit,
+        "period": grid.counts.calendar.unit,
+        "pad": grid.pad,
+        "forecast_periods": grid.ahead,
+        "delays": [str(delay) for delay in delays],
+        "delay_is_uncertain": model.method != "ems" and any(delay.covariance for delay in delays),
+        "events": {
+            label: grid.calendar.label(step - grid.pad)
+            for label, step in event_steps(grid, model.events).items()
+        },
+    }
+    return result
+
+
+def start(target: Target, dataset: Dataset, sampling: Sampling) -> Start:
+    return start_at_laplace(*_laplace(target, dataset), dataset.arrays, sampling.chains, sampling.seed)
+
+
+def _laplace(target: Target, dataset: Dataset) -> tuple[LatentGaussian, Approximation]:
+    grid: Grid = dataset.source
+    lags = sum(table.shape[-1] - 1 for table in dataset.arrays["lags"])
+    latent = LatentGaussian(target, "_log_infections", max(2, lags + grid.stride - 1))
+    known = np.flatnonzero(np.isfinite(grid.counts.values))
+    centres = grid.pad - lags / 3 + grid.stride * known
+    smoothed = ndimage.uniform_filter1d(grid.counts.values[known] / grid.stride, 5)
+    guess = np.zeros(target.size)
+    guess[latent.span] = np.interp(np.arange(grid.steps), centres, np.log(smoothed + 0.1))
+    for name, value in {"roughness": -2.0, "persistence": 1.0, "overdispersion": -1.5}.items():
+        guess[target.slices.get(name, slice(0))] = value
+    return latent, approximate(latent, guess, dataset.arrays)
+
+
+def _by_laplace(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
+    require(not sampling.warmup, "The Laplace method has no --warmup.")
+    sampling.progress("Approximating", 0)
+    target = Target.of(model, dataset.arrays)
+    latent, approximation = _laplace(target, dataset)
+    coordinates = whiten(latent, approximation, dataset.arrays)
+    draws = sampling.draws or LAPLACE_DRAWS
+    positions = draw_approximately(target, coordinates, dataset.arrays, draws, sampling.seed)
+    evaluator = Evaluator(model, target, dataset, sampling.seed)
+    verdict = _met_tolerance("The Laplace approximation", approximation.converged)
+    return collect("laplace", Chains(evaluator(positions), {}, verdict, {"draws": draws}), evaluator)
+
+
+def _by_ems(model: Any, dataset: Dataset, seed: int) -> Result:
+    """As published, EMS takes it that there were no cases before the first count."""
+    grid: Grid = replace(dataset.source, zero_before=True)
+    pmfs = [delay.published_pmf(grid.steps, grid.step_days) for delay in (model.incubation, *model.delays)]
+    pmf = reduce(np.convolve, pmfs)
+    completeness = grid.completeness(model.reporting_delay, steps_since_end(model, grid))
+    seen = np.isfinite(grid.observed)
+    operator = grid.operator(pmf, completeness)[seen]
+    counts = grid.observed[seen]
+    estimate = ems.ems(operator, counts[:, None], model.smooth, model.published_stop)
+    resampled = ems.bootstrap(operator, counts, model.smooth, model.published_stop, model.bootstraps, seed)
+    to_onsets = grid.operator(pmf, np.ones_like(completeness))[grid.lead :]
+
+    def quantities(infections: np.ndarray) -> xr.Dataset:
+        curves = {"infections": infections.T[None]}
+        if model.method == "ems":
+            curves["onsets"] = (to_onsets @ infections).T[None]
+            curves |= curve_summaries(curves["infections"], grid, model.events, model.generation)
+        return dataset.labelled(curves)
+
+    replicates = quantities(resampled.infections).assign_attrs(draws="bootstrap resamples, not a posterior")
+    names = [str(name) for name in replicates]
+    estimates, point = summarise(replicates, names), summarise(quantities(estimate.infections), names)
+    centred = estimates["quantity"] != "peaked_before"  # that one is a share of the resamples
+    estimates.loc[centred, ["mean", "median"]] = point.loc[centred, ["mean", "median"]]
+    groups = {"posterior": replicates}
+    if model.method == "ems":
+        groups["observed_data"] = dataset.labelled({"counts": grid.observed}, leading=())
+    verdict = _met_tolerance(f"EMS, after {estimate.steps:,} steps,", estimate.converged)
+    return Result(
+        "ems", groups, estimates, verdict, {"steps": estimate.steps, "bootstraps": model.bootstraps}
+    )
+
+
+def _met_tolerance(method: str, converged: bool) -> Diagnostics:
+    if converged:
+        return Diagnostics(True, f"Converged. {method} met its tolerance.")
+    return Diagnostics(
+        False, f"Not converged. {method} did not meet its tolerance. Do not use these estimates."
+    )

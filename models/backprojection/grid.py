@@ -1,0 +1,85 @@
+"""Lines up the days of infection with the periods in which cases were counted."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from epiberg.data.calendar import DAYS_IN, Calendar
+from epiberg.data.counts import Counts
+from epiberg.simulators.delays import Delay
+
+
+def step_unit(counts: Counts) -> str:
+    """Infections are estimated by day under daily or weekly counts, and otherwise by the counts' period."""
+    return "day" if counts.calendar.unit == "week" else counts.calendar.unit
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Steps of infection, numbered from `pad` steps before the first count, and periods of observation.
+
+    Attributes:
+        lead: periods before the first count that are known to have had no cases.
+        ahead: periods of forecast.
+    """
+
+    counts: Counts
+    pad: int
+    ahead: int
+    zero_before: bool
+
+    @property
+    def unit(self) -> str:
+        return step_unit(self.counts)
+
+    @property
+    def step_days(self) -> float:
+        return DAYS_IN[self.unit]
+
+    @property
+    def stride(self) -> int:
+        """Steps in a period."""
+        return 7 if self.counts.calendar.unit == "week" else 1
+
+    @property
+    def lead(self) -> int:
+        return math.ceil(self.pad / self.stride) if self.zero_before else 0
+
+    @property
+    def steps(self) -> int:
+        return self.pad + self.stride * len(self.counts.values)
+
+    @property
+    def calendar(self) -> Calendar:
+        """Of the steps, with 0 at the first count."""
+        return Calendar(self.unit, self.counts.calendar.first, self.counts.calendar.dated)
+
+    @property
+    def observed(self) -> np.ndarray:
+        return np.concatenate([np.zeros(self.lead), self.counts.values])
+
+    def step_labels(self) -> np.ndarray:
+        return self.calendar.labels(np.arange(self.steps) - self.pad)
+
+    def period_labels(self, first: int, beyond: int) -> np.ndarray:
+        return self.counts.calendar.labels(np.arange(first, len(self.counts.values) + beyond))
+
+    def completeness(self, reporting: Delay | None, steps_since_end: int) -> np.ndarray:
+        """The share of each step's cases reported so far, shaped (period, step within it)."""
+        steps = len(self.observed) * self.stride
+        if reporting is None:
+            return np.ones((len(self.observed), self.stride))
+        reported = np.cumsum(reporting.pmf(steps + steps_since_end, self.step_days))[::-1][:steps]
+        return np.where(reported > 1e-6, reported, 0).reshape(-1, self.stride)
+
+    def operator(self, pmf: np.ndarray, completeness: np.ndarray) -> sparse.csr_array:
+        """The matrix that takes infections to the counts expected in each period."""
+        steps = completeness.size
+        lags = np.flatnonzero(pmf[: self.steps] > 1e-16)
+        offsets = self.steps - steps - lags
+        bands = np.broadcast_to(pmf[lags, None], (len(lags), self.steps))
+        convolve = sparse.dia_array((bands, offsets), shape=(steps, self.steps))
+        rows = np.arange(steps) // self.stride
+        return sparse.csr_array((completeness.ravel(), (rows, np.arange(steps)))) @ convolve.tocsr()

@@ -1,0 +1,157 @@
+"""The back-projection model: its options, priors and likelihood."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import reduce
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from jax import Array
+from numpyro import distributions as dist
+
+from epiberg.data.counts import Counts, read_counts
+from epiberg.data.errors import require, require_choice
+from epiberg.data.options import ReadOptions
+from epiberg.inference.coordinates import Start
+from epiberg.inference.settings import Sampling
+from epiberg.inference.target import AFTER_FIT, Data, Draws, Target
+from epiberg.models.backprojection import analysis
+from epiberg.models.backprojection.lags import uncertain_pmf
+from epiberg.models.backprojection.preparation import prepare_counts
+from epiberg.models.backprojection.summaries import curve_summaries
+from epiberg.models.backprojection.walk import DampedWalk
+from epiberg.models.base import Model
+from epiberg.models.dataset import Dataset
+from epiberg.models.noise import Count
+from epiberg.models.result import Result
+from epiberg.simulators.convolution import delayed
+from epiberg.simulators.delays import Delay
+
+LEVEL_SD = 5.0
+LOG_CEILING = math.log(1e13)
+
+
+@dataclass(frozen=True, eq=False)
+class BackProjection(Model):
+    """Infections λ_t behind counts Y_t ~ Poisson(Σ_i λ_i f_{t−i}), with a smooth prior on log λ.
+
+    Attributes:
+        incubation: the delay f from infection to onset.
+        delays: further delays in series, when the counts are of a later event than onset.
+        reporting_delay: from the counted event to its entry in the table, which leaves recent counts short.
+        as_of: when the table was extracted, if after its last period.
+        method: `bayes` (NUTS), `laplace` (its fast approximation) or `ems` (the classical estimate).
+        noise: `poisson`, or `negbin` for counts noisier than that.
+        weekday: whether counts depend on the day of the week.
+        pad: steps of infection before the first count; by default the delay's 99th percentile.
+        forecast: days to forecast.
+        events: labels by date, such as `{"1854-09-08": "Pump handle removed"}`.
+        generation: the generation time, for R_t.
+        smooth: EMS's even smoothing window k.
+        published_stop: stop EMS by the published rule, which is too early.
+        bootstraps: resamples behind EMS's bands.
+        roughness: prior on the standard deviation of each step's change in growth rate.
+        persistence: prior on the share of the growth rate that carries to the next step.
+        overdispersion: prior on the extra coefficient of variation under `negbin`.
+    """
+
+    incubation: Delay
+    _: KW_ONLY
+    delays: Sequence[Delay] = ()
+    reporting_delay: Delay | None = None
+    as_of: str | None = None
+    method: str = "bayes"
+    noise: str = "poisson"
+    weekday: bool = False
+    pad: int | None = None
+    forecast: int = 0
+    events: Mapping[str, str] = field(default_factory=dict)
+    generation: Delay | None = None
+    smooth: int = 10
+    published_stop: bool = False
+    bootstraps: int = 200
+    roughness: dist.Distribution = dist.LogNormal(math.log(0.05), 1.5)
+    persistence: dist.Distribution = dist.Kumaraswamy(4.0, 1.0)  # Beta(4, 1), and quicker to compile
+    overdispersion: dist.Distribution = dist.LogNormal(math.log(0.15), 1.0)
+
+    quantities: ClassVar = (
+        "infections", "onsets", "expected_onsets", "total_infections", "peak_day", "peaked_before",
+        "share_before", "rt", "roughness", "persistence", "overdispersion", "weekday_effect", "delay_mean",
+    )  # fmt: skip
+
+    def __post_init__(self) -> None:
+        for delay in (self.incubation, *self.delays, *filter(None, (self.reporting_delay, self.generation))):
+            require(isinstance(delay, Delay), f"{delay!r} is not a delay: make one with epiberg.delays.")
+        require_choice("--method", self.method, ("bayes", "laplace", "ems"))
+        require_choice("--noise", self.noise, ("poisson", "negbin"))
+        require(self.smooth in range(0, 201, 2), f"--smooth must be even, from 0 to 200, not {self.smooth}.")
+        require(self.pad is None or 0 <= self.pad <= 2000, f"--pad must be from 0 to 2000, not {self.pad}.")
+        require(0 <= self.forecast <= 3660, f"--forecast must be from 0 to 3660 days, not {self.forecast}.")
+        require(2 <= self.bootstraps <= 10_000, f"--bootstraps must be 2 to 10,000, not {self.bootstraps}.")
+        require(self.reporting_delay or not self.as_of, "--as-of has no effect without --reporting-delay.")
+        require(
+            self.method != "ems" or (self.noise == "poisson" and not self.weekday and not self.forecast),
+            "EMS has no --noise, --weekday or --forecast. Use --method bayes or laplace for those.",
+        )
+
+    def __call__(self, data: Data) -> None:
+        steps, periods = len(data["steps"]), len(data["counts"])
+        roughness = numpyro.sample("roughness", self.roughness)
+        persistence = numpyro.sample("persistence", self.persistence)
+        walk = DampedWalk(data["level"], LEVEL_SD, roughness, persistence, steps)
+        log_infections = numpyro.sample("_log_infections", walk)
+        if ahead := len(data["ahead"]):
+            shocks = numpyro.sample("_future_shocks", dist.Normal().expand([ahead]), infer=AFTER_FIT)
+            log_infections = walk.continued(log_infections, shocks)
+        infections = jnp.exp(jnp.minimum(log_infections, LOG_CEILING))
+        numpyro.deterministic("infections", infections[:steps])
+
+        onsets = delayed(infections, self._lag_pmf(data["lags"]))
+        if self.weekday:
+            log_effect = numpyro.sample("_log_weekday", dist.ZeroSumNormal(0.5, (7,)))
+            onsets *= numpyro.deterministic("weekday_effect", 7 * jax.nn.softmax(log_effect))[
+                data["weekdays"]
+            ]
+        length, stride = data["completeness"].size + ahead, data["completeness"].shape[1]
+        onsets = jnp.pad(onsets, (stride, 0))[-length:].reshape(-1, stride)
+        expected = (onsets[:periods] * data["completeness"]).sum(axis=1)
+
+        extra = numpyro.sample("overdispersion", self.overdispersion) if self.noise == "negbin" else None
+        numpyro.sample("counts", Count(expected, extra).mask(data["seen"]), obs=data["counts"])
+        numpyro.deterministic("expected_counts", expected)
+        numpyro.deterministic("expected_onsets", onsets[len(data["lead"]) :].sum(axis=1))
+
+    def _lag_pmf(self, tables: Sequence[Array]) -> Array:
+        pmfs = [
+            table if table.ndim == 1 else uncertain_pmf(table, numpyro.sample(f"_delay_{index}", _SCORES))
+            for index, table in enumerate(tables)
+        ]
+        return reduce(jnp.convolve, pmfs)
+
+    def prepare(self, source: Any, reading: ReadOptions | None = None) -> Dataset:
+        return prepare_counts(self, source if isinstance(source, Counts) else read_counts(source, reading))
+
+    def derive(self, draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
+        derived = {
+            "onsets": Count(draws["expected_onsets"], draws.get("overdispersion")).sample_in_numpy(rng)
+        }
+        delays = (self.incubation, *self.delays)
+        if any(delay.covariance for delay in delays):
+            derived["delay_mean"] = sum(
+                delay.mean * np.exp(draws.get(f"_delay_{index}", np.zeros(2)) @ delay.uncertainty_scale[0])
+                for index, delay in enumerate(delays)
+            )
+        return derived | curve_summaries(draws["infections"], dataset.source, self.events, self.generation)
+
+    def _start(self, target: Target, dataset: Dataset, sampling: Sampling) -> Start:
+        return analysis.start(target, dataset, sampling)
+
+    def _analyse(self, dataset: Dataset, sampling: Sampling) -> Result:
+        return analysis.analyse(self, dataset, sampling)
+
+
+_SCORES = dist.Normal().expand([2]).to_event(1)

@@ -1,0 +1,103 @@
+"""Checks counts against a back-projection's options, and lays them out as its arrays."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from epiberg.data.calendar import DAYS_IN, WEEKDAYS
+from epiberg.data.counts import Counts
+from epiberg.data.errors import InputError, require
+from epiberg.models.backprojection.grid import Grid, step_unit
+from epiberg.models.backprojection.lags import combined_pmf, default_pad, lag_count, lag_table
+from epiberg.models.backprojection.summaries import event_steps
+from epiberg.models.dataset import Dataset
+
+MOST_LAGS = 1000
+MOST_STEPS = 10_000
+
+
+def prepare_counts(model: Any, counts: Counts) -> Dataset:
+    name, unit = counts.origin.name, step_unit(counts)
+    delays = (model.incubation, *model.delays)
+    lags = sum(lag_count(delay, DAYS_IN[unit]) for delay in delays)
+    require(
+        lags <= MOST_LAGS,
+        f"The delay spans {lags:,} {unit}s and the limit is {MOST_LAGS:,}. "
+        "Check its parameters, or give the counts by month, quarter or year.",
+    )
+    require(np.isfinite(counts.values).sum() >= 2, f"{name}: a curve needs counts for at least two periods.")
+    require(
+        not model.weekday or counts.calendar.unit == "day",
+        f"--weekday needs daily counts, and {name} has them by {counts.calendar.unit}.",
+    )
+    pad = default_pad(delays, DAYS_IN[unit]) if model.pad is None else model.pad
+    ahead = math.ceil(model.forecast / DAYS_IN[counts.calendar.unit])
+    grid = Grid(counts, pad, ahead, counts.absent_is_zero or model.method == "ems")
+    require(
+        grid.steps <= MOST_STEPS,
+        f"{name}: the curve would have {grid.steps:,} {unit}s and the limit is {MOST_STEPS:,}. "
+        "Look for a mistyped date, or fit a shorter span.",
+    )
+
+    completeness = grid.completeness(model.reporting_delay, steps_since_end(model, grid))
+    reach = grid.operator(combined_pmf(delays, grid.step_days), completeness).sum(axis=1)
+    if (impossible := (grid.observed > 0) & (reach == 0)).any():
+        when = counts.calendar.label(int(impossible.argmax()) - grid.lead)
+        raise InputError(
+            f"{name}: the delays allow no case on {when}, but there are some. "
+            "Raise --pad, or give a later --as-of."
+        )
+
+    future = ahead * grid.stride
+    arrays = {
+        "counts": np.nan_to_num(grid.observed),
+        "seen": np.isfinite(grid.observed) & (reach > 0),
+        "completeness": completeness,
+        "lags": [lag_table(delay, grid.step_days) for delay in delays],
+        "level": np.log(np.nanmean(counts.values) / grid.stride),
+        "weekdays": (grid.calendar.weekday(-pad) + np.arange(grid.steps + future)) % 7,
+        # These carry only their lengths, which JAX must know when it compiles.
+        "steps": np.zeros(grid.steps),
+        "ahead": np.zeros(future),
+        "lead": np.zeros(grid.lead),
+    }
+    coords = {
+        "time": grid.step_labels(),
+        "onset_time": grid.period_labels(0, ahead),
+        "count_time": grid.period_labels(-grid.lead, 0),
+        "event": list(event_steps(grid, model.events)),
+        "weekday": list(WEEKDAYS)
+        if counts.calendar.dated
+        else [f"days {(d + 3) % 7 + 1} + 7n" for d in range(7)],
+    }
+    dims = {
+        **dict.fromkeys(("infections", "rt"), ("time",)),
+        **dict.fromkeys(("onsets", "expected_onsets"), ("onset_time",)),
+        **dict.fromkeys(("peaked_before", "share_before"), ("event",)),
+        **dict.fromkeys(("counts", "expected_counts"), ("count_time",)),
+        "weekday_effect": ("weekday",),
+    }
+    origin = replace(counts.origin, warnings=counts.origin.warnings + _unit_warnings(delays, grid))
+    return Dataset(arrays, origin, coords, dims, grid)
+
+
+def steps_since_end(model: Any, grid: Grid) -> int:
+    if not model.as_of:
+        return 0
+    last = grid.steps - grid.pad - 1
+    since = grid.calendar.period_of(model.as_of, "--as-of") - last
+    require(since >= 0, f"--as-of {model.as_of} is before the counts end, on {grid.calendar.label(last)}.")
+    require(since <= MOST_STEPS, f"--as-of {model.as_of} is {since:,} {grid.unit}s late. Is it mistyped?")
+    return since
+
+
+def _unit_warnings(delays: tuple[Any, ...], grid: Grid) -> list[str]:
+    mean = sum(delay.mean for delay in delays)
+    if grid.unit == "day" or mean >= grid.step_days:
+        return []
+    return [
+        f"The delay averages {mean:.3g} days, less than one {grid.unit}, so the curve is little more than the "
+        f"counts. Delays are in days unless they say otherwise, as in gamma:mean=3,sd=2,unit={grid.unit}s."
+    ]

@@ -1,0 +1,47 @@
+"""What users ask of an infection curve: its total, its peak, and its timing against events."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import ndimage
+
+from epiberg.inference.target import Draws
+from epiberg.models.backprojection.grid import Grid
+from epiberg.simulators.delays import Delay
+
+
+def event_steps(grid: Grid, events: Mapping[str, str]) -> dict[str, int]:
+    """Each event's step under its label. Infections on that step count as after it."""
+    labels = list(events.values())
+    return {
+        label if labels.count(label) == 1 else f"{label} ({when})": grid.pad
+        + grid.calendar.period_of(when, "--event")
+        for when, label in events.items()
+    }
+
+
+def curve_summaries(
+    infections: np.ndarray, grid: Grid, events: Mapping[str, str], generation: Delay | None
+) -> Draws:
+    peak = infections.argmax(axis=-1)
+    total = infections.sum(axis=-1)
+    numbered_from = 1 if grid.calendar.dated else grid.calendar.first
+    summaries = {"total_infections": total, "peak_day": (peak - grid.pad + numbered_from).astype(float)}
+    if events:
+        before = np.arange(grid.steps)[:, None] < np.array(list(event_steps(grid, events).values()))
+        summaries["peaked_before"] = before[peak].astype(float)
+        summaries["share_before"] = infections @ before / np.maximum(total, 1e-300)[..., None]
+    if generation:
+        summaries["rt"] = reproduction_number(infections, generation, grid.step_days)
+    return summaries
+
+
+def reproduction_number(infections: np.ndarray, generation: Delay, step: float) -> np.ndarray:
+    """R_t = λ_t / Σ_{d ≥ 1} g_d λ_{t−d}; NaN until the curve holds 95 % of the generation time."""
+    pmf = generation.pmf(infections.shape[-1], step)
+    pmf[1] += pmf[0]  # nobody infects on the day of their own infection
+    pmf[0] = 0
+    pmf = pmf[: int(np.searchsorted(np.cumsum(pmf), 1 - 1e-6)) + 1]
+    pressure = ndimage.convolve1d(infections, pmf, mode="constant", origin=-(len(pmf) // 2))
+    covered = np.searchsorted(np.cumsum(pmf), 0.95) <= np.arange(infections.shape[-1])
+    return np.where(covered, infections / np.maximum(pressure, 1e-300), np.nan)

@@ -1,0 +1,40 @@
+"""What every model is: options, priors, and one NumPyro function."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from epiberg.data.columns import read_columns
+from epiberg.data.options import ReadOptions
+from epiberg.inference.coordinates import Start, start_at_modes
+from epiberg.inference.settings import Sampling
+from epiberg.inference.target import Data, Draws, Target
+from epiberg.models.dataset import Dataset
+from epiberg.models.posterior import sample_posterior
+from epiberg.models.result import Result
+
+
+class Model:
+    """Subclass this as a frozen dataclass and write `__call__`. The other methods have working defaults."""
+
+    quantities: ClassVar[tuple[str, ...]] = ()
+    """What goes into the estimates, in order, where the model produces it. Empty means everything."""
+
+    def __call__(self, data: Data) -> None:
+        """The NumPyro model. `data` maps names to arrays: by default, the table's numeric columns."""
+        raise NotImplementedError
+
+    def prepare(self, source: Any, reading: ReadOptions | None = None) -> Dataset:
+        """Read a file or a pandas object, and check it."""
+        columns, labels, origin = read_columns(source, reading)
+        return Dataset(columns, origin, {"time": labels})
+
+    def derive(self, draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
+        """Further quantities, computed in NumPy from draws shaped (chain, draw, ...)."""
+        return {}
+
+    def _start(self, target: Target, dataset: Dataset, sampling: Sampling) -> Start:
+        return start_at_modes(target, dataset.arrays, sampling.chains, sampling.seed)
+
+    def _analyse(self, dataset: Dataset, sampling: Sampling) -> Result:
+        return sample_posterior(self, dataset, sampling)

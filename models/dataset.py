@@ -1,0 +1,44 @@
+"""A table made ready for a model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from epiberg.data.sources import Origin
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """What `Model.prepare` returns.
+
+    Attributes:
+        arrays: the `data` that the model is called with. New values of the same shapes do not recompile.
+        coords: the labels of each dimension. One called `round` or `year`, or ending in `time`, fills the
+            `time` column of the estimates; any other fills `group`.
+        dims: the dimensions of each quantity that is not a scalar.
+        source: whatever else the model wants to keep for its own use.
+    """
+
+    arrays: Mapping[str, Any]
+    origin: Origin
+    coords: Mapping[str, Any] = field(default_factory=dict)
+    dims: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    source: Any = None
+
+    def labelled(self, values: Mapping[str, Any], leading: tuple[str, ...] = ("chain", "draw")) -> xr.Dataset:
+        """Arrays with their dimensions' labels. An undeclared axis takes the one dimension of its length."""
+        variables = {}
+        for name, array in values.items():
+            shape = np.shape(array)[len(leading) :]
+            variables[name] = ((*leading, *self.dims.get(name, self._guess(name, shape))), np.asarray(array))
+        group = xr.Dataset(variables)
+        return group.assign_coords(
+            {dim: self.coords.get(str(dim), np.arange(size)) for dim, size in group.sizes.items()}
+        )
+
+    def _guess(self, name: str, shape: tuple[int, ...]) -> tuple[str, ...]:
+        fitting = [dim for dim, labels in self.coords.items() if (len(labels),) == shape]
+        return (*fitting,) if len(fitting) == 1 else tuple(f"{name}_dim_{axis}" for axis in range(len(shape)))

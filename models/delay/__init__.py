@@ -1,0 +1,1 @@
+"""Delay and survival distributions from censored durations."""

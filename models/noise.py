@@ -1,0 +1,63 @@
+"""Noise in counts."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import gammaln, xlogy
+from numpyro.distributions import Distribution, constraints
+
+_LARGEST_POISSON_DRAW = 1e4
+
+
+class Count(Distribution):
+    """Poisson, or negative binomial with variance mean + (overdispersion × mean)²."""
+
+    support = constraints.nonnegative
+    pytree_data_fields = ("expected", "overdispersion")
+
+    def __init__(self, expected: Any, overdispersion: Any = None) -> None:
+        self.expected = expected + 1e-10  # a mean of exactly zero has no gradient
+        self.overdispersion = overdispersion
+        super().__init__(batch_shape=jnp.shape(expected), validate_args=False)
+
+    @property
+    def mean(self) -> Array:
+        return self.expected
+
+    @property
+    def variance(self) -> Array:
+        return (
+            self.expected + (0 if self.overdispersion is None else self.overdispersion * self.expected) ** 2
+        )
+
+    def log_prob(self, value: Any) -> Array:
+        value = jnp.asarray(value, dtype=float)
+        poisson_part = xlogy(value, self.expected) - gammaln(value + 1)
+        if self.overdispersion is None:
+            return poisson_part - self.expected
+        size = self.overdispersion**-2 / (1 + 1e-8 * self.overdispersion**-2)  # keeps gammaln's digits
+        rising = gammaln(size + value) - gammaln(size) - value * jnp.log(size)
+        return poisson_part + rising - (size + value) * jnp.log1p(self.expected / size)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        mixing, small, large = jax.random.split(key, 3)
+        shape = sample_shape + self.batch_shape
+        rate = jnp.broadcast_to(self.expected, shape)
+        if self.overdispersion is not None:
+            rate = rate * self.overdispersion**2 * jax.random.gamma(mixing, self.overdispersion**-2, shape)
+        # JAX draws Poisson counts in single precision, which distorts large ones.
+        exact = jax.random.poisson(small, jnp.minimum(rate, _LARGEST_POISSON_DRAW))
+        normal = jnp.round(rate + jnp.sqrt(rate) * jax.random.normal(large, shape))
+        return jnp.where(rate < _LARGEST_POISSON_DRAW, exact, normal)
+
+    def sample_in_numpy(self, rng: np.random.Generator) -> np.ndarray:
+        """One draw for each mean. Any leading axes of `overdispersion` are those of `expected`."""
+        rate = np.asarray(self.expected)
+        if self.overdispersion is not None:
+            variance = np.asarray(self.overdispersion) ** 2 + 1e-12
+            variance = variance.reshape(variance.shape + (1,) * (rate.ndim - variance.ndim))
+            rate = rate * rng.gamma(1 / variance, variance, rate.shape)
+        return np.where(np.isnan(rate), np.nan, rng.poisson(np.nan_to_num(rate).clip(0, 1e18)))

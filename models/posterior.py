@@ -1,0 +1,81 @@
+"""From a model and its dataset to a labelled posterior, with its predictive and prior checks."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from epiberg.inference.nuts import Chains, sample_nuts
+from epiberg.inference.predictive import Evaluated, evaluate, sample_prior
+from epiberg.inference.sensitivity import prior_sensitivity
+from epiberg.inference.settings import Sampling
+from epiberg.inference.target import Draws, Target
+from epiberg.models.dataset import Dataset
+from epiberg.models.estimates import summarise
+from epiberg.models.result import Result
+
+PRIOR_DRAWS = 1000
+
+
+@dataclass
+class Evaluator:
+    """Turns positions into the model's quantities, and remembers all else that it found on the way."""
+
+    model: Any
+    target: Target
+    dataset: Dataset
+    seed: int
+    latest: Evaluated | None = None
+
+    def evaluate(self, positions: np.ndarray) -> Evaluated:
+        self.latest = evaluate(self.target, positions, self.dataset.arrays, self.seed)
+        return self.latest
+
+    def __call__(self, positions: np.ndarray) -> Draws:
+        draws = self.evaluate(positions).posterior
+        draws |= self.model.derive(draws, self.dataset, np.random.default_rng(self.seed))
+        return {name: values for name, values in draws.items() if not name.startswith("_")}
+
+
+def sample_posterior(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
+    sampling.progress("Preparing", 0)
+    target = Target.of(model, dataset.arrays)
+    evaluator = Evaluator(model, target, dataset, sampling.seed)
+    chains = sample_nuts(target, dataset.arrays, model._start(target, dataset, sampling), sampling, evaluator)
+    return collect("nuts", chains, evaluator)
+
+
+def collect(method: str, chains: Chains, evaluator: Evaluator) -> Result:
+    model, dataset, evaluated = evaluator.model, evaluator.dataset, evaluator.latest
+    assert evaluated is not None
+    prior, prior_predictive, observed = sample_prior(model, dataset.arrays, PRIOR_DRAWS, evaluator.seed)
+    prior = {name: values for name, values in prior.items() if not name.startswith("_")}
+    drawn = {
+        "posterior": chains.draws,
+        "sample_stats": chains.stats,
+        "posterior_predictive": evaluated.posterior_predictive,
+        "log_likelihood": {name.lstrip("_"): values for name, values in evaluated.log_likelihood.items()},
+        "log_prior": {name.lstrip("_"): values for name, values in evaluated.log_prior.items()},
+        "prior": prior,
+        "prior_predictive": prior_predictive,
+    }
+    groups = {name: dataset.labelled(values) for name, values in drawn.items() if values}
+    if observed:
+        groups["observed_data"] = dataset.labelled(observed, leading=())
+
+    # The prior of a latent vector is part of the model's structure: only the scalars' priors are scaled.
+    log_prior = sum(evaluated.log_prior[name] * (shape == ()) for name, shape in evaluator.target.shapes)
+    names = [name for name in model.quantities or chains.draws if name in chains.draws]
+    sensitivity = prior_sensitivity(
+        {name: chains.draws[name] for name in names}, prior, np.asarray(log_prior)
+    )
+    details = {"sensitivity": sensitivity.to_dict("index")}
+    return Result(
+        method,
+        groups,
+        summarise(groups["posterior"], names),
+        chains.diagnostics,
+        chains.settings,
+        [],
+        details,
+    )

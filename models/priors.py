@@ -1,0 +1,57 @@
+"""Priors written as text, and described in words."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpyro import distributions as dist
+
+from epiberg.data.errors import require, require_choice
+from epiberg.data.specs import spec_numbers, split_spec
+
+
+def lognormal_with(mean: float, sd: float) -> dist.LogNormal:
+    variance = math.log1p((sd / mean) ** 2)
+    return dist.LogNormal(math.log(mean) - variance / 2, math.sqrt(variance))
+
+
+_FORMS: dict[str, dict[tuple[str, ...], Callable[..., dist.Distribution]]] = {
+    "uniform": {("low", "high"): lambda low, high: dist.Uniform(low, high)},
+    "beta": {("a", "b"): lambda a, b: dist.Beta(a, b)},
+    "normal": {("mean", "sd"): lambda mean, sd: dist.Normal(mean, sd)},
+    "exponential": {("mean",): lambda mean: dist.Exponential(1 / mean)},
+    "gamma": {
+        ("shape", "scale"): lambda shape, scale: dist.Gamma(shape, 1 / scale),
+        ("mean", "sd"): lambda mean, sd: dist.Gamma((mean / sd) ** 2, mean / sd**2),
+    },
+    "lognormal": {
+        ("median", "sdlog"): lambda median, sdlog: dist.LogNormal(math.log(median), sdlog),
+        ("mean", "sd"): lognormal_with,
+    },
+}
+
+
+def parse_prior(spec: str) -> dist.Distribution:
+    """A NumPyro distribution from text such as `uniform:low=0.02,high=0.2` or `beta:a=10,b=90`."""
+    family, settings = split_spec(spec)
+    require_choice("prior", family, _FORMS)
+    values = spec_numbers(spec, settings, list(_FORMS[family]))
+    if family == "uniform":
+        require(values["low"] < values["high"], f"'{spec}': low must be below high.")
+    else:
+        for name, value in values.items():
+            require(
+                value > 0 or (family, name) == ("normal", "mean"), f"'{spec}': {name} must be above zero."
+            )
+    return next(make for form, make in _FORMS[family].items() if set(form) == set(values))(**values)
+
+
+def describe_prior(prior: dist.Distribution) -> str:
+    parameters = [
+        f"{name}={np.array2string(np.asarray(value).squeeze(), precision=4)}"
+        for name in prior.arg_constraints
+        if (value := vars(prior).get(name)) is not None
+    ]
+    if isinstance(base := getattr(prior, "base_dist", None), dist.Distribution) and not parameters:
+        parameters = [describe_prior(base)]
+    return f"{type(prior).__name__}({', '.join(parameters)})"

@@ -1,0 +1,1 @@
+"""Hidden population size from repeated screening."""

@@ -1,0 +1,1 @@
+"""Forward dynamics: no priors, no files, no printing."""
