@@ -109,9 +109,9 @@ def _from_one_column(table: Table, header: str) -> tuple[np.ndarray, str, bool, 
 
 def _from_year(table: Table, header: str) -> tuple[np.ndarray, str, bool, str]:
     years = table.parse(header, _between(1000, 2999, "year"))
-    if table.chosen(WEEK) or not (table.chosen(MONTH) or table.chosen(QUARTER)):
-        if week := table.find(WEEK):
-            return _week_starts(table, years, week), "week", True, header
+    weekly = table.chosen(WEEK) or not (table.chosen(MONTH) or table.chosen(QUARTER))
+    if weekly and (week := table.find(WEEK)):
+        return _week_starts(table, years, week), "week", True, header
     if not table.chosen(QUARTER) and (month := table.find(MONTH)):
         months = (years - 1970) * 12 + table.parse(month, _between(1, 12, "month")) - 1
         if day := table.find(DAY):

@@ -136,5 +136,6 @@ def _effective_size(series: np.ndarray) -> np.ndarray:
     correlation = 1 - (within - covariance) / np.where(pooled > 0, pooled, 1)
     correlation[:, 0] = 1
     pairs = np.minimum.accumulate(np.maximum(correlation[:, ::2] + correlation[:, 1::2], 0), axis=1)
-    time = np.maximum(2 * pairs.sum(axis=1) - 1, 1 / np.log10(chains * n))
+    next_even = correlation[np.arange(len(pairs)), 2 * pairs.argmin(axis=1)].clip(0) * (pairs[:, -1] == 0)
+    time = np.maximum(2 * pairs.sum(axis=1) - 1 + next_even, 1 / np.log10(chains * n))
     return chains * n / np.where(pooled[:, 0] > 0, time, 1)

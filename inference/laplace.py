@@ -38,7 +38,10 @@ class Mode(NamedTuple):
 
 @dataclass(frozen=True)
 class LatentGaussian:
-    """`site` is x. No two of its elements more than `bandwidth` apart share a prior term or an observation."""
+    """`site` is x.
+
+    No two of its elements more than `bandwidth` apart share a prior term or an observation.
+    """
 
     target: Target
     site: str

@@ -23,9 +23,9 @@ from epiberg.inference.laplace import Approximation, LatentGaussian
 from epiberg.inference.target import Data
 
 LONGEST_SINGLE_PATCH = 256
-import os
 
-LEAST_INFORMATION = float(os.environ.get("EPS", 0.2))
+LEAST_INFORMATION = 0.1
+"""Added to H. An unseen log rate has no curvature at the mode, but meets a wall a few units above it."""
 _STEP = 0.01
 
 

@@ -56,7 +56,7 @@ def sample_prior(model: ModelFunction, data: Data, draws: int, seed: int) -> tup
 
 
 def _replicate(site: dict[str, Any], draw: Callable[[], Array]) -> Any:
-    """A draw, or the distribution itself if it can `sample_in_numpy`: JAX takes seconds to compile its own."""
+    """A draw, or the distribution itself if it can `sample_in_numpy`, which saves seconds of compiling."""
     distribution = getattr(site["fn"], "base_dist", site["fn"])
     deferred = hasattr(distribution, "sample_in_numpy") and distribution.shape() == jnp.shape(site["value"])
     return distribution if deferred else draw()

@@ -40,4 +40,4 @@ def prior_sensitivity(posterior: Draws, prior: Draws, log_prior: np.ndarray) -> 
 def _contraction(posterior: np.ndarray, prior: np.ndarray) -> float:
     ends = np.array([np.nanquantile(values, [0.1, 0.9]) for values in (posterior, prior)])
     after, before = np.diff(np.log(ends) if (ends > 0).all() else ends)[:, 0]
-    return float(1 - (after / before) ** 2) if before > 0 else np.nan
+    return max(0.0, float(1 - (after / before) ** 2)) if before > 0 else np.nan

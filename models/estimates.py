@@ -35,7 +35,10 @@ def summarise(draws: xr.Dataset, quantities: Iterable[str]) -> pd.DataFrame:
 
 
 def tabulate(quantity: str, like: xr.DataArray | None, figures: Mapping[str, object]) -> pd.DataFrame:
-    """Rows for figures that are shaped and labelled as `like` (None for a scalar). Undefined cells drop out."""
+    """Rows for figures that are shaped and labelled as `like` (None for a scalar).
+
+    Undefined cells drop out.
+    """
     like = xr.DataArray(0) if like is None else like
     grid = np.meshgrid(*(as_text(like[dim].to_numpy()) for dim in like.dims), indexing="ij")
     labels = {dim: axis.ravel() for dim, axis in zip(like.dims, grid, strict=True)}

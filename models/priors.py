@@ -54,4 +54,5 @@ def describe_prior(prior: dist.Distribution) -> str:
     ]
     if isinstance(base := getattr(prior, "base_dist", None), dist.Distribution) and not parameters:
         parameters = [describe_prior(base)]
+        parameters += [type(transform).__name__ for transform in getattr(prior, "transforms", ())]
     return f"{type(prior).__name__}({', '.join(parameters)})"

@@ -18,7 +18,9 @@ def removal(
         str | None,
         Option(
             metavar="SPEC",
-            help="Prior on the chance of being found in round 1: uniform:low=0.02,high=0.2 or beta:a=10,b=90.",
+            help=(
+                "Prior on the chance of being found in round 1: uniform:low=0.02,high=0.2 or beta:a=10,b=90."
+            ),
         ),
     ] = None,
     survival: Annotated[float, Option(help="Share of known cases who remain from round to round.")] = 1.0,

@@ -24,13 +24,14 @@ class BackProjectionStory(Story):
     def __init__(self, saved: Saved) -> None:
         super().__init__(saved)
         self.step, self.period = saved.details["step"], saved.details["period"]
+        self._on = "on" if self.step == "day" else "in"
         self.classical = saved.record["method"] == "ems"
         self.informed = saved.group("constant_data")["informed"].to_numpy()
         self.infections = saved.rows("infections")
         self.caption = (
-            f"Estimated infections with their 95 % {'bootstrap band' if self.classical else 'interval'}, and the "
-            f"cases counted. On hatched {self.step}s, fewer than half of those infected appear in the data, so the "
-            "curve there is mostly extrapolation."
+            f"Estimated infections with their 95 % {'bootstrap band' if self.classical else 'interval'}, "
+            f"and the cases counted. On hatched {self.step}s, fewer than half of those infected appear in "
+            "the data, so the curve there is mostly extrapolation."
         )
 
     def title(self) -> str:
@@ -38,18 +39,17 @@ class BackProjectionStory(Story):
 
     def answer(self) -> str:
         peak, (earliest, latest) = self._peak()
-        at = "on" if self.step == "day" else "in"
         interval = (
             f"95 % interval {earliest} to {latest}"
             if earliest != latest
             else "with at least 95 % probability"
         )
-        chances = self.saved.rows("peak_probability")["mean"].to_numpy()
-        last_informed = np.flatnonzero(self.informed)[-1] if self.informed.any() else 0
-        if chances[last_informed:].sum() > 0.5:
-            text = f"The data do not show that infections have peaked: their highest point may still lie ahead ({interval}, or later)."
+        if (spacing := self.saved.details["knot_spacing"]) > 1:
+            interval += f", on a curve that resolves {spacing} {self.step}s"
+        if self.saved.details["probability_not_peaked"] > 0.5:
+            text = "The data do not show that infections have peaked: their highest point may lie ahead."
         else:
-            text = f"Infections most likely peaked {at} {peak} ({interval})."
+            text = f"Infections most likely peaked {self._on} {peak} ({interval})."
         text += f" In all there were about {with_interval(self.saved.last('total_infections'), people)}."
         for label, day in list(self.saved.details["events"].items())[:3]:
             chance, share = (self.saved.last(name, label) for name in ("peaked_before", "share_before"))
@@ -62,7 +62,11 @@ class BackProjectionStory(Story):
     def summary(self) -> Table:
         peak, (earliest, latest) = self._peak()
         rows = [
-            (f"Peak {self.step} of infection", peak, f"{earliest} to {latest}"),
+            (
+                f"Peak {self.step} of infection",
+                peak,
+                f"{earliest} to {latest}" if earliest != latest else "the same",
+            ),
             self.line("Total infections", self.saved.last("total_infections"), people),
         ]
         for label in self.saved.details["events"]:
@@ -139,9 +143,9 @@ class BackProjectionStory(Story):
         )
         peak = ems.iloc[int(ems["median"].argmax())]
         caption = (
-            f"EM with smoothing (Becker, Watson and Carlin 1991) peaks at {people(peak['median'])} infections, "
-            f"{when(peak['time'], self.step)}. Its fixed smoothing flattens sharp peaks, and its bootstrap band "
-            "leaves that error out."
+            f"EM with smoothing (Becker, Watson and Carlin 1991) peaks at {people(peak['median'])} "
+            f"infections, {when(peak['time'], self.step)}. Its fixed smoothing flattens sharp peaks, and "
+            "its bootstrap band leaves that error out."
         )
         return [Picture(figure, caption)]
 
@@ -155,25 +159,31 @@ class BackProjectionStory(Story):
         )
         blocks: list[Block] = [
             f"Timing rests on the delay from infection to the counted event, which counts cannot check: "
-            f"{'; then '.join(details['delays'])}. {carried} If the true delay is a day longer, every infection was a day earlier.",
+            f"{'; then '.join(details['delays'])}. {carried} If the true delay is a day longer, every "
+            "infection was a day earlier.",
             "The curve holds only the infections that lead to a counted case. People who had no symptoms, or "
             "were never reported, are not in it.",
         ]
         if unseen:
             blocks.append(
-                f"Most people infected in the last {unseen} {self.step}(s) have not yet appeared in the counts."
+                f"Most people infected {self._on} or after "
+                f"{when(self.infections['time'].iloc[-unseen], self.step)} have not yet appeared in the "
+                "counts."
             )
         if not self.saved.options["reporting_delay"]:
             blocks.append(
-                "The latest counts are taken as complete. If reports are still arriving, a final decline may be false."
+                "The latest counts are taken as complete. If reports are still arriving, a final decline "
+                "may be false."
             )
         if details["events"]:
             blocks.append(
-                "Whether the peak came before or after an event is a matter of timing. It does not show what the event caused or prevented."
+                "Whether the peak came before or after an event is a matter of timing. It does not show "
+                "what the event caused or prevented."
             )
         if details["forecast_periods"]:
             blocks.append(
-                "The forecast lets recent growth fade and wander. It knows nothing of immunity or of measures to come."
+                "The forecast lets recent growth fade and wander. It knows nothing of immunity or of "
+                "measures to come."
             )
         return blocks
 
@@ -206,7 +216,8 @@ class BackProjectionStory(Story):
         last = rows.iloc[-1]
         return Picture(
             figure,
-            f"Cases with their 95 % predictive interval, which ends at {span(last, people)}. The dotted line is the last count.",
+            f"Cases with their 95 % predictive interval, which ends at {span(last, people)}. The dotted "
+            "line is the last count.",
         )
 
     def _counted(self, axis: Axes) -> None:

@@ -23,9 +23,10 @@ def convergence(saved: Saved) -> list[Block]:
     if not diagnostics["by_quantity"]:
         return blocks
     text = (
-        f"{sampling['chains']} chains of {sampling['draws']:,} draws, each after {sampling['warmup']:,} warm-up "
-        f"steps. Converged means rank-normalised split R-hat at most {MOST_RHAT}, bulk and tail effective sample "
-        f"sizes (ESS) of at least {LEAST_ESS}, and no divergences. A curve is judged by its worst point."
+        f"{sampling['chains']} chains of {sampling['draws']:,} draws, each after {sampling['warmup']:,} "
+        f"warm-up steps. Converged means rank-normalised split R-hat at most {MOST_RHAT}, bulk and tail "
+        f"effective sample sizes (ESS) of at least {LEAST_ESS}, and no divergences. A curve is judged by "
+        "its worst point."
     )
     if restarts := len(sampling.get("abandoned_for_divergences", ())):
         text += f" The sampler restarted {restarts} time(s) with smaller steps, after meeting divergences."
@@ -93,16 +94,26 @@ def sensitivity(saved: Saved, parameters: Mapping[str, str]) -> list[Block]:
         (
             title,
             *("–" if row[k] is None else f"{row[k]:.2f}" for k in ("contraction", "power_shift")),
-            "leans on its prior" if row["follows_prior"] else "informed by the data",
+            _reading(row),
         )
         for title, row in measures.items()
     ]
     return [
         Table(("Parameter", "Contraction", "Power-scaling shift", "Reading"), rows),
         "Contraction is the share of the prior's variance that the data removed. The shift is how far the "
-        "posterior moves, in standard deviations, when the priors count double. A parameter leans on its prior "
-        f"if contraction is under {LEAST_CONTRACTION} or the shift is over {number(MOST_POWER_SHIFT)}.",
+        "posterior moves, in standard deviations, when the priors count double. A parameter leans on its "
+        f"prior if contraction is under {LEAST_CONTRACTION} or the shift is over {number(MOST_POWER_SHIFT)}.",
     ]
+
+
+def _reading(row: Mapping[str, float]) -> str:
+    if (
+        (row["power_shift"] or 0) > MOST_POWER_SHIFT
+        and row["contraction"]
+        and row["contraction"] >= LEAST_CONTRACTION
+    ):
+        return "informed by the data, but pulled by its prior"
+    return "leans on its prior" if row["follows_prior"] else "informed by the data"
 
 
 def traces(saved: Saved, parameters: Mapping[str, str]) -> list[Block]:

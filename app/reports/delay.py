@@ -12,7 +12,10 @@ from epiberg.simulators.delays import Delay
 
 
 class DelayStory(Story):
-    caption = "The share of durations longer than each time: the best family with its 95 % interval, and the data alone."
+    caption = (
+        "The share of durations longer than each time: the best family with its 95 % interval, and the "
+        "data alone."
+    )
 
     @property
     def unit(self) -> str:
@@ -26,8 +29,8 @@ class DelayStory(Story):
         (best, _), *others = self.saved.details["ranking"].items()
         rivals = [name for name, row in others if row["elpd_behind"] < max(4, 2 * row["se_behind"])]
         text = (
-            f"The delay averages {number(mean['median'])} {self.unit} (95 % interval {span(mean)}), and 95 % of "
-            f"delays are under {number(tail['median'])} {self.unit} ({span(tail)})."
+            f"The delay averages {number(mean['median'])} {self.unit} (95 % interval {span(mean)}), and "
+            f"95 % of delays are under {number(tail['median'])} {self.unit} ({span(tail)})."
         )
         if others:
             text += f" The {best} fits best"
@@ -77,16 +80,16 @@ class DelayStory(Story):
                 "Each family at its posterior medians, beside the classical estimate, which assumes none.",
             ),
             Table(("Family", "LOO score behind the best", f"Mean, {self.unit}", "95th percentile"), rows),
-            "Leave-one-out cross-validation (LOO) scores how well a family predicts each case from the others. A gap "
-            "under 4, or under twice its standard error, does not separate two families.",
+            "Leave-one-out cross-validation (LOO) scores how well a family predicts each case from the "
+            "others. A gap under 4, or under twice its standard error, does not separate two families.",
         ]
 
     def limits(self) -> list[Block]:
         return [
-            "The intervals assume that the best family is the true one. The tail depends on that most: see how the "
-            "95th percentile differs between families.",
-            "Cases are taken as a fair sample. While an outbreak grows, long delays have not yet ended and are "
-            "missing from the data, which makes the estimate too short.",
+            "The intervals assume that the best family is the true one. The tail depends on that most: see "
+            "how the 95th percentile differs between families.",
+            "Cases are taken as a fair sample. While an outbreak grows, long delays have not yet ended and "
+            "are missing from the data, which makes the estimate too short.",
         ]
 
     def parameters(self) -> dict[str, str]:

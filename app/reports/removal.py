@@ -35,8 +35,9 @@ class RemovalStory(Story):
     def answer(self) -> str:
         population, undetected = self.saved.last("population"), self.saved.last("undetected")
         text = (
-            f"After round {population['time']}, about {people(undetected['median'])} infected people were still "
-            f"undetected (95 % interval {span(undetected, people)}), out of {with_interval(population, people)}."
+            f"After round {population['time']}, about {people(undetected['median'])} infected people were "
+            f"still undetected (95 % interval {span(undetected, people)}), out of "
+            f"{with_interval(population, people)}."
         )
         if self.saved.details["prior_sets_scale"]:
             medians = [row["median"] for row in self.saved.details["under_priors"]]
@@ -94,8 +95,9 @@ class RemovalStory(Story):
     def baseline(self) -> list[Block]:
         if self.saved.options["growth"] != "closed":
             return [
-                "A population that may grow has no classical estimate: with a free size in every round, maximum "
-                "likelihood cannot separate size from detection. --growth closed gives the classical removal estimate."
+                "A population that may grow has no classical estimate: with a free size in every round, "
+                "maximum likelihood cannot separate size from detection. --growth closed gives the "
+                "classical removal estimate."
             ]
         if not self.saved.has("population_mle"):
             return ["The counts do not fall enough for a maximum-likelihood estimate to exist."]
@@ -114,9 +116,9 @@ class RemovalStory(Story):
         table = pd.DataFrame(details["under_priors"])
         used = table[table["scale"] == 1].iloc[0]
         verdict = (
-            "A large population that is rarely caught and a small one that is often caught give nearly the same "
-            "counts, so the prior sets the scale of the population. Check it against outside knowledge of how "
-            "many of the venue's people are tested."
+            "A large population that is rarely caught and a small one that is often caught give nearly the "
+            "same counts, so the prior sets the scale of the population. Check it against outside "
+            "knowledge of how many of the venue's people are tested."
             if details["prior_sets_scale"]
             else "The counts fall from round to round, which pins down detection: the prior matters little."
         )
@@ -132,11 +134,12 @@ class RemovalStory(Story):
         return [
             verdict,
             f"The prior on detection is {_PRIORS[details['prior_name']]}: {details['prior']}, from "
-            f"{number(used['low'])} to {number(used['high'])}. It can never pass the value at which the busiest "
-            "round would find everyone.",
+            f"{number(used['low'])} to {number(used['high'])}. It can never pass the value at which the "
+            "busiest round would find everyone.",
             Table(("Prior on detection", "Its range", "Population in the last round", "95 % interval"), rows),
-            f"The model assumes that the population {_GROWTH[self.saved.options['growth']]}, and that everyone "
-            "is equally likely to be tested. People who never come forward are outside the estimate.",
+            f"The model assumes that the population {_GROWTH[self.saved.options['growth']]}, and that "
+            "everyone is equally likely to be tested. People who never come forward are outside the "
+            "estimate.",
         ]
 
     def parameters(self) -> dict[str, str]:

@@ -75,7 +75,10 @@ class Story:
             drawing.time_axis(axis, x, 9 if len(names) == 1 else 5)
             drawing.label(axis, title=self.name(name))
             inside += list(((rows["lower"] <= values) & (values <= rows["upper"]))[~np.isnan(values)])
-        caption = f"Observations (dots) and the model's 95 % predictive band, which holds {sum(inside)} of {len(inside)}."
+        caption = (
+            f"Observations (dots) and the model's 95 % predictive band, which holds {sum(inside)} of "
+            f"{len(inside)}."
+        )
         return [Picture(figure, caption)]
 
     def baseline(self) -> list[Block]:

@@ -56,11 +56,14 @@ def analyse(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
     )
     share = peaks / peaks.sum()
     result.add_estimates(tabulate("peak_probability", infections[0, 0], {"mean": share, "median": share}))
-    result.warnings += checks.peak_warnings(share, constants["informed"], grid)
+    early, late = checks.peak_out_of_sight(infections.to_numpy(), constants["informed"])
+    result.warnings += checks.peak_warnings(early, late)
     result.details |= {
         "step": grid.unit,
         "period": grid.counts.calendar.unit,
         "pad": grid.pad,
+        "probability_not_peaked": late,
+        "knot_spacing": 1 if model.method == "ems" else grid.spacing,
         "forecast_periods": grid.ahead,
         "delays": [str(delay) for delay in delays],
         "delay_is_uncertain": model.method != "ems" and any(delay.covariance for delay in delays),
@@ -79,12 +82,13 @@ def start(target: Target, dataset: Dataset, sampling: Sampling) -> Start:
 def _laplace(target: Target, dataset: Dataset) -> tuple[LatentGaussian, Approximation]:
     grid: Grid = dataset.source
     lags = sum(table.shape[-1] - 1 for table in dataset.arrays["lags"])
-    latent = LatentGaussian(target, "_log_infections", max(2, lags + grid.stride - 1))
+    reach = (lags + grid.stride - 1) // grid.spacing + 2 * (grid.spacing > 1)
+    latent = LatentGaussian(target, "_log_infections", max(2, reach))
     known = np.flatnonzero(np.isfinite(grid.counts.values))
     centres = grid.pad - lags / 3 + grid.stride * known
     smoothed = ndimage.uniform_filter1d(grid.counts.values[known] / grid.stride, 5)
     guess = np.zeros(target.size)
-    guess[latent.span] = np.interp(np.arange(grid.steps), centres, np.log(smoothed + 0.1))
+    guess[latent.span] = np.interp(grid.knots, centres, np.log(smoothed + 0.1))
     for name, value in {"roughness": -2.0, "persistence": 1.0, "overdispersion": -1.5}.items():
         guess[target.slices.get(name, slice(0))] = value
     return latent, approximate(latent, guess, dataset.arrays)

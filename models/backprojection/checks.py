@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from epiberg.models.backprojection.grid import Grid
 from epiberg.models.dataset import Dataset
 from epiberg.models.result import Result
 
 PLAIN_FAILURE = 0.005
+WORTH_A_WARNING = 0.1
 
 
 def noise_warnings(model: Any, result: Result, dataset: Dataset) -> list[str]:
@@ -27,25 +27,30 @@ def noise_warnings(model: Any, result: Result, dataset: Dataset) -> list[str]:
         return []
     weekday = " If they follow the day of the week, add --weekday." * (not model.weekday and seen.size >= 21)
     return [
-        f"The counts are noisier than Poisson ({actual.mean() / simulated.mean():.1f} times the scatter, even "
-        "after bending the curve to follow them). The bands are too narrow and spikes may be noise: "
+        f"The counts are noisier than Poisson ({actual.mean() / simulated.mean():.1f} times the scatter, "
+        "even after bending the curve to follow them). The bands are too narrow and spikes may be noise: "
         f"rerun with --noise negbin.{weekday}"
     ]
 
 
-def peak_warnings(peak_probability: np.ndarray, informed: np.ndarray, grid: Grid) -> list[str]:
-    if not informed.any():
-        return ["The series is short beside the delay: on no day are even half of the infections seen yet."]
-    first, last = np.flatnonzero(informed)[[0, -1]]
+def peak_out_of_sight(infections: np.ndarray, informed: np.ndarray) -> tuple[float, float]:
+    """The probabilities that the peak came before the data could show it, and that it has not passed."""
+    first, last = np.flatnonzero(informed)[[0, -1]] if informed.any() else (0, 0)
+    peak = infections.argmax(axis=-1)
+    still_high = infections[..., -1] > infections.max(axis=-1) / 2
+    return float((peak <= first).mean()), float(((peak >= last) & still_high).mean())
+
+
+def peak_warnings(early: float, late: float) -> list[str]:
     warnings = []
-    if (late := peak_probability[last:].sum()) > 0.1:
+    if late > WORTH_A_WARNING:
         warnings.append(
-            f"Infections may not have peaked: with probability {100 * late:.0f} % their highest point is on or "
-            f"after {grid.calendar.label(last - grid.pad)}, where the data run out."
+            f"Infections may not have peaked: with probability {100 * min(late, 0.99):.0f} % they are at or "
+            "near their highest where the data run out."
         )
-    if (early := peak_probability[: first + 1].sum()) > 0.1:
+    if early > WORTH_A_WARNING:
         warnings.append(
-            f"Infections may have peaked before the data begin (probability {100 * early:.0f} %). If there were "
-            "no cases before the first row, pass --absent zero."
+            f"Infections may have peaked before the data begin (probability {100 * min(early, 0.99):.0f} "
+            "%). If there were no cases before the first row, pass --absent zero."
         )
     return warnings

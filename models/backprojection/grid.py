@@ -23,12 +23,14 @@ class Grid:
     Attributes:
         lead: periods before the first count that are known to have had no cases.
         ahead: periods of forecast.
+        delay_sd: in steps.
     """
 
     counts: Counts
     pad: int
     ahead: int
     zero_before: bool
+    delay_sd: float
 
     @property
     def unit(self) -> str:
@@ -50,6 +52,16 @@ class Grid:
     @property
     def steps(self) -> int:
         return self.pad + self.stride * len(self.counts.values)
+
+    @property
+    def spacing(self) -> int:
+        """Steps between the curve's knots: 1, unless a wide delay or weekly totals hide all finer detail."""
+        return max(1, int(self.delay_sd / 3), self.stride // 2)
+
+    @property
+    def knots(self) -> np.ndarray:
+        """The step of each knot."""
+        return self.steps - 1 - self.spacing * np.arange(math.ceil((self.steps - 1) / self.spacing) + 1)[::-1]
 
     @property
     def calendar(self) -> Calendar:

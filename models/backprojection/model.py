@@ -31,7 +31,10 @@ from epiberg.models.result import Result
 from epiberg.simulators.convolution import delayed
 from epiberg.simulators.delays import Delay
 
-LEVEL_SD = 5.0
+LEVEL_SD = 1.5
+ROUGHNESS = dist.TransformedDistribution(dist.Normal(-2.5, 1.4), dist.transforms.SoftplusTransform())
+"""Lognormal over the small values of smooth waves, with a normal tail that admits a point source."""
+TWO_SCORES = dist.Normal().expand([2]).to_event(1)
 LOG_CEILING = math.log(1e13)
 
 
@@ -54,8 +57,8 @@ class BackProjection(Model):
         smooth: EMS's even smoothing window k.
         published_stop: stop EMS by the published rule, which is too early.
         bootstraps: resamples behind EMS's bands.
-        roughness: prior on the standard deviation of each step's change in growth rate.
-        persistence: prior on the share of the growth rate that carries to the next step.
+        roughness: prior on the standard deviation of the change in growth rate at each knot.
+        persistence: prior on the share of the growth rate that carries to the next knot.
         overdispersion: prior on the extra coefficient of variation under `negbin`.
     """
 
@@ -74,8 +77,8 @@ class BackProjection(Model):
     smooth: int = 10
     published_stop: bool = False
     bootstraps: int = 200
-    roughness: dist.Distribution = dist.LogNormal(math.log(0.05), 1.5)
-    persistence: dist.Distribution = dist.Kumaraswamy(4.0, 1.0)  # Beta(4, 1), and quicker to compile
+    roughness: dist.Distribution = ROUGHNESS
+    persistence: dist.Distribution = dist.Kumaraswamy(2.0, 1.0)  # Beta(2, 1), and quicker to compile
     overdispersion: dist.Distribution = dist.LogNormal(math.log(0.15), 1.0)
 
     quantities: ClassVar = (
@@ -102,11 +105,12 @@ class BackProjection(Model):
         steps, periods = len(data["steps"]), len(data["counts"])
         roughness = numpyro.sample("roughness", self.roughness)
         persistence = numpyro.sample("persistence", self.persistence)
-        walk = DampedWalk(data["level"], LEVEL_SD, roughness, persistence, steps)
-        log_infections = numpyro.sample("_log_infections", walk)
+        walk = DampedWalk(data["level"], LEVEL_SD, roughness, persistence, len(data["knots"]))
+        knots = numpyro.sample("_log_infections", walk)
         if ahead := len(data["ahead"]):
             shocks = numpyro.sample("_future_shocks", dist.Normal().expand([ahead]), infer=AFTER_FIT)
-            log_infections = walk.continued(log_infections, shocks)
+            knots = walk.continued(knots, shocks)
+        log_infections = _between_knots(knots, *data["knots"].shape, steps)[: steps + ahead]
         infections = jnp.exp(jnp.minimum(log_infections, LOG_CEILING))
         numpyro.deterministic("infections", infections[:steps])
 
@@ -127,7 +131,7 @@ class BackProjection(Model):
 
     def _lag_pmf(self, tables: Sequence[Array]) -> Array:
         pmfs = [
-            table if table.ndim == 1 else uncertain_pmf(table, numpyro.sample(f"_delay_{index}", _SCORES))
+            table if table.ndim == 1 else uncertain_pmf(table, numpyro.sample(f"_delay_{index}", TWO_SCORES))
             for index, table in enumerate(tables)
         ]
         return reduce(jnp.convolve, pmfs)
@@ -154,4 +158,9 @@ class BackProjection(Model):
         return analysis.analyse(self, dataset, sampling)
 
 
-_SCORES = dist.Normal().expand([2]).to_event(1)
+def _between_knots(knots: Array, fitted: int, spacing: int, steps: int) -> Array:
+    """Straight lines through the knots, the last fitted one of which falls on the last step."""
+    if spacing == 1:
+        return knots
+    lines = knots[:-1, None] + jnp.diff(knots)[:, None] * np.arange(1, spacing + 1) / spacing
+    return jnp.append(knots[0], lines)[(fitted - 1) * spacing + 1 - steps :]

@@ -34,7 +34,9 @@ def prepare_counts(model: Any, counts: Counts) -> Dataset:
     )
     pad = default_pad(delays, DAYS_IN[unit]) if model.pad is None else model.pad
     ahead = math.ceil(model.forecast / DAYS_IN[counts.calendar.unit])
-    grid = Grid(counts, pad, ahead, counts.absent_is_zero or model.method == "ems")
+    pmf = combined_pmf(delays, DAYS_IN[unit])
+    delay_sd = math.sqrt(pmf @ (np.arange(len(pmf)) - pmf @ np.arange(len(pmf))) ** 2)
+    grid = Grid(counts, pad, ahead, counts.absent_is_zero or model.method == "ems", delay_sd)
     require(
         grid.steps <= MOST_STEPS,
         f"{name}: the curve would have {grid.steps:,} {unit}s and the limit is {MOST_STEPS:,}. "
@@ -42,7 +44,7 @@ def prepare_counts(model: Any, counts: Counts) -> Dataset:
     )
 
     completeness = grid.completeness(model.reporting_delay, steps_since_end(model, grid))
-    reach = grid.operator(combined_pmf(delays, grid.step_days), completeness).sum(axis=1)
+    reach = grid.operator(pmf, completeness).sum(axis=1)
     if (impossible := (grid.observed > 0) & (reach == 0)).any():
         when = counts.calendar.label(int(impossible.argmax()) - grid.lead)
         raise InputError(
@@ -56,10 +58,11 @@ def prepare_counts(model: Any, counts: Counts) -> Dataset:
         "seen": np.isfinite(grid.observed) & (reach > 0),
         "completeness": completeness,
         "lags": [lag_table(delay, grid.step_days) for delay in delays],
-        "level": np.log(np.nanmean(counts.values) / grid.stride),
+        "level": _starting_level(grid),
         "weekdays": (grid.calendar.weekday(-pad) + np.arange(grid.steps + future)) % 7,
         # These carry only their lengths, which JAX must know when it compiles.
         "steps": np.zeros(grid.steps),
+        "knots": np.zeros((len(grid.knots), grid.spacing)),
         "ahead": np.zeros(future),
         "lead": np.zeros(grid.lead),
     }
@@ -83,6 +86,15 @@ def prepare_counts(model: Any, counts: Counts) -> Dataset:
     return Dataset(arrays, origin, coords, dims, grid)
 
 
+def _starting_level(grid: Grid) -> np.ndarray:
+    """The centre of the prior on the curve's first day: a little under the first counts.
+
+    Almost no count reaches back to that day, so a vague prior would admit a large epidemic just out of sight.
+    """
+    first_counts = grid.observed[np.isfinite(grid.observed)][:3]
+    return np.log((first_counts.mean() + 0.3) / grid.stride) - 1
+
+
 def steps_since_end(model: Any, grid: Grid) -> int:
     if not model.as_of:
         return 0
@@ -98,6 +110,7 @@ def _unit_warnings(delays: tuple[Any, ...], grid: Grid) -> list[str]:
     if grid.unit == "day" or mean >= grid.step_days:
         return []
     return [
-        f"The delay averages {mean:.3g} days, less than one {grid.unit}, so the curve is little more than the "
-        f"counts. Delays are in days unless they say otherwise, as in gamma:mean=3,sd=2,unit={grid.unit}s."
+        f"The delay averages {mean:.3g} days, less than one {grid.unit}, so the curve is little more than "
+        "the counts. Delays are in days unless they say otherwise, as in "
+        f"gamma:mean=3,sd=2,unit={grid.unit}s."
     ]

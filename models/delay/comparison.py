@@ -129,7 +129,7 @@ def _warnings(ranking: pd.DataFrame, still_going: float) -> list[str]:
         )
     if still_going > 0.25:
         warnings.append(
-            f"About {100 * still_going:.0f} % of durations outlast the longest follow-up. The mean then rests on "
-            "the family's tail, which the data cannot check: compare the families' means."
+            f"About {100 * still_going:.0f} % of durations outlast the longest follow-up. The mean then "
+            "rests on the family's tail, which the data cannot check: compare the families' means."
         )
     return warnings

@@ -59,7 +59,8 @@ class DelayDistribution(Model):
         cases = distinct_cases(durations)
         require(
             len(cases.repeats) <= MOST_DISTINCT,
-            f"{name} has {len(cases.repeats):,} distinct durations and the limit is {MOST_DISTINCT:,}. Round them.",
+            f"{name} has {len(cases.repeats):,} distinct durations and the limit is {MOST_DISTINCT:,}. "
+            "Round them.",
         )
         ended = np.isfinite(durations.longest)
         require(

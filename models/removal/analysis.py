@@ -50,9 +50,9 @@ def analyse(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
     }
     if prepared.prior_name == "fallback":
         result.warnings.append(
-            "The first two rounds give no usable α for the published prior, so detection has a stand-in: uniform "
-            f"from {prepared.prior.low:.3g} to {prepared.prior.high:.3g}. It sets the scale of the population. "
-            "Give your own with --detection."
+            "The first two rounds give no usable α for the published prior, so detection has a stand-in: "
+            f"uniform from {prepared.prior.low:.3g} to {prepared.prior.high:.3g}. It sets the scale of the "
+            "population. Give your own with --detection."
         )
     elif model.growth == "closed" and result.details["prior_sets_scale"]:
         result.warnings.append(
@@ -125,8 +125,9 @@ def _add_observations(result: Result, dataset: Dataset, seed: int) -> None:
     )
     if result.diagnostics.converged and tail.min() < 0.005 / len(tail):
         result.warnings.append(
-            f"The model cannot reproduce the count in round {rounds.labels[tail.argmin()]}. Detection may not be "
-            "proportional to effort, or the prior may conflict with the data: the intervals are too narrow."
+            f"The model cannot reproduce the count in round {rounds.labels[tail.argmin()]}. Detection may "
+            "not be proportional to effort, or the prior may conflict with the data: the intervals are too "
+            "narrow."
         )
 
 

@@ -38,7 +38,10 @@ def support_of(prior: dist.Distribution) -> tuple[float, float]:
 
 
 def check_tail(prior: dist.Distribution, free_sizes: int) -> None:
-    """Each size with a flat prior makes the likelihood grow as 1/p near zero. The prior must outweigh that."""
+    """Each size with a flat prior makes the likelihood grow as 1/p near zero.
+
+    The prior must outweigh that.
+    """
     low = support_of(prior)[0]
     require(low >= 0, "--detection allows values below zero. Use a uniform, beta, gamma or lognormal prior.")
     if low > 0:

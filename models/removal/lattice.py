@@ -2,7 +2,8 @@
 
 With a flat prior on N_1 ≤ ... ≤ N_s, a forward recursion of cumulative sums does this in O(s · sizes).
 The lattice holds every whole number at first. Further up, where the likelihood is smooth over many
-neighbours, one size stands for a cell of them, so that a population of a million costs little more than 1,000.
+neighbours, one size stands for a cell of them, so that a population of a million costs little more than
+1,000.
 """
 
 from typing import Any, NamedTuple

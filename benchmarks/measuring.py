@@ -1,0 +1,48 @@
+"""Shared by the benchmarks: whole-process timing, and where the reference data are."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+REFERENCE = Path(os.environ.get("EPIBERG_REFERENCE_DATA", Path(__file__).parents[2] / "shared" / "data"))
+EPIBERG = Path(sys.executable).with_name("epiberg")
+
+
+def run_process(command, cache=None):
+    """Seconds, peak memory in GB, and what the process printed."""
+    environment = os.environ | ({"EPIBERG_CACHE": str(cache)} if cache else {})
+    began = time.perf_counter()
+    with subprocess.Popen(
+        list(map(str, command)), env=environment, stdout=subprocess.PIPE, text=True
+    ) as process:
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{command} ended with status {os.waitstatus_to_exitcode(status)}")
+    return time.perf_counter() - began, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6), output
+
+
+def first_and_cached(*arguments):
+    """Seconds for a command with an empty compilation cache, and the median of three more runs."""
+    with tempfile.TemporaryDirectory() as scratch:
+        command = [EPIBERG, *arguments, "--quiet", "--out", f"{scratch}/out"]
+        first, *cached = (run_process(command, f"{scratch}/cache")[0] for _ in range(4))
+    return first, float(np.median(cached))
+
+
+def best_of(repeats, work):
+    seconds = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        seconds.append(time.perf_counter() - began)
+    return min(seconds)
+
+
+def report(what, figure, target=""):
+    print(f"{what:<66}{figure:>24}   {target and f'target: {target}'}", flush=True)

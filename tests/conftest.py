@@ -1,0 +1,48 @@
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+
+from epiberg.cli.main import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    folder = Path(os.environ.get("EPIBERG_REFERENCE_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the reference data are absent: set EPIBERG_REFERENCE_DATA")
+    return folder
+
+
+@pytest.fixture
+def table(tmp_path):
+    """Writes a table whose rows are separated by `|`."""
+
+    def write(text, name="table.csv"):
+        (tmp_path / name).write_text(text.replace("|", "\n") + "\n", encoding="utf-8")
+        return tmp_path / name
+
+    return write
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Outcome(stop.value.code, *capsys.readouterr())
+
+    return run

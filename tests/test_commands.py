@@ -1,0 +1,113 @@
+import errno
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+import xarray as xr
+
+from epiberg.data import example
+
+TAIPEI, BROAD_STREET = example("taipei_saunas"), example("broad_street")
+EMS = ["backproject", BROAD_STREET, "--incubation", "cholera", "--method", "ems"]
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_the_demo_writes_converged_reports(command, tmp_path):
+    outcome = command("demo", "--out", "demo")
+    assert outcome.status == 0, outcome.err
+    assert "31 August 1854" in outcome.out
+    runs = sorted((tmp_path / "demo").glob("*/run.json"))
+    assert {"removal", "backprojection"} <= {path.parent.name for path in runs}
+    for path in runs:
+        record = json.loads(path.read_text())
+        assert record["converged"] and record["format"] == 1
+        assert f'href="{path.parent.name}/report.html"' in (tmp_path / "demo" / "index.html").read_text()
+        assert "What the data cannot tell" in path.with_name("report.html").read_text()
+        assert (
+            path.with_name("estimates.csv")
+            .read_text()
+            .startswith("quantity,group,time,mean,sd,median,lower,upper\n")
+        )
+
+    folder = tmp_path / "demo" / "backprojection"
+    estimates = pd.read_csv(folder / "estimates.csv").set_index("quantity")
+    assert estimates.loc["peaked_before", "mean"] > 0.99 and estimates.loc["peak_day", "median"] == 13
+    assert estimates.loc["infections", "time"].iloc[0] == "1854-08-11"
+    assert xr.load_datatree(folder / "posterior.nc")["posterior"]["time"].dtype.kind == "M"
+    before = contents(folder)
+    (folder / "report.html").unlink()
+    assert command("report", folder).status == 0 and contents(folder) == before
+
+
+def test_a_fit_that_has_not_converged_exits_3_and_says_so_everywhere(command, tmp_path):
+    outcome = command("removal", TAIPEI, "--draws", 20, "--out", "short", "--quiet")
+    assert outcome.status == 3 and "Not converged" in outcome.err
+    assert json.loads((tmp_path / "short" / "run.json").read_text())["converged"] is False
+    page = (tmp_path / "short" / "report.html").read_text()
+    assert page.index('<p class="failed"') < page.index('<p class="answer"')
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["removal", "nowhere.csv"], "nowhere.csv"),
+        (["removal", TAIPEI, "--detection", "uniform:low=0,high=0.2"], "improper"),
+        (["removal", TAIPEI, "--survival", "2"], "--survival"),
+        (["removal", TAIPEI, "--chains", "0"], "--chains"),
+        (["removal", TAIPEI, "--column", "fond=found"], "Did you mean 'found'"),
+        (["removal", TAIPEI, "--out", TAIPEI], "not a folder"),
+        ([*EMS, "--smooth", "3"], "even"),
+        ([*EMS, "--event", "soon=x"], "--event"),
+        ([*EMS, "--forecast", "3"], "EMS has no"),
+        (["delay", TAIPEI], "duration"),
+        (["report", "."], "run.json"),
+    ],
+)
+def test_bad_input_exits_2_with_one_message(command, tmp_path, arguments, message):
+    outcome = command(*arguments)
+    assert outcome.status == 2 and not list(tmp_path.iterdir())
+    (line,) = [line for line in outcome.err.splitlines() if not line.endswith("...")]
+    assert line.startswith("Error: ") and message in line
+
+
+def test_labels_stay_text(command, tmp_path):
+    labels = ["=1+1", "<script>alert(1)</script>", "$x^$ [/b] 封城"]
+    events = [f"--event=1854-09-0{day}={label}" for day, label in enumerate(labels, 1)]
+    assert command(*EMS, *events, "--generation", "gamma:mean=3,sd=1", "--out", "out").status == 0
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert "<script>" not in page and "&lt;script&gt;" in page
+    assert set(pd.read_csv(tmp_path / "out" / "estimates.csv")["group"]) == {"all", "'=1+1", *labels[1:]}
+
+
+def test_a_failed_write_leaves_earlier_results_and_other_files_alone(command, tmp_path, monkeypatch):
+    assert command(*EMS, "--out", "out").status == 0
+    (tmp_path / "out" / "notes.txt").write_text("mine")
+    before = contents(tmp_path / "out")
+
+    def full_disk(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("epiberg.storage.results.write_csv", full_disk)
+    outcome = command(*EMS, "--smooth", 2, "--out", "out")
+    assert outcome.status == 1 and "No space left" in outcome.err
+    assert contents(tmp_path / "out") == before
+
+
+def test_someone_elses_file_is_not_overwritten(command, table):
+    mine = table("mine", "estimates.csv")
+    assert command(*EMS, "--out", ".").status == 2 and mine.read_text() == "mine\n"
+
+
+def test_help_imports_neither_jax_nor_matplotlib():
+    trace = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "epiberg", "--help"], capture_output=True, text=True
+    )
+    assert "backproject" in trace.stdout
+    assert not {"jax", "matplotlib", "numpy"} & {
+        line.split("|")[-1].strip() for line in trace.stderr.splitlines()
+    }
