@@ -1,3 +1,3 @@
-from epiberg.cli.main import main
+from epiberg.cli.main import run
 
-main()
+run()

@@ -105,6 +105,7 @@ def fit(
     require(
         not (reading and hasattr(data, "origin")), "These data are already read, so `reading` cannot apply."
     )
+    require(_hashable(model), "A model must be a frozen dataclass, with tuples in place of lists.")
     began = time.perf_counter()
     sampling = Sampling(seed, chains, warmup, draws, progress or silent)
     with fitting_context():
@@ -121,3 +122,11 @@ def fit(
 def load(folder: str | os.PathLike[str]) -> Fit:
     """Open results that `Fit.save` or a command wrote."""
     return Fit(read_results(Path(folder)))
+
+
+def _hashable(model: Model) -> bool:
+    try:
+        hash(model)
+    except TypeError:
+        return False
+    return True

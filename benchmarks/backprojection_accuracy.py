@@ -26,6 +26,7 @@ def score(index, seed, model):
         "error": np.sqrt(np.mean((ours["mean"] - truth) ** 2)) / peak,
         "ems_error": np.sqrt(np.mean((ems["mean"] - truth) ** 2)) / peak,
         "coverage": covered.mean(),
+        "coverage_to_0.05": ((ours["lower"] - 0.05 <= truth) & (truth <= ours["upper"] + 0.05)).mean(),
         "coverage_from_1_a_day": covered[truth >= 1].mean(),
         "ems_coverage": ((ems["lower"] <= truth) & (truth <= ems["upper"])).mean(),
         "converged": fit.converged,

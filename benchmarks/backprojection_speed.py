@@ -19,7 +19,6 @@ from epiberg.inference.runtime import cores, fitting_context
 from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Target
 from epiberg.models.backprojection import ems
-from epiberg.models.backprojection.model import LEVEL_SD
 
 HONG_KONG = REFERENCE / "onset" / "sars_hong_kong_2003.csv"
 MODEL = epiberg.BackProjection(epiberg.delays.parse("sars"))
@@ -31,7 +30,7 @@ def plain_model(counts, matrix, level):
     shocks = numpyro.sample("shocks", dist.Normal().expand([matrix.shape[1]]))
     first = shocks[1] / jnp.sqrt(1 - persistence**2)
     _, later = jax.lax.scan(lambda slope, shock: (persistence * slope + shock,) * 2, first, shocks[2:])
-    steps = jnp.concatenate([level + LEVEL_SD * shocks[:1], roughness * jnp.append(first, later)])
+    steps = jnp.concatenate([level[0] + level[1] * shocks[:1], roughness * jnp.append(first, later)])
     infections = numpyro.deterministic("infections", jnp.exp(jnp.cumsum(steps)))
     numpyro.sample("counts", dist.Poisson(matrix @ infections), obs=counts)
 
@@ -80,7 +79,7 @@ def effective_samples_a_second():
     plain = least_ess(mcmc.get_samples(group_by_chain=True)) / (seconds - overhead)
     steps = (
         float(fit.tree["sample_stats"]["n_steps"].mean()),
-        float(mcmc.get_extra_fields()["num_steps"].mean()),
+        np.asarray(mcmc.get_extra_fields()["num_steps"]).mean(),
     )
     report("Gradients a draw, ours and plain", "{:.0f} and {:.0f}".format(*steps))
     report("Effective samples a second, ours (whole fit) and plain", f"{ours:.0f} and {plain:.1f}")

@@ -1,13 +1,12 @@
 """Draws from a Laplace approximation, in place of sampling."""
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from scipy import optimize
 
+from epiberg.inference.compiling import compiled
 from epiberg.inference.latent_coordinates import LatentCoordinates
 from epiberg.inference.target import Data, Target
 
@@ -38,12 +37,12 @@ def draw_approximately(
     return np.asarray(_positions(coordinates, z))[None]
 
 
-@jax.jit
+@compiled()
 def _positions(coordinates: LatentCoordinates, z: Array) -> Array:
     return jax.vmap(lambda point: coordinates(point)[0])(z)
 
 
-@partial(jax.jit, static_argnums=0)
+@compiled(0)
 def _expected_energy(
     target: Target, shift: Array, noise: Array, coordinates: LatentCoordinates, data: Data
 ) -> tuple[Array, Array]:

@@ -5,7 +5,6 @@ They change only the sampler's speed: the Jacobian is carried, so the posterior 
 
 from typing import NamedTuple, Protocol
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -58,7 +57,7 @@ def start_at_modes(target: Target, data: Data, chains: int, seed: int) -> Start:
 
     guesses = []
     for attempt in range(25 * chains):
-        guess = np.asarray(typical_position(target, jax.random.key(seed + attempt), data))
+        guess = np.asarray(typical_position(target, seed + attempt, data))
         guesses += [guess] if np.isfinite(energy(guess)[0]) else []
         if len(guesses) == chains:
             break

@@ -6,7 +6,6 @@ posterior (Rue, Martino and Chopin 2009, JRSS B 71:319).
 """
 
 from dataclasses import dataclass
-from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -16,6 +15,7 @@ from jax import Array
 from scipy import linalg, optimize
 
 from epiberg.data.errors import require
+from epiberg.inference.compiling import compiled
 from epiberg.inference.coordinates import scale_from_curvature
 from epiberg.inference.target import Data, Target, is_observation, observed_mask, potential_and_gradient
 
@@ -47,7 +47,7 @@ class LatentGaussian:
     site: str
     bandwidth: int
 
-    @cached_property
+    @property
     def span(self) -> slice:
         return self.target.slices[self.site]
 
@@ -165,7 +165,7 @@ def _differences(function: Any, size: int, step: float = 0.3) -> tuple[np.ndarra
     return (up - down) / (2 * step), hessian / step**2
 
 
-@partial(jax.jit, static_argnums=0)
+@compiled(0)
 def _banded_curvature(latent: LatentGaussian, theta: Array, x: Array, data: Data) -> tuple[Array, ...]:
     """Multiply P and H by combs whose teeth are too far apart to interfere, and read off the bands."""
 

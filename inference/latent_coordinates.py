@@ -9,7 +9,6 @@ A long vector is cut into patches with directions of their own, which keeps a gr
 """
 
 from dataclasses import dataclass, field
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +17,7 @@ from jax import Array
 from jax.typing import ArrayLike
 from scipy import linalg, sparse
 
+from epiberg.inference.compiling import compiled
 from epiberg.inference.coordinates import Start
 from epiberg.inference.laplace import Approximation, LatentGaussian
 from epiberg.inference.target import Data
@@ -59,7 +59,7 @@ class LatentCoordinates:
         return self.latent.join(theta, x), -0.5 * jnp.log(precision).sum()
 
 
-@partial(jax.jit, static_argnums=0)
+@compiled(0)
 def _precision_weights(latent: LatentGaussian, theta: Array, x: Array, data: Data) -> Array:
     return latent.target.trace(latent.join(theta, x), data)[latent.site]["fn"].precision_weights
 

@@ -11,9 +11,10 @@ import numpy as np
 from jax import Array
 from numpyro.infer.hmc import HMCState, hmc
 
+from epiberg.inference.compiling import compiled
 from epiberg.inference.coordinates import Coordinates, Start
 from epiberg.inference.diagnostics import Diagnostics, diagnose
-from epiberg.inference.runtime import QUICK_TO_COMPILE, on_all_cores
+from epiberg.inference.runtime import on_all_cores
 from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data, Draws, Target, potential_and_gradient
 
@@ -81,7 +82,6 @@ class _Run:
             _first_state(target, self.warmup, key, point, *fixed)
             for key, point in zip(keys.reshape(-1, 2), start.points, strict=True)
         ]
-        self.advance(self.states[0], 0)  # compile once, rather than in every thread
         self.done, self.divergences = 0, 0
         self.blocks: list[Draws] = []
 
@@ -138,7 +138,7 @@ def _potential(target: Target, z: Array, coordinates: Coordinates, data: Data) -
     return _energy(target, position, data) - log_jacobian
 
 
-@partial(jax.jit, static_argnums=(0, 1), compiler_options=QUICK_TO_COMPILE)
+@compiled(0, 1, quickly=True)
 def _first_state(
     target: Target, warmup: int, key: Array, z: Array, coordinates: Coordinates, data: Data, acceptance: Array
 ) -> HMCState:
@@ -146,7 +146,7 @@ def _first_state(
     return _strongly_typed(state)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@compiled(0, 1)
 def _advance(
     target: Target,
     warmup: int,

@@ -13,7 +13,8 @@ from numpyro import handlers
 from numpyro.distributions import Unit
 from numpyro.primitives import Messenger
 
-from epiberg.inference.runtime import QUICK_TO_COMPILE, on_all_cores
+from epiberg.inference.compiling import compiled
+from epiberg.inference.runtime import on_all_cores
 from epiberg.inference.target import (
     Data,
     Draws,
@@ -71,7 +72,7 @@ def _drawn(replicates: dict[str, Any], seed: int) -> Draws:
 
 
 def _in_batches(run: Callable[[int], Any], batches: int) -> Any:
-    results = [run(0), *on_all_cores(run, range(1, batches))]
+    results = on_all_cores(run, range(batches))
     return jax.tree.map(lambda *parts: np.concatenate(parts), *results)
 
 
@@ -81,7 +82,7 @@ def _keys(seed: Array, stream: int, batch: Array) -> Array:
     )
 
 
-@partial(jax.jit, static_argnums=0)
+@compiled(0)
 def _evaluate(target: Target, seed: Array, batch: Array, positions: Array, data: Data) -> Evaluated:
     def one(key: Array, position: Array) -> Evaluated:
         trace = handlers.trace(handlers.seed(target.at(position), key)).get_trace(data)
@@ -116,7 +117,7 @@ class _Unobserved(Messenger):
             message.update(value=None, is_observed=False, infer=message["infer"] | {"replaces": seen})
 
 
-@partial(jax.jit, static_argnums=0, compiler_options=QUICK_TO_COMPILE)
+@compiled(0, quickly=True)
 def _sample_prior(model: ModelFunction, seed: Array, batch: Array, data: Data) -> tuple[Draws, Draws, Draws]:
     def one(key: Array) -> tuple[Draws, Draws, Draws]:
         with suppress(NotImplementedError), handlers.trace() as trace:

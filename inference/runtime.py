@@ -3,44 +3,33 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import TypeVar
 
 import jax
-from jax.experimental.compilation_cache import compilation_cache
 from platformdirs import user_cache_path
 from threadpoolctl import threadpool_limits
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 
-QUICK_TO_COMPILE = {"xla_backend_optimization_level": 0}
-"""Compiler options for code that runs once, where optimising it takes longer than it saves."""
-
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def keep_compiled_code() -> None:
-    """Turn on JAX's persistent cache, unless the user has already placed it or it cannot be written."""
-    if jax.config.jax_compilation_cache_dir is not None:  # type: ignore[attr-defined]
-        return
-    folder = os.environ.get("EPIBERG_CACHE") or str(user_cache_path("epiberg"))
-    try:
-        os.makedirs(folder, exist_ok=True)
-    except OSError:
-        return
-    if os.access(folder, os.W_OK):
-        jax.config.update("jax_compilation_cache_dir", folder)
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-        compilation_cache.reset_cache()
+def cache_folder() -> Path | None:
+    """Where compiled code is kept, if it can be written."""
+    folder = Path(os.environ.get("EPIBERG_CACHE") or user_cache_path("epiberg"))
+    with suppress(OSError):
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    return folder if os.access(folder, os.W_OK) else None
 
 
 @contextmanager
 def fitting_context() -> Iterator[None]:
     """Double precision for the block alone. BLAS gets one thread: on small matrices more only spin."""
-    keep_compiled_code()
     with jax.enable_x64(True), threadpool_limits(1):
         yield
 

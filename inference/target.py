@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from itertools import accumulate
 from typing import Any
 
 import jax
@@ -16,6 +16,7 @@ from numpyro.infer.initialization import init_to_median
 from numpyro.infer.util import potential_energy
 
 from epiberg.data.errors import require
+from epiberg.inference.compiling import compiled
 
 Data = Mapping[str, Any]
 ModelFunction = Callable[[Data], None]
@@ -47,15 +48,15 @@ class Target:
 
     @classmethod
     def of(cls, model: ModelFunction, data: Data) -> "Target":
-        values = jax.eval_shape(partial(_typical_values, model, 1), jax.random.key(0), data)
+        values = _blank_parameters(model, data)
         require(values, "The model has no parameters: it needs a numpyro.sample without `obs`.")
         return cls(model, tuple((name, value.shape) for name, value in values.items()))
 
     @property
     def slices(self) -> dict[str, slice]:
-        ends = np.cumsum([math.prod(shape) for _, shape in self.shapes])
+        ends = accumulate(math.prod(shape) for _, shape in self.shapes)
         return {
-            name: slice(int(end) - math.prod(shape), int(end))
+            name: slice(end - math.prod(shape), end)
             for (name, shape), end in zip(self.shapes, ends, strict=True)
         }
 
@@ -87,16 +88,21 @@ class Target:
         ).get_trace(data)
 
 
-@partial(jax.jit, static_argnums=0)
-def typical_position(target: Target, key: Array, data: Data) -> Array:
+@compiled(0, quickly=True)
+def typical_position(target: Target, seed: int, data: Data) -> Array:
     """A random point in the bulk of the prior."""
-    values = _typical_values(target.model, 5, key, data)
+    values = _typical_values(target.model, 5, jax.random.key(seed), data)
     return jnp.concatenate([values[name].ravel() for name, _ in target.shapes])
 
 
-@partial(jax.jit, static_argnums=0)
+@compiled(0)
 def potential_and_gradient(target: Target, position: Array, data: Data) -> tuple[Array, Array]:
     return jax.value_and_grad(target.potential)(position, data)
+
+
+@compiled(0, quickly=True)
+def _blank_parameters(model: ModelFunction, data: Data) -> dict[str, Array]:
+    return jax.tree.map(jnp.zeros_like, _typical_values(model, 1, jax.random.key(0), data))
 
 
 def _typical_values(model: ModelFunction, median_of: int, key: Array, data: Data) -> dict[str, Array]:

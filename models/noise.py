@@ -7,12 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln, xlogy
-from numpyro.distributions import Distribution, constraints
+from numpyro.distributions import constraints
+
+from epiberg.inference.compiling import StableDistribution
 
 _LARGEST_POISSON_DRAW = 1e4
 
 
-class Count(Distribution):
+class Count(StableDistribution):
     """Poisson, or negative binomial with variance mean + (overdispersion × mean)²."""
 
     support = constraints.nonnegative

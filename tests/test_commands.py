@@ -1,5 +1,6 @@
 import errno
 import json
+import os
 import subprocess
 import sys
 
@@ -111,3 +112,21 @@ def test_help_imports_neither_jax_nor_matplotlib():
     assert not {"jax", "matplotlib", "numpy"} & {
         line.split("|")[-1].strip() for line in trace.stderr.splitlines()
     }
+
+
+def test_cached_code_gives_the_same_result_and_is_not_used_for_another_prior(tmp_path):
+    def run(hash_seed, prior):
+        environment = os.environ | {"EPIBERG_CACHE": str(tmp_path / "cache"), "PYTHONHASHSEED": hash_seed}
+        arguments = [
+            "removal",
+            TAIPEI,
+            "--sampler=exact",
+            f"--detection={prior}",
+            f"--out={tmp_path / 'out'}",
+        ]
+        subprocess.run([sys.executable, "-m", "epiberg", *arguments, "--quiet"], env=environment, check=True)
+        return (tmp_path / "out" / "estimates.csv").read_text(), set(os.listdir(tmp_path / "cache"))
+
+    first = run("1", "beta:a=10,b=90")
+    assert first[1] and run("2", "beta:a=10,b=90") == first
+    assert run("3", "beta:a=12,b=90")[0] != first[0]

@@ -79,7 +79,7 @@ def test_coarse_cells_give_the_answer_of_whole_numbers():
     with fitting_context():
         coarse = exact.exact_posterior(found, effort, 1.0, prior, False)
         every = lattice.build_lattice(found, effort, 1.0, 10_000, cell=1e-9)
-        fine = exact.Exact(every, *map(np.asarray, exact.integrate(every, prior, False)))
+        fine = exact.Exact(every, *map(np.asarray, exact.integrate(every, prior, False, 192, 3)))
     assert coarse.lattice.width.max() > 10 and every.width.max() == 1
     for name in ("mean", "sd"):
         assert_allclose(exact.size_figures(coarse)[name], exact.size_figures(fine)[name], rtol=1e-3)

@@ -1,5 +1,7 @@
 """The `epiberg` command. Commands import JAX only once they run, so that help is instant."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -36,6 +38,17 @@ def _root(
 
     Exit status: 0 done, 2 bad input or usage, 3 finished but not converged.
     """
+
+
+def run() -> None:
+    """The entry point of a process that runs one command.
+
+    Importing and tracing make millions of lasting objects. Sweeping them for cycles, during the run and again
+    on exit, would take a quarter of a small fit's time.
+    """
+    gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
+    main()
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -31,7 +31,6 @@ from epiberg.models.result import Result
 from epiberg.simulators.convolution import delayed
 from epiberg.simulators.delays import Delay
 
-LEVEL_SD = 1.5
 ROUGHNESS = dist.TransformedDistribution(dist.Normal(-2.5, 1.4), dist.transforms.SoftplusTransform())
 """Lognormal over the small values of smooth waves, with a normal tail that admits a point source."""
 TWO_SCORES = dist.Normal().expand([2]).to_event(1)
@@ -105,7 +104,7 @@ class BackProjection(Model):
         steps, periods = len(data["steps"]), len(data["counts"])
         roughness = numpyro.sample("roughness", self.roughness)
         persistence = numpyro.sample("persistence", self.persistence)
-        walk = DampedWalk(data["level"], LEVEL_SD, roughness, persistence, len(data["knots"]))
+        walk = DampedWalk(*data["level"], roughness, persistence, len(data["knots"]))
         knots = numpyro.sample("_log_infections", walk)
         if ahead := len(data["ahead"]):
             shocks = numpyro.sample("_future_shocks", dist.Normal().expand([ahead]), infer=AFTER_FIT)

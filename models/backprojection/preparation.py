@@ -87,12 +87,15 @@ def prepare_counts(model: Any, counts: Counts) -> Dataset:
 
 
 def _starting_level(grid: Grid) -> np.ndarray:
-    """The centre of the prior on the curve's first day: a little under the first counts.
+    """The mean and sd of the prior on the curve's first log value.
 
     Almost no count reaches back to that day, so a vague prior would admit a large epidemic just out of sight.
+    This one tops out near seven times the first counts, and reaches lower the longer they stay at zero.
     """
-    first_counts = grid.observed[np.isfinite(grid.observed)][:3]
-    return np.log((first_counts.mean() + 0.3) / grid.stride) - 1
+    counts = grid.observed[np.isfinite(grid.observed)]
+    top = np.log((counts[:3].mean() + 0.3) / grid.stride) + 2
+    sd = min(1.5 + 0.2 * (counts > 0).argmax(), 6)
+    return np.array([top - 2 * sd, sd])
 
 
 def steps_since_end(model: Any, grid: Grid) -> int:

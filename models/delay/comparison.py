@@ -10,6 +10,7 @@ import xarray as xr
 from jax import Array
 from scipy import special
 
+from epiberg.inference.compiling import compiled
 from epiberg.inference.diagnostics import diagnose
 from epiberg.inference.loo import compare_by_loo
 from epiberg.inference.settings import Sampling
@@ -80,7 +81,7 @@ def compare_families(model: Any, dataset: Dataset, sampling: Sampling) -> Result
     )
 
 
-@jax.jit
+@compiled()
 def _pointwise(family: Array, mean: Array, spread: Array, cases: Cases) -> Array:
     return jax.lax.map(lambda draw: log_likelihoods(family, *draw, cases), (mean, spread))
 

@@ -9,6 +9,7 @@ from jax import Array
 from numpyro import distributions as dist
 
 from epiberg.data.errors import require
+from epiberg.inference.compiling import StableDistribution
 
 FALLBACK = (0.05, 0.95)
 CLOSED = (0.01, 1.0)
@@ -56,10 +57,11 @@ def check_tail(prior: dist.Distribution, free_sizes: int) -> None:
     )
 
 
-class Detection(dist.Distribution):
+class Detection(StableDistribution):
     """`scale` times a draw from `base`, cut to between `low` and `high`; uniform there if `base` is None."""
 
-    pytree_data_fields = ("base", "scale", "low", "high")
+    pytree_data_fields = ("scale", "low", "high")
+    pytree_aux_fields = ("base",)
 
     def __init__(self, base: dist.Distribution | None, scale: Any, low: Any, high: Any) -> None:
         self.base, self.scale, self.low, self.high = base, scale, low, high

@@ -1,6 +1,5 @@
 """The exact posterior under flat or closed growth: quadrature over p, and sums over N."""
 
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -9,11 +8,13 @@ import numpy as np
 from jax import Array
 
 from epiberg.data.errors import require
+from epiberg.inference.compiling import compiled
 from epiberg.models.estimates import BOUNDS
 from epiberg.models.removal.detection import Detection
 from epiberg.models.removal.lattice import Lattice, build_lattice, log_marginal, round_terms
 
 NODES = 192
+NARROWINGS = 3
 NEGLIGIBLE_NATS = 25
 LARGEST_CAP = 1e13
 MOST_MASS_NEAR_CAP = 1e-7
@@ -36,7 +37,7 @@ def exact_posterior(
     cap = 4 * found.sum() + 400
     while True:
         lattice = build_lattice(found, effort, survival, cap)
-        exact = Exact(lattice, *map(np.asarray, integrate(lattice, prior, closed)))
+        exact = Exact(lattice, *map(np.asarray, integrate(lattice, prior, closed, NODES, NARROWINGS)))
         last, top = exact.sizes[-1], lattice.sizes > lattice.sizes[-1] * 0.7
         spread = last * (lattice.sizes - last @ lattice.sizes) ** 2
         # A cap can hide a second mode at small p, so it must also leave room for the prior's own bulk.
@@ -60,9 +61,9 @@ def size_needed(found: np.ndarray, effort: np.ndarray, prior: Detection) -> floa
     return float((found / effort).mean() / max(float(prior.low), float(prior.high) / 1000))
 
 
-@partial(jax.jit, static_argnums=(2, 3, 4))
+@compiled(2, 3, 4)
 def integrate(
-    lattice: Lattice, prior: Detection, closed: bool, points: int = NODES, narrowings: int = 3
+    lattice: Lattice, prior: Detection, closed: bool, points: int, narrowings: int
 ) -> tuple[Array, Array, Array]:
     """Gauss-Legendre in log p, over a range narrowed in turn to where the posterior has weight."""
     nodes, node_weights = np.polynomial.legendre.leggauss(points)

@@ -1,6 +1,5 @@
 """The published sampler (Hsieh et al. 2002): Gibbs steps for each N_j, and Metropolis-Hastings for p."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -9,6 +8,7 @@ import numpy as np
 from jax import Array
 from numpyro.infer.mcmc import MCMCKernel
 
+from epiberg.inference.compiling import compiled
 from epiberg.inference.runtime import on_all_cores
 from epiberg.inference.settings import Sampling
 from epiberg.models.removal.detection import Detection
@@ -105,12 +105,12 @@ def sample_gibbs(
     return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1)[:, dropped:total], *blocks)
 
 
-@partial(jax.jit, static_argnums=0)
+@compiled(0)
 def _init(closed: bool, key: Array, arguments: Any) -> GibbsState:
     return RemovalGibbs(closed).init(key, 0, None, arguments, {})
 
 
-@partial(jax.jit, static_argnums=0)
+@compiled(0)
 def _advance(closed: bool, state: GibbsState, arguments: Any) -> tuple[GibbsState, tuple[Array, Array]]:
     kernel = RemovalGibbs(closed)
 

@@ -1,12 +1,12 @@
 """Draws the population sizes that the likelihood summed out."""
 
-from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
 from jax import Array
 
+from epiberg.inference.compiling import compiled
 from epiberg.inference.runtime import on_all_cores
 from epiberg.inference.target import Draws
 from epiberg.models.dataset import Dataset
@@ -37,6 +37,6 @@ def population_quantities(population: np.ndarray, prepared: Prepared) -> Draws:
     }
 
 
-@partial(jax.jit, static_argnums=3)
+@compiled(3)
 def _draw_cells(lattice: Lattice, detection: Array, uniforms: Array, closed: bool) -> Array:
     return jax.lax.map(lambda draw: draw_sizes(lattice, *draw, closed), (detection, uniforms))

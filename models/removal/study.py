@@ -6,6 +6,7 @@ import pandas as pd
 from jax import Array
 
 from epiberg.data.errors import require
+from epiberg.inference.compiling import compiled
 from epiberg.inference.runtime import fitting_context, on_all_cores
 from epiberg.inference.settings import Progress, silent
 from epiberg.models.removal.detection import Detection, default_range
@@ -93,6 +94,6 @@ def fit_together(found: np.ndarray, effort: np.ndarray, ranges: list[tuple[float
     return figures
 
 
-@jax.jit
+@compiled()
 def _integrate_batch(lattices: Lattice, priors: Detection) -> tuple[Array, Array, Array]:
     return jax.vmap(lambda lattice, prior: integrate(lattice, prior, False, 32, 0))(lattices, priors)
