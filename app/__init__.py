@@ -11,15 +11,25 @@ if TYPE_CHECKING:
     from epiberg.models.base import Model
     from epiberg.models.dataset import Dataset
     from epiberg.models.delay.model import DelayDistribution
+    from epiberg.models.hiv.activity.model import HivActivity
+    from epiberg.models.hiv.activity.survey import PartnerSurvey
+    from epiberg.models.hiv.discrete.anchor import Anchor
+    from epiberg.models.hiv.discrete.model import HivDiscrete
+    from epiberg.models.hiv.ode.model import HivOde
     from epiberg.models.removal.model import Removal
 
 __all__ = [
+    "Anchor",
     "BackProjection",
     "Dataset",
     "DelayDistribution",
     "Fit",
+    "HivActivity",
+    "HivDiscrete",
+    "HivOde",
     "InputError",
     "Model",
+    "PartnerSurvey",
     "Removal",
     "data",
     "delays",
@@ -29,12 +39,17 @@ __all__ = [
 
 # Names load on first use, so that `epiberg --help` does not wait for JAX.
 _HOMES = {
+    "Anchor": "models.hiv.discrete.anchor",
     "BackProjection": "models.backprojection.model",
     "Dataset": "models.dataset",
     "DelayDistribution": "models.delay.model",
     "Fit": "fitting",
+    "HivActivity": "models.hiv.activity.model",
+    "HivDiscrete": "models.hiv.discrete.model",
+    "HivOde": "models.hiv.ode.model",
     "InputError": "data.errors",
     "Model": "models.base",
+    "PartnerSurvey": "models.hiv.activity.survey",
     "Removal": "models.removal.model",
     "fit": "fitting",
     "load": "fitting",

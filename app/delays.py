@@ -99,9 +99,9 @@ def pmf(probabilities: Sequence[float]) -> Delay:
     return Delay("pmf", float(masses @ np.arange(len(masses))), masses=tuple(masses.tolist()))
 
 
-def parse(spec: str | os.PathLike[str]) -> Delay:
+def parse(spec: str | os.PathLike[str], unit: str = "days") -> Delay:
     """A delay from text such as `gamma:mean=5,sd=2`, a preset, a `days,probability` table, or the folder
-    of an `epiberg delay` run."""
+    of an `epiberg delay` run. `unit` applies to a family's parameters, unless the text names its own."""
     spec = str(spec).strip()
     family = spec.partition(":")[0].strip().lower()
     if spec.lower() in _PRESETS:
@@ -116,7 +116,7 @@ def parse(spec: str | os.PathLike[str]) -> Delay:
     require_choice("delay", family, [*_FAMILIES, "pmf", *_PRESETS])
     require(family in _FAMILIES, f"'{spec}': the preset {family} takes no parameters.")
     settings = split_spec(spec)[1]
-    unit = settings.pop("unit", "day").removesuffix("s")
+    unit = settings.pop("unit", unit).removesuffix("s")
     require_choice("unit", unit, DAYS_IN)
     n = spec_number(spec, settings.pop("n")) if "n" in settings else None
     make, forms = _FAMILIES[family]

@@ -10,6 +10,12 @@ CREDITS = {
     "(Hsieh et al. 2002, Taiwan CDC report DOH91-DC-1059).",
     "broad_street": "Fatal cholera attacks by day of onset around Broad Street, London, 1854 "
     "(Snow 1855, On the Mode of Communication of Cholera).",
+    "taiwan_hiv_1984_2000": "HIV and AIDS among Taiwan's nationals at each year's end "
+    "(Hsieh et al. 2002, Taiwan CDC report DOH91-DC-1059).",
+    "taiwan_hiv_2000_2014": "HIV and AIDS in Taiwan at each year's end (Hsieh and Lin, Current trends and "
+    "future projection of HIV/AIDS epidemic in Taiwan; the first row from Hsieh et al. 2002).",
+    "simulated_aids": "Simulated, not real: yearly AIDS cases among 100,000 people, from the activity model "
+    "with R0 = 5 and its other defaults.",
 }
 
 

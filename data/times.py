@@ -100,6 +100,10 @@ def parse_days(table: Table, header: str) -> tuple[np.ndarray, bool]:
     return days, dated
 
 
+def parse_years(table: Table, header: str) -> np.ndarray:
+    return table.parse(header, _between(1000, 2999, "year"))
+
+
 def _from_one_column(table: Table, header: str) -> tuple[np.ndarray, str, bool, str]:
     if table.holds(header, _year_month):
         return table.parse(header, _year_month), "month", True, header
@@ -108,7 +112,7 @@ def _from_one_column(table: Table, header: str) -> tuple[np.ndarray, str, bool, 
 
 
 def _from_year(table: Table, header: str) -> tuple[np.ndarray, str, bool, str]:
-    years = table.parse(header, _between(1000, 2999, "year"))
+    years = parse_years(table, header)
     weekly = table.chosen(WEEK) or not (table.chosen(MONTH) or table.chosen(QUARTER))
     if weekly and (week := table.find(WEEK)):
         return _week_starts(table, years, week), "week", True, header

@@ -61,7 +61,6 @@ def compiled(*static: int, quickly: bool = False) -> Callable[[Function], Functi
 
     def decorate(function: Function) -> Function:
         inlined = jax.jit(function, static_argnums=static)
-        options = {"xla_backend_optimization_level": 0} if quickly else None
         loaded: OrderedDict[Any, Any] = OrderedDict()
         lock = threading.Lock()
 
@@ -80,8 +79,9 @@ def compiled(*static: int, quickly: bool = False) -> Callable[[Function], Functi
 
             with lock:
                 if key not in loaded:
-                    lower = jax.jit(on_leaves, compiler_options=options).lower
-                    loaded[key] = _load_or_compile(function, key, lambda: lower(*leaves).compile())
+                    loaded[key] = _load_or_compile(
+                        function, key, lambda: _compile(on_leaves, leaves, quickly)
+                    )
                     if len(loaded) > MOST_IN_MEMORY:
                         loaded.popitem(last=False)
                 executable = loaded[key]
@@ -90,6 +90,14 @@ def compiled(*static: int, quickly: bool = False) -> Callable[[Function], Functi
         return cast(Function, call)
 
     return decorate
+
+
+def _compile(function: Callable[..., Any], arguments: list[Any], quickly: bool) -> Any:
+    lowered = jax.jit(function).lower(*arguments)
+    options: dict[str, Any] = {"xla_backend_optimization_level": 0} if quickly else {}
+    with suppress(jax.errors.JaxRuntimeError):  # the older emitters are quicker, where XLA still has them
+        return lowered.compile(options | {"xla_cpu_use_fusion_emitters": False})
+    return lowered.compile(options)
 
 
 def _kind(leaf: Any) -> tuple[Any, ...]:

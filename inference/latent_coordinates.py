@@ -20,6 +20,7 @@ from scipy import linalg, sparse
 from epiberg.inference.compiling import compiled
 from epiberg.inference.coordinates import Start
 from epiberg.inference.laplace import Approximation, LatentGaussian
+from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data
 
 LONGEST_SINGLE_PATCH = 256
@@ -65,28 +66,37 @@ def _precision_weights(latent: LatentGaussian, theta: Array, x: Array, data: Dat
 
 
 def start_at_laplace(
-    latent: LatentGaussian, approximation: Approximation, data: Data, chains: int, seed: int
+    latent: LatentGaussian,
+    approximation: Approximation,
+    data: Data,
+    sampling: Sampling,
+    apart: ArrayLike = 0.0,
 ) -> Start:
-    points = np.random.default_rng(seed).normal(size=(chains, latent.target.size))
-    return Start(whiten(latent, approximation, data), points)
+    points = np.random.default_rng(sampling.seed).normal(size=(sampling.chains, latent.target.size))
+    return Start(whiten(latent, approximation, data, apart), points)
 
 
-def whiten(latent: LatentGaussian, approximation: Approximation, data: Data) -> LatentCoordinates:
+def whiten(
+    latent: LatentGaussian, approximation: Approximation, data: Data, apart: ArrayLike = 0.0
+) -> LatentCoordinates:
+    """With several prior scales, `apart` shifts θ to make them unequal, so that no direction mixes two."""
     mode, theta_scale, _ = approximation
     n = len(mode.x)
     prior_matrix = _symmetric(mode.prior_precision)
     floor = LEAST_INFORMATION * sparse.eye_array(n)
+    separated = _symmetric(latent.curvature(mode.theta + np.asarray(apart), mode.x, data)[0])
     patches = _patches(
-        prior_matrix, prior_matrix + _symmetric(mode.information) + floor, len(mode.information) - 1
+        separated, prior_matrix + _symmetric(mode.information) + floor, len(mode.information) - 1
     )
     directions = _as_sparse(patches, n)
 
-    def along_directions(z_theta: np.ndarray) -> np.ndarray:
+    def along_directions(z_theta: np.ndarray, follow_mode: bool = False) -> np.ndarray:
         """The prior's precision and force, then the data's log information and force."""
         theta = mode.theta + theta_scale @ z_theta
+        x = latent.mode(theta, mode.x, data).x if follow_mode else mode.x
         prior, information = (
             directions.multiply(_symmetric(bands) @ directions).sum(axis=0)
-            for bands in latent.curvature(theta, mode.x, data)
+            for bands in latent.curvature(theta, x, data)
         )
         prior_force = -directions.T @ latent.prior_gradient(theta, mode.x, data)
         data_force = -directions.T @ latent.gradient(theta, mode.x, data)[1] - prior_force
@@ -107,12 +117,18 @@ def whiten(latent: LatentGaussian, approximation: Approximation, data: Data) -> 
     design = np.array([weights(probe) for probe in probes])
     size = np.abs(design).max(axis=0)
     terms = np.linalg.lstsq(design / size, [along_directions(probe)[0] for probe in probes])[0].T / size
-    steps = _STEP * np.eye(len(centre))
-    slopes = np.stack([along_directions(step) - along_directions(-step) for step in steps], -1) / (2 * _STEP)
+
+    def slopes(follow_mode: bool) -> np.ndarray:
+        steps = _STEP * np.eye(len(centre))
+        changes = [
+            along_directions(step, follow_mode) - along_directions(-step, follow_mode) for step in steps
+        ]
+        return np.stack(changes, axis=-1) / (2 * _STEP)
+
     prior, prior_force, log_information, data_force = along_directions(centre)
     return LatentCoordinates(
         latent, data, mode.theta, theta_scale, mode.x, patches, terms, prior_force / np.maximum(prior, 1e-12),
-        np.exp(log_information), slopes[2], data_force, slopes[3],
+        np.exp(log_information), slopes(True)[2], data_force, slopes(False)[3],
     )  # fmt: skip
 
 

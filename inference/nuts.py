@@ -104,14 +104,14 @@ class _Run:
 
 
 def _kernel(
-    target: Target, warmup: int, key: Array, z: Array, coordinates: Coordinates, data: Data, acceptance: Array
+    potential: Callable[[Array], Array], warmup: int, key: Array, z: Array, acceptance: Array
 ) -> tuple[HMCState, Callable[[HMCState], HMCState]]:
-    init, step = hmc(lambda z: _potential(target, z, coordinates, data), algo="NUTS")
+    init, step = hmc(potential, algo="NUTS")
     state = init(
         z,
         warmup,
         step_size=0.1,
-        dense_mass=target.size <= MOST_DENSE_MASS,
+        dense_mass=len(z) <= MOST_DENSE_MASS,
         target_accept_prob=acceptance,
         trajectory_length=None,
         rng_key=key,
@@ -138,12 +138,34 @@ def _potential(target: Target, z: Array, coordinates: Coordinates, data: Data) -
     return _energy(target, position, data) - log_jacobian
 
 
-@compiled(0, 1, quickly=True)
 def _first_state(
-    target: Target, warmup: int, key: Array, z: Array, coordinates: Coordinates, data: Data, acceptance: Array
+    target: Target, warmup: int, key: Any, z: Any, coordinates: Coordinates, data: Data, acceptance: Array
 ) -> HMCState:
-    state, _ = _kernel(target, warmup, key, z, coordinates, data, acceptance)
-    return _strongly_typed(state)
+    """The model's gradient is taken apart from the rest, where it is already compiled."""
+    energy, gradient = potential_and_gradient(target, _position(coordinates, z), data)
+    return _state_at(warmup, key, z, energy, gradient, coordinates, acceptance)
+
+
+@compiled(quickly=True)
+def _position(coordinates: Coordinates, z: Array) -> Array:
+    return coordinates(z)[0]
+
+
+@compiled(0, quickly=True)
+def _state_at(
+    warmup: int,
+    key: Array,
+    z: Array,
+    energy: Array,
+    gradient: Array,
+    coordinates: Coordinates,
+    acceptance: Array,
+) -> HMCState:
+    def linearised(z: Array) -> Array:
+        position, log_jacobian = coordinates(z)
+        return energy + gradient @ (position - jax.lax.stop_gradient(position)) - log_jacobian
+
+    return _strongly_typed(_kernel(linearised, warmup, key, z, acceptance)[0])
 
 
 @compiled(0, 1)
@@ -156,7 +178,9 @@ def _advance(
     data: Data,
     acceptance: Array,
 ) -> tuple[HMCState, dict[str, Array]]:
-    _, step = _kernel(target, warmup, state.rng_key, state.z, coordinates, data, acceptance)
+    _, step = _kernel(
+        lambda z: _potential(target, z, coordinates, data), warmup, state.rng_key, state.z, acceptance
+    )
 
     def record(state: HMCState) -> dict[str, Array]:
         return {

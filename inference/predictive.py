@@ -82,7 +82,7 @@ def _keys(seed: Array, stream: int, batch: Array) -> Array:
     )
 
 
-@compiled(0)
+@compiled(0, quickly=True)
 def _evaluate(target: Target, seed: Array, batch: Array, positions: Array, data: Data) -> Evaluated:
     def one(key: Array, position: Array) -> Evaluated:
         trace = handlers.trace(handlers.seed(target.at(position), key)).get_trace(data)

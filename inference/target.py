@@ -95,7 +95,7 @@ def typical_position(target: Target, seed: int, data: Data) -> Array:
     return jnp.concatenate([values[name].ravel() for name, _ in target.shapes])
 
 
-@compiled(0)
+@compiled(0, quickly=True)
 def potential_and_gradient(target: Target, position: Array, data: Data) -> tuple[Array, Array]:
     return jax.value_and_grad(target.potential)(position, data)
 

@@ -20,6 +20,7 @@ class Dataset:
             `time` column of the estimates; any other fills `group`.
         dims: the dimensions of each quantity that is not a scalar.
         source: whatever else the model wants to keep for its own use.
+        default_dim: the dimension to prefer, when two have the length of an undeclared axis.
     """
 
     arrays: Mapping[str, Any]
@@ -27,6 +28,7 @@ class Dataset:
     coords: Mapping[str, Any] = field(default_factory=dict)
     dims: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     source: Any = None
+    default_dim: str | None = None
 
     def labelled(self, values: Mapping[str, Any], leading: tuple[str, ...] = ("chain", "draw")) -> xr.Dataset:
         """Arrays with their dimensions' labels. An undeclared axis takes the one dimension of its length."""
@@ -41,4 +43,5 @@ class Dataset:
 
     def _guess(self, name: str, shape: tuple[int, ...]) -> tuple[str, ...]:
         fitting = [dim for dim, labels in self.coords.items() if (len(labels),) == shape]
+        fitting = [self.default_dim] if self.default_dim in fitting else fitting
         return (*fitting,) if len(fitting) == 1 else tuple(f"{name}_dim_{axis}" for axis in range(len(shape)))

@@ -1,10 +1,13 @@
 """From a model and its dataset to a labelled posterior, with its predictive and prior checks."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from epiberg.data.errors import require
+from epiberg.inference.diagnostics import Diagnostics
 from epiberg.inference.nuts import Chains, sample_nuts
 from epiberg.inference.predictive import Evaluated, evaluate, sample_prior
 from epiberg.inference.sensitivity import prior_sensitivity
@@ -34,7 +37,7 @@ class Evaluator:
     def __call__(self, positions: np.ndarray) -> Draws:
         draws = self.evaluate(positions).posterior
         draws |= self.model.derive(draws, self.dataset, np.random.default_rng(self.seed))
-        return {name: values for name, values in draws.items() if not name.startswith("_")}
+        return _public(draws)
 
 
 def sample_posterior(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
@@ -49,19 +52,20 @@ def collect(method: str, chains: Chains, evaluator: Evaluator) -> Result:
     model, dataset, evaluated = evaluator.model, evaluator.dataset, evaluator.latest
     assert evaluated is not None
     prior, prior_predictive, observed = sample_prior(model, dataset.arrays, PRIOR_DRAWS, evaluator.seed)
-    prior = {name: values for name, values in prior.items() if not name.startswith("_")}
+    prior = _public(prior)
     drawn = {
         "posterior": chains.draws,
         "sample_stats": chains.stats,
-        "posterior_predictive": evaluated.posterior_predictive,
+        "posterior_predictive": _public(evaluated.posterior_predictive),
         "log_likelihood": {name.lstrip("_"): values for name, values in evaluated.log_likelihood.items()},
-        "log_prior": {name.lstrip("_"): values for name, values in evaluated.log_prior.items()},
         "prior": prior,
-        "prior_predictive": prior_predictive,
+        "prior_predictive": _public(prior_predictive),
     }
     groups = {name: dataset.labelled(values) for name, values in drawn.items() if values}
     if observed:
-        groups["observed_data"] = dataset.labelled(observed, leading=())
+        groups["observed_data"] = dataset.labelled(_public(observed), leading=())
+    log_priors = {name.lstrip("_"): values for name, values in evaluated.log_prior.items()}
+    groups["log_prior"] = replace(dataset, dims={}).labelled(log_priors)
 
     # The prior of a latent vector is part of the model's structure: only the scalars' priors are scaled.
     log_prior = sum(evaluated.log_prior[name] * (shape == ()) for name, shape in evaluator.target.shapes)
@@ -79,3 +83,22 @@ def collect(method: str, chains: Chains, evaluator: Evaluator) -> Result:
         [],
         details,
     )
+
+
+def point_result(
+    method: str, model: Any, dataset: Dataset, values: Mapping[str, Any], verdict: Diagnostics
+) -> Result:
+    """A result with a single draw, and so no intervals."""
+    draws = {name: np.array(value, dtype=float)[None, None] for name, value in values.items()}
+    require(
+        all(np.isfinite(value).all() for value in draws.values()),
+        "The equations could not be solved: the rates are too extreme. Check the data and the options.",
+    )
+    draws |= model.derive(draws, dataset, np.random.default_rng(0))
+    group = dataset.labelled(_public(draws)).assign_attrs(draws="one solution, not a posterior")
+    estimates = summarise(group, [name for name in model.quantities if name in group])
+    return Result(method, {"posterior": group}, estimates.assign(lower=np.nan, upper=np.nan), verdict)
+
+
+def _public(draws: Draws) -> Draws:
+    return {name: values for name, values in draws.items() if not name.startswith("_")}

@@ -56,3 +56,8 @@ def describe_prior(prior: dist.Distribution) -> str:
         parameters = [describe_prior(base)]
         parameters += [type(transform).__name__ for transform in getattr(prior, "transforms", ())]
     return f"{type(prior).__name__}({', '.join(parameters)})"
+
+
+def centre_of(prior: dist.Distribution) -> float:
+    """A point value for a classical estimate: a lognormal's median, or else the mean."""
+    return math.exp(prior.loc) if isinstance(prior, dist.LogNormal) else float(prior.mean)

@@ -65,7 +65,7 @@ def backproject(
       a table of days and probability, or the folder of an `epiberg delay` run.
     Add ,n=40 for the uncertainty of an estimate from 40 cases, or ,unit=years.
     """
-    from epiberg.cli.running import pairs, run_fit
+    from epiberg.cli.running import pairs, reading_options, run_fit
     from epiberg.delays import parse
     from epiberg.models.backprojection.model import BackProjection
 
@@ -85,4 +85,4 @@ def backproject(
         published_stop=published_stop,
         bootstraps=bootstraps,
     )
-    run_fit(model, file, flags, absent=absent, line_list=line_list)
+    run_fit(model, file, flags, reading=reading_options(flags, absent, line_list))

@@ -18,6 +18,15 @@ def analyses(folder: Path) -> dict[str, list[str]]:
             "backproject", f"{data / 'broad_street.csv'}", "--incubation", "cholera",
             "--event", "1854-09-08=Pump handle removed",
         ],
+        "hiv-ode": [
+            "hiv", "ode", f"{data / 'taiwan_hiv_1984_2000.csv'}", "--change", "1993", "--change", "1997",
+            "--forecast", "8", "--threshold", "10000", "--what-if", "detection=2",
+        ],
+        "hiv-discrete": [
+            "hiv", "discrete", f"{data / 'taiwan_hiv_2000_2014.csv'}", "--anchor", f"{folder / 'hiv-ode'}",
+            "--until", "2011",
+        ],
+        "hiv-activity": ["hiv", "activity", f"{data / 'simulated_aids.csv'}", "--population", "100000"],
     }  # fmt: skip
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from epiberg.cli import backproject, delay, demo, removal, report
+from epiberg.cli import backproject, delay, demo, hiv, removal, report
 
 app = typer.Typer(
     rich_markup_mode=None, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
@@ -17,6 +17,7 @@ app.command()(removal.removal)
 app.command()(removal.removal_study)
 app.command()(backproject.backproject)
 app.command()(delay.delay)
+app.add_typer(hiv.app, name="hiv")
 app.command()(report.report)
 
 

@@ -1,7 +1,6 @@
 """The steps that every fitting command shares: fit, save, show, and set the exit status."""
 
 import shlex
-from typing import Any
 
 import typer
 
@@ -10,6 +9,7 @@ from epiberg.cli.terminal import progress_display, show_results
 from epiberg.data.bundled import describe_example
 from epiberg.data.errors import require
 from epiberg.data.options import ReadOptions
+from epiberg.data.table import Table
 from epiberg.fitting import Fit, fit
 from epiberg.inference.settings import Progress
 from epiberg.models.base import Model
@@ -18,13 +18,26 @@ from epiberg.storage.folder import check_writable
 NOT_CONVERGED = 3
 
 
-def run_fit(model: Model, file: Any, flags: FitFlags, **reading: Any) -> None:
-    options = ReadOptions(columns=pairs("--column", "ROLE=NAME", flags.column), **reading)
+def reading_options(flags: FitFlags, absent: str = "unobserved", line_list: bool = False) -> ReadOptions:
+    return ReadOptions(
+        columns=pairs("--column", "ROLE=NAME", flags.column), absent=absent, line_list=line_list
+    )
+
+
+def run_fit(
+    model: Model,
+    file: str | None,
+    flags: FitFlags,
+    table: Table | None = None,
+    reading: ReadOptions | None = None,
+) -> None:
+    """`table` is the file, if the command had to read it in order to choose the model."""
+    options = None if table else reading or reading_options(flags)
     check_writable(flags.folder)
     with progress_display(flags.quiet) as progress:
         result = fit(
-            model, file, seed=flags.seed, chains=flags.chains, warmup=flags.warmup, draws=flags.draws,
-            reading=options, progress=progress,
+            model, table or file, seed=flags.seed, chains=flags.chains, warmup=flags.warmup,
+            draws=flags.draws, reading=options, progress=progress,
         )  # fmt: skip
         result._saved.record["description"] = describe_example(file) or result.record["description"]
         save(result, flags, progress)

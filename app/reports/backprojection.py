@@ -236,17 +236,7 @@ class BackProjectionStory(Story):
         x, half = drawing.times(self.infections["time"]), self._half_step()
         runs = np.flatnonzero(np.diff(np.concatenate([[True], self.informed, [True]]))).reshape(-1, 2)
         for index, (first, after) in enumerate(runs):
-            name = "" if index else "Mostly unseen"
-            axis.axvspan(
-                x[first] - half,
-                x[after - 1] + half,
-                fill=False,
-                hatch="////",
-                edgecolor=drawing.PALE,
-                linewidth=0,
-                label=name,
-                zorder=0,
-            )
+            drawing.hatch(axis, x[first] - half, x[after - 1] + half, "" if index else "Mostly unseen")
         for index, (label, day) in enumerate(self.saved.details["events"].items()):
             at = drawing.times([day])[0]
             if x[0] <= at <= x[-1]:

@@ -106,6 +106,11 @@ def dots(axis: Axes, x: Any, y: Any, name: str = "Observed", **style: Any) -> No
     )
 
 
+def hatch(axis: Axes, left: Any, right: Any, name: str) -> None:
+    """Marks a span that the data say little about."""
+    axis.axvspan(left, right, fill=False, hatch="////", edgecolor=PALE, linewidth=0, label=name, zorder=0)
+
+
 def quantile_rows(draws: np.ndarray, labels: Any) -> pd.DataFrame:
     """Rows like the estimates', from draws shaped (chain, draw, time)."""
     median, lower, upper = np.quantile(draws, [0.5, *BOUNDS], axis=(0, 1))

@@ -2,6 +2,9 @@
 
 from epiberg.reports.backprojection import BackProjectionStory
 from epiberg.reports.delay import DelayStory
+from epiberg.reports.hiv_activity import ActivityStory, SurveyStory
+from epiberg.reports.hiv_discrete import DiscreteStory
+from epiberg.reports.hiv_ode import OdeStory
 from epiberg.reports.removal import RemovalStory
 from epiberg.reports.story import Story
 from epiberg.storage.results import Saved
@@ -9,6 +12,10 @@ from epiberg.storage.results import Saved
 STORIES: dict[str, type[Story]] = {
     "BackProjection": BackProjectionStory,
     "DelayDistribution": DelayStory,
+    "HivActivity": ActivityStory,
+    "HivDiscrete": DiscreteStory,
+    "HivOde": OdeStory,
+    "PartnerSurvey": SurveyStory,
     "Removal": RemovalStory,
 }
 

@@ -70,7 +70,10 @@ class Story:
             dim, values = observed[name].dims[0], observed[name].to_numpy()
             x = observed[dim].to_numpy() if is_time(dim) else np.arange(len(values))
             rows = drawing.quantile_rows(predicted[name].to_numpy(), x)
-            drawing.band(axis, rows)
+            if np.isnan(values).any() and len(values) < 60:  # after a gap, a count may span several periods
+                drawing.intervals(axis, x[~np.isnan(values)], rows[~np.isnan(values)])
+            else:
+                drawing.band(axis, rows)
             drawing.dots(axis, x, values)
             drawing.time_axis(axis, x, 9 if len(names) == 1 else 5)
             drawing.label(axis, title=self.name(name))

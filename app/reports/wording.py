@@ -38,6 +38,8 @@ def span(row: Any, style: Any = number) -> str:
 
 
 def with_interval(row: Any, style: Any = number) -> str:
+    if math.isnan(row["lower"]):
+        return style(row["median"])
     return f"{style(row['median'])} (95\N{NO-BREAK SPACE}% interval {span(row, style)})"
 
 

@@ -76,7 +76,7 @@ def analyse(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
 
 
 def start(target: Target, dataset: Dataset, sampling: Sampling) -> Start:
-    return start_at_laplace(*_laplace(target, dataset), dataset.arrays, sampling.chains, sampling.seed)
+    return start_at_laplace(*_laplace(target, dataset), dataset.arrays, sampling)
 
 
 def _laplace(target: Target, dataset: Dataset) -> tuple[LatentGaussian, Approximation]:

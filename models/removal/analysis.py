@@ -54,6 +54,12 @@ def analyse(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
             f"uniform from {prepared.prior.low:.3g} to {prepared.prior.high:.3g}. It sets the scale of the "
             "population. Give your own with --detection."
         )
+    elif prepared.prior_name == "published" and model.growth == "flat":
+        result.warnings.append(
+            "The published priors favour large populations. On the publication's own simulated designs "
+            "they gave means 3 to 5 times the truth, and 95 % intervals that held it only 30 to 63 % of "
+            "the time. Set --detection from what you know of the venue."
+        )
     elif model.growth == "closed" and result.details["prior_sets_scale"]:
         result.warnings.append(
             "The counts fall too little to pin down detection, so the prior sets the scale of the population."

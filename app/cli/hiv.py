@@ -1,0 +1,267 @@
+"""`epiberg hiv ode`, `hiv discrete` and `hiv activity`."""
+
+import os
+from collections.abc import Collection
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Option, Typer
+
+from epiberg.cli.options import File, FitFlags, with_shared_flags
+
+app = Typer(help="The three HIV models.", rich_markup_mode=None, no_args_is_help=True)
+
+From = Annotated[
+    int | None, Option("--from", metavar="YEAR", help="Start from the state at the end of this year.")
+]
+Until = Annotated[
+    int | None, Option(metavar="YEAR", help="Hold out later years, and score the forecast on them.")
+]
+Forecast = Annotated[int, Option(metavar="YEARS", help="Forecast this far past the last fitted year.")]
+Priors = Annotated[
+    list[str] | None, Option(metavar="NAME=SPEC", help="Replace a prior; the manual lists their names.")
+]
+
+
+@app.command()
+@with_shared_flags
+def ode(
+    file: File,
+    flags: FitFlags,
+    first: From = None,
+    until: Until = None,
+    forecast: Forecast = 0,
+    method: Annotated[
+        Literal["bayes", "classical"], Option(help="classical is the published estimate.")
+    ] = "bayes",
+    change: Annotated[list[int] | None, Option(metavar="YEAR", help="The first year of new rates.")] = None,
+    detected_transmit: Annotated[
+        bool, Option("--detected-transmit", help="Let detected people infect too.")
+    ] = False,
+    population: Annotated[
+        float | None, Option(metavar="N", help="People at risk, for the full nonlinear system.")
+    ] = None,
+    what_if: Annotated[
+        list[str] | None,
+        Option(metavar="FACTORS", help="Also forecast with, say, detection=2,transmission=0.8."),
+    ] = None,
+    threshold: Annotated[
+        float | None, Option(metavar="N", help="Forecast the year in which diagnoses pass N in all.")
+    ] = None,
+    other_death: Annotated[float, Option(metavar="RATE", help="Yearly deaths from other causes.")] = 0.002,
+    recruitment: Annotated[
+        float | None, Option(metavar="RATE", help="Yearly recruitment.  [default: --other-death]")
+    ] = None,
+    prior: Priors = None,
+) -> None:
+    """Undiagnosed HIV, from early and late diagnoses.
+
+    FILE has the columns year, detected_total and late_total (or yearly detected and late), and optionally
+    living_hiv, living_aids_late and living_aids_known.
+    """
+    from epiberg.cli.running import run_fit
+    from epiberg.models.hiv.ode.model import HivOde
+
+    model = HivOde(
+        first_year=first,
+        last_year=until,
+        forecast=forecast,
+        method=method,
+        changes=sorted(change or ()),
+        detected_transmit=detected_transmit,
+        population=population,
+        what_if=[_numbers("--what-if", text) for text in dict.fromkeys(what_if or ())],
+        threshold=threshold,
+        other_death=other_death,
+        recruitment=recruitment,
+        **_priors(HivOde, prior),
+    )
+    run_fit(model, file, flags)
+
+
+@app.command()
+@with_shared_flags
+def discrete(
+    file: File,
+    flags: FitFlags,
+    anchor: Annotated[
+        str | None,
+        Option(
+            metavar="SPEC",
+            help="The undiagnosed in one year: 2000:mean=1796,sd=300, or the folder of an ode run.",
+        ),
+    ] = None,
+    first: From = None,
+    until: Until = None,
+    periods: Annotated[
+        str | None,
+        Option(
+            metavar="YEARS",
+            help="Constant rates that change in these years, as 2004,2007; or none.  [default: rates drift]",
+        ),
+    ] = None,
+    forecast: Forecast = 0,
+    method: Annotated[Literal["bayes", "3sls"], Option(help="3sls is the published estimate.")] = "bayes",
+    start: Annotated[
+        str | None, Option(metavar="STOCKS", help="Before a table of flows, as known=120,aids=8,deaths=3.")
+    ] = None,
+    prior: Priors = None,
+) -> None:
+    """Undiagnosed HIV year by year, with forecasts.
+
+    FILE has the columns year, known, aids and deaths, or the yearly flows new_hiv, new_aids and aids_deaths.
+    """
+    from epiberg.cli.running import run_fit
+    from epiberg.data.errors import require
+    from epiberg.models.hiv.discrete.model import HivDiscrete
+
+    years = [] if periods in (None, "none") else str(periods).split(",")
+    require(
+        all(year.strip().isdecimal() for year in years), f"--periods '{periods}': write years, as 2004,2007."
+    )
+    model = HivDiscrete(
+        _anchor(anchor),
+        first_year=first,
+        last_year=until,
+        periods=None if periods is None else sorted(map(int, years)),
+        forecast=forecast,
+        method=method,
+        start=_numbers("--start", start) if start else None,
+        **_priors(HivDiscrete, prior),
+    )
+    run_fit(model, file, flags)
+
+
+@app.command()
+@with_shared_flags
+def activity(
+    flags: FitFlags,
+    file: Annotated[
+        str | None, Argument(metavar="[FILE]", help="AIDS counts, or a survey of partners.")
+    ] = None,
+    mean: Annotated[float, Option(help="New partners a year.")] = 5.0,
+    variance: Annotated[float, Option(help="Their variance; 0 makes everyone alike.")] = 25.0,
+    r0: Annotated[float | None, Option(help="Sets the chance of transmission.  [default: 5]")] = None,
+    beta: Annotated[float | None, Option(help="The chance of transmission in a partnership.")] = None,
+    duration: Annotated[
+        float | None, Option(metavar="YEARS", help="Mean time infectious.  [default: 7]")
+    ] = None,
+    classes: Annotated[
+        str, Option(metavar="published|N", help="The six published classes, or N by quadrature.")
+    ] = "published",
+    incubation: Annotated[
+        str | None, Option(metavar="SPEC", help="In years, such as weibull:shape=2.5,scale=8.")
+    ] = None,
+    population: Annotated[
+        float | None, Option(metavar="N", help="People at risk, for a fit to AIDS counts.")
+    ] = None,
+    aids_share: Annotated[float, Option(help="Share of the infected who go on to AIDS.")] = 0.3,
+    count_recovered: Annotated[
+        bool, Option("--count-recovered", help="People no longer infectious still count as partners.")
+    ] = False,
+    years: Annotated[int, Option(help="Length of the run.")] = 40,
+    lead: Annotated[
+        int, Option(metavar="YEARS", help="From the epidemic's start to the first AIDS count.")
+    ] = 5,
+    other_death: Annotated[float, Option(metavar="RATE", help="Yearly deaths from other causes.")] = 0.02,
+    aids_death: Annotated[float, Option(metavar="RATE", help="Yearly deaths with AIDS.")] = 1.0,
+    recruitment: Annotated[
+        float, Option(metavar="RATE", help="Yearly recruits, over the first population.")
+    ] = 0.0133,
+    recall_months: Annotated[float, Option(help="The span that a survey's question covers.")] = 12.0,
+    prior: Priors = None,
+) -> None:
+    """HIV where some people have far more partners than others.
+
+    With no FILE it simulates. With the columns year and aids_cases, and --population, it infers transmission.
+    With a column partners it infers the mean and variance of partner change.
+    """
+    from epiberg.cli.running import reading_options, run_fit
+    from epiberg.data.errors import require
+    from epiberg.data.table import Table
+    from epiberg.data.times import YEAR
+    from epiberg.delays import parse
+    from epiberg.models.hiv.activity.model import HivActivity
+    from epiberg.models.hiv.activity.preparation import AIDS_CASES
+    from epiberg.models.hiv.activity.survey import PARTNERS, PEOPLE, PartnerSurvey
+
+    require(
+        classes == "published" or classes.isdecimal(),
+        f"--classes is 'published' or a number, not '{classes}'.",
+    )
+    options: dict[str, Any] = {
+        "mean": mean, "variance": variance, "r0": r0, "beta": beta, "duration": duration,
+        "classes": None if classes == "published" else int(classes),
+        "incubation": None if incubation is None else parse(incubation, unit="years"),
+        "population": population, "aids_share": aids_share, "count_recovered": count_recovered,
+        "years": years, "lead": lead, "other_death": other_death, "aids_death": aids_death,
+        "recruitment": recruitment,
+    }  # fmt: skip
+    table = Table(file, (YEAR, AIDS_CASES, PARTNERS, PEOPLE), reading_options(flags)) if file else None
+    if table and (table.chosen(PARTNERS) or PARTNERS.candidates(table.unused)):
+        _refuse_given(flags, options, "a survey of partners")
+        run_fit(
+            PartnerSurvey(recall_months=recall_months, **_priors(PartnerSurvey, prior)), file, flags, table
+        )
+    else:
+        _refuse_given(flags, ["recall_months", *(() if table else ("lead", "prior", "column"))], "this run")
+        run_fit(HivActivity(**options, **_priors(HivActivity, prior)), file, flags, table)
+
+
+def _refuse_given(flags: FitFlags, names: Collection[str], what: str) -> None:
+    from epiberg.data.errors import require
+
+    for name in names:
+        source = flags.context.get_parameter_source(name)
+        require(
+            source and source.name == "DEFAULT",
+            f"--{name.replace('_', '-')} has no effect on {what}. Drop it.",
+        )
+
+
+def _numbers(flag: str, text: str) -> dict[str, float]:
+    from epiberg.cli.running import pairs
+    from epiberg.data.specs import spec_number
+
+    return {
+        name: spec_number(text, value) for name, value in pairs(flag, "NAME=NUMBER", text.split(",")).items()
+    }
+
+
+def _priors(model: Any, specs: list[str] | None) -> dict[str, Any]:
+    from dataclasses import fields
+
+    from epiberg.cli.running import pairs
+    from epiberg.data.errors import require_choice
+    from epiberg.models.priors import parse_prior
+
+    names = {
+        field.name.removesuffix("_prior"): field.name
+        for field in fields(model)
+        if "numpyro" in str(field.type)
+    }
+    given = pairs("--prior", "NAME=SPEC", specs)
+    for name in given:
+        require_choice("--prior", name, names)
+    return {names[name]: parse_prior(spec) for name, spec in given.items()}
+
+
+def _anchor(spec: str | None) -> Any:
+    from epiberg.data.errors import InputError
+    from epiberg.data.specs import spec_numbers, split_spec
+    from epiberg.fitting import load
+    from epiberg.models.hiv.discrete.anchor import Anchor
+
+    year, _, rest = (spec or "").partition(":")
+    if spec and os.path.isdir(spec):
+        return Anchor.from_fit(load(spec))
+    if spec and year.isdecimal():
+        if os.path.isdir(rest):
+            return Anchor.from_fit(load(rest), int(year))
+        values = spec_numbers(spec, split_spec(spec)[1], [("mean", "sd")])
+        return Anchor(int(year), values["mean"], values["sd"])
+    raise InputError(
+        "The counts cannot tell a large hidden epidemic that is slowly reported from a small one that is "
+        "quickly reported. Give the number undiagnosed in one year: --anchor 2000:mean=1796,sd=300, or "
+        "--anchor with the folder of an `epiberg hiv ode` "
+        f"run.{f' There is no folder {spec}.' if spec else ''}"
+    )

@@ -1,0 +1,188 @@
+"""The reports of the activity model: a simulation, a fit to AIDS counts, and a survey of partners."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import special
+
+from epiberg.reports import drawing
+from epiberg.reports.blocks import Block, Table
+from epiberg.reports.hiv import HivStory
+from epiberg.reports.story import SUMMARY_HEADER, Story
+from epiberg.reports.wording import number, people, percent, span, with_interval
+
+_PARAMETERS = {
+    "r0": "R0",
+    "aids_share": "Share going on to AIDS",
+    "duration": "Years infectious",
+    "first_infected": "First infected",
+    "overdispersion": "Overdispersion",
+}
+
+
+class ActivityStory(HivStory):
+    @property
+    def caption(self) -> str:  # type: ignore[override]
+        if self.bayesian:
+            return (
+                "People infected but without AIDS, and yearly AIDS cases, with 95 % intervals. Past the "
+                "dotted line is a projection."
+            )
+        return (
+            "A simulation: yearly AIDS cases as a share of the first population, and the share of the "
+            "living who are infected."
+        )
+
+    def title(self) -> str:
+        return "HIV with unequal sexual activity" + ": a simulation" * (not self.bayesian)
+
+    def answer(self) -> str:
+        if self.bayesian:
+            return (
+                f"At the end of {self.year}, about {people(self.at('undetected')['median'])} people were "
+                "infected but unseen by AIDS surveillance (95 % interval "
+                f"{span(self.at('undetected'), people)}). That scale rests on the priors for the share who "
+                "go on to AIDS, and how soon, and on the population at risk."
+            )
+        peak, when = (self.saved.last(name)["median"] for name in ("peak_incidence", "peak_time"))
+        infectious = self.saved.rows("infectious")["median"].max()
+        return (
+            f"In this simulation up to {percent(infectious)} of the first population is infectious and "
+            "undiagnosed at once, a figure that follows from the settings and not from data. AIDS cases "
+            f"peak at {100 * peak:.2f} % a year, after {when:.1f} years."
+        )
+
+    def summary(self) -> Table:
+        last = self.saved.last
+        rows = (
+            [self.line(f"Infected without AIDS, {self.year}", self.at("undetected"), people)]
+            if self.bayesian
+            else []
+        )
+        rows += [
+            self.line(
+                "Peak AIDS cases a year, % of the first population",
+                last("peak_incidence"),
+                lambda share: number(100 * share),
+            ),
+            self.line("Years from the start to the peak", last("peak_time")),
+            self.line("Years above half the peak", last("years_above_half_peak")),
+            self.line("AIDS cases over the run", last("attack_rate"), percent),
+            self.line("Early doubling time, years", last("doubling_time")),
+            self.line("R0 as published", last("r0")),
+            self.line("R0 allowing for other deaths", last("r0_threshold")),
+        ]
+        return Table(SUMMARY_HEADER, rows)
+
+    def figure(self) -> Figure:
+        figure, axes = drawing.panels(2, columns=2, height=3.4)
+        if self.bayesian:
+            self.curve(axes[0], "undetected", drawing.BLUE)
+            self.curve(axes[1], "aids_cases", drawing.ORANGE)
+            counted = self.saved.group("observed_data")["cases"]
+            drawing.dots(axes[1], counted["count_time"], counted)
+            for axis, title in zip(axes, ("Infected, without AIDS", "AIDS cases a year"), strict=True):
+                self.frame(axis, title=title)
+            return figure
+        for axis, name, title in zip(
+            axes, ("aids_incidence", "prevalence"), ("AIDS cases a year", "Prevalence"), strict=True
+        ):
+            drawing.band(axis, self.saved.rows(name))
+            axis.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g} %")
+            axis.set_ylim(bottom=0)
+            drawing.label(axis, "Years", title=title)
+        return figure
+
+    def findings(self) -> list[Block]:
+        classes, options = self.saved.details["classes"], self.saved.options
+        rows = [
+            (str(index), number(partners), percent(share))
+            for index, (partners, share) in enumerate(
+                zip(classes["partners"], classes["shares"], strict=True), 1
+            )
+        ]
+        exact = options["mean"] + options["variance"] / options["mean"]
+        return [
+            Table(("Class", "New partners a year", "Share of people"), rows),
+            f"Spread depends on m + σ²/m, which is {number(self.saved.details['effective_partners'])} in "
+            f"these classes and {number(exact)} in the distribution that they stand for.",
+        ]
+
+    def limits(self) -> list[Block]:
+        shared = (
+            "Partners are chosen at random in proportion to their activity. Behaviour never changes, and "
+            "there is no testing or treatment."
+        )
+        if not self.bayesian:
+            return [
+                "No data were used, so the settings alone fix the scale, and there is no uncertainty to "
+                "show.",
+                shared,
+            ]
+        return [
+            "AIDS counts show the growth rate, and the product of infections and the share who reach AIDS. "
+            "They cannot separate the two, so the priors on that share and on the infectious period set "
+            "the scale.",
+            "The model can explain a slowing epidemic only by running out of the most active people. If "
+            "people changed their behaviour, or --population or --variance is wrong, the estimate is wrong "
+            "by more than its interval.",
+            shared,
+        ]
+
+    def parameters(self) -> dict[str, str]:
+        return _PARAMETERS if self.bayesian else {}
+
+    def name(self, quantity: str) -> str:
+        return "AIDS cases"
+
+
+class SurveyStory(Story):
+    caption = (
+        "The share of people with more than each number of partners: the survey, and the fit with its 95 % "
+        "interval."
+    )
+
+    def title(self) -> str:
+        return "The spread of sexual activity"
+
+    def answer(self) -> str:
+        mean, effective = self.saved.last("mean"), self.saved.last("effective_partners")
+        return (
+            f"People take {with_interval(mean)} new partners a year, but vary so much that HIV spreads as "
+            f"though everyone took {with_interval(effective)}. A survey alone cannot say how many are "
+            "undiagnosed."
+        )
+
+    def summary(self) -> Table:
+        names = {
+            "mean": "Mean, for --mean",
+            "variance": "Variance, for --variance",
+            "effective_partners": "m + σ²/m",
+        }
+        return Table(
+            SUMMARY_HEADER, [self.line(title, self.saved.last(name)) for name, title in names.items()]
+        )
+
+    def figure(self) -> Figure:
+        figure, (axis,) = drawing.panels()
+        counted, posterior = self.saved.group("constant_data")["people"], self.saved.group("posterior")
+        partners = counted["partners"].to_numpy()
+        mean, size = (posterior[k].to_numpy()[:, ::10, None] for k in ("mean", "variation"))
+        mean, size = mean * self.saved.options["recall_months"] / 12, size**-2
+        fitted = special.betainc(partners + 1, size, mean / (mean + size))
+        drawing.band(axis, drawing.quantile_rows(fitted, partners), name="Negative binomial")
+        drawing.dots(axis, partners[:-1], 1 - counted.cumsum()[:-1] / counted.sum(), "Survey")
+        axis.set(yscale="log", ylim=(0.3 / float(np.sum(counted)), 1))
+        axis.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g} %")
+        drawing.label(axis, "Partners reported", "Share with more")
+        drawing.legend(axis)
+        return figure
+
+    def limits(self) -> list[Block]:
+        return [
+            "The variance rests on the few most active people, whom surveys often miss, and on the gamma's "
+            "tail. If the dots lie above the band on the right, it is too low.",
+            "Yearly figures assume that each person keeps the rate of the span that was asked about.",
+        ]
+
+    def parameters(self) -> dict[str, str]:
+        return {"mean": "Mean", "variation": "Coefficient of variation"}

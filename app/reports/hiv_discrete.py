@@ -1,0 +1,131 @@
+"""The discrete model's report."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from epiberg.reports import drawing
+from epiberg.reports.blocks import Block, Picture, Table
+from epiberg.reports.hiv import NAMES, HivStory
+from epiberg.reports.story import SUMMARY_HEADER
+from epiberg.reports.wording import number, people, span
+
+_RATES = {
+    "infection_rate": "Infection rate, λ",
+    "reporting_rate": "Reporting rate, γ",
+    "onset_rate": "Onset of AIDS, α",
+    "death_rate": "Death with AIDS, μ",
+    "years_to_report": "Years from infection to report",
+    "years_to_aids": "Years from report to AIDS",
+    "years_to_death": "Years from AIDS to death",
+    "r0": "R0 as published, λ/γ",
+    "growth_factor": "Yearly growth factor of the undiagnosed",
+}
+_PARAMETERS = {
+    "anchor": "Undiagnosed in the anchor year",
+    "growth_drift": "Drift in growth",
+    "reporting_drift": "Drift in reporting",
+    "onset_drift": "Drift in onset",
+    "death_drift": "Drift in death",
+    "overdispersion": "Overdispersion",
+}
+_SERIES = {"new_hiv": "New diagnoses", "new_aids": "Onsets of AIDS", "aids_deaths": "Deaths"}
+
+
+class DiscreteStory(HivStory):
+    def title(self) -> str:
+        return "Undiagnosed HIV, year by year"
+
+    def answer(self) -> str:
+        anchor = self.saved.options["anchor"]
+        return (
+            f"{self.how_many()}, beside {people(self.at('known')['median'])} living with one. The counts "
+            f"cannot give that scale: it comes from an anchor of {people(anchor['mean'])} ± "
+            f"{people(anchor['sd'])} undiagnosed in {anchor['year']} ({anchor['source']}), and from how "
+            "fast the rates are allowed to change."
+        )
+
+    def summary(self) -> Table:
+        rows = [
+            self.line(f"{NAMES['undetected']}, {self.year}", self.at("undetected"), people),
+            self.line("  for each person living with a diagnosis", self.at("undetected_ratio")),
+            self.line(f"{NAMES['new_infections']}, {self.year}", self.at("new_infections"), people),
+            self.line(_RATES["growth_factor"], self.saved.rows("growth_factor", None).iloc[-1]),
+        ]
+        if self.forecasts:
+            last = self.saved.last("new_diagnoses")
+            rows.append(self.line(f"Forecast new diagnoses, {last['time']}", last, people))
+        return Table(SUMMARY_HEADER, rows)
+
+    def findings(self) -> list[Block]:
+        return [*self.outlook(["new_diagnoses", "known", "aids", "deaths"]), self._rates()]
+
+    def baseline(self) -> list[Block]:
+        if not self.bayesian:
+            return []
+        if reason := self.saved.details.get("no_baseline"):
+            return [f"There is no classical estimate here. {reason}"]
+        rows = [
+            (
+                f"Undiagnosed, {self.year}",
+                *self.line("", self.at("undetected"), people)[1:],
+                people(self.at("undetected_3sls")["median"]),
+            )
+        ]
+        for name in list(_RATES)[:4]:
+            ours, theirs = (self.saved.rows(quantity, None).iloc[-1] for quantity in (name, f"{name}_3sls"))
+            rows.append((*self.line(_RATES[name], ours), number(theirs["median"])))
+        return [
+            Table(("Latest value", "Posterior", "95 % interval", "3SLS"), rows),
+            "Three-stage least squares (Hsieh and Lin) takes the anchor as exact, and the rates as "
+            f"constant over {theirs['group']}.",
+        ]
+
+    def limits(self) -> list[Block]:
+        blocks: list[Block] = [
+            "New diagnoses are the undiagnosed times the reporting rate, and the counts show only that "
+            "product. The anchor sets the scale in its own year. Away from it, a rise in diagnoses may be "
+            "more infection or more testing, and only the priors divide the two. Forecasts of the counts "
+            "themselves depend little on this.",
+            "The undiagnosed grow when the growth factor (1 + λ)(1 − γ) is above 1. The published R0, λ/γ, "
+            "is not that threshold, and can exceed 1 while they decline.",
+            "Deaths before AIDS are taken to be none, as the model's authors found.",
+        ]
+        if years := self.saved.details["unresolved_years"]:
+            blocks.insert(
+                1,
+                f"Diagnoses in {', '.join(map(str, years))} (hatched) are missing, or known only as a sum. "
+                "The path through those years is the model's guess, and would miss a brief surge.",
+            )
+        return blocks
+
+    def parameters(self) -> dict[str, str]:
+        return {name: title for name, title in _PARAMETERS.items() if self.bayesian and self.saved.has(name)}
+
+    def name(self, quantity: str) -> str:
+        return _SERIES[quantity] + " since the count before" * bool(self.saved.details["unresolved_years"])
+
+    def frame(self, axis: Axes, y: str = "", title: str = "") -> None:
+        for index, year in enumerate(self.saved.details["unresolved_years"]):
+            drawing.hatch(axis, year - 1, year, "" if index else "No yearly counts")
+        super().frame(axis, y, title)
+
+    def _rates(self) -> Block:
+        if periods := self.saved.details["periods"]:
+            rows = [
+                (
+                    title,
+                    *(
+                        number(row["median"]) + f" ({span(row)})" * self.bayesian
+                        for _, row in self.saved.rows(name, None).iterrows()
+                    ),
+                )
+                for name, title in _RATES.items()
+            ]
+            return Table(("Rate", *periods), rows)
+        figure, axes = drawing.panels(4, columns=2, height=2.4)
+        for axis, name in zip(axes, _RATES, strict=False):
+            drawing.band(axis, self.saved.rows(name), drawing.GREEN)
+            drawing.time_axis(axis, np.arange(2), 5)
+            axis.set_ylim(bottom=0)
+            drawing.label(axis, title=_RATES[name])
+        return Picture(figure, "The yearly rates, with 95 % intervals.")

@@ -1,0 +1,168 @@
+"""The under-reporting model's report."""
+
+import math
+
+from epiberg.reports import drawing
+from epiberg.reports.blocks import Block, Picture, Table
+from epiberg.reports.hiv import NAMES, HivStory
+from epiberg.reports.story import SUMMARY_HEADER
+from epiberg.reports.wording import number, people, span, with_interval
+
+_RATES = {
+    "infection_rate": "Infections a year by each undiagnosed person",
+    "detection_rate": "Detection rate",
+    "years_to_detection": "Years to detection, 1/k",
+    "growth_rate": "Yearly growth rate",
+    "r0": "R0",
+}
+_PARAMETERS = {
+    "progression_undetected": "Progression to AIDS, a",
+    "infection_rate": "Infection rate",
+    "detection_rate": "Detection rate",
+    "detected_infectiousness": "Infectiousness once detected",
+    "overdispersion": "Overdispersion",
+}
+_SERIES = {
+    "detected": "Found before AIDS",
+    "late": "Found at the onset of AIDS",
+    "living_hiv_exits": "Exits from living with HIV",
+    "living_aids_late_exits": "Deaths after late diagnosis",
+    "living_aids_known_exits": "Net fall in AIDS known before",
+}
+
+
+class OdeStory(HivStory):
+    def title(self) -> str:
+        return "Undiagnosed HIV, from early and late diagnoses"
+
+    def answer(self) -> str:
+        text = (
+            f"{self.how_many()}, or {number(self.at('undetected_ratio')['median'])} for each person living "
+            "with one."
+        )
+        text += " That scale rests on an outside estimate of how fast untreated HIV becomes AIDS."
+        if self.saved.has("threshold_year"):
+            passing, total = self.saved.last("threshold_year"), people(self.saved.options["threshold"])
+            years = {
+                k: "after the forecast" if math.isinf(passing[k]) else f"{passing[k]:.0f}"
+                for k in ("median", "lower", "upper")
+                if not math.isnan(passing[k])
+            }
+            if math.isinf(passing["median"]):
+                return (
+                    f"{text} At these rates, diagnoses probably stay under {total} throughout the forecast."
+                )
+            text += f" At these rates, diagnoses pass {total} in {years['median']}"
+            text += f" ({years['lower']} to {years['upper']})." if self.bayesian else "."
+        return text
+
+    def summary(self) -> Table:
+        rows = [
+            self.line(f"{NAMES['undetected']}, {self.year}", self.at("undetected"), people),
+            self.line("  for each person living with a diagnosis", self.at("undetected_ratio")),
+            self.line("  for each diagnosed and free of AIDS", self.at("undetected_per_living_hiv")),
+            self.line(f"{NAMES['new_infections']}, {self.year}", self.at("new_infections"), people),
+        ]
+        for name in ("years_to_detection", "r0"):
+            latest = self.saved.rows(name, None).iloc[-1]
+            rows.append(self.line(_RATES[name] + f", {latest['group']}" * (latest["group"] != "all"), latest))
+        return Table(SUMMARY_HEADER, rows)
+
+    def findings(self) -> list[Block]:
+        return [*self.outlook(["new_diagnoses", "diagnosed_total"]), *self._what_ifs(), *self._variants()]
+
+    def baseline(self) -> list[Block]:
+        if not self.bayesian:
+            return []
+        if not self.saved.has("undetected_classical"):
+            return [
+                "These counts give no classical estimate: it needs both totals to rise, and a positive "
+                "infection rate."
+            ]
+        rows = [
+            (
+                f"Undiagnosed, {self.year}",
+                with_interval(self.at("undetected"), people),
+                people(self.at("undetected_classical")["median"]),
+            )
+        ]
+        for name, title in _RATES.items():
+            if self.saved.has(f"{name}_classical"):
+                ours = self.saved.rows(name, None).iloc[-1]
+                rows.append(
+                    (title, with_interval(ours), number(self.saved.last(f"{name}_classical")["median"]))
+                )
+        return [
+            Table(("Quantity", "Posterior, latest period", "Classical"), rows),
+            "The classical estimate (Hsieh et al. 2002) holds the rates constant and averages each year's "
+            "ratio of early to late diagnoses, so early years with few late diagnoses can rule it. Its "
+            "authors began in 1993.",
+        ]
+
+    def limits(self) -> list[Block]:
+        a = self.saved.last("progression_undetected")
+        blocks: list[Block] = [
+            "Late diagnoses are the undiagnosed times a, their rate of progression to AIDS. The counts fix "
+            f"only that product, so the prior on a sets the scale: here a is {number(a['median'])} a year"
+            + f" ({span(a)})"
+            * self.bayesian
+            + ". If progression is really half as fast, twice as many are undiagnosed. The default "
+            "prior comes from just 44 people infected by transfusion in Taiwan, and carries their "
+            "uncertainty of about 15 %.",
+            "The model gives everyone the same chance of AIDS whether infected last year or ten years ago. "
+            "In a young, fast-growing epidemic most infections are recent, and it then finds too few "
+            "undiagnosed.",
+        ]
+        if not self.saved.options["detected_transmit"]:
+            blocks.append("Diagnosed people are taken to infect nobody. The counts can barely test that.")
+        if self.forecasts:
+            blocks.append(
+                "The forecast keeps the latest rates. Its intervals leave out any change in them to come."
+            )
+        return blocks
+
+    def parameters(self) -> dict[str, str]:
+        return {name: title for name, title in _PARAMETERS.items() if len(self.saved.rows(name))}
+
+    def name(self, quantity: str) -> str:
+        return _SERIES[quantity]
+
+    def _what_ifs(self) -> list[Block]:
+        scenarios = self.saved.details["scenarios"]
+        if not scenarios:
+            return []
+        figure, (axis,) = drawing.panels(height=3.3)
+        self.curve(axis, "undetected", drawing.BLUE, "No change")
+        rows = []
+        for scenario, colour in zip(scenarios, drawing.PALETTE[1:] * len(scenarios), strict=False):
+            drawing.band(axis, self.saved.rows("undetected", scenario), colour, scenario)
+            rows.append(self.line(scenario, self.saved.last("infections_averted", scenario), people))
+        self.frame(axis, NAMES["undetected"])
+        end = self.saved.last("undetected")["time"]
+        return [
+            Picture(figure, f"What if the rates change after {self.year}?"),
+            Table(("What if", f"Infections averted by {end}", "95 % interval"), rows),
+        ]
+
+    def _variants(self) -> list[Block]:
+        variants = self.saved.details.get("variants")
+        if not variants:
+            return []
+        rows = [
+            (
+                name.capitalize() + " (reported)" * row["reported"],
+                f"{row['elpd_behind']:.1f} ± {row['se_behind']:.1f}" if row["elpd_behind"] else "best",
+                f"{people(row['median'])} ({span(row, people)})",
+                f"{row['unreliable']:.0f}",
+            )
+            for name, row in variants.items()
+        ]
+        return [
+            Table(
+                ("Variant", "LOO score behind the best", f"Undiagnosed, {self.year}", "Unreliable counts"),
+                rows,
+            ),
+            "Leave-one-out cross-validation (LOO) scores how well each variant predicts a year's diagnoses "
+            "from the rest. A gap under 4, or under twice its standard error, does not separate two "
+            "variants, and a score with unreliable counts is rough.",
+        ]

@@ -1,0 +1,1 @@
+"""Three models of undiagnosed HIV. Time is in years."""

@@ -1,0 +1,79 @@
+"""Lays the activity model's options, and any AIDS counts, out as its arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from epiberg.data.errors import InputError, require
+from epiberg.data.options import ReadOptions
+from epiberg.data.sources import Origin
+from epiberg.data.table import Role, Table
+from epiberg.data.times import YEAR
+from epiberg.data.yearly import read_yearly
+from epiberg.models.dataset import Dataset
+from epiberg.simulators.activity import Setting
+from epiberg.simulators.activity_classes import activity_classes
+from epiberg.simulators.infection_age import EXPONENTIAL, expand
+
+AIDS_CASES = Role(("aids_cases",), ("new_aids", "cases"))
+FIT_STEPS = 4
+SIMULATION_STEPS = 100
+SIMULATION_EVERY = 10
+
+
+def prepare(model: Any, source: Any, reading: ReadOptions | None) -> Dataset:
+    setting = _setting(model)
+    r0 = (
+        model.beta * setting.classes.effective_partners * model.infectious_years
+        if model.beta
+        else model.r0 or 5.0
+    )
+    arrays = {"setting": setting, "r0": np.float64(r0)}
+    if source is None:
+        require(
+            model.population is None,
+            "--population is for a fit. A simulation gives shares of the population.",
+        )
+        times = np.arange(model.years * SIMULATION_STEPS + 1) / SIMULATION_STEPS
+        origin = Origin("simulated, with no data", "", ["Nothing was read: this is a simulation."])
+        return Dataset(arrays | {"times": times}, origin, {"time": times[::SIMULATION_EVERY]})
+
+    cells = source if isinstance(source, Table) else Table(source, (YEAR, AIDS_CASES), reading)
+    table = read_yearly(cells, [AIDS_CASES])
+    if not table.columns:
+        raise cells.lacks(AIDS_CASES)
+    cases = table["aids_cases"]
+    require(
+        np.isfinite(cases).sum() >= 4 and np.nansum(cases),
+        f"{cells.name}: a fit needs 4 years' counts, not all zero.",
+    )
+    require(model.population, "A fit to AIDS counts needs --population: the number of people at risk.")
+    require(np.nansum(cases) < model.population, f"{cells.name} has more cases than --population has people.")
+    fitted = model.lead + len(cases)
+    length = max(model.years, fitted)
+    arrays |= {
+        "cases": np.nan_to_num(cases),
+        "seen": np.isfinite(cases),
+        "population": np.float64(model.population),
+        "first_scale": np.log(5 * (cases[np.isfinite(cases)][0] + 1)),
+        "fitted_times": np.arange(fitted + 1.0),
+        "times": np.arange(length * FIT_STEPS + 1) / FIT_STEPS,
+    }
+    coords = {"year": table.years[0] - 1 - model.lead + np.arange(length + 1), "count_time": table.years}
+    return Dataset(arrays, table.origin, coords, {"cases": ("count_time",)}, table, default_dim="year")
+
+
+def _setting(model: Any) -> Setting:
+    expansion = expand(model.incubation) if model.incubation else EXPONENTIAL
+    if expansion is None or (model.incubation and model.incubation.family == "pmf"):
+        raise InputError(
+            "--incubation is too narrow or too skewed to follow. Use a Weibull shape of 1 to 6, or a like "
+            "gamma."
+        )
+    require(
+        not (model.incubation and model.incubation.covariance),
+        "--incubation takes no n here: use --prior duration=SPEC.",
+    )
+    classes = activity_classes(model.mean, model.variance, model.classes)
+    rates = model.other_death, model.aids_death, model.recruitment, model.count_recovered
+    return Setting(classes, expansion, *map(float, rates))

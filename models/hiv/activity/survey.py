@@ -1,0 +1,78 @@
+"""The spread of sexual activity, from a survey of partners."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import numpyro
+from numpyro import distributions as dist
+
+from epiberg.data import cells
+from epiberg.data.errors import require
+from epiberg.data.options import ReadOptions
+from epiberg.data.table import Role, Table
+from epiberg.inference.settings import Sampling
+from epiberg.inference.target import Data
+from epiberg.models.base import Model
+from epiberg.models.dataset import Dataset
+from epiberg.models.noise import Count
+from epiberg.models.result import Result
+
+PARTNERS = Role(("partners",), ("(new|n|number_of)_partners",))
+PEOPLE = Role(("people",), ("respondents|count|frequency|n",))
+MOST_ANSWERS = 5000
+
+
+@dataclass(frozen=True, kw_only=True)
+class PartnerSurvey(Model):
+    """Each answer is Poisson at the person's own rate, and rates are gamma: so answers are negative binomial.
+
+    Attributes:
+        recall_months: the span that the question covers. Results are yearly rates.
+        mean: prior on the mean yearly rate m.
+        variation: prior on σ / m.
+    """
+
+    recall_months: float = 12.0
+    mean: dist.Distribution = dist.LogNormal(math.log(5), 2.0)
+    variation: dist.Distribution = dist.LogNormal(0.0, 1.0)
+
+    quantities: ClassVar = ("mean", "variance", "effective_partners", "variation")
+
+    def __post_init__(self) -> None:
+        require(0 < self.recall_months <= 1200, "--recall-months must be above zero, and at most 1200.")
+
+    def __call__(self, data: Data) -> None:
+        mean, variation = numpyro.sample("mean", self.mean), numpyro.sample("variation", self.variation)
+        numpyro.deterministic("variance", (variation * mean) ** 2)
+        numpyro.deterministic("effective_partners", mean * (1 + variation**2))
+        answers = Count(mean * self.recall_months / 12, variation)
+        numpyro.factor("_answers", data["people"] @ answers.log_prob(data["partners"]))
+
+    def prepare(self, source: Any, reading: ReadOptions | None = None) -> Dataset:
+        """`partners` for each respondent, or with the number of `people` who gave each answer."""
+        table = source if isinstance(source, Table) else Table(source, (PARTNERS, PEOPLE), reading)
+        answers = table.parse(table.need(PARTNERS), cells.count)
+        weights = (
+            table.parse(header, cells.count) if (header := table.find(PEOPLE)) else np.ones(len(answers))
+        )
+        given = ~np.isnan(answers + weights)
+        partners, index = np.unique(answers[given], return_inverse=True)
+        people = np.bincount(index, weights[given])
+        require(
+            people.sum() >= 5 and people @ partners > 0, f"{table.name}: a fit needs 5 answers, not all zero."
+        )
+        require(
+            len(partners) <= MOST_ANSWERS,
+            f"{table.name}: over {MOST_ANSWERS:,} different answers. Check the column.",
+        )
+        table.origin.notes.append(
+            f"{people.sum():,.0f} answers; {(~given).sum():,} rows without one were set aside."
+        )
+        return Dataset({"partners": partners, "people": people}, table.origin, {"partners": partners})
+
+    def _analyse(self, dataset: Dataset, sampling: Sampling) -> Result:
+        result = super()._analyse(dataset, sampling)
+        result.groups["constant_data"] = dataset.labelled({"people": dataset.arrays["people"]}, leading=())
+        return result

@@ -1,0 +1,44 @@
+"""The outside knowledge that sets the discrete model's scale."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from epiberg.data.errors import require
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """The number undetected at the end of `year`: lognormal, with this mean and standard deviation."""
+
+    year: int
+    mean: float
+    sd: float
+    source: str = "an assumption"
+
+    def __post_init__(self) -> None:
+        require(0 < self.mean < 1e10 and 0 < self.sd < 1e10, "--anchor needs a mean and an sd above zero.")
+
+    @classmethod
+    def from_fit(cls, fit: Any, year: int | None = None) -> "Anchor":
+        """The posterior of an `HivOde` fit, by default in its last fitted year."""
+        record = fit.record
+        require(
+            (record["model"], record["method"]) == ("HivOde", "nuts"),
+            "--anchor needs the posterior of a Bayesian `epiberg hiv ode` run.",
+        )
+        require(fit.converged, "--anchor: that `epiberg hiv ode` run did not converge, so it cannot be used.")
+        undetected = fit.tree["posterior"]["undetected"]
+        year = year or record["details"]["last_fitted_year"]
+        require(year in undetected["year"], f"--anchor: that `epiberg hiv ode` run does not cover {year}.")
+        logs = np.log(undetected.sel(year=year).to_numpy())
+        mean = math.exp(logs.mean() + logs.var() / 2)
+        source = "the under-reporting model's posterior" + ", which came with a warning" * bool(fit.warnings)
+        return cls(year, mean, mean * math.sqrt(math.expm1(logs.var())), source)
+
+    @property
+    def log_scale(self) -> np.ndarray:
+        variance = math.log1p((self.sd / self.mean) ** 2)
+        return np.array([math.log(self.mean) - variance / 2, math.sqrt(variance)])

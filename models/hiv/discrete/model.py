@@ -1,0 +1,136 @@
+"""The discrete model: its options, priors and likelihood."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from numpyro import distributions as dist
+
+from epiberg.data.errors import require, require_choice
+from epiberg.data.options import ReadOptions
+from epiberg.inference.coordinates import Start
+from epiberg.inference.settings import Sampling
+from epiberg.inference.target import Data, Draws, Target
+from epiberg.models.base import Model
+from epiberg.models.dataset import Dataset
+from epiberg.models.hiv.discrete import analysis, quantities, table
+from epiberg.models.hiv.discrete.anchor import Anchor
+from epiberg.models.hiv.discrete.course import follow
+from epiberg.models.hiv.discrete.rates import DRIFTING, RandomWalks, rates_from
+from epiberg.models.hiv.years import check_forecast
+from epiberg.models.noise import Count
+from epiberg.models.result import Result
+
+TAPER_FROM, TAPER_SD = 0.03, 0.02
+POOLED_ERROR = 0.05
+"""The least relative error of a sum over missing years, through which the rates may have moved in any way."""
+
+
+@dataclass(frozen=True, eq=False)
+class HivDiscrete(Model):
+    """Undiagnosed HIV year by year, from the numbers known, ill and dead, and one outside `anchor`.
+
+    Attributes:
+        first_year: the fit starts from the state at the end of this year.
+        last_year: later years are held out, and scored.
+        periods: first years of new constant rates; `()` for one period. By default the rates drift.
+        forecast: years to forecast.
+        method: `bayes`, or the published `3sls`.
+        start: `known`, `aids` and `deaths` before the first row of a table of flows; by default zero.
+        growth: normal prior on log (1 + λ)(1 − γ), in the first year or in each period.
+        reporting: likewise on the log odds of γ; and `onset` on those of α, and `death` on those of μ.
+        growth_drift: prior on the size of its yearly step; and so on for the other three.
+        overdispersion: prior on the counts' extra coefficient of variation, under constant rates.
+    """
+
+    anchor: Anchor
+    _: KW_ONLY
+    first_year: int | None = None
+    last_year: int | None = None
+    periods: Sequence[int] | None = None
+    forecast: int = 0
+    method: str = "bayes"
+    start: Mapping[str, float] | None = None
+    growth: dist.Normal = dist.Normal(0.1, 0.25)
+    reporting: dist.Normal = dist.Normal(math.log(1 / 3), 0.6)
+    onset: dist.Normal = dist.Normal(math.log(1 / 11), 0.8)
+    death: dist.Normal = dist.Normal(math.log(1 / 4), 1.0)
+    growth_drift: dist.Distribution = dist.LogNormal(math.log(0.05), 0.5)
+    reporting_drift: dist.Distribution = dist.LogNormal(math.log(0.1), 0.5)
+    onset_drift: dist.Distribution = dist.LogNormal(math.log(0.1), 0.6)
+    death_drift: dist.Distribution = dist.LogNormal(math.log(0.1), 0.6)
+    overdispersion: dist.Distribution = dist.LogNormal(math.log(0.1), 0.6)
+
+    quantities: ClassVar = (
+        "undetected", "known", "aids", "deaths", "new_diagnoses", "new_infections", "undetected_ratio",
+        *table.BY_PERIOD, "anchor", *(f"{name}_drift" for name in DRIFTING), "overdispersion",
+    )  # fmt: skip
+
+    def __post_init__(self) -> None:
+        require(isinstance(self.anchor, Anchor), "anchor must be an epiberg.Anchor; see Anchor.from_fit.")
+        require_choice("--method", self.method, ("bayes", "3sls"))
+        check_forecast(self.forecast)
+        for name, value in (self.start or {}).items():
+            require_choice("--start", name, table.STOCKS)
+            require(value >= 0, f"--start: {name} must be zero or more.")
+        for name in DRIFTING:
+            require(isinstance(getattr(self, name), dist.Normal), f"The prior on {name} must be normal.")
+
+    @property
+    def drifts(self) -> bool:
+        return self.periods is None and self.method == "bayes"
+
+    def __call__(self, data: Data) -> None:
+        centre, sd = (
+            jnp.array([getattr(getattr(self, name), k) for name in DRIFTING]) for k in ("loc", "scale")
+        )
+        if self.drifts:
+            drift = jnp.stack(
+                [numpyro.sample(f"{name}_drift", getattr(self, f"{name}_drift")) for name in DRIFTING]
+            )
+            walks = numpyro.sample("_walks", RandomWalks(centre, sd, drift, len(data["period"])))
+            scales = yearly = walks.reshape(len(DRIFTING), -1)
+            extra = 0.0
+        else:
+            levels = dist.Normal(centre[:, None], sd[:, None]).expand(
+                [len(DRIFTING), len(self.periods or ()) + 1]
+            )
+            scales = numpyro.sample("_levels", levels.to_event(2))
+            yearly = scales[:, data["period"]]
+            extra = numpyro.sample("overdispersion", self.overdispersion)
+        numpyro.deterministic("_scales", scales)
+
+        anchor = numpyro.sample("anchor", dist.LogNormal(*data["anchor"]))
+        # The prior tapers off as λ nears zero. A hard bound would bend the ridge that the scales keep straight.
+        shortfall = jnp.minimum(rates_from(scales).infection - TAPER_FROM, 0)
+        numpyro.sample("_taper", dist.Normal(shortfall, TAPER_SD), obs=jnp.zeros(shortfall.shape))
+        stocks, flows = follow(anchor, rates_from(yearly), data)
+        numpyro.deterministic("_stocks", jnp.stack(stocks))
+        numpyro.deterministic("_diagnoses", flows.diagnoses)
+        for name, flow in zip(table.FLOWS, flows, strict=True):
+            added = data["flows"][name]
+            expected = added.expected(jnp.pad(flow, (1, 0)).cumsum())
+            pooled = added.since < np.arange(len(added.since))
+            numpyro.sample(
+                name,
+                Count(expected, jnp.maximum(extra, POOLED_ERROR * pooled + 1e-4)).mask(added.seen),
+                obs=added.values,
+            )
+
+    def prepare(self, source: Any, reading: ReadOptions | None = None) -> Dataset:
+        return table.prepare_table(self, source, reading)
+
+    def derive(self, draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
+        return quantities.by_year(self, draws, dataset, rng)
+
+    def _start(self, target: Target, dataset: Dataset, sampling: Sampling) -> Start:
+        if self.drifts:
+            return analysis.start_drifting(self, target, dataset, sampling)
+        return super()._start(target, dataset, sampling)
+
+    def _analyse(self, dataset: Dataset, sampling: Sampling) -> Result:
+        return analysis.analyse(self, dataset, sampling)

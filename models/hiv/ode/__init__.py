@@ -1,0 +1,1 @@
+"""The under-reporting ODE."""

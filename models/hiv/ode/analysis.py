@@ -1,0 +1,153 @@
+"""Runs the under-reporting model, with the classical estimate and its simpler variants beside it."""
+
+from contextlib import suppress
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jax import Array
+from numpyro import handlers
+
+from epiberg.data.errors import InputError, require
+from epiberg.inference.compiling import compiled
+from epiberg.inference.diagnostics import Diagnostics
+from epiberg.inference.loo import compare_by_loo
+from epiberg.inference.settings import Sampling
+from epiberg.inference.target import Data
+from epiberg.models.dataset import Dataset
+from epiberg.models.estimates import BOUNDS, point_estimate, tabulate
+from epiberg.models.hiv.ode.classical import classical_estimate
+from epiberg.models.hiv.ode.table import COUNTS, LIVING, increments
+from epiberg.models.hiv.years import record_years
+from epiberg.models.posterior import point_result, sample_posterior
+from epiberg.models.priors import centre_of
+from epiberg.models.result import Result
+from epiberg.simulators.underreporting import Rates
+
+PLAIN_MISFIT = 0.02
+
+
+def analyse(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
+    fitted, whole = dataset.source
+    if model.method == "classical":
+        require(not (sampling.draws or sampling.warmup), "The classical estimate has no --draws or --warmup.")
+        result = _classical(model, dataset)
+    else:
+        result = sample_posterior(model, dataset, sampling)
+        result.warnings += _misfit_warnings(result, dataset)
+        with suppress(InputError):  # the report says when there is no classical estimate
+            rows = _classical(model, dataset).estimates
+            rows = rows[
+                rows["quantity"].isin(("undetected", "infection_rate", "detection_rate", "growth_rate", "r0"))
+            ]
+            result.add_estimates(rows.assign(quantity=rows["quantity"] + "_classical"))
+        if model.changes or model.detected_transmit:
+            _compare_variants(model, dataset, sampling, result)
+
+    what_if = result.estimates["quantity"].str.removeprefix("what_if_")
+    result.estimates = result.estimates.assign(quantity=what_if)
+    observed = {
+        "known": sum(whole[column] for column in LIVING),
+        "new_diagnoses": np.append(np.nan, sum(increments(whole, count).single_years for count in COUNTS)),
+        "diagnosed_total": whole["detected_total"] + whole["late_total"],
+    }
+    record_years(result, dataset.coords["year"], fitted.years[-1], observed, unscored=("known",))
+    result.details |= {"scenarios": dataset.coords["scenario"], "periods": dataset.coords["period"]}
+    if model.threshold:
+        _add_threshold(result, model.threshold)
+    return result
+
+
+def _classical(model: Any, dataset: Dataset) -> Result:
+    fitted = dataset.source.fitted
+    a, b, m = map(
+        centre_of, (model.progression_undetected, model.progression_detected, model.aids_death_rate)
+    )
+    k, growth, first = classical_estimate(fitted["detected_total"], fitted["late_total"], a)
+    infection = growth + model.other_death + a + k
+    require(infection > 0, "The classical infection rate is negative for these counts. Use --method bayes.")
+    rates = Rates(infection, k, a, b, m, 0.0, *model.demography())
+    constant = replace(dataset, arrays={**dataset.arrays, "changes": np.zeros(0, int)})
+    constant = replace(constant, dims={k: v for k, v in dataset.dims.items() if v != ("period",)})
+    values = _simulated(model, first, rates, constant.arrays) | {"progression_undetected": a}
+    verdict = Diagnostics(True, "Converged: least squares met its tolerance. It gives no intervals.")
+    return point_result("classical", model, constant, values, verdict)
+
+
+@compiled(0, quickly=True)
+def _simulated(model: Any, first: float, rates: Rates, data: Data) -> dict[str, Array]:
+    return {
+        name: site["value"]
+        for name, site in handlers.trace(model.simulate).get_trace(first, rates, data).items()
+    }
+
+
+def _compare_variants(model: Any, dataset: Dataset, sampling: Sampling, result: Result) -> None:
+    """Refit without each extension, and rank by how well each variant predicts the yearly diagnoses."""
+    fits = {}
+    for changing, transmitting in product({bool(model.changes), False}, {model.detected_transmit, False}):
+        name = (
+            ("changing" if changing else "constant") + " rates" + ", detected people transmit" * transmitting
+        )
+        arrays = {**dataset.arrays, "extensions": np.array([changing, transmitting], float)}
+        is_ours = (changing, transmitting) == (bool(model.changes), model.detected_transmit)
+        fit = result if is_ours else sample_posterior(model, replace(dataset, arrays=arrays), sampling)
+        if is_ours or fit.diagnostics.converged:
+            fits[name] = fit
+        else:
+            result.warnings.append(
+                f"The variant with {name} did not converge, and is left out of the comparison."
+            )
+    seen = {count: dataset.arrays["counts"][count].seen for count in COUNTS}
+    ranking = compare_by_loo(
+        {
+            name: np.concatenate(
+                [fit.groups["log_likelihood"][k].to_numpy()[..., seen[k]] for k in COUNTS], -1
+            )
+            for name, fit in fits.items()
+        }
+    )
+    last = str(dataset.source.fitted.years[-1])
+    result.details["variants"] = {
+        name: {**row, "reported": fits[name] is result}
+        | dict(fits[name].estimates.set_index(["quantity", "group", "time"]).loc[("undetected", "all", last)])
+        for name, row in ranking.iterrows()
+    }
+    scores = ranking["elpd"].rename_axis("variant").to_xarray()
+    result.add_estimates(point_estimate("elpd_loo", scores, scores))
+
+
+def _misfit_warnings(result: Result, dataset: Dataset) -> list[str]:
+    """Runs of errors in one direction mean that the rates changed, which extra noise cannot make up for."""
+    chances = []
+    for count in COUNTS:
+        added = dataset.arrays["counts"][count]
+        simulated = np.sqrt(result.groups["posterior_predictive"][count].to_numpy()[..., added.seen] + 3 / 8)
+        centre, spread = simulated.mean(axis=(0, 1)), simulated.std(axis=(0, 1)) + 1e-9
+        ours, theirs = (
+            (roots - centre) / spread for roots in (np.sqrt(added.values[added.seen] + 3 / 8), simulated)
+        )
+        runs = [
+            (errors[..., 1:] * errors[..., :-1]).sum(-1) / (errors**2).sum(-1) for errors in (ours, theirs)
+        ]
+        chances.append((runs[1] >= runs[0]).mean())
+    if min(chances) >= PLAIN_MISFIT:
+        return []
+    return [
+        "The diagnoses stray from the model for years at a time, so the rates were not constant. The latest "
+        "estimates and the forecast may be well off. Add --change YEAR, or start later with --from."
+    ]
+
+
+def _add_threshold(result: Result, threshold: float) -> None:
+    """A bound is infinite if it lies beyond the forecast."""
+    passed = (result.groups["posterior"]["diagnosed_total"] >= threshold).mean(("chain", "draw"))
+    years = np.append(passed["year"], np.inf)
+    median, lower, upper = years[np.searchsorted(passed, [0.5, *BOUNDS])]
+    tables: list[pd.DataFrame] = [
+        point_estimate("threshold_passed", passed, passed),
+        tabulate("threshold_year", None, {"mean": median, "median": median, "lower": lower, "upper": upper}),
+    ]
+    result.add_estimates(*tables)

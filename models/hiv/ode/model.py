@@ -1,0 +1,185 @@
+"""The under-reporting model: its options, priors and likelihood."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from jax import Array
+from numpyro import distributions as dist
+
+from epiberg.data.errors import require, require_choice
+from epiberg.data.options import ReadOptions
+from epiberg.inference.settings import Sampling
+from epiberg.inference.target import Data, Draws
+from epiberg.models.base import Model
+from epiberg.models.dataset import Dataset
+from epiberg.models.hiv.ode import analysis, quantities, table
+from epiberg.models.hiv.years import check_forecast
+from epiberg.models.noise import Count
+from epiberg.models.result import Result
+from epiberg.simulators.underreporting import (
+    Rates,
+    State,
+    growth_rate,
+    reproduction_number,
+    run_full,
+    run_linear,
+)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class HivOde(Model):
+    """Undiagnosed HIV, from those found before AIDS and those found only at its onset.
+
+    Attributes:
+        first_year: the fit starts from the state at the end of this year.
+        last_year: later years are held out, and scored.
+        forecast: years to forecast.
+        method: `bayes`, or the published `classical` estimate.
+        changes: first years of new infection, detection, progression and death rates.
+        detected_transmit: whether detected people also infect, at ε times the rate.
+        population: susceptible people at the start, for the full nonlinear system.
+        recruitment: δ, in that system; by default equal to `other_death`, μ.
+        what_if: forecasts with `detection` or `transmission` multiplied, as `[{"detection": 2}]`.
+        threshold: a number of diagnoses in all, whose year of passing is forecast.
+        infection_rate: prior on λ; and so on for k, a, b, m, ε and X at the start. The defaults for a, b and
+            m
+            are centred on Taiwan's Kaplan-Meier means. That for a carries the uncertainty of its 44 cases.
+        rate_change: prior on the log of each rate's ratio to its value in the period before.
+        overdispersion: prior on the counts' extra coefficient of variation.
+        exit_error: the same for exits from the `living_` columns, which are less exact.
+    """
+
+    first_year: int | None = None
+    last_year: int | None = None
+    forecast: int = 0
+    method: str = "bayes"
+    changes: Sequence[int] = ()
+    detected_transmit: bool = False
+    population: float | None = None
+    other_death: float = 0.002
+    recruitment: float | None = None
+    what_if: Sequence[Mapping[str, float]] = ()
+    threshold: float | None = None
+    infection_rate: dist.Distribution = dist.LogNormal(math.log(0.5), 0.8)
+    detection_rate: dist.Distribution = dist.LogNormal(math.log(0.3), 0.8)
+    progression_undetected: dist.Distribution = dist.LogNormal(-math.log(12.20), 44**-0.5)
+    progression_detected: dist.Distribution = dist.LogNormal(-math.log(11.90), 0.3)
+    aids_death_rate: dist.Distribution = dist.LogNormal(-math.log(5.45), 0.3)
+    detected_infectiousness: dist.Distribution = dist.Kumaraswamy(2.0, 5.0)
+    initial_undetected: dist.Distribution | None = None
+    rate_change: dist.Distribution = dist.Normal(0.0, 0.4)
+    overdispersion: dist.Distribution = dist.LogNormal(math.log(0.1), 0.8)
+    exit_error: dist.Distribution = dist.LogNormal(math.log(0.3), 0.5)
+
+    quantities: ClassVar = (
+        "undetected", "known", "undetected_ratio", "undetected_per_living_hiv", "new_infections",
+        "new_diagnoses", "diagnosed_total", *table.BY_PERIOD, "progression_undetected",
+        "detected_infectiousness", "overdispersion", "what_if_undetected", "what_if_new_infections",
+        "what_if_new_diagnoses", "infections_averted",
+    )  # fmt: skip
+
+    def __post_init__(self) -> None:
+        require_choice("--method", self.method, ("bayes", "classical"))
+        check_forecast(self.forecast)
+        require(
+            self.population is None or 0 < self.population < 1e11, "--population must be a number of people."
+        )
+        require(self.population or self.recruitment is None, "--recruitment needs --population.")
+        require(0 <= self.other_death < 1, "--other-death must be a yearly rate from 0 to 1.")
+        require(0 <= (self.recruitment or 0) < 1, "--recruitment must be a yearly rate from 0 to 1.")
+        require(self.threshold is None or self.threshold > 0, "--threshold must be above zero.")
+        for scenario in self.what_if:
+            for name, factor in scenario.items():
+                require_choice("--what-if", name, ("detection", "transmission"))
+                require(
+                    0 <= factor <= 10, f"--what-if multiplies {name} by a factor from 0 to 10, not {factor}."
+                )
+        require(
+            self.method == "bayes" or not (self.changes or self.detected_transmit),
+            "The classical estimate has constant rates and no transmission after detection. Use --method "
+            "bayes.",
+        )
+
+    def __call__(self, data: Data) -> None:
+        rates = self._rates(data)
+        first = numpyro.sample("_first", self.initial_undetected or dist.LogNormal(data["first_scale"], 2.0))
+        course = self.simulate(first, rates, data)
+
+        extra = numpyro.sample("overdispersion", self.overdispersion)
+        for name, added in data["counts"].items():
+            expected = added.expected(getattr(course, f"{name}_total"))
+            numpyro.sample(name, Count(expected, extra).mask(added.seen), obs=added.values)
+
+        error = numpyro.sample("_exit_error", self.exit_error) if data["exits"] else None
+        entered = dict(zip(table.LIVING, (course.detected_total, course.late_total, 0), strict=True))
+        for name, exits in data["exits"].items():
+            expected = exits.expected(entered[name] - getattr(course, name))
+            # The last column's net change hides two flows, so the noise is scaled to the turnover instead.
+            turnover = jnp.abs(expected) if name != "living_aids_known" else self._onsets(course, exits)
+            noise = dist.Normal(expected, jnp.sqrt(1 + turnover + (error * turnover) ** 2))
+            numpyro.sample(f"{name}_exits", noise.mask(exits.seen), obs=exits.values)
+
+    def simulate(self, first: Any, rates: Rates, data: Data) -> State:
+        """The fitted years' course. The forecasts and the rates' summaries are recorded on the way."""
+        run = run_full if self.population else run_linear
+        start = State(*data["start"])._replace(undetected=first)
+        course = run(start, rates, data["changes"], len(data["counts"]["late"].values))
+        numpyro.deterministic("_course", jnp.stack(course))
+
+        def forecast(factors: Array) -> Array:
+            last = Rates(*(jnp.atleast_1d(rate)[-1] for rate in rates))
+            changed = last._replace(
+                infection=last.infection * factors[0], detection=last.detection * factors[1]
+            )
+            return jnp.stack(
+                run(State(*(value[-1] for value in course)), changed, np.zeros(0), len(data["ahead"]))
+            )
+
+        if len(data["ahead"]):
+            numpyro.deterministic("_forecasts", jax.vmap(forecast)(data["what_if"]))
+        summaries = (
+            rates.infection, rates.detection, growth_rate(rates), 1 / rates.detection,
+            reproduction_number(rates), rates.progression_detected, rates.aids_death,
+        )  # fmt: skip
+        for name, value in zip(table.BY_PERIOD, summaries, strict=True):
+            numpyro.deterministic(name, value)
+        return course
+
+    def demography(self) -> tuple[float, float]:
+        return self.other_death, self.other_death if self.recruitment is None else self.recruitment
+
+    def _rates(self, data: Data) -> Rates:
+        """`extensions` switch the changes and ε off, so that one compiled sampler fits every variant."""
+        names = "infection_rate", "detection_rate", "progression_detected", "aids_death_rate"
+        varying = jnp.stack([numpyro.sample(f"_{name}", getattr(self, name)) for name in names])
+        if self.changes:
+            steps = numpyro.sample("_changes", self.rate_change.expand([4, len(self.changes)]).to_event(2))
+            varying = varying[:, None] * jnp.exp(
+                data["extensions"][0] * jnp.pad(steps, ((0, 0), (1, 0))).cumsum(1)
+            )
+        a = numpyro.sample("progression_undetected", self.progression_undetected)
+        epsilon = 0.0
+        if self.detected_transmit:
+            epsilon = data["extensions"][1] * numpyro.sample(
+                "detected_infectiousness", self.detected_infectiousness
+            )
+        lam, k, b, m = varying
+        return Rates(lam, k, a, b, m, epsilon, *self.demography())
+
+    def _onsets(self, course: State, exits: Any) -> Array:
+        return exits.expected(course.detected_total - course.living_hiv)
+
+    def prepare(self, source: Any, reading: ReadOptions | None = None) -> Dataset:
+        return table.prepare_table(self, source, reading)
+
+    def derive(self, draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
+        return quantities.by_year(draws, dataset, rng)
+
+    def _analyse(self, dataset: Dataset, sampling: Sampling) -> Result:
+        return analysis.analyse(self, dataset, sampling)

@@ -1,0 +1,133 @@
+"""The under-reporting model's table, and its arrays."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epiberg.data.errors import require
+from epiberg.data.options import ReadOptions
+from epiberg.data.table import Role, Table
+from epiberg.data.times import YEAR
+from epiberg.data.yearly import Yearly, read_yearly
+from epiberg.models.dataset import Dataset
+from epiberg.models.hiv.years import Increments, fitted_years, period_labels
+
+COUNTS = ("detected", "late")
+LIVING = ("living_hiv", "living_aids_late", "living_aids_known")
+ROLES = [Role((name,)) for name in (*COUNTS, *(f"{name}_total" for name in COUNTS), *LIVING)]
+BY_PERIOD = (
+    "infection_rate", "detection_rate", "growth_rate", "years_to_detection", "r0", "progression_detected",
+    "aids_death_rate",
+)  # fmt: skip
+
+
+class Prepared(NamedTuple):
+    """`whole` runs on past the `fitted` years, to any that are held out."""
+
+    fitted: Yearly
+    whole: Yearly
+
+
+def prepare_table(model: Any, source: Any, reading: ReadOptions | None) -> Dataset:
+    table = _with_totals(Table(source, (YEAR, *ROLES), reading))
+    name = table.origin.name
+    fitted = fitted_years(
+        table, ~np.isnan(table["detected_total"] + table["late_total"]), model.first_year, model.last_year
+    )
+    counts = {count: increments(fitted, count) for count in COUNTS}
+    for count, added in counts.items():
+        require(
+            added.seen.sum() >= 2, f"{name}: '{count}' needs counts for at least two of the fitted years."
+        )
+        require(
+            added.values.any(), f"{name}: '{count}' adds nobody in the fitted years, so there is no scale."
+        )
+
+    first = {column: values[0] for column, values in fitted.columns.items()}
+    defaults = dict(zip(LIVING, (first["detected_total"], first["late_total"], 0.0), strict=True))
+    living = [
+        first[column] if np.isfinite(first.get(column, np.nan)) else defaults[column] for column in LIVING
+    ]
+    if np.isnan(first.get("living_hiv", np.nan)):
+        table.origin.notes.append(
+            f"Everyone diagnosed by the end of {fitted.years[0]} is taken to be alive then."
+        )
+    require(
+        model.population is None
+        or model.population > 1 + np.nanmax(fitted["detected_total"] + fitted["late_total"]),
+        f"--population {model.population} is smaller than the number diagnosed in {name}.",
+    )
+
+    ahead = max(model.forecast, table.years[-1] - fitted.years[-1])
+    require(ahead or not (model.what_if or model.threshold), "--what-if and --threshold need --forecast.")
+    periods = period_labels(fitted.years, model.changes, "--change")
+    first_seen = counts["detected"].seen.argmax()
+    arrays = {
+        "start": np.array(
+            [model.population or 0, 0, *living, first["detected_total"], first["late_total"], 0, 0], float
+        ),
+        "counts": counts,
+        "exits": _exits(fitted),
+        "changes": np.array(model.changes, int) - fitted.years[1],
+        "extensions": np.ones(2),
+        "first_scale": math.log(3 * (counts["detected"].values[first_seen] / (first_seen + 1) + 1)),
+        "ahead": np.zeros(ahead),
+        "what_if": np.array(
+            [(1, 1), *((s.get("transmission", 1), s.get("detection", 1)) for s in model.what_if)], float
+        ),
+    }
+    years = np.arange(fitted.years[0], fitted.years[-1] + ahead + 1)
+    coords = {
+        "year": years,
+        "count_time": fitted.years[1:],
+        "forecast_time": years[len(fitted.years) - 1 :],
+        "period": periods,
+        "scenario": [", ".join(f"{k} x{v:g}" for k, v in scenario.items()) for scenario in model.what_if],
+    }
+    dims = {
+        **dict.fromkeys((*COUNTS, *(f"{column}_exits" for column in LIVING)), ("count_time",)),
+        **dict.fromkeys(BY_PERIOD if model.changes else (), ("period",)),
+        **dict.fromkeys(
+            ("what_if_undetected", "what_if_new_infections", "what_if_new_diagnoses"),
+            ("scenario", "forecast_time"),
+        ),
+        "infections_averted": ("scenario",),
+    }
+    prepared = Prepared(fitted, table.between(years[0], years[-1]))
+    return Dataset(arrays, table.origin, coords, dims, prepared, default_dim="year")
+
+
+def increments(table: Yearly, count: str) -> Increments:
+    if count in table.columns:
+        return Increments.of_flows(table[count])
+    return Increments.of_totals(table[f"{count}_total"])
+
+
+def _with_totals(cells: Table) -> Yearly:
+    """Yearly counts become running totals from zero, at the end of the year before the first."""
+    table = read_yearly(cells, ROLES)
+    totals = [f"{count}_total" for count in COUNTS]
+    if set(totals) <= set(table.columns):
+        for total in totals:
+            table.require_rising(table[total], f"'{total}'")
+        return replace(table, columns={k: v for k, v in table.columns.items() if k not in COUNTS})
+    require(
+        set(COUNTS) <= set(table.columns),
+        f"{cells.name}: give the running totals 'detected_total' and 'late_total', or the yearly counts "
+        "'detected' and 'late'. Other headers can be named with --column ROLE=NAME.",
+    )
+    table = table.with_year_before()
+    sums = {f"{count}_total": np.append(0, table[count][1:].cumsum()) for count in COUNTS}
+    return replace(table, columns=table.columns | sums)
+
+
+def _exits(table: Yearly) -> dict[str, Increments]:
+    """Each living column's known inflow less its rise. For `living_aids_known` the inflow is not known."""
+    exits = {}
+    for column, inflow in zip(LIVING, (*COUNTS, None), strict=True):
+        if column in table.columns:
+            entered = table[f"{inflow}_total"] if inflow else 0
+            exits[column] = Increments.of_totals(entered - table[column])
+    return exits

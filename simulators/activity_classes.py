@@ -1,0 +1,37 @@
+"""A gamma distribution of yearly partner change, as a few classes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+
+PUBLISHED_EDGES = np.array([0, 1, 5, 10, 50, 100, np.inf])
+_LEAST_SHARE = 1e-12
+
+
+class Classes(NamedTuple):
+    partners: np.ndarray
+    shares: np.ndarray
+
+    @property
+    def effective_partners(self) -> float:
+        """m + σ²/m."""
+        return (self.shares @ self.partners**2) / (self.shares @ self.partners)
+
+
+def activity_classes(mean: float, variance: float, nodes: int | None = None) -> Classes:
+    """The six published classes at their means, or Gaussian quadrature, which keeps the variance."""
+    if variance == 0:
+        return Classes(np.array([float(mean)]), np.ones(1))
+    shape, scale = mean**2 / variance, variance / mean
+    if nodes is None:
+        shares, of_mean = (
+            -np.diff(special.gammaincc(a, PUBLISHED_EDGES / scale)) for a in (shape, shape + 1)
+        )
+        partners = mean * of_mean / np.maximum(shares, _LEAST_SHARE)
+    else:  # Golub and Welsch, on the Laguerre polynomials' recurrence
+        k = np.arange(nodes)
+        points, vectors = linalg.eigh_tridiagonal(2.0 * k + shape, np.sqrt(k[1:] * (k[1:] + shape - 1)))
+        partners, shares = scale * points, vectors[0] ** 2
+    kept = shares > _LEAST_SHARE
+    return Classes(partners[kept], shares[kept] / shares[kept].sum())
