@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from epiberg import data, delays
+    from epiberg import data, delays, flu
     from epiberg.data.errors import InputError
     from epiberg.fitting import Fit, fit, load
     from epiberg.models.backprojection.model import BackProjection
@@ -34,6 +34,7 @@ __all__ = [
     "data",
     "delays",
     "fit",
+    "flu",
     "load",
 ]
 

@@ -11,10 +11,12 @@ import xarray as xr
 
 from epiberg.data.errors import require
 from epiberg.data.options import ReadOptions
+from epiberg.data.sources import Origin
 from epiberg.inference.diagnostics import Diagnostics
 from epiberg.inference.runtime import fitting_context
 from epiberg.inference.settings import Progress, Sampling, silent
 from epiberg.models.base import Model
+from epiberg.models.result import Result
 from epiberg.reports.page import render_report, render_summary
 from epiberg.reports.stories import story_of
 from epiberg.storage.record import make_record, options_of
@@ -112,10 +114,22 @@ def fit(
         dataset = model.prepare(data, reading)
         result = model._analyse(dataset, sampling)
     options = options_of(model) | {"reading": reading or ReadOptions()}
-    record = make_record(
-        type(model).__name__, options, dataset.origin, result, seed, time.perf_counter() - began
-    )
-    record["built_in"] = type(model).__module__.startswith("epiberg.")
+    built_in = type(model).__module__.startswith("epiberg.")
+    return as_fit(type(model).__name__, options, dataset.origin, result, seed, began, built_in)
+
+
+def as_fit(
+    name: str,
+    options: dict[str, Any],
+    origin: Origin,
+    result: Result,
+    seed: int,
+    began: float,
+    built_in: bool,
+) -> Fit:
+    record = make_record(name, options, origin, result, seed, time.perf_counter() - began) | {
+        "built_in": built_in
+    }
     return Fit(Saved(record, xr.DataTree.from_dict(result.groups), result.estimates))
 
 

@@ -1,7 +1,10 @@
 """What one cell's text means. Each parser raises ValueError with what it expected."""
 
 import re
+from collections.abc import Callable
 from datetime import date
+
+Parser = Callable[[str], float]
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "x", "-"})
 LARGEST_NUMBER = 1e12

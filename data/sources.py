@@ -33,24 +33,29 @@ def load_cells(source: Source) -> tuple[pd.DataFrame, Origin]:
         isinstance(source, str | os.PathLike),
         f"Expected a file path, a DataFrame or a Series, not {type(source).__name__}.",
     )
+    text, origin = read_text(source)
+    require(text.strip(), f"{origin.name}: the file is empty. It needs a header and at least one row.")
+    origin.notes.append("Read as comma-separated UTF-8 text.")
+    return _from_csv(text, origin.name), origin
+
+
+def read_text(source: str | os.PathLike[str]) -> tuple[str, Origin]:
     name = "standard input" if str(source) == "-" else str(source)
     try:
         content = sys.stdin.buffer.read() if str(source) == "-" else Path(source).read_bytes()
     except OSError as error:
         raise InputError(f"{name}: cannot be read ({error.strerror}). Check the path.") from None
-    origin = Origin(name, hashlib.sha256(content).hexdigest(), ["Read as comma-separated UTF-8 text."])
-    return _from_csv(_decode(content, name), name), origin
+    return _decode(content, name), Origin(name, hashlib.sha256(content).hexdigest())
 
 
 def _decode(content: bytes, name: str) -> str:
-    remedy = "Save the table as 'CSV UTF-8'."
+    remedy = "Save it as UTF-8: in a spreadsheet, as 'CSV UTF-8'."
     try:
         text = content.decode("utf-8-sig")
     except UnicodeDecodeError as error:
         row = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{name}, row {row}: not UTF-8 text. {remedy}") from None
     require("\0" not in text, f"{name}: not UTF-8 text. {remedy}")
-    require(text.strip(), f"{name}: the file is empty. It needs a header and at least one row.")
     return text
 
 

@@ -1,18 +1,17 @@
 """The table that every reader starts from: finds columns by role, and parses them."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from epiberg.data import cells
+from epiberg.data.cells import Parser
 from epiberg.data.errors import InputError, require, require_choice
 from epiberg.data.options import ReadOptions
 from epiberg.data.sources import Source, load_cells
-
-Parser = Callable[[str], float]
 
 
 def simplify(header: str) -> str:

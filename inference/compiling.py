@@ -53,10 +53,13 @@ class StableDistribution(Distribution):
         return tuple(sorted(super().gather_pytree_aux_fields()))
 
 
-def compiled(*static: int, quickly: bool = False) -> Callable[[Function], Function]:
+def compiled(
+    *static: int, quickly: bool = False, consumes: int | None = None
+) -> Callable[[Function], Function]:
     """`static` are the positions of hashable arguments that shape the code. Pass arguments by position.
 
-    `quickly` suits code that runs once, where optimising it takes longer than it saves.
+    `quickly` suits code that runs once, where optimising it takes longer than it saves. The argument at
+    `consumes` is updated in place, and cannot be used again.
     """
 
     def decorate(function: Function) -> Function:
@@ -79,8 +82,15 @@ def compiled(*static: int, quickly: bool = False) -> Callable[[Function], Functi
 
             with lock:
                 if key not in loaded:
+                    owners = [
+                        i
+                        for i, value in enumerate(arguments)
+                        if i not in static
+                        for _ in jax.tree.leaves(value)
+                    ]
+                    donated = tuple(leaf for leaf, owner in enumerate(owners) if owner == consumes)
                     loaded[key] = _load_or_compile(
-                        function, key, lambda: _compile(on_leaves, leaves, quickly)
+                        function, key, lambda: _compile(on_leaves, leaves, quickly, donated)
                     )
                     if len(loaded) > MOST_IN_MEMORY:
                         loaded.popitem(last=False)
@@ -92,8 +102,10 @@ def compiled(*static: int, quickly: bool = False) -> Callable[[Function], Functi
     return decorate
 
 
-def _compile(function: Callable[..., Any], arguments: list[Any], quickly: bool) -> Any:
-    lowered = jax.jit(function).lower(*arguments)
+def _compile(
+    function: Callable[..., Any], arguments: list[Any], quickly: bool, donated: tuple[int, ...]
+) -> Any:
+    lowered = jax.jit(function, donate_argnums=donated).lower(*arguments)
     options: dict[str, Any] = {"xla_backend_optimization_level": 0} if quickly else {}
     with suppress(jax.errors.JaxRuntimeError):  # the older emitters are quicker, where XLA still has them
         return lowered.compile(options | {"xla_cpu_use_fusion_emitters": False})

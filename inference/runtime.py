@@ -34,7 +34,9 @@ def fitting_context() -> Iterator[None]:
         yield
 
 
-def on_all_cores(work: Callable[[Item], Output], items: Iterable[Item]) -> list[Output]:
+def on_all_cores(
+    work: Callable[[Item], Output], items: Iterable[Item], most: int | None = None
+) -> list[Output]:
     """Map over threads. Compiled JAX code releases the interpreter, so no global device count is needed."""
     double = jax.enable_x64.value
 
@@ -42,7 +44,7 @@ def on_all_cores(work: Callable[[Item], Output], items: Iterable[Item]) -> list[
         with jax.enable_x64(double):
             return jax.block_until_ready(work(item))
 
-    pool = ThreadPoolExecutor(cores())
+    pool = ThreadPoolExecutor(min(cores(), most or cores()))
     try:
         return list(pool.map(in_same_precision, items))
     finally:

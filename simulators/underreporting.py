@@ -60,9 +60,10 @@ def run_linear(start: State, rates: Rates, changes: Array, years: int) -> State:
     """
     basis = State(*jnp.eye(len(start)))
     generators = jax.vmap(lambda rates: jnp.stack(change(basis, Rates(*rates), 1.0)))(_by_period(rates))
-    yearly = propagators(generators)[(jnp.arange(years)[:, None] >= changes).sum(axis=1)]
+    in_period = jax.nn.one_hot((jnp.arange(years)[:, None] >= changes).sum(axis=1), len(generators))
+    advances = propagators(generators)
     first = jnp.stack(start)
-    later = jax.lax.scan(lambda state, advance: (advance @ state,) * 2, first, yearly)[1]
+    later = jax.lax.scan(lambda state, which: (which @ (advances @ state),) * 2, first, in_period)[1]
     return State(*jnp.vstack([first, later]).T)
 
 

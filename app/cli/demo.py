@@ -27,6 +27,7 @@ def analyses(folder: Path) -> dict[str, list[str]]:
             "--until", "2011",
         ],
         "hiv-activity": ["hiv", "activity", f"{data / 'simulated_aids.csv'}", "--population", "100000"],
+        "flu": ["flu", "run"],
     }  # fmt: skip
 
 
@@ -58,12 +59,11 @@ def demo(flags: SamplingFlags) -> None:
     write_files(folder / "data", {name: lambda path: path.write_bytes(copies[path.name]) for name in copies})
 
     sampling = {"--chains": flags.chains, "--warmup": flags.warmup, "--draws": flags.draws}
-    shared = [f"{flag}={value}" for flag, value in sampling.items() if value is not None] + [
-        "--quiet"
-    ] * flags.quiet
+    shared = [f"{flag}={value}" for flag, value in sampling.items() if value is not None]
     root = flags.context.find_root().command
     for name, command in analyses(folder).items():
-        arguments = [*command, f"--out={folder / name}", f"--seed={flags.seed}", *shared]
+        arguments = [*command, f"--out={folder / name}", f"--seed={flags.seed}", *["--quiet"] * flags.quiet]
+        arguments += shared * (command[0] != "flu")
         if (status := root.main(list(arguments), "epiberg", standalone_mode=False, obj=arguments)) not in (
             None,
             NOT_CONVERGED,

@@ -51,10 +51,7 @@ def _rerun(saved: Saved) -> list[Block]:
     options = "\n".join(
         f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in saved.options.items()
     )
-    how = (
-        record["command"]
-        or f"epiberg.fit(model, data, seed={record['seed']}), with the model's options:\n{options}"
-    )
+    how = record["command"] or f"From Python, with seed={record['seed']} and these options:\n{options}"
     versions = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
     checksum = f" The input's SHA-256 is {record['input']['sha256']}." if record["input"]["sha256"] else ""
     return [Code(how), f"Seed {record['seed']}; {versions}.{checksum}"]

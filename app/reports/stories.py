@@ -2,6 +2,7 @@
 
 from epiberg.reports.backprojection import BackProjectionStory
 from epiberg.reports.delay import DelayStory
+from epiberg.reports.flu import FluR0Story, FluRunStory
 from epiberg.reports.hiv_activity import ActivityStory, SurveyStory
 from epiberg.reports.hiv_discrete import DiscreteStory
 from epiberg.reports.hiv_ode import OdeStory
@@ -12,6 +13,8 @@ from epiberg.storage.results import Saved
 STORIES: dict[str, type[Story]] = {
     "BackProjection": BackProjectionStory,
     "DelayDistribution": DelayStory,
+    "FluR0": FluR0Story,
+    "FluRun": FluRunStory,
     "HivActivity": ActivityStory,
     "HivDiscrete": DiscreteStory,
     "HivOde": OdeStory,

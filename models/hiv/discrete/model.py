@@ -105,7 +105,7 @@ class HivDiscrete(Model):
         numpyro.deterministic("_scales", scales)
 
         anchor = numpyro.sample("anchor", dist.LogNormal(*data["anchor"]))
-        # The prior tapers off as λ nears zero. A hard bound would bend the ridge that the scales keep straight.
+        # The prior tapers off as λ nears zero. A hard bound would bend the ridge that the scales straighten.
         shortfall = jnp.minimum(rates_from(scales).infection - TAPER_FROM, 0)
         numpyro.sample("_taper", dist.Normal(shortfall, TAPER_SD), obs=jnp.zeros(shortfall.shape))
         stocks, flows = follow(anchor, rates_from(yearly), data)

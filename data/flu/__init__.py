@@ -1,0 +1,1 @@
+"""Scenarios, and the tables that a synthetic population is built from."""

@@ -1,0 +1,205 @@
+"""The tables of regions, ages and flows that a population is built from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from epiberg.data import cells
+from epiberg.data.bundled import FOLDER
+from epiberg.data.errors import InputError, require
+from epiberg.data.flu.ages import parse_band, single_years, taiwanese_ages
+from epiberg.data.flu.scenario import Population
+from epiberg.data.table import Role, Table
+
+TAIWAN = FOLDER / "taiwan_counties.csv"
+TAIWAN_CREDIT = (
+    "Taiwan's 22 counties: people from the Ministry of the Interior (2010), commuting from the 2000 "
+    "census, and households and kindergartens from Wang et al. (2014, Taiwan CDC report "
+    "MOHW103-CDC-C-114-122106)."
+)
+TAIWAN_HOUSEHOLD_SIZE = 23_162_123 / 7_320_000
+MOST_REGIONS = 4000
+_NATIONAL = {
+    "percent_under_15": 15.64,
+    "percent_65_plus": 10.74,
+    "percent_leaving": 5.6,
+    "percent_enrolled": 41.4,
+}
+
+REGION = Role(("region",), ("(.*_)?(code|id)", "township|town|district|name", "county|province|state"))
+COUNTY = Role(("county",), ("province|state",))
+POPULATION = Role(("population",), ("people|persons",))
+AGE_BAND = Role(("age_band",), ("age|age_group",))
+PERSONS = Role(("persons",), ("people|commuters|flow|count",))
+
+
+@dataclass(frozen=True)
+class Regions:
+    """Arrays have a row for each region. Results are reported by `counties`, which group them.
+
+    Attributes:
+        ages: residents by single year.
+        leaving: the share of residents who spend the day in another region.
+        flows: who goes where, if a table said; otherwise distance between `centres` decides.
+        kindergartens: NaN where not known.
+    """
+
+    names: np.ndarray
+    counties: list[str]
+    county: np.ndarray
+    ages: np.ndarray
+    household_size: np.ndarray
+    leaving: np.ndarray
+    flows: np.ndarray | None
+    centres: np.ndarray
+    enrolled: np.ndarray
+    kindergartens: np.ndarray
+    notes: list[str]
+
+    @property
+    def population(self) -> np.ndarray:
+        return self.ages.sum(axis=1)
+
+
+def read_regions(settings: Population) -> Regions:
+    table = Table(settings.regions or TAIWAN, (), None)
+    require(
+        len(table.cells) <= MOST_REGIONS,
+        f"{table.name} has {len(table.cells):,} regions and the limit is {MOST_REGIONS:,}. Merge some.",
+    )
+    header = table.need(REGION)
+    names = _labels(table, header)
+    table.refuse(
+        pd.Index(names).duplicated(),
+        header,
+        "this region is listed twice. Give each one row, and its own code.",
+    )
+    grouping = table.find(COUNTY)
+    county, counties = pd.factorize(_labels(table, grouping) if grouping else names)
+    notes = [f"{len(names)} regions from {table.name}." if settings.regions else TAIWAN_CREDIT]
+
+    def column(name: str, parser: cells.Parser = cells.amount) -> np.ndarray:
+        if (found := table.find(Role((name,)))) is None:
+            if name in _NATIONAL:
+                notes.append(f"There is no column '{name}', so it is Taiwan's {_NATIONAL[name]}.")
+            return np.full(len(names), _NATIONAL.get(name, np.nan))
+        values = table.parse(found, parser)
+        table.refuse(np.isnan(values), found, "the value is missing. Fill it in.")
+        table.refuse((values > 100) & (name in _NATIONAL), found, "a percentage cannot be above 100.")
+        return values
+
+    stated = _amounts(table, found) if (found := table.find(POPULATION)) else np.full(len(names), np.nan)
+    ages = _long_ages(settings.ages, names) if settings.ages else _wide_ages(table)
+    if ages is None:
+        if np.isnan(stated).any():
+            raise InputError(
+                f"{table.name}: give a column 'population', or columns of ages such as 'age_0_4'."
+            )
+        young, old = column("percent_under_15") / 100, column("percent_65_plus") / 100
+        table.refuse(young + old > 1, header, "those under 15 and from 65 add up to over 100 %.")
+        ages = stated[:, None] * taiwanese_ages(young, old)
+    people = ages.sum(axis=1)
+    table.refuse(~(people > 0), header, "nobody lives in this region. Remove it.")
+    table.refuse(
+        np.abs(stated / people - 1) > 0.02, header, "the ages do not add up to the population. Check both."
+    )
+    table.refuse(
+        ages[:, :19].sum(axis=1) > 0.75 * people,
+        header,
+        "over 75 % are children, too many to house with adults.",
+    )
+
+    size = people / np.maximum(column("households"), 1)
+    size = (
+        np.full(len(names), settings.household_size)
+        if settings.household_size
+        else np.nan_to_num(size, nan=TAIWAN_HOUSEHOLD_SIZE)
+    )
+    centres = np.column_stack([column("lat", cells.number), column("lon", cells.number)])
+    flows = _flows(settings.flows, names, notes) if settings.flows else None
+    require(
+        flows is not None or len(names) == 1 or np.isfinite(centres).all(),
+        f"{table.name}: give the columns 'lat' and 'lon', or population.flows.",
+    )
+    leaving = column("percent_leaving") / 100 if flows is None else flows.sum(axis=1) / people
+    enrolled = column("percent_enrolled") / 100
+    return Regions(
+        names,
+        list(counties),
+        county,
+        ages,
+        size,
+        leaving * (len(names) > 1),
+        flows,
+        centres,
+        enrolled,
+        column("kindergartens"),
+        notes,
+    )
+
+
+def _labels(table: Table, header: str) -> np.ndarray:
+    labels = table.cells[header].astype(str).str.strip().to_numpy(dtype=str)
+    table.refuse(labels == "", header, "the name is missing. Fill it in.")
+    return labels
+
+
+def _region_index(table: Table, role: Role, names: np.ndarray) -> np.ndarray:
+    """Of the columns that could play the role, the one that best matches the regions' names."""
+    headers = [header for header in table.unused if role.candidates([header])]
+    if not headers:
+        raise table.lacks(role)
+    indices = {header: pd.Index(names).get_indexer(_labels(table, header)) for header in headers}
+    header = table.use(role, max(indices, key=lambda header: (indices[header] >= 0).sum()))
+    table.refuse(
+        indices[header] < 0,
+        header,
+        f"this is not in the table of regions, whose names are like '{names[0]}'.",
+    )
+    return indices[header]
+
+
+def _amounts(table: Table, header: str) -> np.ndarray:
+    values = table.parse(header, cells.amount)
+    table.refuse(np.isnan(values), header, "the number is missing. Fill it in.")
+    return values
+
+
+def _wide_ages(table: Table) -> np.ndarray | None:
+    bands = {header: band for header in table.unused if (band := parse_band(header))}
+    if not bands:
+        return None
+    return single_years(
+        list(bands.values()), np.column_stack([_amounts(table, header) for header in bands]), table.name
+    )
+
+
+def _long_ages(path: str, names: np.ndarray) -> np.ndarray:
+    table = Table(path, (), None)
+    region, header = _region_index(table, REGION, names), table.need(AGE_BAND)
+    index, labels = pd.factorize(_labels(table, header))
+    bands = [parse_band(label) for label in labels]
+    table.refuse(
+        np.array([band is None for band in bands])[index], header, "write an age band like 5-9 or 85+."
+    )
+    counts = np.zeros((len(names), len(bands)))
+    np.add.at(counts, (region, index), _amounts(table, table.need(POPULATION)))
+    return single_years([band for band in bands if band], counts, table.name)
+
+
+def _flows(path: str, names: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Those who stay are ignored, since tables differ in whether they count people who do not commute."""
+    table = Table(path, (), None)
+    ends = tuple(
+        _region_index(table, Role((end,), (f"{end}_.*", other)), names)
+        for end, other in (("origin", "from"), ("destination", "to"))
+    )
+    flows = np.zeros((len(names), len(names)))
+    np.add.at(flows, ends, _amounts(table, table.need(PERSONS)))
+    np.fill_diagonal(flows, 0)
+    notes.append(
+        f"{flows.sum():,.0f} people commute between regions, from {table.name}. "
+        f"{len(names) - len(set(ends[0]))} regions have no row there."
+    )
+    return flows

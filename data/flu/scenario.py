@@ -1,0 +1,107 @@
+"""What a scenario can say. Defaults are those of Wang et al. (2014), or of FluTE (Chao et al. 2010)."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+AGE_BANDS = ("0-4", "5-18", "19-29", "30-64", "65+")
+
+Share = Annotated[float, Meta(ge=0, le=1)]
+Shares = Annotated[list[Share], Meta(min_length=1, max_length=50)]
+Days = Annotated[list[Annotated[float, Meta(gt=0, le=60)]], Meta(min_length=1, max_length=50)]
+Three = Annotated[list[Share], Meta(min_length=3, max_length=3)]
+Four = Annotated[list[Share], Meta(min_length=4, max_length=4)]
+Size = Annotated[int, Meta(ge=2, le=100_000)]
+
+
+class Section(Struct, frozen=True, forbid_unknown_fields=True):
+    pass
+
+
+class Sizes(Section, frozen=True, kw_only=True):
+    """People in each kind of group, but households in a cluster."""
+
+    cluster: Annotated[int, Meta(ge=1, le=8)] = 4
+    neighbourhood: Annotated[int, Meta(ge=60, le=100_000)] = 500
+    community: Annotated[int, Meta(ge=60, le=1_000_000)] = 2000
+    play_group: Size = 4
+    elementary_school: Size = 79
+    middle_school: Size = 128
+    high_school: Size = 155
+    school_class: Size = 27
+    work_group: Size = 20
+
+
+class Population(Section, frozen=True, kw_only=True):
+    """`regions`, `ages` and `flows` are paths to the user's tables; without them it is Taiwan in 2010."""
+
+    people: Annotated[int, Meta(ge=10_000)] | None = None
+    regions: str | None = None
+    ages: str | None = None
+    flows: str | None = None
+    household_size: Annotated[float, Meta(ge=1.5, le=6)] | None = None
+    employment: Share = 0.72
+    long_distance: Share = 0.002
+    seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
+    sizes: Sizes = field(default_factory=Sizes)
+
+
+class Contacts(Section, frozen=True, kw_only=True):
+    """Contact probabilities for a half-day. Any left out come from the `preset`.
+
+    `household` and `cluster` are child-child, mixed and adult-adult. `neighbourhood` and `community` are to
+    ages 0-4, 5-18, 19-64 and 65+.
+    """
+
+    preset: Literal["taiwan", "germann"] = "taiwan"
+    household: Three | None = None
+    cluster: Three | None = None
+    neighbourhood: Four | None = None
+    community: Four | None = None
+    play_group: Share | None = None
+    kindergarten: Share | None = None
+    elementary_school: Share | None = None
+    middle_school: Share | None = None
+    high_school: Share | None = None
+    work_group: Share | None = None
+
+
+class Disease(Section, frozen=True, kw_only=True):
+    """`incubation_days` and `latent_days` go in pairs.
+
+    The lists about visits are for ages 0-19, 20-64, 65+.
+    """
+
+    transmissibility: Share | None = None
+    r0: Annotated[float, Meta(ge=0, le=100)] | None = None
+    incubation_days: Days = field(default_factory=lambda: [1.0, 2.0, 3.0])
+    latent_days: Days = field(default_factory=lambda: [1.0, 1.0, 2.0])
+    incubation_chances: Shares = field(default_factory=lambda: [0.3, 0.5, 0.2])
+    infectious_days: Days = field(default_factory=lambda: [3.0, 4.0, 5.0, 6.0])
+    infectious_chances: Shares = field(default_factory=lambda: [0.3, 0.4, 0.2, 0.1])
+    symptomatic: Share = 0.67
+    asymptomatic_infectiousness: Share = 0.5
+    immune: dict[str, Share] = field(default_factory=dict)
+    # The middles of the ranges in Meltzer et al. (1999).
+    visits: Three = field(default_factory=lambda: [0.195, 0.0625, 0.0595])
+    visits_at_high_risk: Three = field(default_factory=lambda: [0.346, 0.1095, 0.1045])
+    high_risk: Three = field(default_factory=lambda: [0.064, 0.144, 0.40])
+
+
+class Seeding(Section, frozen=True, kw_only=True):
+    """Both kinds land on random susceptible residents of `counties`, or of anywhere."""
+
+    infections: Annotated[int, Meta(ge=0)] = 30
+    imports_per_day: Annotated[float, Meta(ge=0, le=1e6)] = 0.0
+    counties: list[str] = field(default_factory=list)
+
+
+class Scenario(Section, frozen=True, kw_only=True):
+    start: date | None = None
+    days: Annotated[int, Meta(ge=1, le=2000)] = 180
+    steps_per_day: Annotated[int, Meta(ge=2, le=24, multiple_of=2)] = 2
+    population: Population = field(default_factory=Population)
+    contacts: Contacts = field(default_factory=Contacts)
+    disease: Disease = field(default_factory=Disease)
+    seeding: Seeding = field(default_factory=Seeding)

@@ -1,0 +1,51 @@
+"""Whether a population fits in memory, and how many runs of it fit at once."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from epiberg.data.errors import require
+
+MOST_PEOPLE = 2_000_000_000
+_PROGRAM_BYTES = 0.4e9
+_POPULATION_BYTES = 32
+_RUN_BYTES = 20
+_COUNT_BYTES = 40
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def free_bytes() -> float:
+    process = psutil.Process()
+    free = [float(psutil.virtual_memory().available)]
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            free.append(int(Path(path).read_text()) - process.memory_info().rss)
+    with suppress(AttributeError):  # only some systems have this limit
+        if (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+            free.append(limit - process.memory_info().vms)
+    return min(free)
+
+
+def require_room(people: int) -> None:
+    each, free = _POPULATION_BYTES + _RUN_BYTES, free_bytes()
+    fitting = min(MOST_PEOPLE, int(max(free - _PROGRAM_BYTES, 0) / each))
+    require(
+        people <= fitting,
+        f"{people:,} people need about {(_PROGRAM_BYTES + each * people) / 1e9:,.1f} GB of memory, and "
+        f"{free / 1e9:.1f} GB is free. Run a scale model with --people {fitting // 10_000 * 10_000} or "
+        "fewer.",
+    )
+
+
+def require_room_for_counts(cells: int) -> None:
+    need, free = _COUNT_BYTES * cells, free_bytes()
+    require(
+        need < free,
+        f"These results need about {need / 1e9:,.1f} GB of memory, and {free / 1e9:.1f} GB is free. Ask for "
+        "fewer --replicates or --days.",
+    )
+
+
+def runs_at_once(people: int) -> int:
+    return max(1, int((free_bytes() - _PROGRAM_BYTES) / (_RUN_BYTES * people)))

@@ -1,0 +1,83 @@
+"""How a population is held in memory.
+
+People are numbered by region, community, neighbourhood, cluster and household, so every night group is a
+range of numbers. `by_day` lists them again by daytime neighbourhood and group, so every day group is a range
+of that list. Tables of starts end with the total, so group g runs from `start[g]` to `start[g + 1]`.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+DAY_GROUPS = ("play_group", "kindergarten", "elementary_school", "middle_school", "high_school", "work_group")
+PLAY_GROUP, KINDERGARTEN, ELEMENTARY_SCHOOL, MIDDLE_SCHOOL, HIGH_SCHOOL, WORK_GROUP, AT_HOME = range(7)
+BAND_EDGES = (5, 19, 30, 65)
+
+
+class Person(NamedTuple):
+    """Packed into 32 bits, so that one memory access fetches all of it. Places count from 0."""
+
+    age: Any
+    female: Any
+    household_place: Any
+    household_size: Any
+    cluster_place: Any
+    cluster_size: Any
+    day_kind: Any
+
+    def pack(self) -> np.ndarray:
+        packed = np.zeros(len(self.age), np.int32)
+        for values, shift in zip(self, _SHIFTS, strict=True):
+            packed |= np.left_shift(values, shift, dtype=np.int32)
+        return packed
+
+    @classmethod
+    def unpack(cls, packed: Any) -> "Person":
+        return cls(*((packed >> shift) & (2**bits - 1) for shift, bits in zip(_SHIFTS, _BITS, strict=True)))
+
+    @property
+    def band(self) -> Any:
+        return sum((self.age >= edge).astype(np.int32) for edge in BAND_EDGES)
+
+
+_BITS = (7, 1, 3, 3, 6, 6, 3)
+_SHIFTS = tuple(sum(_BITS[:field]) for field in range(len(_BITS)))
+
+
+class Neighbourhoods(NamedTuple):
+    """Ranges of people by night and of `by_day` by day, shaped (night or day, neighbourhood).
+
+    A region's people never divide evenly, so `weight` is a group's standard size over its number of
+    residents. Scaling hazards by it makes R_0 the same in a scale model as in the whole country.
+    """
+
+    start: Any
+    size: Any
+    weight: Any
+    community_start: Any
+    community_size: Any
+    community_weight: Any
+    county: Any
+
+
+class Layout(NamedTuple):
+    """The first four have an entry for each person.
+
+    Attributes:
+        group_classes: how many classes a school divides into, evenly and in order of age; 1 for other groups.
+    """
+
+    person: Any
+    home: Any
+    day_group: Any
+    by_day: Any
+    group_start: Any
+    group_neighbourhood: Any
+    group_classes: Any
+    neighbourhoods: Neighbourhoods
+    region_start: Any
+
+
+def age_of(packed: np.ndarray) -> np.ndarray:
+    """Without unpacking the rest, which for a whole country takes most of a gigabyte."""
+    return (packed & (2 ** _BITS[0] - 1)).astype(np.uint8)

@@ -1,0 +1,105 @@
+"""R_0: the mean number infected by one random case in a susceptible population, as an expectation."""
+
+import numpy as np
+from scipy import optimize
+
+from epiberg.data.errors import require
+from epiberg.data.flu.scenario import AGE_BANDS
+from epiberg.simulators.flu.contacts import DAY, NIGHT
+from epiberg.simulators.flu.layout import AT_HOME, BAND_EDGES, WORK_GROUP, Layout, Person, age_of
+from epiberg.simulators.flu.parameters import (
+    CLUSTER,
+    COMMUNITY,
+    FIRST_DAY_GROUP,
+    HOUSEHOLD,
+    NEIGHBOURHOOD,
+    SETTINGS,
+    Parameters,
+)  # fmt: skip
+
+MOST_CASES = 300_000
+
+
+def mean_contacts(layout: Layout) -> np.ndarray:
+    """The others in a person's groups, shaped (setting, own band, their band), over evenly spread people.
+
+    It is a mean over people of all ages, with night and day added together.
+    """
+    people, bands, places = len(layout.person), len(AGE_BANDS), layout.neighbourhoods
+    case = np.arange(0, people, -(-people // MOST_CASES))
+    person = Person.unpack(layout.person[case])
+    band_by_night = np.digitize(np.arange(128), BAND_EDGES).astype(np.int8)[age_of(layout.person)]
+    own = layout.day_group[case]
+    close = {
+        NIGHT: [
+            (HOUSEHOLD, case - person.household_place, person.household_size, 1),
+            (CLUSTER, case - person.cluster_place, person.cluster_size, 1),
+        ],
+        DAY: [
+            (
+                FIRST_DAY_GROUP + np.minimum(person.day_kind, WORK_GROUP),
+                layout.group_start[own],
+                np.diff(layout.group_start)[own],
+                person.day_kind != AT_HOME,
+            )
+        ],
+    }
+    contacts = np.zeros((len(SETTINGS) * bands, bands))
+    for half, where, in_order in (
+        (NIGHT, layout.home[case], band_by_night),
+        (DAY, layout.group_neighbourhood[own], band_by_night[layout.by_day]),
+    ):
+        groups = [
+            *close[half],
+            (NEIGHBOURHOOD, places.start[half, where], places.size[half, where], places.weight[where]),
+            (
+                COMMUNITY,
+                places.community_start[half, where],
+                places.community_size[half, where],
+                places.community_weight[where],
+            ),
+        ]
+        for band in range(bands):
+            before = np.zeros(people + 1, np.int32)
+            np.cumsum(in_order == band, out=before[1:])
+            for setting, start, size, weight in groups:
+                others = before[start + size] - before[start] - (person.band == band)
+                contacts[:, band] += np.bincount(
+                    setting * bands + person.band, others * weight, len(contacts)
+                )
+    return contacts.reshape(len(SETTINGS), bands, bands) / len(case)
+
+
+def infections_by_setting(contacts: np.ndarray, parameters: Parameters) -> np.ndarray:
+    """What one case causes in each setting, if nobody else transmits. Their sum is R_0.
+
+    A housemate is also in the cluster, and can be infected only once. Other overlaps are under 0.5 %.
+    """
+    stages, total = parameters.stages, np.zeros(len(SETTINGS))
+    pairs = contacts.copy()
+    pairs[CLUSTER] -= contacts[HOUSEHOLD]
+    for share, strength in (
+        (parameters.symptomatic, 1),
+        (1 - parameters.symptomatic, parameters.asymptomatic_infectiousness),
+    ):
+        hazard = -np.log1p(-np.minimum(parameters.transmissibility * strength * parameters.contact, 1 - 1e-7))
+        at_home = hazard[HOUSEHOLD] + hazard[CLUSTER]
+        via_cluster = hazard[CLUSTER] / np.where(at_home > 0, at_home, 1)
+        hazard[HOUSEHOLD] = at_home
+        for days, chance in zip(stages.infectious, stages.infectious_chances, strict=True):
+            infected = pairs * -np.expm1(-days * hazard)
+            moved = infected[HOUSEHOLD] * via_cluster
+            infected[HOUSEHOLD] -= moved
+            infected[CLUSTER] += moved
+            total += share * chance * infected.sum(axis=(1, 2))
+    return total
+
+
+def transmissibility_for(r0: float, contacts: np.ndarray, parameters: Parameters) -> float:
+    def excess(transmissibility: float) -> float:
+        return (
+            infections_by_setting(contacts, parameters._replace(transmissibility=transmissibility)).sum() - r0
+        )
+
+    require(excess(1) >= 0, f"disease.r0 is {r0:g}, and these contacts allow at most {excess(1) + r0:.1f}.")
+    return optimize.brentq(excess, 0, 1)

@@ -1,0 +1,271 @@
+from dataclasses import replace
+from functools import partial
+
+import jax
+import numpy as np
+import pytest
+from helpers import rows, scalar
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from pairwise import Pairwise
+from scipy import stats
+
+import epiberg
+from epiberg.data.flu.regions import read_regions
+from epiberg.data.flu.scenario import Contacts, Population, Scenario, Sizes
+from epiberg.flu import Simulator
+from epiberg.models.flu.world import World, replicate_key
+from epiberg.simulators.flu import engine
+from epiberg.simulators.flu.draws import Draws, Purpose
+from epiberg.simulators.flu.layout import Person
+from epiberg.simulators.flu.parameters import SETTINGS, parameters_of
+from epiberg.simulators.flu.population import build_population
+from epiberg.simulators.flu.reproduction import infections_by_setting
+from epiberg.simulators.flu.state import Shape, compact, empty_state
+
+KEY = jax.random.key(0)
+WIDE_SCALE = 5  # the test town's neighbourhoods are a fifth of the usual size
+LIMIT = 4.0
+
+
+@pytest.fixture(scope="module")
+def town(tmp_path_factory):
+    """Small enough to hold every pair, with chunks small enough that every loop turns many times."""
+    path = tmp_path_factory.mktemp("town") / "regions.csv"
+    path.write_text("region,population,lat,lon\nEast,900,24,121\nWest,600,24,120.9\n")
+    settings = Population(regions=str(path), sizes=Sizes(neighbourhood=100, community=400))
+    scenario = Scenario(days=60, population=settings, contacts=Contacts(preset="germann"))
+    regions = read_regions(settings)
+    given = parameters_of(scenario, regions, regions.population)._replace(
+        transmissibility=0.12, infections=25.0
+    )
+    given.contact[2:4] *= WIDE_SCALE
+    return World(scenario, regions, build_population(regions, settings), given, Shape(1500, 60, 2, 2, 16))
+
+
+@pytest.fixture(scope="module")
+def country():
+    return Simulator({"seeding": {"infections": 100, "imports_per_day": 2}}, people=100_000, days=120)
+
+
+def features(by_day_and_age, by_setting):
+    daily = by_day_and_age.sum(axis=2)
+    peak = daily.argmax(axis=1), daily.max(axis=1), daily @ np.arange(daily.shape[1]) / daily.sum(axis=1)
+    return np.column_stack([daily.sum(axis=1), *peak, by_day_and_age.sum(axis=1), by_setting])
+
+
+def engine_features(world, parameters, replicates=600):
+    counts = jax.vmap(world.simulate, (0, None))(jax.random.split(KEY, replicates), parameters)
+    return features(
+        np.asarray(counts.infections).sum(axis=3), np.asarray(counts.by_setting).sum(axis=1)[:, :-1]
+    )
+
+
+@pytest.fixture(scope="module")
+def oracle(town):
+    model, rng = Pairwise(town.built.layout, 0.12, WIDE_SCALE), np.random.default_rng(0)
+    return features(*map(np.array, zip(*(model.run(25, 60, rng) for _ in range(300)), strict=True)))
+
+
+def largest_gap(ours, theirs):
+    """In standard errors, over final size, peak, ages and settings."""
+    return np.abs(stats.ttest_ind(ours, theirs, equal_var=False).statistic).max()
+
+
+def test_the_engine_matches_the_pairwise_model_in_distribution(town, oracle):
+    ours = engine_features(town, town.parameters)
+    assert largest_gap(ours, oracle) < LIMIT
+    assert stats.ks_2samp(ours[:, :4], oracle[:, :4]).pvalue.min() > 0.001
+
+
+@pytest.mark.parametrize(
+    ("setting", "sources", "targets"),
+    [
+        ("household", slice(2, 5), slice(2, 5)),
+        ("cluster", slice(2, 5), slice(2, 5)),
+        ("neighbourhood", slice(5), slice(2, 4)),
+        ("community", slice(5), slice(2, 4)),
+        ("elementary_school", slice(5), slice(5)),
+        ("work_group", slice(5), slice(5)),
+    ],
+)
+def test_that_comparison_fails_when_one_probability_is_wrong_by_a_quarter(
+    town, oracle, setting, sources, targets
+):
+    contact = town.parameters.contact.copy()
+    contact[SETTINGS.index(setting), sources, targets] *= 1.25
+    assert largest_gap(engine_features(town, town.parameters._replace(contact=contact), 300), oracle) > LIMIT
+
+
+@partial(jax.jit, static_argnums=0)
+def final_state(shape, layout, parameters):
+    return engine.advance(
+        shape, layout, parameters, jax.random.key_data(KEY), empty_state(shape), 0, shape.days
+    )
+
+
+@pytest.mark.parametrize("transmissibility", [0.15, 1.0])
+def test_nobody_is_infected_twice_or_lost_to_a_buffer(town, transmissibility):
+    parameters = town.parameters._replace(
+        transmissibility=transmissibility, contact=np.minimum(3 * town.parameters.contact, 1)
+    )
+    small, large = (
+        final_state(replace(town.shape, chunk=chunk), town.layout, parameters) for chunk in (16, 4096)
+    )
+    log = np.asarray(small.infected.person[: small.infected.length])
+    assert_array_equal(np.sort(log), np.flatnonzero(small.infected.mark))
+    assert small.counts.infections.sum() == small.counts.by_setting.sum() == len(log)
+    assert len(log) == 1500 if transmissibility == 1 else len(log) < 1500
+    assert_array_equal(small.counts.infections, large.counts.infections)
+
+
+def test_r0_is_the_engines_first_generation(town):
+    """With latency at 40 of the 60 days, only the seed transmits."""
+    stages = town.parameters.stages._replace(latent=np.full(3, 40.0))
+    caused = engine_features(town, town.parameters._replace(stages=stages, infections=1.0), 8000)[:, 0] - 1
+    assert caused.mean() == pytest.approx(
+        infections_by_setting(town.contacts, town.parameters).sum(), abs=3.5 * stats.sem(caused)
+    )
+
+
+def test_finer_steps_keep_the_final_size(town):
+    finer = replace(town, shape=replace(town.shape, steps_per_day=8))
+    assert (
+        largest_gap(*(engine_features(world, town.parameters, 200)[:, :1] for world in (town, finer))) < LIMIT
+    )
+
+
+def test_a_replicate_is_the_same_alone_in_a_batch_and_in_a_run(country):
+    run = country.run(3, seed=7).tree["simulation"]["infections"].to_numpy()
+    assert_array_equal(country.run(2, seed=7).tree["simulation"]["infections"], run[:2])
+    keys = jax.numpy.stack([replicate_key(7, replicate) for replicate in (2, 0)])
+    assert_array_equal(
+        jax.vmap(country.simulate, (0, None))(keys, country.parameters).infections, run[[2, 0]]
+    )
+    with jax.enable_x64(True):
+        assert_array_equal(country.simulate(replicate_key(7, 1), country.parameters).infections, run[1])
+    assert (run[0] != run[1]).any()
+
+
+def test_new_values_do_not_recompile(country, monkeypatch):
+    before = country.simulate(KEY, country.parameters)
+    monkeypatch.setattr("epiberg.inference.compiling._load_or_compile", lambda *_: pytest.fail("recompiled"))
+    after = country.simulate(
+        KEY,
+        country.parameters._replace(transmissibility=np.float64(0.12), infections=50, immune=[0, 0, 0, 0, 1]),
+    )
+    assert after.infections[:, 4].sum() == 0 < before.infections[:, 4].sum()
+
+
+def test_scenarios_are_identical_until_they_differ_and_share_their_luck_after(country):
+    scale = country.parameters.contact_scale.copy()
+    scale[20:, SETTINGS.index("work_group")] = 0.9
+    pairs = np.array(
+        [
+            [
+                country.simulate(key, p).infections.sum(axis=(1, 2))
+                for p in (country.parameters, country.parameters._replace(contact_scale=scale))
+            ]
+            for key in jax.random.split(KEY, 12)
+        ]
+    )
+    assert_array_equal(pairs[:, 0, :20], pairs[:, 1, :20])
+    early = pairs[..., :30].sum(axis=2)
+    assert (early[:, 0] - early[:, 1]).mean() > 0 and np.corrcoef(early.T)[0, 1] > 0.95
+
+
+def test_scaling_contact_up_is_the_same_as_raising_it(town):
+    scaled, raised = town.parameters.contact_scale.copy(), town.parameters.contact.copy()
+    scaled[:, 2] = 2
+    raised[2] *= 2
+    assert (
+        largest_gap(
+            *(
+                engine_features(town, town.parameters._replace(**change), 300)
+                for change in ({"contact_scale": scaled}, {"contact": raised})
+            )
+        )
+        < LIMIT
+    )
+
+
+def test_seeding_illness_and_visits_follow_the_scenario(country):
+    landing = country.parameters.landing * (np.arange(22) < 2)
+    counts = country.simulate(
+        KEY,
+        country.parameters._replace(
+            transmissibility=0, infections=12_000, imports_per_day=0, landing=landing
+        ),
+    )
+    assert counts.infections[0, :, :2].sum() == counts.infections.sum() == 12_000
+    assert_allclose(
+        counts.symptomatic.sum(axis=(1, 2))[:5] / 12_000, 0.67 * np.array([0, 0.3, 0.5, 0.2, 0]), atol=0.012
+    )
+    visiting = counts.visits.sum(axis=(0, 2)) / counts.symptomatic.sum(axis=(0, 2))
+    assert_allclose(
+        visiting[np.array([1, 3])],
+        [0.936 * 0.195 + 0.064 * 0.346, 0.856 * 0.0625 + 0.144 * 0.1095],
+        rtol=0.15,
+    )
+    imports = country.simulate(
+        KEY, country.parameters._replace(transmissibility=0, infections=0, imports_per_day=40)
+    ).by_setting[:, -1]
+    assert abs(imports.mean() - 40) < 2 and 25 < imports.var() < 60
+
+
+@pytest.mark.parametrize(("transmissibility", "published"), [(0.08, 1.02), (0.09, 1.15), (0.10, 1.28)])
+def test_r0_is_within_15_percent_of_the_published(country, transmissibility, published):
+    parameters = country.parameters._replace(transmissibility=transmissibility)
+    assert infections_by_setting(country._world.contacts, parameters).sum() == pytest.approx(
+        published, rel=0.15
+    )
+
+
+def test_the_commands_report_a_scenarios_r0_and_its_groups_add_up(command, tmp_path):
+    (tmp_path / "s.toml").write_text(
+        "start = 2009-06-19\ndays = 120\n[population]\npeople = 100_000\n[disease]\nr0 = 1.5\n"
+    )
+    assert (
+        command("flu", "r0", "s.toml", "--out", "r0").status
+        == command("flu", "run", "s.toml", "--out", "run").status
+        == 0
+    )
+    r0, run = epiberg.load(tmp_path / "r0"), epiberg.load(tmp_path / "run")
+    assert scalar(r0, "r0").mean == pytest.approx(1.5) and scalar(r0, "growth_rate").mean > 0.05
+    infections = rows(run, "infections")["mean"]
+    assert infections.index[0] == "2009-06-19" and infections.sum() == pytest.approx(
+        100_000 * scalar(run, "attack_rate").mean
+    )
+    assert run.estimates().query("quantity == 'infections'")["mean"].sum() == 3 * infections.sum()
+    assert (
+        scalar(run, "peak_day").mean == infections.argmax() and (tmp_path / "run" / "simulation.nc").exists()
+    )
+
+
+def test_hashed_draws_are_uniform_and_unrelated():
+    who, key = np.arange(200_000), jax.random.key_data(KEY)
+    draws = np.array(
+        [
+            Draws(key, 3).uniform(Purpose.WAIT, who),
+            Draws(key, 3).uniform(Purpose.WAIT, who + 1),
+            Draws(key, 4).uniform(Purpose.WAIT, who),
+            Draws(key, 3).uniform(Purpose.WAIT, who, 1),
+            Draws(key, 3).uniform(Purpose.MEMBER, who),
+            Draws(key + 1, 3).uniform(Purpose.WAIT, who),
+        ]
+    )
+    assert stats.kstest(draws[0], "uniform").pvalue > 0.001
+    assert np.abs(np.corrcoef(draws) - np.eye(6)).max() < 4 / np.sqrt(len(who))
+
+
+@given(st.integers(0, 2**32), st.floats(0, 1))
+def test_compact_lists_the_chosen_lanes(seed, share):
+    chosen = np.random.default_rng(seed).random(4096) < share
+    order, count = jax.jit(compact)(chosen)
+    assert_array_equal(np.asarray(order)[: int(count)], np.flatnonzero(chosen))
+
+
+def test_packing_a_person_loses_nothing():
+    extremes = Person(*np.array([[99, 1, 6, 7, 55, 56, 6], [0, 0, 0, 1, 0, 1, 0]]).T)
+    assert_array_equal(Person.unpack(extremes.pack()), extremes)
