@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 TREE := build/tree/epiberg
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test test-slow lint benchmarks
 
 demo: .venv/installed
 	$(BIN)/epiberg demo --out results/demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+
+test-slow: .venv/installed-dev
+	$(BIN)/pytest -n 2 -m slow
 
 # mypy and import-linter need a folder shaped like the installed package.
 lint: .venv/installed-dev

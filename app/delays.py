@@ -169,7 +169,7 @@ def _from_table(path: str) -> Delay:
 
 
 _MEAN_SD = ("mean", "sd")
-_FAMILIES: dict[str, tuple[Callable[..., Delay], list[tuple[str, ...]]]] = {
+_FAMILIES: dict[str, tuple[Callable[..., Delay], Sequence[tuple[str, ...]]]] = {
     "gamma": (gamma, [("shape", "scale"), _MEAN_SD]),
     "lognormal": (lognormal, [("median", "sdlog"), _MEAN_SD]),
     "weibull": (weibull, [("shape", "scale"), _MEAN_SD]),

@@ -71,7 +71,7 @@ def _labels(table: Table) -> tuple[np.ndarray, np.ndarray]:
     in_file_order = np.arange(len(table.cells))
     if (header := table.find(ROUND)) is None:
         return in_file_order + 1, in_file_order
-    labels = np.array([table.text(position, header) for position in in_file_order])
+    labels = np.array([table.text(position, header) for position in range(len(table.cells))])
     table.refuse(np.array([cells.is_missing(label) for label in labels]), header, "the round has no label.")
     keys = in_file_order
     if table.holds(header, cells.whole):

@@ -19,7 +19,7 @@ from functools import cache, wraps
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -30,7 +30,7 @@ from numpyro.distributions.util import lazy_property
 
 from epiberg.inference.runtime import cache_folder
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Output = TypeVar("Output")
 
 MOST_IN_MEMORY = 16
 _PACKAGES = ("epiberg.data", "epiberg.inference", "epiberg.models", "epiberg.simulators")
@@ -55,14 +55,14 @@ class StableDistribution(Distribution):
 
 def compiled(
     *static: int, quickly: bool = False, consumes: int | None = None
-) -> Callable[[Function], Function]:
+) -> Callable[[Callable[..., Output]], Callable[..., Output]]:
     """`static` are the positions of hashable arguments that shape the code. Pass arguments by position.
 
     `quickly` suits code that runs once, where optimising it takes longer than it saves. The argument at
     `consumes` is updated in place, and cannot be used again.
     """
 
-    def decorate(function: Function) -> Function:
+    def decorate(function: Callable[..., Output]) -> Callable[..., Output]:
         inlined = jax.jit(function, static_argnums=static)
         loaded: OrderedDict[Any, Any] = OrderedDict()
         lock = threading.Lock()
@@ -97,7 +97,7 @@ def compiled(
                 executable = loaded[key]
             return executable(*leaves)
 
-        return cast(Function, call)
+        return call
 
     return decorate
 
@@ -123,8 +123,9 @@ def _load_or_compile(function: Callable[..., Any], key: Any, compile_now: Callab
     if path is None:
         return compile_now()
     with suppress(Exception):  # whatever is wrong with a cached file, compiling again mends it
+        code, takes, gives = pickle.loads(path.read_bytes())
         return serialize_executable.deserialize_and_load(
-            *pickle.loads(path.read_bytes()), execution_devices=jax.devices()[:1]
+            code, takes, gives, execution_devices=jax.devices()[:1]
         )
     executable = compile_now()
     with suppress(

@@ -29,7 +29,7 @@ class Affine(NamedTuple):
     scale: ArrayLike
 
     def __call__(self, z: Array) -> tuple[Array, ArrayLike]:
-        return self.centre + jnp.dot(self.scale, z), 0.0
+        return jnp.dot(self.scale, z) + self.centre, 0.0
 
 
 class Start(NamedTuple):

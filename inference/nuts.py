@@ -47,7 +47,7 @@ def sample_nuts(
     warmup = WARMUP if sampling.warmup is None else sampling.warmup
     length = sampling.draws or DRAWS * max(1, 4 // sampling.chains)
     longest = sampling.draws or length * 2**MOST_DOUBLINGS
-    abandoned = []
+    abandoned: list[float] = []
     for attempt, acceptance in enumerate(ACCEPTANCE_LADDER):
         last_attempt = acceptance == ACCEPTANCE_LADDER[-1]
         run = _Run(target, data, start, replace(sampling, warmup=warmup), acceptance, attempt)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import jax
 import numpy as np
 import xarray as xr
 
@@ -29,6 +30,10 @@ class Dataset:
     dims: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     source: Any = None
     default_dim: str | None = None
+
+    def __post_init__(self) -> None:
+        # Python's own numbers are weakly typed in JAX, and would have the model compiled a second time.
+        object.__setattr__(self, "arrays", jax.tree.map(np.asarray, dict(self.arrays)))
 
     def labelled(self, values: Mapping[str, Any], leading: tuple[str, ...] = ("chain", "draw")) -> xr.Dataset:
         """Arrays with their dimensions' labels. An undeclared axis takes the one dimension of its length."""

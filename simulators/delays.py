@@ -53,7 +53,8 @@ class Delay:
         length = length or math.ceil(self.quantile(1 - 1e-9) / step) + 1
         edges = step * np.arange(-1, length + 1)
         survival, share_of_mean = self._tails(edges)
-        return np.maximum(np.diff(self.mean * share_of_mean - edges * survival, 2) / step, 0)
+        masses = np.maximum(np.diff(self.mean * share_of_mean - edges * survival, 2) / step, 0)
+        return masses.round(12) if self.family == "pmf" else masses  # a lag of no chance stays impossible
 
     def published_pmf(self, length: int, step: float = 1.0) -> np.ndarray:
         """G(d + 1) − G(d), as in Cai et al. (2004), which shortens the mean by half a step."""

@@ -39,7 +39,7 @@ def solve(
         saveat=diffrax.SaveAt(ts=times), stepsize_controller=controller, adjoint=diffrax.ForwardMode(),
         max_steps=int(4 * rtol**-0.45), throw=False,
     )  # fmt: skip
-    return jnp.where(solution.result == diffrax.RESULTS.successful, solution.ys, jnp.nan)  # type: ignore[arg-type]
+    return jnp.where(solution.result == diffrax.RESULTS.successful, solution.ys, jnp.nan)
 
 
 def propagators(generators: Array) -> Array:

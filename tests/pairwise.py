@@ -1,4 +1,4 @@
-"""The influenza model as its description reads: every infectious person, against everyone else, every half-day."""
+"""The influenza model as it is described: every case, against everyone else, every half-day."""
 
 import numpy as np
 

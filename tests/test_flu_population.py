@@ -16,7 +16,7 @@ def figure(census, name):
 
 
 def test_the_census_matches_the_published_figures():
-    census = Simulator(people=2_316_212).census()
+    census = Simulator({"population": {"long_distance": 0}}, people=2_316_212).census()
     assert figure(census, "households").loc["all", "built"] == pytest.approx(732_000, rel=0.005)
     assert_allclose(figure(census, "share of households")["built"], [0.2612, 0.15, 0], atol=0.005)
     tolerances = {
@@ -89,7 +89,7 @@ def test_the_368_townships_run_as_a_users_own_tables(reference):
         @ figure(census, "people")["built"].drop("all")
         / 1e6
     )
-    assert leaving == pytest.approx((21_335_199 - 17_428_536) / 23_433_753, abs=0.005)
+    assert leaving == pytest.approx((21_335_199 - 17_428_536) / 23_433_753 + 0.01 * 0.49, abs=0.003)
     by_county = simulator.run().tree["simulation"]["infections"].sum(("replicate", "time", "age"))
     assert len(by_county) == 22 and (by_county > 0).sum() >= 20
 

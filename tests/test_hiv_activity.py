@@ -118,6 +118,7 @@ def test_incubation_by_time_since_infection_matches_ageing_every_cohort(spec, th
     assert_allclose(rows(fit, "aids_incidence")["mean"][:-1], expected[::10], atol=0.01 * expected.max())
 
 
+@pytest.mark.slow
 def test_a_fit_to_aids_counts_recovers_the_simulated_truth():
     fit = epiberg.fit(HivActivity(population=100_000), epiberg.data.example("simulated_aids"))
     assert fit.converged

@@ -125,6 +125,7 @@ def test_held_out_years_do_not_touch_the_fit():
     assert rows(fit, "undetected").loc["2000", "sd"] > 200  # the counts do not pin the scale
 
 
+@pytest.mark.slow
 def test_the_published_periods_converge_and_are_called_aggregate():
     fit = epiberg.fit(HivDiscrete(ANCHOR, last_year=2011, periods=[2004, 2007]), TAIWAN)
     assert fit.converged and "2001-2003 or 2004-2006" in fit.warnings[0]
@@ -132,6 +133,7 @@ def test_the_published_periods_converge_and_are_called_aggregate():
         assert scalar(fit, name, "2007-2011").median == pytest.approx(published, rel=0.15)
 
 
+@pytest.mark.slow
 def test_cubas_flows_become_stocks_and_converge(reference):
     fit = epiberg.fit(HivDiscrete(Anchor(1986, 300, 200)), reference / "hiv" / "cuba_1986_2000.csv")
     assert fit.converged

@@ -71,7 +71,7 @@ def test_checked_values_of_the_classical_estimate():
     assert_allclose(central_differences(detected), [159.5, 190, 238.5, 287.5, 332, 394])
     assert_allclose(central_differences(late), [45, 64.5, 76, 91, 107.5, 108])
     k, growth, first = classical_estimate(detected, late, 0.084)
-    assert_allclose([k, k * first, growth], [0.273, 134.45, 0.1806], rtol=1e-3)
+    assert (round(k, 3), round(k * first, 2), round(growth, 4)) == (0.273, 134.45, 0.1806)
     model = HivOde(
         method="classical", first_year=1993, progression_undetected=dist.LogNormal(np.log(0.084), 0.1)
     )
@@ -96,7 +96,7 @@ def test_both_systems_agree_when_rates_change_and_detected_people_transmit():
     linear, full = (run(START, rates, np.array([4]), 60) for run in (run_linear, run_full))
     assert_allclose(linear[1:], full[1:], rtol=1e-4, atol=1e-3)
     assert np.log(linear.undetected[-1] / linear.undetected[-2]) == pytest.approx(
-        ode.growth_rate(rates)[1], abs=1e-6
+        float(ode.growth_rate(rates)[1]), abs=1e-6
     )
 
 
@@ -106,7 +106,7 @@ def test_the_full_systems_gradient_matches_differences():
             START._replace(susceptible=3000.0), PUBLISHED._replace(infection=infection), NO_CHANGES, 9
         ).late_total[-1]
 
-    assert jax.grad(total)(0.6) == pytest.approx((total(0.601) - total(0.599)) / 0.002, rel=1e-3)
+    assert jax.grad(total)(0.6) == pytest.approx(float(total(0.601) - total(0.599)) / 0.002, rel=1e-3)
 
 
 @pytest.mark.parametrize("run", [run_linear, run_full])
@@ -131,11 +131,13 @@ def test_taiwan_from_1993_has_the_checked_scale_and_forecasts_2001():
     )
 
 
+@pytest.mark.slow
 def test_the_default_warns_that_taiwans_rates_were_not_constant():
     fit = epiberg.fit(HivOde(), TAIWAN)
     assert fit.converged and "--change" in fit.warnings[0]
 
 
+@pytest.mark.slow
 def test_recovers_a_change_from_yearly_counts_with_a_gap_and_loo_prefers_it():
     rates = ode.Rates(np.array([0.65, 0.4]), np.array([0.25, 0.45]), 1 / 12.2, 0.084, 0.18)
     course = run_linear(ode.State(0.0, 200.0, 0.0, 0.0, 0.0, 0.0, 0.0), rates, np.array([8]), 16)

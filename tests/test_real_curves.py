@@ -22,6 +22,7 @@ CURVES = [
 
 
 @pytest.mark.parametrize(("name", "spec", "columns"), CURVES)
+@pytest.mark.slow
 def test_converges_and_accounts_for_the_cases(reference, name, spec, columns):
     delay = epiberg.delays.parse(reference / "onset" / spec if spec == TO_DEATH else spec)
     counts = epiberg.data.read_counts(reference / "onset" / f"{name}.csv", ReadOptions(columns=columns))

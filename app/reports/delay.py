@@ -60,7 +60,7 @@ class DelayStory(Story):
     def fit_to_data(self) -> list[Block]:
         figure, (axis,) = drawing.panels(height=3.3)
         x = drawing.times(self.saved.rows("survival")["time"])
-        rows = []
+        rows: list[tuple[str, ...]] = []
         for (family, row), colour in zip(
             self.saved.details["ranking"].items(), drawing.PALETTE, strict=False
         ):

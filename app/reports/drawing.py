@@ -98,12 +98,8 @@ def intervals(axis: Axes, x: Any, rows: Any, colour: str = BLUE, name: str = "")
 
 
 def dots(axis: Axes, x: Any, y: Any, name: str = "Observed", **style: Any) -> None:
-    axis.plot(
-        x,
-        y,
-        ls="",
-        **{"marker": "o", "color": INK, "markersize": 3 if len(x) > 30 else 4.5, "label": name} | style,
-    )
+    style = {"marker": "o", "color": INK, "markersize": 3 if len(x) > 30 else 4.5, "label": name} | style
+    axis.plot(x, y, linestyle="", **style)
 
 
 def hatch(axis: Axes, left: Any, right: Any, name: str) -> None:

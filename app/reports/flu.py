@@ -128,7 +128,8 @@ class FluRunStory(FluStory):
         if details["people"] != details["full_size"]:
             blocks.append(
                 f"This is a scale model of {people(details['full_size'])} people, and its counts are not "
-                "scaled up. A smaller population peaks sooner from the same number of first infections."
+                "scaled up. A smaller population peaks sooner from the same number of first infections, "
+                "and has fewer links between its counties."
             )
         return blocks
 

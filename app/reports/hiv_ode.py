@@ -44,7 +44,7 @@ class OdeStory(HivStory):
         if self.saved.has("threshold_year"):
             passing, total = self.saved.last("threshold_year"), people(self.saved.options["threshold"])
             years = {
-                k: "after the forecast" if math.isinf(passing[k]) else f"{passing[k]:.0f}"
+                k: "later" if math.isinf(passing[k]) else f"{passing[k]:.0f}"
                 for k in ("median", "lower", "upper")
                 if not math.isnan(passing[k])
             }

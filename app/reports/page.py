@@ -24,7 +24,7 @@ def render_report(saved: Saved) -> str:
         "Prior against posterior": checks.priors(saved, parameters),
         "What the data cannot tell": story.limits() + checks.sensitivity(saved, parameters),
         "Rank and trace plots": checks.traces(saved, parameters),
-        "How the input was read": saved.record["input"]["notes"],
+        "How the input was read": [" ".join(saved.record["input"]["notes"])],
         "How to rerun": _rerun(saved),
     }
     return _template("report.html").render(

@@ -71,6 +71,7 @@ class Story:
             x = observed[dim].to_numpy() if is_time(dim) else np.arange(len(values))
             rows = drawing.quantile_rows(predicted[name].to_numpy(), x)
             if np.isnan(values).any() and len(values) < 60:  # after a gap, a count may span several periods
+                axis.set_xlim(x[0] - (x[1] - x[0]), x[-1] + (x[1] - x[0]))
                 drawing.intervals(axis, x[~np.isnan(values)], rows[~np.isnan(values)])
             else:
                 drawing.band(axis, rows)

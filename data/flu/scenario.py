@@ -42,7 +42,7 @@ class Population(Section, frozen=True, kw_only=True):
     flows: str | None = None
     household_size: Annotated[float, Meta(ge=1.5, le=6)] | None = None
     employment: Share = 0.72
-    long_distance: Share = 0.002
+    long_distance: Share = 0.01
     seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
     sizes: Sizes = field(default_factory=Sizes)
 

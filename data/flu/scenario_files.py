@@ -57,7 +57,9 @@ def _converted(keys: dict[str, Any], folder: Path, people: int | None, days: int
         "measures" not in keys, "this release cannot simulate [[measures]]. Remove them to run the baseline."
     )
     _refuse_unknown(keys, Scenario, "")
-    population = dict(keys.get("population", {})) | ({} if people is None else {"people": people})
+    population: dict[str, Any] = dict(keys.get("population", {})) | (
+        {} if people is None else {"people": people}
+    )
     for table in TABLES:
         if isinstance(population.get(table), str | os.PathLike):
             population[table] = str(folder / population[table])

@@ -102,14 +102,15 @@ class BackProjection(Model):
 
     def __call__(self, data: Data) -> None:
         steps, periods = len(data["steps"]), len(data["counts"])
+        fitted_knots, spacing = data["knots"].shape
         roughness = numpyro.sample("roughness", self.roughness)
         persistence = numpyro.sample("persistence", self.persistence)
-        walk = DampedWalk(*data["level"], roughness, persistence, len(data["knots"]))
+        walk = DampedWalk(data["level"][0], data["level"][1], roughness, persistence, fitted_knots)
         knots = numpyro.sample("_log_infections", walk)
         if ahead := len(data["ahead"]):
             shocks = numpyro.sample("_future_shocks", dist.Normal().expand([ahead]), infer=AFTER_FIT)
             knots = walk.continued(knots, shocks)
-        log_infections = _between_knots(knots, *data["knots"].shape, steps)[: steps + ahead]
+        log_infections = _between_knots(knots, fitted_knots, spacing, steps)[: steps + ahead]
         infections = jnp.exp(jnp.minimum(log_infections, LOG_CEILING))
         numpyro.deterministic("infections", infections[:steps])
 
@@ -139,7 +140,7 @@ class BackProjection(Model):
         return prepare_counts(self, source if isinstance(source, Counts) else read_counts(source, reading))
 
     def derive(self, draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
-        derived = {
+        derived: dict[str, Any] = {
             "onsets": Count(draws["expected_onsets"], draws.get("overdispersion")).sample_in_numpy(rng)
         }
         delays = (self.incubation, *self.delays)

@@ -83,7 +83,7 @@ def compare_families(model: Any, dataset: Dataset, sampling: Sampling) -> Result
 
 @compiled()
 def _pointwise(family: Array, mean: Array, spread: Array, cases: Cases) -> Array:
-    return jax.lax.map(lambda draw: log_likelihoods(family, *draw, cases), (mean, spread))
+    return jax.lax.map(lambda draw: log_likelihoods(family, draw[0], draw[1], cases), (mean, spread))
 
 
 def _parameters(family: str, posterior: xr.Dataset) -> xr.Dataset:

@@ -74,7 +74,7 @@ def integrate(
         return likelihood + prior.log_prob(jnp.exp(log_p)) + log_p, sizes
 
     def narrow(_: int, ends: Array) -> Array:
-        knots = jnp.linspace(*ends, 34)
+        knots = jnp.linspace(ends[0], ends[1], 34)
         heights = jax.lax.map(lambda log_p: log_density(log_p)[0], knots[1:-1])
         heights -= 2 * jnp.minimum(knots[1:-1] - knots[1 + heights.argmax()], 0)  # the variance weighs 1/p²
         matters = heights > heights.max() - NEGLIGIBLE_NATS
@@ -94,7 +94,7 @@ def integrate(
         return (total, carry[1] + (sizes - carry[1]) * jnp.exp(height - total)), height
 
     start = jnp.array(-jnp.inf), jnp.zeros(lattice.ways.shape)
-    (total, sizes), heights = jax.lax.scan(accumulate, start, (log_p, node_weights))
+    (total, sizes), heights = jax.lax.scan(accumulate, start, (log_p, jnp.asarray(node_weights)))
     return jnp.exp(log_p), jnp.exp(heights - total), sizes
 
 

@@ -1,5 +1,6 @@
 """The published sampler (Hsieh et al. 2002): Gibbs steps for each N_j, and Metropolis-Hastings for p."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -91,7 +92,7 @@ def sample_gibbs(
     dropped = -(-(WARMUP if sampling.warmup is None else sampling.warmup) // THINNING)
     total = dropped + (sampling.draws or DRAWS)
     arguments = jax.device_put((lattice, prior))
-    states = [
+    states: Sequence[GibbsState] = [
         _init(closed, key, arguments)
         for key in jax.random.split(jax.random.key(sampling.seed), sampling.chains)
     ]
@@ -100,7 +101,7 @@ def sample_gibbs(
         sampling.progress("Sampling", done / total)
         states, kept = zip(
             *on_all_cores(lambda state: _advance(closed, state, arguments), states), strict=True
-        )  # type: ignore[assignment]
+        )
         blocks.append(jax.tree.map(lambda *chains: np.stack(chains), *kept))
     return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1)[:, dropped:total], *blocks)
 

@@ -39,4 +39,4 @@ def population_quantities(population: np.ndarray, prepared: Prepared) -> Draws:
 
 @compiled(3)
 def _draw_cells(lattice: Lattice, detection: Array, uniforms: Array, closed: bool) -> Array:
-    return jax.lax.map(lambda draw: draw_sizes(lattice, *draw, closed), (detection, uniforms))
+    return jax.lax.map(lambda draw: draw_sizes(lattice, draw[0], draw[1], closed), (detection, uniforms))

@@ -60,6 +60,12 @@ def analyse(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
             f"There are no yearly counts for {' or '.join(hidden)}. The rates there are known only in "
             "aggregate, and how they differ between periods comes from the priors."
         )
+    if model.drifts and len(unresolved) >= 3:
+        result.warnings.append(
+            f"{len(unresolved)} years have no counts of their own, and drifting rates cross them smoothly. "
+            "If infections surged then, the undiagnosed may be several times more: compare a fit with "
+            "--periods."
+        )
     if not model.drifts and len(dataset.coords["year"]) > len(fitted.years):
         result.warnings.append(
             "This forecast holds the rates constant, so it is far surer than it should be."

@@ -54,7 +54,11 @@ def prepare_table(model: Any, source: Any, reading: ReadOptions | None) -> Datas
         "anchor_index": np.array(model.anchor.year - years[0]),
         "period": np.searchsorted(model.periods or (), years[1:], side="right"),
     }
-    coords = {"year": np.arange(years[0], years[-1] + ahead + 1), "count_time": years[1:], "period": periods}
+    coords: dict[str, Any] = {
+        "year": np.arange(years[0], years[-1] + ahead + 1),
+        "count_time": years[1:],
+        "period": periods,
+    }
     dims = {
         **dict.fromkeys(FLOWS, ("count_time",)),
         **dict.fromkeys(BY_PERIOD, ("count_time" if model.drifts else "period",)),

@@ -116,7 +116,7 @@ class HivOde(Model):
             expected = added.expected(getattr(course, f"{name}_total"))
             numpyro.sample(name, Count(expected, extra).mask(added.seen), obs=added.values)
 
-        error = numpyro.sample("_exit_error", self.exit_error) if data["exits"] else None
+        error = numpyro.sample("_exit_error", self.exit_error) if data["exits"] else 0.0
         entered = dict(zip(table.LIVING, (course.detected_total, course.late_total, 0), strict=True))
         for name, exits in data["exits"].items():
             expected = exits.expected(entered[name] - getattr(course, name))
@@ -138,7 +138,7 @@ class HivOde(Model):
                 infection=last.infection * factors[0], detection=last.detection * factors[1]
             )
             return jnp.stack(
-                run(State(*(value[-1] for value in course)), changed, np.zeros(0), len(data["ahead"]))
+                run(State(*(value[-1] for value in course)), changed, jnp.zeros(0), len(data["ahead"]))
             )
 
         if len(data["ahead"]):

@@ -21,7 +21,7 @@ def by_year(draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
         parts = (
             Count(_yearly(part), draws["overdispersion"]) for part in (state.detected_total, state.late_total)
         )
-        new = sum(part.sample_in_numpy(rng) for part in parts)
+        new = np.sum([part.sample_in_numpy(rng) for part in parts], axis=0)
         # A forecast of the running total starts from the last one observed.
         last, counted = len(fitted.years) - 1, (fitted["detected_total"] + fitted["late_total"])[-1]
         total[..., last + 1 :] = np.where(np.isnan(counted), total[..., last, None], counted) + new[
