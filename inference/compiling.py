@@ -123,6 +123,7 @@ def _load_or_compile(function: Callable[..., Any], key: Any, compile_now: Callab
     if path is None:
         return compile_now()
     with suppress(Exception):  # whatever is wrong with a cached file, compiling again mends it
+        _load_lapack()
         code, takes, gives = pickle.loads(path.read_bytes())
         return serialize_executable.deserialize_and_load(
             code, takes, gives, execution_devices=jax.devices()[:1]
@@ -136,6 +137,15 @@ def _load_or_compile(function: Callable[..., Any], key: Any, compile_now: Callab
             Path(staging, path.name).write_bytes(content)
             os.replace(Path(staging, path.name), path)
     return executable
+
+
+@cache
+def _load_lapack() -> None:
+    """JAX links LAPACK only when it lowers a call to it.
+
+    A loaded executable that calls it first would crash.
+    """
+    jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(2, dtype=np.float32))
 
 
 class _Fingerprint(pickle.Pickler):

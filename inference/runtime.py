@@ -48,4 +48,4 @@ def on_all_cores(
     try:
         return list(pool.map(in_same_precision, items))
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)

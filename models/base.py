@@ -33,6 +33,14 @@ class Model:
         """Further quantities, computed in NumPy from draws shaped (chain, draw, ...)."""
         return {}
 
+    @property
+    def _program(self) -> "Model":
+        """The model that is compiled.
+
+        Options that reach it only through `data` can be dropped, to share code.
+        """
+        return self
+
     def _start(self, target: Target, dataset: Dataset, sampling: Sampling) -> Start:
         return start_at_modes(target, dataset.arrays, sampling.chains, sampling.seed)
 

@@ -42,7 +42,7 @@ class Evaluator:
 
 def sample_posterior(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
     sampling.progress("Preparing", 0)
-    target = Target.of(model, dataset.arrays)
+    target = Target.of(model._program, dataset.arrays)
     evaluator = Evaluator(model, target, dataset, sampling.seed)
     chains = sample_nuts(target, dataset.arrays, model._start(target, dataset, sampling), sampling, evaluator)
     return collect("nuts", chains, evaluator)
@@ -51,7 +51,9 @@ def sample_posterior(model: Any, dataset: Dataset, sampling: Sampling) -> Result
 def collect(method: str, chains: Chains, evaluator: Evaluator) -> Result:
     model, dataset, evaluated = evaluator.model, evaluator.dataset, evaluator.latest
     assert evaluated is not None
-    prior, prior_predictive, observed = sample_prior(model, dataset.arrays, PRIOR_DRAWS, evaluator.seed)
+    prior, prior_predictive, observed = sample_prior(
+        evaluator.target.model, dataset.arrays, PRIOR_DRAWS, evaluator.seed
+    )
     prior = _public(prior)
     drawn = {
         "posterior": chains.draws,

@@ -118,12 +118,12 @@ def test_help_imports_neither_jax_nor_matplotlib():
 
 
 def test_cached_code_gives_the_same_result_and_is_not_used_for_another_prior(tmp_path):
-    def run(hash_seed, prior):
+    def run(hash_seed, prior, sampler="nuts"):
         environment = os.environ | {"EPIBERG_CACHE": str(tmp_path / "cache"), "PYTHONHASHSEED": hash_seed}
         arguments = [
             "removal",
             TAIPEI,
-            "--sampler=exact",
+            f"--sampler={sampler}",
             f"--detection={prior}",
             f"--out={tmp_path / 'out'}",
         ]
@@ -132,4 +132,4 @@ def test_cached_code_gives_the_same_result_and_is_not_used_for_another_prior(tmp
 
     first = run("1", "beta:a=10,b=90")
     assert first[1] and run("2", "beta:a=10,b=90") == first
-    assert run("3", "beta:a=12,b=90")[0] != first[0]
+    assert run("3", "beta:a=10,b=90", "exact")[0] != run("3", "beta:a=12,b=90", "exact")[0]

@@ -48,6 +48,11 @@ class BackProjectionStory(Story):
             interval += f", on a curve that resolves {spacing} {self.step}s"
         if self.saved.details["probability_not_peaked"] > 0.5:
             text = "The data do not show that infections have peaked: their highest point may lie ahead."
+        elif self._chance_near_peak() < 0.5:
+            text = (
+                f"The data do not settle when infections peaked: the estimate is highest {self._on} {peak} "
+                f"({interval})."
+            )
         else:
             text = f"Infections most likely peaked {self._on} {peak} ({interval})."
         text += f" In all there were about {with_interval(self.saved.last('total_infections'), people)}."
@@ -194,14 +199,19 @@ class BackProjectionStory(Story):
         return _NAMES[quantity]
 
     def _peak(self) -> tuple[str, list[str]]:
-        """The likeliest step, and the ends of its 95 % interval."""
+        """The step on which the median curve is highest, and the ends of the peak's 95 % interval."""
         rows = self.saved.rows("peak_probability")
-        likeliest = (self.infections if self.classical else rows)["mean"].argmax()
+        likeliest = self.infections["median"].argmax()
         labels = [
             when(rows["time"].iloc[i], self.step)
             for i in (likeliest, *np.searchsorted(rows["mean"].cumsum(), BOUNDS))
         ]
         return labels[0], labels[1:]
+
+    def _chance_near_peak(self) -> float:
+        chances = self.saved.rows("peak_probability")["mean"].to_numpy()
+        away = np.abs(np.arange(len(chances)) - self.infections["median"].argmax())
+        return chances[away <= max(3, self.saved.details["knot_spacing"])].sum()
 
     def _outlook(self) -> Picture:
         figure, (axis,) = drawing.panels(height=3.3)

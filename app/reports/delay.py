@@ -35,7 +35,7 @@ class DelayStory(Story):
         if others:
             text += f" The {best} fits best"
             text += f", but the data cannot tell it from the {' or the '.join(rivals)}." if rivals else "."
-        return text
+        return text.replace("weibull", "Weibull")
 
     def summary(self) -> Table:
         names = {

@@ -49,7 +49,8 @@ def analyse(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
     operator = grid.operator(combined_pmf(delays, grid.step_days), dataset.arrays["completeness"])
     seen_share = dataset.arrays["seen"] @ operator
     infections = result.groups["posterior"]["infections"]
-    peaks = np.bincount(infections.argmax("time").to_numpy().ravel(), minlength=grid.steps)
+    peak_steps = result.groups["posterior"]["peak_day"].to_numpy().astype(int) - grid.first_number
+    peaks = np.bincount(peak_steps.ravel(), minlength=grid.steps)
     constants = {"seen_share": seen_share, "informed": seen_share >= LEAST_SEEN_SHARE}
     result.groups["constant_data"] = xr.Dataset(
         {name: ("time", values) for name, values in constants.items()}, {"time": infections.time}
@@ -97,7 +98,7 @@ def _laplace(target: Target, dataset: Dataset) -> tuple[LatentGaussian, Approxim
 def _by_laplace(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
     require(not sampling.warmup, "The Laplace method has no --warmup.")
     sampling.progress("Approximating", 0)
-    target = Target.of(model, dataset.arrays)
+    target = Target.of(model._program, dataset.arrays)
     latent, approximation = _laplace(target, dataset)
     coordinates = whiten(latent, approximation, dataset.arrays)
     draws = sampling.draws or LAPLACE_DRAWS

@@ -25,7 +25,10 @@ def noise_warnings(model: Any, result: Result, dataset: Dataset) -> list[str]:
     )
     if (simulated >= actual).mean() >= PLAIN_FAILURE:
         return []
-    weekday = " If they follow the day of the week, add --weekday." * (not model.weekday and seen.size >= 21)
+    daily = dataset.source.counts.calendar.unit == "day"
+    weekday = " If they follow the day of the week, add --weekday." * (
+        not model.weekday and daily and seen.size >= 21
+    )
     return [
         f"The counts are noisier than Poisson ({actual.mean() / simulated.mean():.1f} times the scatter, "
         "even after bending the curve to follow them). The bands are too narrow and spikes may be noise: "

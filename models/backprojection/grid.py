@@ -69,6 +69,11 @@ class Grid:
         return Calendar(self.unit, self.counts.calendar.first, self.counts.calendar.dated)
 
     @property
+    def first_number(self) -> int:
+        """The first step's number in `peak_day`. With dates, the first count's step is 1."""
+        return (1 if self.calendar.dated else self.calendar.first) - self.pad
+
+    @property
     def observed(self) -> np.ndarray:
         return np.concatenate([np.zeros(self.lead), self.counts.values])
 

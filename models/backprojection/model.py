@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any, ClassVar
 
 import jax
@@ -149,7 +149,16 @@ class BackProjection(Model):
                 delay.mean * np.exp(draws.get(f"_delay_{index}", np.zeros(2)) @ delay.uncertainty_scale[0])
                 for index, delay in enumerate(delays)
             )
-        return derived | curve_summaries(draws["infections"], dataset.source, self.events, self.generation)
+        # The curve can peak only at a knot, which stands for every step nearer to it than to the next.
+        blur = np.rint(dataset.source.spacing * (rng.random(draws["roughness"].shape) - 0.5)).astype(int)
+        return derived | curve_summaries(
+            draws["infections"], dataset.source, self.events, self.generation, blur
+        )
+
+    @cached_property
+    def _program(self) -> "BackProjection":
+        priors = {name: getattr(self, name) for name in ("roughness", "persistence", "overdispersion")}
+        return BackProjection(Delay("exponential", 1.0), noise=self.noise, weekday=self.weekday, **priors)
 
     def _start(self, target: Target, dataset: Dataset, sampling: Sampling) -> Start:
         return analysis.start(target, dataset, sampling)

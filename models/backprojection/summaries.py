@@ -1,6 +1,7 @@
 """What users ask of an infection curve: its total, its peak, and its timing against events."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -21,12 +22,12 @@ def event_steps(grid: Grid, events: Mapping[str, str]) -> dict[str, int]:
 
 
 def curve_summaries(
-    infections: np.ndarray, grid: Grid, events: Mapping[str, str], generation: Delay | None
+    infections: np.ndarray, grid: Grid, events: Mapping[str, str], generation: Delay | None, blur: Any = 0
 ) -> Draws:
-    peak = infections.argmax(axis=-1)
+    """`blur` moves each draw's peak by so many steps."""
+    peak = (infections.argmax(axis=-1) + blur).clip(0, grid.steps - 1)
     total = infections.sum(axis=-1)
-    numbered_from = 1 if grid.calendar.dated else grid.calendar.first
-    summaries = {"total_infections": total, "peak_day": (peak - grid.pad + numbered_from).astype(float)}
+    summaries = {"total_infections": total, "peak_day": (peak + grid.first_number).astype(float)}
     if events:
         before = np.arange(grid.steps)[:, None] < np.array(list(event_steps(grid, events).values()))
         summaries["peaked_before"] = before[peak].astype(float)

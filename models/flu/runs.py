@@ -1,6 +1,7 @@
 """Replicate runs of a scenario, and their results."""
 
 import threading
+from concurrent.futures import CancelledError
 
 import jax
 import numpy as np
@@ -33,18 +34,23 @@ def run_replicates(world: World, parameters: Parameters, replicates: int, sampli
     check_replicates(replicates)
     require_room_for_counts(replicates * world.shape.days * len(AGE_BANDS) * world.shape.counties)
     keys = [replicate_key(sampling.seed, replicate) for replicate in range(replicates)]
-    done, lock = 0, threading.Lock()
+    done, lock, abandoned = 0, threading.Lock(), threading.Event()
 
     def report(more_days: int) -> None:
         nonlocal done
+        if abandoned.is_set():
+            raise CancelledError
         with lock:
             done += more_days
             sampling.progress("Simulating", done / (replicates * world.shape.days))
 
     sampling.progress("Simulating", 0)
-    runs = on_all_cores(
-        lambda key: world.run_reporting(key, parameters, report), keys, runs_at_once(world.shape.people)
-    )
+    try:
+        runs = on_all_cores(
+            lambda key: world.run_reporting(key, parameters, report), keys, runs_at_once(world.shape.people)
+        )
+    finally:
+        abandoned.set()  # Ctrl-C reaches only the main thread
     return jax.tree.map(lambda *parts: np.stack(parts), *runs)
 
 
