@@ -13,7 +13,7 @@ import platform
 import tempfile
 import threading
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache, wraps
 from importlib.metadata import version
@@ -31,6 +31,13 @@ from numpyro.distributions.util import lazy_property
 from epiberg.inference.runtime import cache_folder
 
 Output = TypeVar("Output")
+
+USUAL: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+"""XLA's older emitters compile in little more than half the time."""
+RUN_ONCE = USUAL | {"xla_backend_optimization_level": 0}
+"""For code that optimising would not repay."""
+LONG_RUNNING = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+"""For long loops over small arrays, which lose more by handing work between threads than they gain."""
 
 MOST_IN_MEMORY = 16
 _PACKAGES = ("epiberg.data", "epiberg.inference", "epiberg.models", "epiberg.simulators")
@@ -54,12 +61,11 @@ class StableDistribution(Distribution):
 
 
 def compiled(
-    *static: int, quickly: bool = False, consumes: int | None = None
+    *static: int, options: Mapping[str, Any] = USUAL, consumes: int | None = None
 ) -> Callable[[Callable[..., Output]], Callable[..., Output]]:
     """`static` are the positions of hashable arguments that shape the code. Pass arguments by position.
 
-    `quickly` suits code that runs once, where optimising it takes longer than it saves. The argument at
-    `consumes` is updated in place, and cannot be used again.
+    The argument at `consumes` is updated in place, and cannot be used again.
     """
 
     def decorate(function: Callable[..., Output]) -> Callable[..., Output]:
@@ -90,7 +96,7 @@ def compiled(
                     ]
                     donated = tuple(leaf for leaf, owner in enumerate(owners) if owner == consumes)
                     loaded[key] = _load_or_compile(
-                        function, key, lambda: _compile(on_leaves, leaves, quickly, donated)
+                        function, key, lambda: _compile(on_leaves, leaves, options, donated)
                     )
                     if len(loaded) > MOST_IN_MEMORY:
                         loaded.popitem(last=False)
@@ -103,13 +109,13 @@ def compiled(
 
 
 def _compile(
-    function: Callable[..., Any], arguments: list[Any], quickly: bool, donated: tuple[int, ...]
+    function: Callable[..., Any], arguments: list[Any], options: Mapping[str, Any], donated: tuple[int, ...]
 ) -> Any:
     lowered = jax.jit(function, donate_argnums=donated).lower(*arguments)
-    options: dict[str, Any] = {"xla_backend_optimization_level": 0} if quickly else {}
-    with suppress(jax.errors.JaxRuntimeError):  # the older emitters are quicker, where XLA still has them
-        return lowered.compile(options | {"xla_cpu_use_fusion_emitters": False})
-    return lowered.compile(options)
+    try:
+        return lowered.compile(dict(options))
+    except jax.errors.JaxRuntimeError:  # XLA's options come and go between releases
+        return lowered.compile({name: value for name, value in options.items() if name not in USUAL})
 
 
 def _kind(leaf: Any) -> tuple[Any, ...]:

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from numpyro.infer.hmc import HMCState, hmc
 
-from epiberg.inference.compiling import compiled
+from epiberg.inference.compiling import RUN_ONCE, compiled
 from epiberg.inference.coordinates import Coordinates, Start
 from epiberg.inference.diagnostics import Diagnostics, diagnose
 from epiberg.inference.runtime import on_all_cores
@@ -146,12 +146,12 @@ def _first_state(
     return _state_at(warmup, key, z, energy, gradient, coordinates, acceptance)
 
 
-@compiled(quickly=True)
+@compiled(options=RUN_ONCE)
 def _position(coordinates: Coordinates, z: Array) -> Array:
     return coordinates(z)[0]
 
 
-@compiled(0, quickly=True)
+@compiled(0, options=RUN_ONCE)
 def _state_at(
     warmup: int,
     key: Array,

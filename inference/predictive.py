@@ -13,7 +13,7 @@ from numpyro import handlers
 from numpyro.distributions import Unit
 from numpyro.primitives import Messenger
 
-from epiberg.inference.compiling import compiled
+from epiberg.inference.compiling import RUN_ONCE, compiled
 from epiberg.inference.runtime import on_all_cores
 from epiberg.inference.target import (
     Data,
@@ -82,7 +82,7 @@ def _keys(seed: Array, stream: int, batch: Array) -> Array:
     )
 
 
-@compiled(0, quickly=True)
+@compiled(0, options=RUN_ONCE)
 def _evaluate(target: Target, seed: Array, batch: Array, positions: Array, data: Data) -> Evaluated:
     def one(key: Array, position: Array) -> Evaluated:
         trace = handlers.trace(handlers.seed(target.at(position), key)).get_trace(data)
@@ -117,7 +117,7 @@ class _Unobserved(Messenger):
             message.update(value=None, is_observed=False, infer=message["infer"] | {"replaces": seen})
 
 
-@compiled(0, quickly=True)
+@compiled(0, options=RUN_ONCE)
 def _sample_prior(model: ModelFunction, seed: Array, batch: Array, data: Data) -> tuple[Draws, Draws, Draws]:
     def one(key: Array) -> tuple[Draws, Draws, Draws]:
         with suppress(NotImplementedError), handlers.trace() as trace:

@@ -16,7 +16,7 @@ from numpyro.infer.initialization import init_to_median
 from numpyro.infer.util import potential_energy
 
 from epiberg.data.errors import require
-from epiberg.inference.compiling import compiled
+from epiberg.inference.compiling import RUN_ONCE, compiled
 
 Data = Mapping[str, Any]
 ModelFunction = Callable[[Data], None]
@@ -88,19 +88,19 @@ class Target:
         ).get_trace(data)
 
 
-@compiled(0, quickly=True)
+@compiled(0, options=RUN_ONCE)
 def typical_position(target: Target, seed: int, data: Data) -> Array:
     """A random point in the bulk of the prior."""
     values = _typical_values(target.model, 5, jax.random.key(seed), data)
     return jnp.concatenate([values[name].ravel() for name, _ in target.shapes])
 
 
-@compiled(0, quickly=True)
+@compiled(0, options=RUN_ONCE)
 def potential_and_gradient(target: Target, position: Array, data: Data) -> tuple[Array, Array]:
     return jax.value_and_grad(target.potential)(position, data)
 
 
-@compiled(0, quickly=True)
+@compiled(0, options=RUN_ONCE)
 def _blank_parameters(model: ModelFunction, data: Data) -> dict[str, Array]:
     return jax.tree.map(jnp.zeros_like, _typical_values(model, 1, jax.random.key(0), data))
 

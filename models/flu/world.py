@@ -13,7 +13,7 @@ from jax import Array
 from epiberg.data.errors import require
 from epiberg.data.flu.regions import Regions, read_regions
 from epiberg.data.flu.scenario import Scenario
-from epiberg.inference.compiling import compiled
+from epiberg.inference.compiling import LONG_RUNNING, compiled
 from epiberg.inference.runtime import on_all_cores
 from epiberg.models.flu.memory import require_room
 from epiberg.simulators.flu import engine
@@ -127,14 +127,14 @@ def _empty_state(shape: Shape) -> State:
     return empty_state(shape)
 
 
-@compiled(0, consumes=4)
+@compiled(0, options=LONG_RUNNING, consumes=4)
 def _advance(
     shape: Shape, layout: Layout, parameters: Parameters, key: Array, state: State, first: Array, end: Array
 ) -> State:
     return engine.advance(shape, layout, parameters, key, state, first, end)
 
 
-@compiled(0)
+@compiled(0, options=LONG_RUNNING)
 def _simulate(shape: Shape, layout: Layout, parameters: Parameters, key: Array) -> Counts:
     # Under `vmap` runs go one after another: in lockstep, each would copy its whole log at every chunk.
     run = jax.custom_batching.sequential_vmap(partial(_whole_run, shape))

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from epiberg.data.errors import InputError, require
-from epiberg.inference.compiling import compiled
+from epiberg.inference.compiling import RUN_ONCE, compiled
 from epiberg.inference.coordinates import Start
 from epiberg.inference.diagnostics import Diagnostics
 from epiberg.inference.laplace import LatentGaussian, approximate
@@ -95,7 +95,7 @@ def _classical(model: Any, dataset: Dataset) -> Result:
     return point_result("3sls", replace(model, method="3sls"), by_period, values, verdict)
 
 
-@compiled(quickly=True)
+@compiled(options=RUN_ONCE)
 def _followed(anchor: float, rates: Array, data: Data) -> tuple[Array, Array]:
     stocks, yearly = follow(anchor, Rates(*rates[:, data["period"]]), data)
     return jnp.stack(stocks), yearly.diagnoses

@@ -11,7 +11,7 @@ from jax import Array
 from numpyro import handlers
 
 from epiberg.data.errors import InputError, require
-from epiberg.inference.compiling import compiled
+from epiberg.inference.compiling import RUN_ONCE, compiled
 from epiberg.inference.diagnostics import Diagnostics
 from epiberg.inference.loo import compare_by_loo
 from epiberg.inference.settings import Sampling
@@ -76,7 +76,7 @@ def _classical(model: Any, dataset: Dataset) -> Result:
     return point_result("classical", model, constant, values, verdict)
 
 
-@compiled(0, quickly=True)
+@compiled(0, options=RUN_ONCE)
 def _simulated(model: Any, first: float, rates: Rates, data: Data) -> dict[str, Array]:
     return {
         name: site["value"]
