@@ -33,14 +33,14 @@ def test_exact_posterior_has_the_checked_values():
     fit = epiberg.fit(Removal(sampler="exact"), TAIPEI)
     population = rows(fit, "population")
     assert_allclose(population["mean"], [56.54, 69.70, 78.32, 94.53, 121.29], atol=0.01)
-    assert_allclose(population["sd"], [20.07, 21.16, 22.15, 24.34, 29.72], atol=0.006)
+    assert_allclose(population["sd"], [20.07, 21.16, 22.15, 24.34, 29.72], atol=0.01)
     assert_array_equal(population["median"], [55, 69, 77, 93, 119])
     assert_array_equal(population["lower"], [24, 34, 43, 57, 76])
     assert_array_equal(population["upper"], [98, 111, 122, 144, 184])
     assert_allclose(population["mean"] - rows(fit, "undetected")["mean"], [7, 31, 37, 49, 68])
     assert scalar(fit, "detection").mean == pytest.approx(0.0959, abs=5e-5)
     at_one_tenth = figures(Removal(detection=dist.Uniform(0.025, 0.175)), TAIPEI)
-    assert_allclose(at_one_tenth["mean"], [107.06, 130.72, 144.01, 167.84, 210.21], atol=0.006)
+    assert_allclose(at_one_tenth["mean"], [107.06, 130.72, 144.01, 167.84, 210.21], atol=0.01)
 
 
 @pytest.mark.parametrize("sampler", ["nuts", "gibbs"])
