@@ -40,7 +40,9 @@ def test_exact_posterior_has_the_checked_values():
     assert_allclose(population["mean"] - rows(fit, "undetected")["mean"], [7, 31, 37, 49, 68])
     assert scalar(fit, "detection").mean == pytest.approx(0.0959, abs=5e-5)
     at_one_tenth = figures(Removal(detection=dist.Uniform(0.025, 0.175)), TAIPEI)
-    assert_allclose(at_one_tenth["mean"], [107.06, 130.72, 144.01, 167.84, 210.21], atol=0.01)
+    # These carry the error of a 200-point midpoint rule over p. With 3,000 points the last is 210.258.
+    assert_allclose(at_one_tenth["mean"], [107.06, 130.72, 144.01, 167.84, 210.21], rtol=3e-4)
+    assert at_one_tenth["mean"][-1] == pytest.approx(210.258, abs=0.001)
 
 
 @pytest.mark.parametrize("sampler", ["nuts", "gibbs"])
