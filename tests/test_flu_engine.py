@@ -148,6 +148,12 @@ def test_a_replicate_is_the_same_alone_in_a_batch_and_in_a_run(country):
     assert (run[0] != run[1]).any()
 
 
+def test_a_first_run_under_jit_leaves_the_simulator_usable():
+    simulator = Simulator(people=10_000, days=5)
+    jitted = jax.jit(simulator.simulate)(KEY, simulator.parameters)
+    assert_array_equal(simulator.simulate(KEY, simulator.parameters).infections, jitted.infections)
+
+
 def test_new_values_do_not_recompile(country, monkeypatch):
     before = country.simulate(KEY, country.parameters)
     monkeypatch.setattr("epiberg.inference.compiling._load_or_compile", lambda *_: pytest.fail("recompiled"))

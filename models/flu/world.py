@@ -37,7 +37,8 @@ class World:
 
     @cached_property
     def layout(self) -> Layout:
-        return jax.device_put(self.built.layout)
+        with jax.ensure_compile_time_eval():  # first asked for under `jax.jit`, it would keep tracers
+            return jax.device_put(self.built.layout)
 
     @cached_property
     def contacts(self) -> np.ndarray:
