@@ -3,6 +3,7 @@
 Each parser raises ValueError with what it expected.
 """
 
+import math
 import re
 from collections.abc import Callable
 from datetime import date
@@ -12,6 +13,7 @@ Parser = Callable[[str], float]
 LARGEST_NUMBER = 1e12
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _ISO_DATE = re.compile(r"(\d{4})[-/](\d{1,2})[-/](\d{1,2})([ T]\d{1,2}:\d{2}.*)?")
+_ELAPSED = re.compile(r"(?:(\d+\.?\d*) ?days?,? ?)?(?:(\d+):(\d\d):(\d\d\.?\d*))?", re.IGNORECASE)
 _EPOCH = date(1970, 1, 1)
 _TRUTH = {
     "true": 1,
@@ -67,6 +69,19 @@ def count(text: str) -> float:
     return number(text)
 
 
+def is_elapsed(text: str) -> bool:
+    """As pandas, Python and R write a difference of times: `3 days 12:00:00`, `1 day, 0:00:00`, `3 days`."""
+    return bool(text and _ELAPSED.fullmatch(text))
+
+
+def duration(text: str) -> float:
+    """A plain number; or a difference of times, in days."""
+    if not (text and (match := _ELAPSED.fullmatch(text))):
+        return amount(text)
+    days, hours, minutes, seconds = (float(part or 0) for part in match.groups())
+    return days + (hours + (minutes + seconds / 60) / 60) / 24
+
+
 def flag(text: str) -> float:
     if text.lower() not in _TRUTH:
         raise ValueError("1 or 0")
@@ -87,3 +102,12 @@ def day(text: str) -> float:
 def day_or_serial(text: str) -> float:
     """For a column known to hold dates, where a table takes plain numbers for dates too."""
     return day(text)
+
+
+def day_or_words(text: str) -> float:
+    """The same, where words such as `pending` stand for a date that is not known."""
+    return day(text) if any(map(str.isdigit, text)) else math.nan
+
+
+def whole_or_words(text: str) -> float:
+    return whole(text) if any(map(str.isdigit, text)) else math.nan

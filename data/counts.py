@@ -1,40 +1,34 @@
 """Cases by period, from a table of counts or a line list."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from epiberg.data import cells
 from epiberg.data.calendar import Calendar
-from epiberg.data.errors import InputError, require
-from epiberg.data.options import ReadOptions
-from epiberg.data.periods import MOST_PERIODS, check_repeats, mark_absent, place_rows
-from epiberg.data.reading.words import simplify
+from epiberg.data.errors import require
+from epiberg.data.options import ReadOptions, options_besides, refuse_options
 from epiberg.data.roles import Role
 from epiberg.data.sources import Origin, Source
-from epiberg.data.strata import set_aside_overlaps
+from epiberg.data.structure import blanks
+from epiberg.data.structure.batches import describe_batches, find_batches
+from epiberg.data.structure.corrections import apply_corrections, note_corrections
+from epiberg.data.structure.count_columns import COUNT, named_counts, unnamed_counts
+from epiberg.data.structure.count_table import mark_absent, parts_of_one_count
+from epiberg.data.structure.measures import keep_outpatients
+from epiberg.data.structure.periods import place_rows
+from epiberg.data.structure.repeats import CASE_ID, set_aside_repeats
+from epiberg.data.structure.rows import CountRows
+from epiberg.data.structure.running_totals import new_by_period
+from epiberg.data.structure.wide import dates_down
 from epiberg.data.table import Table
-from epiberg.data.times import DATE, TIME_ROLES, read_ticks
+from epiberg.data.times import RELEASE, TIME_ROLES, Ticks, read_ticks
 
-_COUNTED = "onsets|cases|counts?|deaths|visits|incidence|admissions|diagnoses"
-COUNT = Role(
-    ("onsets", "count", "cases"),
-    (
-        r"(new_|daily_)?(cases|counts?|incidence)|case_count|n|number|confirm(ed)?|ili_?total",
-        r"(新增|確定|确诊|確診|[發发]病)?(病例|個案|人)[數数]|(類流感|流感及).*人次|(신규_?)?(확진자|환자|발생)_?수?|건수",
-        r"(neue_)?fälle|faelle|anzahl|fallzahl|(nouveaux_|nombre_de_)?cas|casos|casi|aantal",
-        rf"total_({_COUNTED})|({_COUNTED})_total",
-        rf"(.*_)?({_COUNTED})(_.*)?",
-    ),
-)
-INCOMPLETE = Role(("incomplete",))
-_ABOUT_A_PERSON = re.compile(
-    r"(.*_)?(age|id|sex|gender|no|code|case|row|index|unnamed)(_.*)?|\d*|.*(年[齡龄]|[編编序][號号]|나이|연령|번호|alter)"
-)
-_RATE = re.compile(r"(.*_)?(per_\d+k?|rate|percent)(_.*)?")
-_RUNNING_TOTAL = re.compile(r"(.*_)?(cum|cumulative|accumulated|kumulativ)(_.*)?|.*(累[計计積积]|누적).*")
+INCOMPLETE = Role(("incomplete",), ("in_reporting_delay_period",))
+WITH_NEXT = Role(("counted_with_next",))
+_ROLES = (*TIME_ROLES, COUNT, INCOMPLETE, RELEASE, CASE_ID)
 
 
 @dataclass(frozen=True)
@@ -44,12 +38,16 @@ class Counts:
     Attributes:
         values: one for each period; NaN where it was not observed.
         absent_is_zero: the source lists every case, so there were none before its first period.
+        margins: if any count is suppressed, how far the truth may lie on either side of each value.
+        batched: if any period had no report, whether each one's cases are counted with the next period's.
     """
 
     values: np.ndarray
     calendar: Calendar
     origin: Origin
     absent_is_zero: bool = False
+    margins: np.ndarray | None = None
+    batched: np.ndarray | None = None
 
     def to_series(self) -> pd.Series:
         labels = self.calendar.labels(np.arange(len(self.values)))
@@ -59,89 +57,98 @@ class Counts:
 
 def read_counts(source: Source, options: ReadOptions | None = None) -> Counts:
     """Read counts by day, week, month, quarter or year, or a line list with a row for each case."""
-    table = Table(source, (*TIME_ROLES, COUNT, INCOMPLETE), options)
-    header = None if table.options.line_list else _named_count(table)
-    if header:
-        set_aside_overlaps(table)
+    table = Table(source, _ROLES, options, options_besides(), partial(dates_down, "onsets"))
+    if headers := named_counts(table):
+        keep_outpatients(table)
     ticks = read_ticks(table)
-    header = header or _unnamed_count(table, ticks.times)
-    values = table.parse(header, cells.count) if header else np.ones(len(table))
-    periods, calendar, values = place_rows(table, ticks, values, bool(header))
-    unit = calendar.unit
-    _warn_of_incomplete(table, periods, calendar)
+    headers = headers or unnamed_counts(table, ticks.times)
+    counts = _from_counts(table, ticks, headers) if headers else _from_line_list(table, ticks)
+    counts = _with_batches(counts, table.options.zeros)
 
-    totals = np.bincount(periods, weights=values)
-    if header:
-        check_repeats(table, periods, calendar, COUNT)
-        totals = mark_absent(table, totals, periods, calendar)
-        _warn_of_running_total(table, header, totals)
-    else:
-        table.origin.notes.append(f"A line list: each row is one case, and a {unit} with no row has none.")
-        if len(totals) >= 8 and (totals == 1).all():
-            table.origin.warnings.append(
-                f"Every {unit} has one row, read as one case. Is a column of counts missing?"
-            )
-    require(not np.isnan(totals).all(), f"{table.name}: every count in column '{header}' is missing.")
-    require(np.nansum(totals), f"{table.name}: every count is zero, so there is nothing to estimate.")
+    values, calendar = counts.values, counts.calendar
+    require(np.nansum(values), f"{table.name}: every count is zero, so there is nothing to estimate.")
+    total = f"{np.nansum(values):,.1f}".removesuffix(".0")
     table.origin.notes.append(
-        f"{np.nansum(totals):,.0f} cases in {len(totals):,} {unit}s, "
-        f"from {calendar.label(0)} to {calendar.label(len(totals) - 1)}."
+        f"{total} cases in {len(values):,} {calendar.unit}s, "
+        f"from {calendar.label(0)} to {calendar.label(len(values) - 1)}."
     )
-    return Counts(totals, calendar, table.origin, not header or table.options.absent == "zero")
+    return counts
 
 
-def _named_count(table: Table) -> str | None:
-    """In a line list, a column such as `cases_id` or `date_of_visits` holds no count."""
-    named = table.chosen(COUNT) or any(
-        not table.holds(header, cells.day) and "id" not in simplify(header).split("_")
-        for header in COUNT.candidates(table.unused)
+def _from_line_list(table: Table, ticks: Ticks) -> Counts:
+    refuse_options(table.options, ("counts", "blanks"), f"{table.name}, which is a line list")
+    ticks = ticks._replace(times=ticks.times[set_aside_repeats(table)])
+    rows, length = place_rows(table, ticks, None, np.ones(len(table)))
+    _warn_of_incomplete(rows)
+    totals, unit = np.bincount(rows.periods, minlength=length).astype(float), rows.calendar.unit
+    table.origin.notes.append(f"A line list: each row is one case, and a {unit} with no row has none.")
+    if len(totals) >= 8 and (totals == 1).all():
+        table.origin.warnings.append(
+            f"Every {unit} has one row, read as one case. Is a column of counts missing?"
+        )
+    return Counts(totals, rows.calendar, table.origin, not rows.cut_at_start)
+
+
+def _from_counts(table: Table, ticks: Ticks, headers: list[str]) -> Counts:
+    options = table.options
+    refuse_options(options, ["repeats"], f"{table.name}, which is not a line list")
+    stated = table.find(WITH_NEXT)
+    rows = parts_of_one_count(table, ticks, COUNT, headers)
+    require(
+        not np.isnan(rows.values).all(), f"{table.name}: every count in column '{rows.header}' is missing."
     )
-    header = table.find(COUNT) if named else None
-    if header and table.holds(header, cells.flag) and not table.holds(header, cells.number):
-        raise InputError(
-            f"{table.name}: column '{header}' says yes or no, and counts nothing. If each row is one case, "
-            "pass --line-list."
+    _warn_of_incomplete(rows)
+
+    calendar, values = rows.calendar, np.bincount(rows.periods, rows.values)
+    margins = np.zeros(len(values)) if rows.margins is None else np.bincount(rows.periods, rows.margins)
+    if rows.differenced or options.blanks == "batched":
+        values = (
+            new_by_period(rows) if rows.differenced else np.where(np.bincount(rows.periods), values, np.nan)
         )
-    return header
+        if weeks := blanks.as_weeks(values, calendar, options.week_dates):
+            values, margins, calendar = values[weeks[0]], margins[weeks[0]], weeks[1]
+            table.origin.notes.append("Each count is the total of a week.")
+        values, batched = blanks.as_batches(values, leading=not rows.differenced)
+    else:
+        values, batched = mark_absent(rows, values), np.zeros(len(values), bool)
+        if not options.blanks:
+            blanks.refuse_doubtful_blanks(table, values, calendar)
+    if stated:
+        batched = np.bincount(rows.periods, table.parse(stated, cells.flag) == 1) > 0
+    if batched.any():
+        table.origin.notes.append(describe_batches(batched, calendar))
+
+    values, margins, taken, too_large = apply_corrections(values, margins)
+    note_corrections(taken, too_large, calendar, table.origin)
+    zero_before = options.absent == "zero" and not rows.cut_at_start
+    return Counts(
+        values,
+        calendar,
+        table.origin,
+        zero_before,
+        margins if margins.any() else None,
+        batched if batched.any() else None,
+    )
 
 
-def _unnamed_count(table: Table, times: np.ndarray) -> str | None:
-    """A lone numeric column beside times that never repeat; or None, for a line list."""
-    if table.options.line_list:
-        require(not table.chosen(COUNT), "A line list has no column of counts: drop --line-list or --column.")
-        return None
-    numeric = [
-        header
-        for header in table.unused
-        if table.holds(header, cells.number, 0.5) and not DATE.candidates([header])
-    ]
-    one_each = len(times) <= MOST_PERIODS and pd.Series(times).dropna().is_unique
-    doubtful = [header for header in numeric if not _ABOUT_A_PERSON.fullmatch(simplify(header))]
-    if one_each and doubtful and len(table.unused) == 1:
-        return table.use(COUNT, doubtful[0])
-    if doubtful or (numeric and one_each and len(times) >= 8):
-        raise InputError(f"{table.lacks(COUNT)} If each row is one case, pass --line-list.")
-    return None
+def _with_batches(counts: Counts, zeros: str | None) -> Counts:
+    """Adds the zeros that stand for no report to the periods that are already known to have had none."""
+    found = find_batches(counts.values, counts.calendar.unit, zeros)
+    if counts.batched is not None:
+        found &= ~counts.batched
+    if not found.any():
+        return counts
+    hint = " If the zeros are true counts, pass --zeros real." * (zeros is None)
+    counts.origin.notes.append(describe_batches(found, counts.calendar) + hint)
+    return replace(counts, batched=found if counts.batched is None else found | counts.batched)
 
 
-def _warn_of_running_total(table: Table, header: str, totals: np.ndarray) -> None:
-    seen = totals[~np.isnan(totals)]
-    if _RUNNING_TOTAL.fullmatch(simplify(header)):
-        raise InputError(f"{table.name}: column '{header}' is a running total. Give each period's new cases.")
-    if _RATE.fullmatch(simplify(header)) and not table.chosen(COUNT):
-        raise InputError(
-            f"{table.name}: column '{header}' looks like a rate. Give counts, or confirm it with --column."
-        )
-    if len(seen) >= 10 and (np.diff(seen) >= 0).all() and seen[-1] > seen[0]:
+def _warn_of_incomplete(rows: CountRows) -> None:
+    table = rows.table
+    if (header := table.find(INCOMPLETE)) and (
+        flagged := rows.periods[table.parse(header, cells.flag) == 1]
+    ).size:
         table.origin.warnings.append(
-            f"Column '{header}' never falls. It was read as new cases: if it is a running total, "
-            "these results are wrong."
-        )
-
-
-def _warn_of_incomplete(table: Table, periods: np.ndarray, calendar: Calendar) -> None:
-    if (header := table.find(INCOMPLETE)) and (flagged := periods[table.parse(header, cells.flag) == 1]).size:
-        table.origin.warnings.append(
-            f"Column '{header}' marks counts from {calendar.label(flagged.min())} as incomplete. Unless a "
+            f"Column '{header}' marks counts from {rows.calendar.label(flagged.min())} as incomplete. Unless a "
             "reporting delay is given, a late decline may be an artefact of that."
         )

@@ -10,14 +10,17 @@ from epiberg.data.errors import require
 from epiberg.data.options import ReadOptions
 from epiberg.data.roles import Role
 from epiberg.data.sources import Origin, Source
+from epiberg.data.structure.censoring import CENSORED, OBSERVED, read_ended
+from epiberg.data.structure.repeats import CASE_ID, set_aside_repeats
+from epiberg.data.structure.tallies import TALLY, read_tally
 from epiberg.data.table import Table
 from epiberg.data.times import parse_days
 
 DURATION = Role(("duration",), ("durations|delay|time|days|months|years|duration_.*",))
-OBSERVED = Role(("observed",), ("event|status",))
 EXPOSURE_START = Role(("exposure_start", "exposure"), ("(date_)?exposure(_start)?(_date)?",))
 EXPOSURE_END = Role(("exposure_end",), ("(date_)?exposure_end(_date)?",))
 ONSET = Role(("onset",), ("date_(of_)?onset|onset_date",))
+_ROLES = (DURATION, OBSERVED, CENSORED, TALLY, CASE_ID, EXPOSURE_START, EXPOSURE_END, ONSET)
 
 
 @dataclass(frozen=True)
@@ -37,10 +40,16 @@ class Durations:
 
 
 def read_durations(source: Source, options: ReadOptions | None = None) -> Durations:
-    """Read `duration,observed` or `exposure_start,exposure_end,onset`."""
-    table = Table(source, (DURATION, OBSERVED, EXPOSURE_START, EXPOSURE_END, ONSET), options)
+    """Read `duration,observed` or `exposure_start,exposure_end,onset`, with a row for each case or a tally."""
+    table = Table(source, _ROLES, options, ("line_list", "repeats", "pool"))
     start = None if table.chosen(DURATION) else table.find(EXPOSURE_START)
-    shortest, longest, whole_days, unit = _windows(table, start) if start else _measured(table)
+    times = [start, table.find(EXPOSURE_END) or start, table.need(ONSET)] if start else [table.need(DURATION)]
+    set_aside_repeats(table)
+    cases = read_tally(table, None if start else times[0])
+    if not cases.all():
+        table.keep(cases > 0)
+    shortest, longest, whole_days, unit = _windows(table, times) if start else _measured(table, times[0])
+    shortest, longest = (np.repeat(bound, cases[cases > 0]) for bound in (shortest, longest))
     usable = ~(np.isnan(shortest) | np.isnan(longest))
     if not usable.all():
         table.origin.notes.append(f"{(~usable).sum():,} rows with a missing value were set aside.")
@@ -50,15 +59,8 @@ def read_durations(source: Source, options: ReadOptions | None = None) -> Durati
     return Durations(shortest[usable], longest[usable], whole_days, unit, table.origin)
 
 
-def _measured(table: Table) -> tuple[np.ndarray, np.ndarray, bool, str | None]:
-    header = table.need(DURATION)
-    duration = table.parse(header, cells.amount)
-    flags = table.find(OBSERVED)
-    require(
-        flags or not Role(("censored",), ("censor.*",)).candidates(table.unused),
-        f"{table.name}: mark censoring in a column 'observed': 1 if the duration ended, 0 if it had not.",
-    )
-    observed = table.parse(flags, cells.flag) if flags else np.ones(len(duration))
+def _measured(table: Table, header: str) -> tuple[np.ndarray, np.ndarray, bool, str | None]:
+    duration, observed = table.parse(header, cells.duration), read_ended(table)
     whole_days = bool(((duration == 0) & (observed == 1)).any())
     if whole_days:
         table.refuse(
@@ -68,12 +70,16 @@ def _measured(table: Table) -> tuple[np.ndarray, np.ndarray, bool, str | None]:
         )
         table.origin.notes.append("Some durations are 0, so all are read as differences between dates.")
     unit = next((unit for unit in DAYS_IN if unit in header.lower()), None)
+    if any(map(cells.is_elapsed, table.sample(header))):
+        unit = "day"
+        table.origin.notes.append(f"Column '{header}' holds differences of times, which were read in days.")
     return duration, np.where(observed == 0, np.inf, duration * observed), whole_days, unit
 
 
-def _windows(table: Table, start_header: str) -> tuple[np.ndarray, np.ndarray, bool, str | None]:
-    headers = (start_header, table.find(EXPOSURE_END) or start_header, table.need(ONSET))
-    (start, end, onset), dated = zip(*(parse_days(table, header) for header in headers), strict=True)
+def _windows(table: Table, headers: list[str]) -> tuple[np.ndarray, np.ndarray, bool, str | None]:
+    (start, end, onset), dated = zip(
+        *(parse_days(table, header, words=True) for header in headers), strict=True
+    )
     require(len(set(dated)) == 1, f"{table.name}: give exposure and onset both as dates or both as numbers.")
     table.refuse(end < start, headers[1], "exposure ends before it starts. Correct one of the two.")
     table.refuse(onset < start, headers[2], "onset comes before any exposure. Correct one of the two.")

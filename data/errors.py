@@ -1,6 +1,8 @@
 """The one exception that means "the input is at fault", and the checks that raise it most often."""
 
-from collections.abc import Collection
+import re
+import shlex
+from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 
 
@@ -22,3 +24,16 @@ def require_choice(what: str, value: str, choices: Collection[str]) -> None:
         nearest = get_close_matches(str(value), list(choices), n=1)
         hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
         raise InputError(f"Unknown {what} '{value}'.{hint} Choose from: {', '.join(choices)}.")
+
+
+def listed(texts: Sequence[str], conjunction: str = "and", most: int = 20) -> str:
+    """Quoted, for a message."""
+    quoted = [f"'{text[:40]}'" for text in texts[:most]] + [f"{len(texts) - most:,} more"] * (
+        len(texts) > most
+    )
+    return "".join(quoted) if len(quoted) <= 1 else f"{', '.join(quoted[:-1])} {conjunction} {quoted[-1]}"
+
+
+def typed(value: str) -> str:
+    """A flag's value, as it must be typed in a shell."""
+    return value if re.fullmatch(r"[\w=+/.:,-]+", value) else shlex.quote(value)

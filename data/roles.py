@@ -13,10 +13,12 @@ class Role:
     Attributes:
         names: what `--column` calls it; the first is the usual header.
         patterns: regular expressions for simplified headers, best first.
+        adds: whether `--column` may name several columns, joined by `+`, to be added.
     """
 
     names: tuple[str, ...]
     patterns: tuple[str, ...] = ()
+    adds: bool = False
 
     def candidates(self, headers: Sequence[str]) -> list[str]:
         forms = {header: spellings(header[:200]) for header in headers}

@@ -1,4 +1,4 @@
-"""Turns a file, standard input or a pandas object into a grid of text, and finds its header."""
+"""Turns a file, standard input or a data frame into a grid of text, and finds its header."""
 
 import hashlib
 import os
@@ -8,17 +8,20 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from epiberg.data.errors import InputError, require
+from epiberg.data.errors import require
 from epiberg.data.options import ReadOptions
+from epiberg.data.reading.archives import ZIP, unpack
 from epiberg.data.reading.delimited import SEPARATORS, read_delimited
 from epiberg.data.reading.encodings import as_utf8
-from epiberg.data.reading.files import read_bytes
-from epiberg.data.reading.frames import read_frame
+from epiberg.data.reading.files import read_bytes, refuse_other_formats
+from epiberg.data.reading.frames import from_polars, is_polars, read_frame
 from epiberg.data.reading.grid import Grid
 from epiberg.data.reading.header import find_header
+from epiberg.data.reading.parquet import PARQUET, read_parquet
 from epiberg.data.reading.workbook import read_sheets
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
+"""A Polars frame or series will do too."""
 LARGEST_TEXT = 1_000_000
 
 
@@ -32,43 +35,59 @@ class Origin:
     warnings: list[str] = field(default_factory=list)
 
 
-def load_grid(source: Source, options: ReadOptions, known: Callable[[str], bool]) -> tuple[Grid, int, Origin]:
-    """With the position of its header. `known` says whether a text names a column that the caller can use."""
+def load_grid(
+    source: Source, options: ReadOptions, known: Callable[[str], bool]
+) -> tuple[Grid, int | None, Origin]:
+    """With the position of a header made of words, if there is one.
+
+    `known` says whether a text names a column that the caller can use.
+    """
+    library = "Polars" if is_polars(source) else "pandas"
+    source = from_polars(source) if is_polars(source) else source
     if isinstance(source, pd.DataFrame | pd.Series):
         name = f"the {type(source).__name__}"
         require(not (options.encoding or options.sheet), f"{name} has no encoding or sheet to choose.")
         grid, digest = read_frame(source, name)
-        return grid, 0, Origin(name, digest, [f"Read from a pandas {type(source).__name__}."])
+        return grid, 0, Origin(name, digest, [f"Read from a {library} {type(source).__name__}."])
     require(
         isinstance(source, str | os.PathLike),
-        f"Expected a file path, a DataFrame or a Series, not {type(source).__name__}.",
+        f"Expected a file path, or a pandas or Polars frame or series, not {type(source).__name__}.",
     )
     content, name = read_bytes(source)
     origin = Origin(name, hashlib.sha256(content).hexdigest())
-    if content.startswith(b"PK\x03\x04"):
+    content, unpacked = unpack(content, name)
+    grid = _decode(content, options, known, origin)
+    origin.notes += filter(None, [unpacked])
+    return grid, 0 if content.startswith(PARQUET) else find_header(grid, known), origin
+
+
+def _decode(content: bytes, options: ReadOptions, known: Callable[[str], bool], origin: Origin) -> Grid:
+    name = origin.name
+    refuse_other_formats(content, name)
+    if content.startswith(ZIP):
         require(not options.encoding, f"{name} is a workbook, so --encoding does not apply.")
         title, grid = _choose_sheet(read_sheets(content, name, options.sheet), known, name)
         origin.notes.append(f"Read from the sheet '{title}' of a workbook.")
-    else:
-        require(not options.sheet, f"{name} is not a workbook, so --sheet does not apply.")
-        text, encoding, doubt = as_utf8(content, name, options.encoding)
-        require(
-            not text.isspace() and text, f"{name}: the file is empty. It needs a header and at least one row."
-        )
-        grid = read_delimited(text, name)
-        origin.notes.append(f"Read as {SEPARATORS[grid.separator]}-separated {encoding} text.")
-        origin.warnings += filter(None, [doubt])
-    if (header := find_header(grid, known)) is None:
-        raise InputError(
-            f"{name}: there is no header. Add a row above the data that names each column. If dates run "
-            "across the top, give each a row."
-        )
-    return grid, header, origin
+        return grid
+    require(not options.sheet, f"{name} is not a workbook, so --sheet does not apply.")
+    if content.startswith(PARQUET):
+        require(not options.encoding, f"{name} is a Parquet file, so --encoding does not apply.")
+        origin.notes.append("Read as Parquet.")
+        return read_frame(read_parquet(content, name), name)[0]
+    text, encoding, doubt = as_utf8(content, name, options.encoding)
+    require(
+        not text.isspace() and text, f"{name}: the file is empty. It needs a header and at least one row."
+    )
+    grid = read_delimited(text, name)
+    origin.notes.append(f"Read as {SEPARATORS[grid.separator]}-separated {encoding} text.")
+    origin.warnings += filter(None, [doubt])
+    return grid
 
 
 def read_text(source: str | os.PathLike[str]) -> tuple[str, Origin]:
     """A short text, such as a scenario, in any encoding and with any line endings."""
     content, name = read_bytes(source, LARGEST_TEXT)
+    refuse_other_formats(content, name)
     text, _, doubt = as_utf8(content, name)
     warnings = [f"The encoding of {name} is uncertain. If names look wrong, save it as UTF-8."] * bool(doubt)
     return b"\n".join(text.splitlines()).decode(), Origin(

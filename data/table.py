@@ -1,49 +1,76 @@
 """The table that every reader starts from: finds columns by role, and parses them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from epiberg.data import cells
 from epiberg.data.cells import Parser
-from epiberg.data.errors import Ambiguous, InputError, require, require_choice
-from epiberg.data.options import ReadOptions
-from epiberg.data.reading.bands import parse_band
-from epiberg.data.reading.dates import ORDERS, as_iso_dates
+from epiberg.data.errors import Ambiguous, InputError, listed, require, require_choice
+from epiberg.data.options import ReadOptions, options_besides, refuse_options
+from epiberg.data.reading.dates import BUDDHIST, ORDERS, as_iso_dates, has_buddhist_year
 from epiberg.data.reading.encodings import LEGACY
-from epiberg.data.reading.grid import where_text
-from epiberg.data.reading.layout import find_layout
+from epiberg.data.reading.grid import Grid
+from epiberg.data.reading.layout import Layout, find_layout
 from epiberg.data.reading.numbers import as_plain_numbers
 from epiberg.data.reading.words import is_missing, simplify, tidy
 from epiberg.data.roles import Role
+from epiberg.data.selection import matching_rows
 from epiberg.data.sources import Source, load_grid
 
 _SAMPLE, _SAMPLED_ROWS = 200, 20_000
 _TRADITIONAL = re.compile("[週縣別數發確診齡總國]")
+_DATE_PARSERS = (cells.day, cells.day_or_serial, cells.day_or_words)
+
+
+class Reshaped(NamedTuple):
+    """A grid that has been turned so that time runs down it, and the header that plays each named role."""
+
+    grid: Grid
+    layout: Layout
+    columns: Mapping[str, str]
 
 
 class Table:
-    def __init__(self, source: Source, roles: Sequence[Role], options: ReadOptions | None) -> None:
+    """
+    Args:
+        takes: the reading options that apply, besides those for any table.
+        reshape: turns a grid if it needs it, given the position of its header and its name.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        roles: Sequence[Role],
+        options: ReadOptions | None,
+        takes: Sequence[str] = (),
+        reshape: Callable[[Grid, int | None, str], Reshaped | None] = lambda *_: None,
+    ) -> None:
         self.options = options = options or ReadOptions()
-        require(
-            any("week" in role.names for role in roles)
-            or not (options.weeks or options.line_list or options.absent == "zero"),
-            "weeks, absent and line_list apply only to a series of counts. Drop them.",
-        )
+        refuse_options(options, options_besides(*takes), "this kind of table")
         named = set(map(simplify, [*options.columns.values(), *options.where]))
-        self._grid, header, self.origin = load_grid(
+        grid, header, self.origin = load_grid(
             source,
             options,
             lambda text: simplify(text) in named or any(role.candidates([text]) for role in roles),
         )
-        self._places, self._rows, notes, warnings = find_layout(self._grid, header, self.name)
+        if not (shape := reshape(grid, header, self.name)):
+            if header is None:
+                raise InputError(
+                    f"{self.name}: there is no header. Add a row above the data that names each column."
+                )
+            shape = Reshaped(grid, find_layout(grid, header, self.name), {})
+        self._grid, (self._places, self._rows, notes, warnings) = shape.grid, shape.layout
         self.origin.notes += notes
         self.origin.warnings += warnings
-        self._chosen = self._resolve_choices(roles)
-        self._used = set(self._chosen.values())
+        self._columns: dict[str, pd.Categorical] = {}
+        self._chosen = self._resolve_choices(roles, {**shape.columns, **options.columns})
+        self._used = {header for headers in self._chosen.values() for header in headers}
         self._playing: dict[Role, str] = {}
+        self.pooled = [self._header_called(name) for name in options.pool]
         self.selected = [self._select(name, values, roles) for name, values in options.where.items()]
 
     def __len__(self) -> int:
@@ -69,7 +96,11 @@ class Table:
 
     def chosen(self, role: Role) -> str | None:
         """The column that the user named for the role."""
-        return self._chosen.get(role)
+        return self._chosen[role][0] if role in self._chosen else None
+
+    def all_chosen(self, role: Role) -> list[str]:
+        """The columns that the user named for a role whose columns can be added."""
+        return self._chosen.get(role, [])
 
     def playing(self, role: Role) -> str | None:
         """The column that has been read for the role."""
@@ -77,7 +108,7 @@ class Table:
 
     def find(self, role: Role) -> str | None:
         """The column that plays the role, if any does. A tie is put to the user."""
-        found = [self._chosen[role]] if role in self._chosen else role.candidates(self.unused)
+        found = self._chosen[role][:1] if role in self._chosen else role.candidates(self.unused)
         if len(found) > 1:
             raise self.asks(role, found)
         return self.use(role, found[0]) if found else None
@@ -95,27 +126,39 @@ class Table:
 
     def asks(self, role: Role, headers: Sequence[str]) -> InputError:
         return InputError(
-            f"{self.name}: which column is '{role.names[0]}'? It could be {_listed(headers, 'or')}. "
+            f"{self.name}: which column is '{role.names[0]}'? It could be {listed(headers, 'or')}. "
             f"Choose with --column {role.names[0]}=NAME."
         )
 
     def lacks(self, role: Role) -> InputError:
         return InputError(
-            f"{self.name}: no column for '{role.names[0]}' among {_listed(self.headers, 'and')}. "
+            f"{self.name}: no column for '{role.names[0]}' among {listed(self.headers, 'and')}. "
             f"Name it with --column {role.names[0]}=NAME."
             + " If those headers look wrong, pass --encoding."
             * any(name in self.origin.notes[0] for name in LEGACY.values())
         )
 
     def column(self, header: str) -> pd.Categorical:
-        grid, place = self._grid, self._places[header]
-        if isinstance(grid.columns[place], np.ndarray) and grid.whole:
-            grid.columns[place] = grid.whole(place)
-        column: pd.Categorical = grid.columns[place]
-        codes = column.codes[self._rows]
-        present = np.bincount(codes, minlength=len(column.categories)) > 0
-        renumbered = (present.cumsum() - 1).astype(codes.dtype)
-        return pd.Categorical.from_codes(renumbered[codes], column.categories[present], validate=False)
+        if header not in self._columns:
+            column = self._grid.in_full(self._places[header])
+            codes = column.codes[self._rows]
+            present = np.zeros(len(column.categories), bool)
+            present[codes] = True
+            if not present.all():
+                codes = (present.cumsum() - 1).astype(codes.dtype)[codes]
+            self._columns[header] = pd.Categorical.from_codes(
+                codes, column.categories[present], validate=False
+            )
+        return self._columns[header]
+
+    def all_texts(self, header: str) -> pd.Index:
+        """Every distinct cell of the column, in rows that are used or not."""
+        return self._grid.in_full(self._places[header]).categories
+
+    def raw(self, header: str) -> pd.Categorical | np.ndarray:
+        """Like `column`; but cells that rarely repeat may come as their first bytes, which is far quicker."""
+        column = self._grid.columns[self._places[header]]
+        return column[self._rows] if isinstance(column, np.ndarray) else self.column(header)
 
     def sample(self, header: str) -> list[str]:
         """Some of the column's values, found without reading it all."""
@@ -149,6 +192,8 @@ class Table:
         if faults:
             first = int(np.isin(column.codes, list(faults)).argmax())
             raise self.fault(first, header, faults[column.codes[first]])
+        if parser in _DATE_PARSERS and any(map(has_buddhist_year, set(given.values()) - set(texts))):
+            self.origin.notes.append(f"Years in '{header}' are Buddhist, and {BUDDHIST} was taken off them.")
         if order and (note := f"Dates in '{header}' are {ORDERS[order]}.") not in self.origin.notes:
             self.origin.notes.append(note)
             if (
@@ -177,7 +222,8 @@ class Table:
         return labels
 
     def row(self, position: int) -> int:
-        return int(self._rows[position]) + self._grid.first_row
+        place, moved = self._rows[position], self._grid.source_rows
+        return int(place if moved is None else moved[place]) + self._grid.first_row
 
     def text(self, position: int, header: str) -> str:
         return self._grid.row(self._rows[position])[self._places[header]]
@@ -192,11 +238,13 @@ class Table:
 
     def keep(self, rows: np.ndarray) -> None:
         self._rows = self._rows[rows]
+        self._columns.clear()
 
     def _respelled(self, header: str, texts: list[str], parser: Parser) -> tuple[list[str], str | None]:
         try:
-            if parser in (cells.day, cells.day_or_serial):
-                return as_iso_dates(texts, self.options.dates, self.minguo, parser is cells.day_or_serial)
+            if parser in _DATE_PARSERS:
+                numbers_too = parser is not cells.day
+                return as_iso_dates(texts, self.options.dates, self.minguo, numbers_too, self._grid.from_1904)
             if cells.accepts(parser, "1") or cells.accepts(parser, "2000"):
                 others = (text for other in self._places if other != header for text in self.sample(other))
                 whole = not cells.accepts(parser, "1.5")
@@ -215,44 +263,32 @@ class Table:
         )
         if len(alike) != 1:
             raise InputError(
-                f"{self.name}: there is no column '{wanted}'. Choose from {_listed(self.headers, 'or')}."
+                f"{self.name}: there is no column '{wanted}'. Choose from {listed(self.headers, 'or')}."
             )
         return alike[0]
 
-    def _resolve_choices(self, roles: Sequence[Role]) -> dict[Role, str]:
+    def _resolve_choices(self, roles: Sequence[Role], choices: Mapping[str, str]) -> dict[Role, list[str]]:
         by_name = {name: role for role in reversed(roles) for name in role.names}
-        for name in self.options.columns:
+        chosen = {}
+        for name, wanted in choices.items():
             require_choice("--column role", name, sorted(by_name))
-        return {by_name[name]: self._header_called(wanted) for name, wanted in self.options.columns.items()}
+            several = by_name[name].adds and simplify(wanted) not in map(simplify, self._places)
+            # In `65++0-64`, the first plus belongs to a header.
+            parts = re.split(r"\+(?=[^+])", wanted) if several else [wanted]
+            chosen[by_name[name]] = headers = [self._header_called(part.strip()) for part in parts]
+            require(len(set(headers)) == len(headers), f"--column {name}={wanted} adds a column twice.")
+        return chosen
 
     def _select(self, name: str, values: str | Sequence[str], roles: Sequence[Role]) -> str:
-        """`name` is a header or a role. An age band matches however it is spelled."""
+        """`name` is a header or a role."""
         playing = [h for role in roles if name in role.names for h in filter(None, [self.chosen(role)]) or ()]
         playing = playing or [
             h for role in roles if name in role.names for h in role.candidates(self.headers)
         ]
         header = playing[0] if len(playing) == 1 and name not in self._places else self._header_called(name)
-        column, wanted = (
-            self.column(header),
-            list(map(str, values if isinstance(values, list | tuple) else [values])),
-        )
-
-        def key(text: str) -> object:
-            return parse_band(text) or " ".join(tidy(text).casefold().replace("臺", "台").split())
-
-        keys = set(map(key, column.categories))
-        for value in wanted:
-            if key(value) not in keys:
-                require_choice(f"value of '{header}' in {self.name}", value, list(column.categories[:40]))
-        chosen = set(map(key, wanted))
-        self.keep(where_text(column, lambda text: key(text) in chosen))
-        self.origin.notes.append(
-            f"Only the {len(self):,} rows where '{header}' is {_listed(wanted, 'or')} are used."
-        )
+        wanted = list(map(str, values if isinstance(values, list | tuple) else [values]))
+        what = f"value of '{header}' in {self.name}"
+        self.keep(matching_rows(self.column(header), wanted, self.options.dates, what))
+        self.origin.notes.append(f"Only the rows where '{header}' is {listed(wanted, 'or')} are used.")
         require(len(self), f"{self.name}: no row is left by --where.")
         return header
-
-
-def _listed(headers: Sequence[str], conjunction: str) -> str:
-    quoted = [f"'{header[:40]}'" for header in headers[:20]]
-    return "".join(quoted) if len(quoted) <= 1 else f"{', '.join(quoted[:-1])} {conjunction} {quoted[-1]}"

@@ -10,16 +10,26 @@ import pandas as pd
 from epiberg.data import cells
 from epiberg.data.errors import require
 from epiberg.data.reading import spans
+from epiberg.data.reading.dates import BUDDHIST, has_buddhist_year
 from epiberg.data.reading.words import simplify
 from epiberg.data.roles import Role
 from epiberg.data.table import Table
 from epiberg.data.weeks import NUMBERINGS, week_start
 
+_WEEK_WORDS = (
+    r"\w*week|wk|\w*woche|kw|semaine|semana|settimana|vecka|uke|uge|viikko|tydzień|týden|\w*[週周]|\w*주차?"
+)
+_RELEASE = (
+    r"(.*_)?(as_?(of|at)|issued?|releas(e|ed)|version|vintage|snapshot|publi(shed|cation|cacion|cación)"
+    r"|extract(ed|ion)?|download(ed)?|(last_?)?updated?|(daten)?stand|veröffentlich\w*|actualizaci[oó]n"
+    r"|aggiornamento|mise_[àa]_jour)(_.*)?|.*(更新|發布|发布|版本|時点|기준일|갱신).*"
+)
+RELEASE = Role(("release",), (_RELEASE,))
 DATE = Role(
     ("date", "onset", "time"),
     (
-        r"(date|day)_?(of_)?(symptoms?_)?onset|(symptoms?_)?onset_?(date|day)|[發发]病日期?|(발병|증상_?발[생현])일자?|erkrankungs(beginn|datum)",
-        r"dates|day|days|day_number|time|t|week_(start|starting|beginning)|日期|날짜|일자|datum|fecha|data|tag|jour",
+        r"(date|day)_?(of_)?(symptoms?_)?onset|(symptoms?_)?onset_?(date|day)|[發发]病日期?|(발병|증상_?발[생현])일자?|erkrankungs(beginn|datum)|発症(年月)?日",
+        r"dates|day|days|day_number|time|t|week_(start|starting|beginning)|日期|日付|年月日|날짜|일자|datum|fecha|data|tag|jour",
         r"(.*_)?date(_.*)?|.*(日期?|일자?|datum)",
     ),
 )
@@ -34,6 +44,7 @@ WEEK = Role(
     ("week",),
     (
         "(epi|mmwr|iso|year)_?week|week_(number|no)|wk|(年|發病|发病|就診)?[週周][別别次]?|주차?|(kalender)?woche|kw|semaine|semana",
+        rf"(?!.*(per|day|last|prev|gestat|case|age|count|total|rate|start|end|begin))(.*_)?({_WEEK_WORDS})(_.*)?",
     ),
 )
 MONTH = Role(("month",), ("year_?month|(年|發病|发病)?月份?|월|monat|mois|mes",))
@@ -56,7 +67,7 @@ class Ticks(NamedTuple):
 
 
 def read_ticks(table: Table) -> Ticks:
-    headers = table.unused
+    headers = _besides_releases(table)
     split = (table.chosen(YEAR) or YEAR.candidates(headers)) and any(
         table.chosen(r) or r.candidates(headers) for r in _SPANS
     )
@@ -66,7 +77,9 @@ def read_ticks(table: Table) -> Ticks:
         header for header in DATE.candidates(headers) if not split or table.holds(header, cells.day, _MOSTLY)
     ]
     if table.chosen(DATE) or (dated and not any(map(table.chosen, (YEAR, *_SPANS)))):
-        return _from_one_column(table, table.need(DATE))
+        if len(tied := DATE.candidates(headers)) > 1 and not table.chosen(DATE):
+            raise table.asks(DATE, tied)
+        return _from_one_column(table, table.use(DATE, table.chosen(DATE) or dated[0]))
     dates = [header for header in headers if table.holds(header, cells.day, _MOSTLY)]
     if (split or not dates or table.chosen(YEAR)) and (year := table.find(YEAR)):
         return _from_year(table, year)
@@ -78,21 +91,33 @@ def read_ticks(table: Table) -> Ticks:
         require(
             not header or dates, f"{table.name}: column '{header}' needs a 'year' column beside it, or dates."
         )
+    dates = dates or [header for header in headers if _span_in(table, header)]
     if len(dates) != 1:
         raise table.asks(DATE, dates) if dates else table.lacks(DATE)
     return _from_one_column(table, table.use(DATE, dates[0]))
 
 
-def parse_days(table: Table, header: str) -> tuple[np.ndarray, bool]:
-    """A column of dates or of day numbers, and whether they are dates."""
+def _besides_releases(table: Table) -> list[str]:
+    """The date of a release is the time of its rows only if they have no other."""
+    others = [header for header in table.unused if not RELEASE.candidates([header])]
+    if others == table.unused or any(role.candidates(others) for role in TIME_ROLES):
+        return others
+    return others if any(table.holds(header, cells.day, _MOSTLY) for header in others) else table.unused
+
+
+def parse_days(table: Table, header: str, words: bool = False) -> tuple[np.ndarray, bool]:
+    """A column of dates or of day numbers, and whether they are dates. With `words`, a word is no date."""
     sample = table.sample(header)
     require(sample, f"{table.name}: column '{header}' is empty.")
+    with_digits = [text for text in sample if any(map(str.isdigit, text))]
+    words = words and bool(with_digits)
+    sample = with_digits if words else sample
     numbers = [float(text.replace(",", ".")) for text in sample if _NUMBER.fullmatch(text)]
     if 2 * len(numbers) < len(sample) or min(numbers) >= _LEAST_SERIAL:
         if numbers and max(numbers) < 1e5:
             table.origin.notes.append(f"Numbers in '{header}' are a spreadsheet's serial numbers of dates.")
-        return table.parse(header, cells.day_or_serial), True
-    return table.parse(header, cells.whole), False
+        return table.parse(header, cells.day_or_words if words else cells.day_or_serial), True
+    return table.parse(header, cells.whole_or_words if words else cells.whole), False
 
 
 def parse_years(table: Table, header: str) -> np.ndarray:
@@ -100,16 +125,31 @@ def parse_years(table: Table, header: str) -> np.ndarray:
         days = table.parse(header, cells.day).astype("datetime64[D]")
         return np.where(np.isnat(days), np.nan, days.astype("datetime64[Y]").astype(int) + 1970)
     minguo = table.minguo or any(re.fullmatch(r"1\d\d", text) for text in table.sample(header))
+    if any(map(has_buddhist_year, table.sample(header))):
+        table.origin.notes.append(f"Years in '{header}' are Buddhist, and {BUDDHIST} was taken off them.")
     return table.parse(header, partial(spans.year, minguo=minguo))
 
 
+def _span_in(table: Table, header: str) -> tuple[str, cells.Parser] | None:
+    """The unit and the parser of a column such as `2021-05`, which is a month unless something says weeks."""
+    says_week = table.options.weeks or re.search(rf"(^|_)({_WEEK_WORDS})(_|$)", simplify(header))
+    months, weeks = partial(spans.year_and_part, "month", False), partial(spans.year_and_part, "week", True)
+    if table.holds(header, weeks, _MOSTLY) and not table.holds(header, cells.day, _MOSTLY):
+        no_month = not table.holds(header, cells.number) and not table.holds(header, months, 0.9)
+        if not MONTH.candidates([header]) and (says_week or no_month):
+            return "week", weeks
+    for role, unit in _SPANS.items():
+        headed_so = bool(role.candidates([header]))
+        parser = partial(spans.year_and_part, unit, headed_so)
+        if table.holds(header, parser, _MOSTLY) and (headed_so or not table.holds(header, cells.number)):
+            return unit, parser
+    return None
+
+
 def _from_one_column(table: Table, header: str) -> Ticks:
-    for unit in _SPANS.values():
-        if table.holds(
-            header, parser := partial(spans.year_and_part, unit, False), _MOSTLY
-        ) and not table.holds(header, cells.number):
-            return _from_parts(table, unit, *np.divmod(table.parse(header, parser), 100), header)
-    days, dated = parse_days(table, header)
+    if span := _span_in(table, header):
+        return _from_parts(table, span[0], *np.divmod(table.parse(header, span[1]), 100), header)
+    days, dated = parse_days(table, header, words=True)
     if not dated and "day" not in simplify(header) and 1800 <= np.nanmin(days) <= np.nanmax(days) <= 2200:
         table.origin.notes.append(f"The numbers in '{header}' are years.")
         return Ticks(days, "year", False, header)

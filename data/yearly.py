@@ -6,9 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epiberg.data import cells
-from epiberg.data.errors import InputError, require
+from epiberg.data.calendar import Calendar
+from epiberg.data.errors import require
+from epiberg.data.options import ReadOptions
 from epiberg.data.roles import Role
-from epiberg.data.sources import Origin
+from epiberg.data.sources import Origin, Source
+from epiberg.data.structure.count_table import keep_what_can_be_added
+from epiberg.data.structure.measures import refuse_mixed_measures
+from epiberg.data.structure.rows import CountRows
+from epiberg.data.structure.strata import find_strata
+from epiberg.data.structure.wide import years_down
 from epiberg.data.table import Table
 from epiberg.data.times import YEAR, parse_years
 
@@ -45,9 +52,14 @@ class Yearly:
             )
 
 
+def yearly_table(source: Source, roles: Sequence[Role], options: ReadOptions | None) -> Table:
+    return Table(source, (YEAR, *roles), options, ["pool"], years_down)
+
+
 def read_yearly(table: Table, roles: Sequence[Role]) -> Yearly:
-    """Whichever of the roles the table has."""
+    """Whichever of the roles the table has. Strata are summed, and each case counts once."""
     header = table.need(YEAR)
+    found = {role: name for role in roles if (name := table.find(role))}
     years = parse_years(table, header)
     table.refuse(np.isnan(years), header, "the year is missing. Fill it in, or remove the row.")
     index = (years - years.min()).astype(int)
@@ -56,21 +68,31 @@ def read_yearly(table: Table, roles: Sequence[Role]) -> Yearly:
         f"{table.name}: the years run from {years.min():.0f} to {years.max():.0f}, and the limit is "
         f"{MOST_YEARS} years. Is one mistyped?",
     )
-    if (repeated := np.flatnonzero(index == np.bincount(index).argmax())).size > 1:
-        raise InputError(
-            f"{table.name}, rows {table.row(repeated[0])} and {table.row(repeated[1])}: both are for "
-            f"{years[repeated[0]]:.0f}. Give one row a year."
-        )
+    if found and np.bincount(index).max() > 1:
+        calendar = Calendar("year", int(years.min()), False)
+        index = _parts_of_each_year(table, calendar, index, found)
     every_year = int(years.min()) + np.arange(index.max() + 1)
     columns = {}
-    for role in roles:
-        if found := table.find(role):
-            values = columns[role.names[0]] = np.full(len(every_year), np.nan)
-            values[index] = table.parse(found, cells.count)
-            if blank := np.sort(years[np.isnan(values[index])]).astype(int).tolist():
-                table.origin.notes.append(f"Column '{found}' is unobserved in {', '.join(map(str, blank))}.")
+    for role, name in found.items():
+        values = np.where(np.bincount(index), np.bincount(index, table.parse(name, cells.count)), np.nan)
+        columns[role.names[0]] = values
+        if blank := np.intersect1d(every_year[np.isnan(values)], years).astype(int).tolist():
+            table.origin.notes.append(f"Column '{name}' is unobserved in {', '.join(map(str, blank))}.")
     if absent := np.setdiff1d(every_year, years).tolist():
         table.origin.notes.append(f"There is no row for {', '.join(map(str, absent))}: unobserved, not zero.")
     if table.unused:
         table.origin.notes.append(f"Not used: {', '.join(map(repr, table.unused))}.")
     return Yearly(every_year, columns, table.origin)
+
+
+def _parts_of_each_year(
+    table: Table, calendar: Calendar, index: np.ndarray, found: dict[Role, str]
+) -> np.ndarray:
+    """Sets aside the rows that must not be added, and gives the year of each that is left."""
+    strata = find_strata(table, index, next(iter(found)), ())
+    refuse_mixed_measures(table, strata)
+    counts = np.array([table.parse(name, cells.count) for name in found.values()])
+    summed = np.where(np.isnan(counts).all(axis=0), np.nan, np.nansum(counts, axis=0))
+    rows = CountRows(table, "+".join(found.values()), calendar, index, summed, strata=strata)
+    keep_what_can_be_added(rows)
+    return rows.periods

@@ -1,16 +1,22 @@
 """`epiberg backproject`."""
 
+from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from typer import Option
 
-from epiberg.cli.options import Absent, File, FitFlags, Weeks, with_shared_flags
+from epiberg.cli.options import CountFlags, File, FitFlags, with_shared_flags
+
+
+@dataclass(frozen=True)
+class BackProjectFlags(CountFlags, FitFlags):
+    pass
 
 
 @with_shared_flags
 def backproject(
     file: File,
-    flags: FitFlags,
+    flags: BackProjectFlags,
     incubation: Annotated[str, Option(metavar="SPEC", help="The delay from infection to onset.")],
     method: Annotated[
         Literal["bayes", "laplace", "ems"], Option(help="laplace approximates bayes.")
@@ -49,9 +55,6 @@ def backproject(
         bool, Option("--published-stop", help="Stop EMS by the published rule, which is too early.")
     ] = False,
     bootstraps: Annotated[int, Option(metavar="N", help="Resamples behind EMS's bands.")] = 200,
-    absent: Absent = "unobserved",
-    weeks: Weeks = None,
-    line_list: Annotated[bool, Option("--line-list", help="Each row is one case.")] = False,
 ) -> None:
     """Infection curve from onsets.
 
@@ -64,7 +67,8 @@ def backproject(
       a table of days and probability, or the folder of an `epiberg delay` run.
     Add ,n=40 for the uncertainty of an estimate from 40 cases, or ,unit=years.
     """
-    from epiberg.cli.running import pairs, reading_options, run_fit
+    from epiberg.cli.reading import pairs
+    from epiberg.cli.running import run_fit
     from epiberg.delays import parse
     from epiberg.models.backprojection.model import BackProjection
 
@@ -84,4 +88,4 @@ def backproject(
         published_stop=published_stop,
         bootstraps=bootstraps,
     )
-    run_fit(model, file, flags, reading=reading_options(flags, absent, weeks, line_list))
+    run_fit(model, file, flags)

@@ -1,16 +1,23 @@
 """`epiberg delay`."""
 
+from dataclasses import dataclass
 from typing import Annotated
 
 from typer import Option
 
-from epiberg.cli.options import File, FitFlags, with_shared_flags
+from epiberg.cli.options import File, FitFlags, LineList, Repeats, with_shared_flags
+
+
+@dataclass(frozen=True)
+class DelayFlags(FitFlags):
+    line_list: LineList = False
+    repeats: Repeats = None
 
 
 @with_shared_flags
 def delay(
     file: File,
-    flags: FitFlags,
+    flags: DelayFlags,
     family: Annotated[
         list[str] | None,
         Option(metavar="NAME", help="gamma, lognormal, weibull or exponential.  [default: all four]"),
@@ -22,6 +29,7 @@ def delay(
     """A delay or survival distribution from censored durations.
 
     FILE has the columns duration and observed (0 if censored), or exposure_start, exposure_end and onset.
+    A column count makes it a tally.
     The folder of results can be given to `epiberg backproject --incubation`.
     """
     from epiberg.cli.running import run_fit

@@ -1,18 +1,24 @@
 """`epiberg flu calibrate`."""
 
+from dataclasses import dataclass
 from typing import Annotated
 
 from typer import Option
 
 from epiberg.cli.flu import Scenario, Scheduler
-from epiberg.cli.options import Absent, File, FitFlags, Weeks, with_shared_flags
+from epiberg.cli.options import File, FitFlags, SeriesFlags, with_shared_flags
 
 RUNS = "runs.sqlite"
 
 
+@dataclass(frozen=True)
+class CalibrateFlags(SeriesFlags, FitFlags):
+    pass
+
+
 @with_shared_flags
 def calibrate(
-    flags: FitFlags,
+    flags: CalibrateFlags,
     file: File,
     scenario: Scenario = None,
     method: Annotated[str, Option(metavar="emulator|smc", help="smc is the slow cross-check.")] = "emulator",
@@ -41,17 +47,16 @@ def calibrate(
         int | None,
         Option(metavar="N", help="Check the fit with this many people; 0 for none.  [default: full size]"),
     ] = None,
-    absent: Absent = "unobserved",
-    weeks: Weeks = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Fit the simulator to weekly visits. Run it again with the same --out to resume."""
     from epiberg import flu
-    from epiberg.cli.running import reading_options, run_study
+    from epiberg.cli.reading import reading_options
+    from epiberg.cli.running import run_study
 
     run_study(
         flags, flu.calibrate, file, scenario, method=method, budget=budget, from_=from_, until=until,
         forecast=forecast, by=by, population=population, people=people, confirm=confirm, **flags.sampling,
-        reading=reading_options(flags, absent, weeks), scheduler=scheduler,
+        reading=reading_options(flags), scheduler=scheduler,
         resume=flags.folder / RUNS, source=file,
     )  # fmt: skip

@@ -175,10 +175,10 @@ def activity(
     With no FILE it simulates. With the columns year and aids_cases, and --population, it infers transmission.
     With a column partners it infers the mean and variance of partner change.
     """
-    from epiberg.cli.running import reading_options, run_fit
+    from epiberg.cli.reading import reading_options
+    from epiberg.cli.running import run_fit
     from epiberg.data.errors import require
-    from epiberg.data.table import Table
-    from epiberg.data.times import YEAR
+    from epiberg.data.yearly import yearly_table
     from epiberg.delays import parse
     from epiberg.models.hiv.activity.model import HivActivity
     from epiberg.models.hiv.activity.preparation import AIDS_CASES
@@ -196,7 +196,7 @@ def activity(
         "years": years, "lead": lead, "other_death": other_death, "aids_death": aids_death,
         "recruitment": recruitment,
     }  # fmt: skip
-    table = Table(file, (YEAR, AIDS_CASES, PARTNERS, PEOPLE), reading_options(flags)) if file else None
+    table = yearly_table(file, (AIDS_CASES, PARTNERS, PEOPLE), reading_options(flags)) if file else None
     if table and (table.chosen(PARTNERS) or PARTNERS.candidates(table.unused)):
         _refuse_given(flags, options, "a survey of partners")
         run_fit(
@@ -219,7 +219,7 @@ def _refuse_given(flags: FitFlags, names: Collection[str], what: str) -> None:
 
 
 def _numbers(flag: str, text: str) -> dict[str, float]:
-    from epiberg.cli.running import pairs
+    from epiberg.cli.reading import pairs
     from epiberg.data.specs import spec_number
 
     return {
@@ -228,7 +228,7 @@ def _numbers(flag: str, text: str) -> dict[str, float]:
 
 
 def _priors(model: Any, specs: list[str] | None) -> dict[str, Any]:
-    from epiberg.cli.running import pairs
+    from epiberg.cli.reading import pairs
     from epiberg.data.errors import require_choice
     from epiberg.models.priors import parse_prior, prior_names
 

@@ -7,12 +7,13 @@ from typing import Annotated
 
 import typer
 
-from epiberg.cli import backproject, delay, demo, flu, flu_calibrate, hiv, removal, report, validate
+from epiberg.cli import backproject, delay, demo, flu, flu_calibrate, hiv, read, removal, report, validate
 
 app = typer.Typer(
     rich_markup_mode=None, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
 )
 app.command()(demo.demo)
+app.command()(read.read)
 app.command()(removal.removal)
 app.command()(removal.removal_study)
 app.command()(backproject.backproject)

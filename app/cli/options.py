@@ -12,10 +12,9 @@ from typer import Argument, Context, Option
 File = Annotated[str, Argument(metavar="FILE", help="The table to read, or - for standard input.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Where to write.  [default: results/COMMAND]")]
 Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same result.")]
-Absent = Annotated[Literal["unobserved", "zero"], Option(help="What a period with no row means.")]
-Weeks = Annotated[
-    str | None,
-    Option(metavar="mmwr|iso|taiwan", help="How weeks are numbered.  [default: mmwr, or as headers imply]"),
+LineList = Annotated[bool, Option("--line-list", help="Each row is one case.")]
+Repeats = Annotated[
+    Literal["first", "all"] | None, Option(help="Which rows to keep, of those with one case's identifier.")
 ]
 Quiet = Annotated[bool, Option("--quiet", help="Print only warnings and errors.")]
 Chains = Annotated[int, Option(metavar="N", help="Markov chains, spread over the cores.")]
@@ -50,7 +49,7 @@ class SamplingFlags(RunFlags):
 
 
 @dataclass(frozen=True)
-class ReadingFlags(RunFlags):
+class ReadingFlags:
     column: Annotated[
         list[str] | None, Option(metavar="ROLE=NAME", help="Say which column plays a role.")
     ] = None
@@ -60,13 +59,53 @@ class ReadingFlags(RunFlags):
     ] = None
     dates: Annotated[
         str | None,
-        Option(metavar="ORDER", help="day-first, month-first, year-first or minguo, if dates leave a doubt."),
+        Option(
+            metavar="ORDER",
+            help="day-first, month-first, year-first, minguo or 1904, if dates leave a doubt.",
+        ),
     ] = None
     decimal: Annotated[
         str | None, Option(metavar="point|comma", help="The decimal mark, if 1.234 leaves a doubt.")
     ] = None
     encoding: Annotated[str | None, Option(metavar="NAME", help="Such as big5.  [default: detected]")] = None
     sheet: Annotated[str | None, Option(metavar="NAME", help="Which sheet of a workbook.")] = None
+    pool: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="Pool the rows, whatever this column says.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class SeriesFlags(ReadingFlags):
+    absent: Annotated[Literal["unobserved", "zero"], Option(help="What a period with no row means.")] = (
+        "unobserved"
+    )
+    counts: Annotated[
+        Literal["new", "cumulative"] | None, Option(help="Whether the counts are a running total.")
+    ] = None
+    weeks: Annotated[
+        str | None,
+        Option(
+            metavar="mmwr|iso|taiwan", help="How weeks are numbered.  [default: mmwr, or as headers imply]"
+        ),
+    ] = None
+    week_dates: Annotated[
+        Literal["start", "end"] | None, Option(help="Which day of its week a weekly count is dated by.")
+    ] = None
+    blanks: Annotated[
+        Literal["batched", "unobserved"] | None,
+        Option(help="Whether the next count includes days with none."),
+    ] = None
+
+
+@dataclass(frozen=True)
+class CountFlags(SeriesFlags):
+    zeros: Annotated[
+        Literal["batched", "real"] | None, Option(help="Whether the next count includes days of zero.")
+    ] = None
+    line_list: LineList = False
+    repeats: Repeats = None
+    from_: Annotated[str | None, Option("--from", metavar="DATE", help="Leave out earlier periods.")] = None
+    until: Annotated[str | None, Option(metavar="DATE", help="Leave out later periods.")] = None
 
 
 @dataclass(frozen=True)
@@ -74,7 +113,7 @@ class FitFlags(ReadingFlags, SamplingFlags):
     pass
 
 
-READING_FLAGS = tuple(field.name for field in fields(ReadingFlags)[len(fields(RunFlags)) :])
+READING_FLAGS = tuple(field.name for field in fields(ReadingFlags))
 
 
 def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:

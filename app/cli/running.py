@@ -7,11 +7,10 @@ from typing import Any
 
 import typer
 
-from epiberg.cli.options import FitFlags, ReadingFlags, RunFlags
+from epiberg.cli.options import FitFlags, RunFlags
+from epiberg.cli.reading import reading_options
 from epiberg.cli.terminal import progress_display, show_results
 from epiberg.data.bundled import describe_example
-from epiberg.data.errors import require
-from epiberg.data.options import ReadOptions
 from epiberg.data.table import Table
 from epiberg.fitting import Fit, fit
 from epiberg.inference.settings import Progress
@@ -22,35 +21,14 @@ from epiberg.storage.results import Saved
 NOT_CONVERGED = 3
 
 
-def reading_options(
-    flags: ReadingFlags, absent: str = "unobserved", weeks: str | None = None, line_list: bool = False
-) -> ReadOptions:
-    where: dict[str, list[str]] = {}
-    for text in flags.where or ():
-        ((column, value),) = pairs("--where", "COLUMN=VALUE", [text]).items()
-        where.setdefault(column, []).append(value)
-    return ReadOptions(
-        columns=pairs("--column", "ROLE=NAME", flags.column),
-        absent=absent,
-        line_list=line_list,
-        where=where,
-        weeks=weeks,
-        dates=flags.dates,
-        decimal=flags.decimal,
-        encoding=flags.encoding,
-        sheet=flags.sheet,
-    )
-
-
 def run_fit(
     model: Model,
     file: str | None,
     flags: FitFlags,
     table: Table | None = None,
-    reading: ReadOptions | None = None,
 ) -> None:
     """`table` is the file, if the command had to read it in order to choose the model."""
-    options = None if table else reading or reading_options(flags)
+    options = None if table else reading_options(flags)
     run_study(flags, fit, model, table or file, **flags.sampling, reading=options, source=file)
 
 
@@ -76,14 +54,3 @@ def conclude(saved: Saved, folder: Path, quiet: bool) -> None:
     show_results(saved, folder, quiet)
     if not saved.record["converged"]:
         raise typer.Exit(NOT_CONVERGED)
-
-
-def pairs(flag: str, form: str, values: list[str] | None) -> dict[str, str]:
-    """Repeated KEY=VALUE flags."""
-    parsed: dict[str, str] = {}
-    for text in values or ():
-        key, _, value = (part.strip() for part in text.partition("="))
-        require(key and value, f"{flag} '{text}': write it as {form}.")
-        require(key not in parsed, f"{flag}: {key} is given twice. Keep one.")
-        parsed[key] = value
-    return parsed

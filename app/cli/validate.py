@@ -2,20 +2,26 @@
 
 import runpy
 import sys
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from epiberg.cli.options import Chains, Draws, ReadingFlags, Warmup, with_shared_flags
+from epiberg.cli.options import Chains, CountFlags, Draws, RunFlags, Warmup, with_shared_flags
 
 _OTHER_NAMES = {"backprojection": "backproject", "flu": "flu-calibrate", "flu-calibration": "flu-calibrate"}
 
 
+@dataclass(frozen=True)
+class ValidateFlags(CountFlags, RunFlags):
+    pass
+
+
 @with_shared_flags
 def validate(
-    flags: ReadingFlags,
+    flags: ValidateFlags,
     model: Annotated[str, Argument(metavar="MODEL", help="A built-in model, or your own as FILE.py:NAME.")],
     file: Annotated[
         str | None, Argument(metavar="[FILE]", help="A table whose layout the simulated ones copy.")
@@ -36,7 +42,8 @@ def validate(
     and flu-calibrate. The exit status is 3 if the model fails.
     """
     import epiberg
-    from epiberg.cli.running import reading_options, run_study
+    from epiberg.cli.reading import reading_options
+    from epiberg.cli.running import run_study
 
     if model == "hiv" and file:  # as its own command is spelled
         model, file = f"hiv-{file}", None

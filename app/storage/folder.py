@@ -28,11 +28,15 @@ def read_record(folder: Path) -> dict[str, Any]:
     return record
 
 
-def check_writable(folder: Path) -> None:
-    """Refuse, before any long work, a folder that cannot take results."""
+def check_folder(folder: Path) -> None:
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     require(nearest.is_dir(), f"{nearest} is not a folder. Choose another --out.")
     require(os.access(nearest, os.W_OK), f"{nearest} cannot be written to. Choose another --out.")
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse, before any long work, a folder that cannot take results."""
+    check_folder(folder)
     present = [
         name for name in (RECORD, REPORT, ESTIMATES, POSTERIOR, SIMULATION) if (folder / name).exists()
     ]

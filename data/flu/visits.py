@@ -1,6 +1,7 @@
 """Weekly outpatient visits, perhaps by age band and county."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,16 @@ from epiberg.data import cells
 from epiberg.data.calendar import Calendar
 from epiberg.data.errors import require
 from epiberg.data.options import ReadOptions
-from epiberg.data.periods import check_repeats, mark_absent, place_rows
 from epiberg.data.reading.bands import band_label, parse_band
 from epiberg.data.roles import Role
 from epiberg.data.sources import Origin, Source
-from epiberg.data.strata import set_aside_overlaps
+from epiberg.data.structure.corrections import apply_corrections, note_corrections
+from epiberg.data.structure.count_table import mark_absent, parts_of_one_count
+from epiberg.data.structure.measures import keep_outpatients
+from epiberg.data.structure.running_totals import new_by_period
+from epiberg.data.structure.wide import dates_down
 from epiberg.data.table import Table
-from epiberg.data.times import TIME_ROLES, read_ticks
+from epiberg.data.times import RELEASE, TIME_ROLES, read_ticks
 
 ALL_VISITS = Role(("all_visits",), ("total_(visits|patients)|健保就診總人次|(急診)?就診總人次",))
 VISITS = Role(
@@ -26,9 +30,12 @@ VISITS = Role(
         "(.*_)?visits(_.*)?",
         "cases|counts?|n",
     ),
+    adds=True,
 )
 AGE_BAND = Role(("age_band", "age"), ("age|age_group|ages|年齡別|年齡層|年龄组|연령대?",))
 COUNTY = Role(("county",), ("縣市別?|city|province|state",))
+_ROLES = (*TIME_ROLES, VISITS, ALL_VISITS, AGE_BAND, COUNTY, RELEASE)
+_OPTIONS = ("absent", "weeks", "week_dates", "counts", "blanks", "pool", "from_", "until")
 
 
 @dataclass(frozen=True)
@@ -57,18 +64,18 @@ class Visits:
 
 
 def read_visits(source: Source, options: ReadOptions | None = None) -> Visits:
-    table = Table(source, (*TIME_ROLES, VISITS, ALL_VISITS, AGE_BAND, COUNTY), options)
-    require(not table.options.line_list, "Visits are weekly totals, not a line list. Drop line_list.")
-    set_aside_overlaps(table)
-    ticks, everyone, header = read_ticks(table), table.find(ALL_VISITS), table.need(VISITS)
-    periods, calendar, counts = place_rows(table, ticks, table.parse(header, cells.count), True)
+    table = Table(source, _ROLES, options, _OPTIONS, partial(dates_down, "visits"))
+    keep_outpatients(table)
+    ticks, everyone = read_ticks(table), table.find(ALL_VISITS)
+    headers = [table.use(VISITS, header) for header in table.all_chosen(VISITS)] or [table.need(VISITS)]
+    age, county = table.find(AGE_BAND), table.find(COUNTY)
+    rows = parts_of_one_count(table, ticks, VISITS, headers, [name for name in (age, county) if name])
+    periods, calendar, counts = rows.periods, rows.calendar, rows.values
     require(
         calendar.unit == "week",
         f"{table.name}: these counts are by {calendar.unit}. Give weekly totals, each dated by its first "
         "day.",
     )
-    age, county = table.find(AGE_BAND), table.find(COUNTY)
-    check_repeats(table, periods, calendar, VISITS, [name for name in (age, county) if name])
     by_age, ages = pd.factorize(_age_bands(table, age)) if age else (0 * periods, [])
     by_county, counties = pd.factorize(table.labels(county)) if county else (0 * periods, [])
 
@@ -78,17 +85,31 @@ def read_visits(source: Source, options: ReadOptions | None = None) -> Visits:
         return grid
 
     visits, listed = summed(counts), summed(np.ones(len(periods))) > 0
-    mark_absent(table, visits.sum(axis=(1, 2)), periods, calendar)
+    if rows.differenced:  # a total after a gap spans several weeks
+        missing = np.isnan(visits) | ~listed
+        visits[1:][missing[:-1] & ~missing[1:] & ((~missing).cumsum(axis=0)[:-1] > 0)] = np.nan
+        visits[np.isnan(new_by_period(rows))] = np.nan
+    visits = _corrected(visits, calendar, table.origin)
+    mark_absent(rows, visits.sum(axis=(1, 2)))
     all_visits = None
     if everyone:
         totals = table.parse(everyone, cells.count)
-        table.refuse(counts > totals, header, f"this is more than '{everyone}'. Check which column is which.")
+        table.refuse(
+            counts > totals, headers[0], f"this is more than '{everyone}'. Check which column is which."
+        )
         all_visits = summed(totals)
     table.origin.notes.append(f"{np.nansum(visits):,.0f} visits in {len(visits):,} weeks.")
     listed |= table.options.absent == "zero"
     return Visits(
         visits, all_visits, listed, list(map(str, ages)), list(map(str, counties)), calendar, table.origin
     )
+
+
+def _corrected(visits: np.ndarray, calendar: Calendar, origin: Origin) -> np.ndarray:
+    each = [apply_corrections(series, np.zeros(len(series))) for series in visits.reshape(len(visits), -1).T]
+    values, _, taken, too_large = np.array(each).transpose(1, 2, 0)
+    note_corrections(taken.sum(axis=1), too_large.sum(axis=1), calendar, origin)
+    return values.reshape(visits.shape)
 
 
 def _age_bands(table: Table, header: str) -> np.ndarray:

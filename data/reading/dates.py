@@ -14,7 +14,12 @@ ORDERS = {
     "year-first": "year first",
     "minguo": "in Minguo years",
 }
+FROM_1904 = "1904"
 MINGUO = 1911
+BUDDHIST = 543
+BUDDHIST_YEARS = range(2440, 2660)
+_JAPANESE_ERAS = {"令和": 2018, "r": 2018, "平成": 1988, "h": 1988}
+_JAPANESE_YEAR = re.compile(r"^(令和|平成|[rh])\s*(\d\d?|元)(?=\s*[年./-])")
 _MONTHS = (
     "jan|janv|january|januar|jän|janvier|ene|enero|gen|gennaio|januari|janeiro",
     "feb|febr|february|februar|fév|févr|février|febrero|febbraio|februari|fev|fevereiro",
@@ -39,15 +44,15 @@ _MARKED = re.compile(
 )
 _THREE_PARTS = re.compile(r"(?P<era>民[國国]\s*)?(\d{1,4})\s*([-/. ])\s*(\d\d?)\s*\3\s*(\d{1,4})\.?")
 _SERIAL = re.compile(r"(\d{4,5})([.,]\d+)?")
-_SERIAL_ZERO = date(1899, 12, 30)
+_SERIAL_ZEROS = {False: date(1899, 12, 30), True: date(1904, 1, 1)}
 
 
 def looks_like_date(text: str) -> bool:
-    return bool(_readings(tidy(text), False))
+    return bool(_readings(tidy(text), None))
 
 
 def as_iso_dates(
-    texts: list[str], stated: str | None, taiwanese: bool, numbers_too: bool
+    texts: list[str], stated: str | None, taiwanese: bool, numbers_too: bool, from_1904: bool = False
 ) -> tuple[list[str], str | None]:
     """Written as year-month-day, and the order that was chosen if one had to be.
 
@@ -55,7 +60,9 @@ def as_iso_dates(
 
     With `numbers_too`, serial numbers and runs of digits like 20200220 are dates.
     """
-    readings = [_readings(text, numbers_too) for text in texts]
+    serial_zero = _SERIAL_ZEROS[from_1904 or stated == FROM_1904] if numbers_too else None
+    stated = None if stated == FROM_1904 else stated
+    readings = [_readings(text, serial_zero) for text in texts]
     dated = [each for each in readings if each]
     orders = [order for order in ([stated] if stated else ORDERS) if all(each.get(order) for each in dated)]
     if not orders:  # the caller names the first row that breaks the likeliest convention
@@ -66,6 +73,15 @@ def as_iso_dates(
     return [
         str(each[order]) if order in each else text for text, each in zip(texts, readings, strict=True)
     ], order if mattered else None
+
+
+def has_buddhist_year(text: str) -> bool:
+    years = re.findall(r"(?<![\d.:])\d{4}(?!\d)|^\d{4}(?=\d{4}$)|(?<=\d\.)\d{4}$", text)
+    return any(int(year) in BUDDHIST_YEARS for year in years)
+
+
+def common_era(year: int) -> int:
+    return year - BUDDHIST * (year in BUDDHIST_YEARS)
 
 
 def four_digit_year(year: int) -> int:
@@ -93,16 +109,23 @@ def _choose(
     )
 
 
-def _readings(text: str, numbers_too: bool) -> dict[str, date]:
-    """The date under each order that can read the text. A spelling with one meaning has it under all."""
+def _readings(text: str, serial_zero: date | None) -> dict[str, date]:
+    """The date under each order that can read the text. A spelling with one meaning has it under all.
+
+    Plain numbers are dates only if there is a `serial_zero`.
+    """
+    text = _JAPANESE_YEAR.sub(
+        lambda era: str(_JAPANESE_ERAS[era[1]] + int(era[2].replace("元", "1"))),
+        _AROUND.sub("", text.lower()),
+    )
     found = {}
-    for order, parts in _parts(_AROUND.sub("", text.lower()), numbers_too).items():
+    for order, (year, month, day) in _parts(text, serial_zero).items():
         with suppress(ValueError):
-            found[order] = date(*parts)
+            found[order] = date(common_era(year), month, day)
     return found
 
 
-def _parts(text: str, numbers_too: bool) -> dict[str, tuple[int, int, int]]:
+def _parts(text: str, serial_zero: date | None) -> dict[str, tuple[int, int, int]]:
     if match := _MARKED.fullmatch(text):
         return _year_first(match[3], int(match[4]), int(match[5]), bool(match["era"]), "년" not in text)
     if match := _THREE_PARTS.fullmatch(text):
@@ -119,10 +142,10 @@ def _parts(text: str, numbers_too: bool) -> dict[str, tuple[int, int, int]]:
             "day-first": (year, middle, int(first)),
             "month-first": (year, int(first), middle),
         }
-    if numbers_too and (match := re.fullmatch(r"(\d{3,4})(\d\d)(\d\d)(\.0)?", text)):
+    if serial_zero and (match := re.fullmatch(r"(\d{3,4})(\d\d)(\d\d)(\.0)?", text)):
         return _year_first(match[1], int(match[2]), int(match[3]), False, True)
-    if numbers_too and (match := _SERIAL.fullmatch(text)):
-        return dict.fromkeys(ORDERS, (_SERIAL_ZERO + timedelta(int(match[1]))).timetuple()[:3])
+    if serial_zero and (match := _SERIAL.fullmatch(text)):
+        return dict.fromkeys(ORDERS, (serial_zero + timedelta(int(match[1]))).timetuple()[:3])
     return _with_named_month(text)
 
 

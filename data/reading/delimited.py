@@ -17,7 +17,7 @@ from epiberg.data.reading.grid import Grid, categorical, require_size
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
 HEAD_ROWS = 1000
 _SAMPLE_BYTES = 2**20
-_SHORTENED = 16
+SHORTENED = 16
 
 
 def read_delimited(text: bytes, name: str) -> Grid:
@@ -40,15 +40,16 @@ def read_delimited(text: bytes, name: str) -> Grid:
             for i in range(width)
         ]
         read = partial(_read, text, separator, width)
-        frame = read(dtype={i: f"S{_SHORTENED}" if rare[i] else "category" for i in range(width)})
+        frame = read(dtype={i: f"S{SHORTENED}" if rare[i] else "category" for i in range(width)})
     except (pd.errors.ParserError, csv.Error) as error:
         raise InputError(_explained(str(error), name)) from None
-    columns = [np.asarray(frame[i], f"S{_SHORTENED}") if rare[i] else frame[i].array for i in range(width)]
+    columns = [np.asarray(frame[i], f"S{SHORTENED}") if rare[i] else frame[i].array for i in range(width)]
 
     def whole(place: int) -> pd.Categorical:
         column: Any = columns[place]
         colons = np.strings.find(column, b":")
-        if ((cut := np.strings.str_len(column) == _SHORTENED) & (colons < 8))[len(head) :].any():
+        cut = np.strings.str_len(column) == SHORTENED
+        if (cut & ((colons < 8) | (np.strings.find(column, b" day") >= 0)))[len(head) :].any():
             return categorical(read(dtype=object, usecols=[place])[place].to_numpy())
         # Only times of day were cut off, and no reader uses them.
         short = categorical(

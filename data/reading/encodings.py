@@ -11,7 +11,7 @@ from contextlib import suppress
 
 from epiberg.data.errors import InputError, require
 
-LEGACY = {"cp950": "Big5", "gb18030": "GB18030", "cp949": "CP949", "cp1252": "CP1252"}
+LEGACY = {"cp950": "Big5", "gb18030": "GB18030", "cp949": "CP949", "cp932": "Shift-JIS", "cp1252": "CP1252"}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -23,10 +23,12 @@ _EVERYDAY = {
     "cp950": ("big5", 0xA440, 0xC67E, 5401),
     "gb18030": ("gb2312", 0xB0A1, 0xD7F9, 3755),
     "cp949": ("euc_kr", 0xB0A1, 0xC8FE, 2350),
+    "cp932": ("shift_jis", 0x889F, 0x9872, 2965),
 }
 _FAMILIAR = set(
     "年月日週周期季度別别縣县市省區区鄉镇鎮台臺北中南東东西高新民國国病例數数人次發发確确診诊就齡龄歲岁性男女合計计總总死亡備备註注資资料來来源流感"
     "년월일주날짜자발병확진환수건합계지역시도구군서울부산남여성연령세비고출처사망"
+    "発症陽者検査県都道府付曜代歳齢報告公表患規累染件施村町京阪"
 )
 _SAMPLE = 2**16
 _RARE, _SURE = 16.0, 3.0
@@ -46,7 +48,7 @@ def as_utf8(content: bytes, name: str, stated: str | None = None) -> tuple[bytes
         text = content if codec == "utf-8" and not stated else content.decode(codec).encode()
     except LookupError:
         raise InputError(
-            f"--encoding: '{stated}' is not known. Try utf-8, big5, gb18030, cp949 or cp1252."
+            f"--encoding: '{stated}' is not known. Try utf-8, big5, gb18030, cp949, cp932 or cp1252."
         ) from None
     except UnicodeError as error:
         row = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
@@ -135,6 +137,8 @@ def _surprise_of_ideograph(character: str, codec: str) -> float:
     code = int.from_bytes(character.encode(ancestor, "ignore"))
     if character in "\u3000，。、：（）～" or "０" <= character <= "９":
         return 6.0
+    if codec == "cp932" and "ぁ" <= character <= "ー":
+        return 5.0
     if not first <= code <= last:
         return _RARE
     return 4.5 if character in _FAMILIAR else math.log(everyday)

@@ -1,11 +1,25 @@
-"""pandas objects."""
+"""pandas and Polars objects."""
 
 import hashlib
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epiberg.data.reading.grid import Grid, require_size
+
+
+def is_polars(source: object) -> bool:
+    kind = type(source)
+    return kind.__module__.startswith("polars.") and kind.__name__ in ("DataFrame", "LazyFrame", "Series")
+
+
+def from_polars(source: Any) -> pd.DataFrame | pd.Series:
+    """Through NumPy, since Polars' own conversion needs PyArrow."""
+    if type(source).__name__ == "Series":
+        local = source.dt.replace_time_zone(None) if getattr(source.dtype, "time_zone", None) else source
+        return pd.Series(local.to_numpy())
+    return pd.DataFrame({column.name: from_polars(column) for column in source.lazy().collect()})
 
 
 def read_frame(source: pd.DataFrame | pd.Series, name: str) -> tuple[Grid, str]:
@@ -25,7 +39,8 @@ def read_frame(source: pd.DataFrame | pd.Series, name: str) -> tuple[Grid, str]:
     require_size(len(frame), len(frame.columns), name)
     grid, digest = Grid([], [[str(header) for header in frame.columns]], first_row=0), hashlib.sha256()
     for header, values in frame.items():
-        values = values.dt.normalize() if values.dtype.kind == "M" else values
+        if values.dtype.kind == "M":  # the zone goes first, since some days have no midnight in it
+            values = pd.Series(pd.DatetimeIndex(values).tz_localize(None).normalize())
         codes, distinct = pd.factorize(values.astype(str) if values.dtype == object else values)
         merged, texts = pd.factorize(np.array([str(header), *distinct.astype(str), ""], object))
         codes = np.append(merged[0], merged[np.where(codes < 0, -1, codes + 1)])

@@ -23,6 +23,8 @@ class Grid:
         head: the first rows in whole, each with just the cells that it was written with.
         separator: which hints at the decimal mark.
         whole: reads one of the shortened columns again, in full.
+        from_1904: a workbook says that its serial dates count from 1904.
+        source_rows: where each row stood in the source, if the grid has been rearranged.
     """
 
     columns: list[pd.Categorical | np.ndarray]
@@ -30,6 +32,8 @@ class Grid:
     separator: str = ","
     first_row: int = 1
     whole: Callable[[int], pd.Categorical] | None = None
+    from_1904: bool = False
+    source_rows: np.ndarray | None = None
 
     @classmethod
     def of(cls, rows: Sequence[list[str]], head: int) -> "Grid":
@@ -45,6 +49,12 @@ class Grid:
     def row(self, position: int) -> list[str]:
         cells = (column[position] for column in self.columns)
         return [(cell.decode(errors="ignore") if isinstance(cell, bytes) else cell).strip() for cell in cells]
+
+    def in_full(self, place: int) -> pd.Categorical:
+        if isinstance(column := self.columns[place], np.ndarray):
+            assert self.whole
+            column = self.columns[place] = self.whole(place)
+        return column
 
     def filled(self, place: int) -> np.ndarray:
         column = self.columns[place]

@@ -19,7 +19,7 @@ class Layout(NamedTuple):
     warnings: list[str]
 
 
-def find_layout(grid: Grid, header: int, name: str) -> Layout:
+def find_layout(grid: Grid, header: int, name: str, keep_totals: bool = False) -> Layout:
     names = [" ".join(cell.split()) for cell in grid.head[header]]
     filled = [grid.filled(place) for place in range(len(grid.columns))]
     occupied = np.logical_or.reduce(filled, axis=0) if filled else np.zeros(1, bool)
@@ -36,7 +36,8 @@ def find_layout(grid: Grid, header: int, name: str) -> Layout:
 
     set_aside(asides.repeats_of_header(grid, header, data), "the header again", notes)
     set_aside(asides.second_header(grid, np.flatnonzero(data[: header + 10])), "part of the header", warnings)
-    set_aside(asides.total_rows(grid, data, filled), "a total", notes)
+    if not keep_totals:
+        set_aside(asides.total_rows(grid, data, filled), "a total", notes)
     ending = asides.footnotes(grid, np.flatnonzero(data), occupied)
     set_aside([row for row in ending if not any(map(is_value, grid.row(row)))], "a footnote", notes)
     set_aside([row for row in ending if data[row]], "a footnote", warnings)

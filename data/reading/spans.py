@@ -5,7 +5,7 @@ Each parser raises ValueError with what it expected.
 
 import re
 
-from epiberg.data.reading.dates import MINGUO, MONTH_NUMBERS
+from epiberg.data.reading.dates import MINGUO, MONTH_NUMBERS, common_era
 
 _YEAR = r"(?P<year>\d{4}|1\d\d|民[國国]\s*\d{1,3})"
 _BETWEEN = r"\s*[-/_.年년]?\s*"
@@ -33,7 +33,7 @@ def year(text: str, minguo: bool = False) -> float:
         if number < 200 and (match[1] or minguo or number >= 100):
             return number + MINGUO
         if 1000 <= number <= 2999:
-            return number
+            return common_era(number)
     raise ValueError("a year of four digits, or a Minguo year (for which two digits need --dates minguo)")
 
 

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 import zipfile
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -76,7 +77,7 @@ def _grid(sheet: Any, markup: bytes, name: str) -> Grid:
             if any(row):  # a value merged down a column holds for each row; a header's second row stays empty
                 row += [""] * (left - len(row))
                 row[left - 1] = rows[top - 1][left - 1]
-    return Grid.of(rows, HEAD_ROWS)
+    return replace(Grid.of(rows, HEAD_ROWS), from_1904=sheet.parent.epoch.year == 1904)
 
 
 def _text(value: object) -> str:

@@ -9,8 +9,7 @@ from epiberg.data.options import ReadOptions
 from epiberg.data.roles import Role
 from epiberg.data.sources import Origin
 from epiberg.data.table import Table
-from epiberg.data.times import YEAR
-from epiberg.data.yearly import read_yearly
+from epiberg.data.yearly import read_yearly, yearly_table
 from epiberg.models.dataset import Dataset
 from epiberg.models.priors import prior_names, refuse_unused
 from epiberg.simulators.activity import Setting
@@ -42,7 +41,7 @@ def prepare(model: Any, source: Any, reading: ReadOptions | None) -> Dataset:
         origin = Origin("simulated, with no data", "", ["Nothing was read: this is a simulation."])
         return Dataset(arrays | {"times": times}, origin, {"time": times[::SIMULATION_EVERY]})
 
-    cells = source if isinstance(source, Table) else Table(source, (YEAR, AIDS_CASES), reading)
+    cells = source if isinstance(source, Table) else yearly_table(source, [AIDS_CASES], reading)
     table = read_yearly(cells, [AIDS_CASES])
     if not table.columns:
         raise cells.lacks(AIDS_CASES)

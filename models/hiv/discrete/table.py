@@ -9,8 +9,7 @@ from epiberg.data.errors import require
 from epiberg.data.options import ReadOptions
 from epiberg.data.roles import Role
 from epiberg.data.table import Table
-from epiberg.data.times import YEAR
-from epiberg.data.yearly import Yearly, read_yearly
+from epiberg.data.yearly import Yearly, read_yearly, yearly_table
 from epiberg.models.dataset import Dataset
 from epiberg.models.hiv.years import Increments, Prepared, fitted_years, period_labels
 from epiberg.models.priors import log_moments
@@ -25,7 +24,7 @@ BY_PERIOD = (
 
 
 def prepare_table(model: Any, source: Any, reading: ReadOptions | None) -> Dataset:
-    table = _with_stocks(Table(source, (YEAR, *ROLES), reading), model.start)
+    table = _with_stocks(yearly_table(source, ROLES, reading), model.start)
     name = table.origin.name
     fitted = fitted_years(
         table, ~np.isnan(sum(table[stock] for stock in STOCKS)), model.first_year, model.last_year

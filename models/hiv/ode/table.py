@@ -10,8 +10,7 @@ from epiberg.data.errors import require
 from epiberg.data.options import ReadOptions
 from epiberg.data.roles import Role
 from epiberg.data.table import Table
-from epiberg.data.times import YEAR
-from epiberg.data.yearly import Yearly, read_yearly
+from epiberg.data.yearly import Yearly, read_yearly, yearly_table
 from epiberg.models.dataset import Dataset
 from epiberg.models.hiv.years import Increments, Prepared, fitted_years, period_labels
 from epiberg.models.priors import refuse_unused
@@ -26,7 +25,7 @@ BY_PERIOD = (
 
 
 def prepare_table(model: Any, source: Any, reading: ReadOptions | None) -> Dataset:
-    table = _with_totals(Table(source, (YEAR, *ROLES), reading))
+    table = _with_totals(yearly_table(source, ROLES, reading))
     name = table.origin.name
     fitted = fitted_years(
         table, ~np.isnan(table["detected_total"] + table["late_total"]), model.first_year, model.last_year

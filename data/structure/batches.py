@@ -1,0 +1,108 @@
+"""Days without reporting, whose cases arrive in the next count.
+
+A series' `batched` marks each period that is counted together with the one after it.
+"""
+
+import numpy as np
+import pandas as pd
+
+from epiberg.data.calendar import WEEKDAYS, Calendar
+
+LONGEST_PAUSE = 13
+_LEAST_LEVEL, _LEAST_MISSED = 10, 15
+_HABIT_NATS, _MOST_NATS_A_WEEK = 12, 5
+
+
+def runs(marked: np.ndarray) -> np.ndarray:
+    """The first position of each run, and the position after its last."""
+    return np.flatnonzero(np.diff(np.concatenate([[0], marked, [0]]))).reshape(-1, 2)
+
+
+def batch_ends(batched: np.ndarray) -> np.ndarray:
+    """For each period, the one whose count holds its cases: one past the last, if that is still to come."""
+    positions = np.where(batched, len(batched), np.arange(len(batched)))
+    return np.minimum.accumulate(positions[::-1])[::-1]
+
+
+def find_batches(values: np.ndarray, unit: str, zeros: str | None) -> np.ndarray:
+    """A zero is no report if the counts around it are too large for chance, or its weekday is zero by habit."""
+    zero = values == 0
+    if zeros == "real" or (zeros is None and unit not in ("day", "week")):
+        return zero & False
+    if zeros == "batched":
+        return _before_a_count(values, zero)
+    quiet = _too_sudden(values, zero)
+    if unit == "day":
+        level = _weekly_mean(values)
+        if len(runs(quiet)) >= 3:
+            quiet |= _trickles(values, level)
+        quiet |= _habitual(zero, level)
+    return _before_a_count(values, quiet)
+
+
+def describe_batches(batched: np.ndarray, calendar: Calendar) -> str:
+    periods, unit = np.flatnonzero(batched), calendar.unit
+    usual = ""
+    if unit == "day" and calendar.dated:
+        by_weekday = np.bincount([calendar.weekday(period) for period in periods], minlength=7)
+        names = [f"{WEEKDAYS[day]}s" for day in np.flatnonzero(by_weekday >= max(3, by_weekday.max() / 2))]
+        usual = f", mostly {' and '.join(filter(None, [', '.join(names[:-1]), *names[-1:]]))}" * bool(names)
+    first, end = max(runs(batched), key=lambda run: run[1] < len(batched))
+    example = (
+        f": that of {calendar.label(end)} is the total of {end - first + 1} {unit}s"
+        if end < len(batched)
+        else ""
+    )
+    pending = f" The last {unit}(s) have not been reported yet, and are unobserved." * bool(batched[-1])
+    return (
+        f"{len(periods):,} {unit}(s) had no report, or next to none{usual}. Their cases are in the next "
+        f"count{example}.{pending}"
+    )
+
+
+def _weekly_mean(values: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(pd.Series(values).rolling(7, min_periods=1, center=True).mean().to_numpy())
+
+
+def _mean(values: np.ndarray) -> float:
+    return np.nanmean(values) if np.isfinite(values).any() else 0.0
+
+
+def _too_sudden(values: np.ndarray, zero: np.ndarray) -> np.ndarray:
+    found = np.zeros(len(values), bool)
+    for first, end in runs(zero):
+        before = values[max(first - 7, 0) : first]
+        if end < len(values):
+            level = min(_mean(before), _mean(values[first : max(first + 7, end + 1)]))
+            abrupt = values[end] >= level / 2
+        else:
+            level = min(_mean(before), _mean(before[-1:]))
+            abrupt = end - first < 7
+        found[first:end] = abrupt and level >= _LEAST_LEVEL and (end - first) * level >= _LEAST_MISSED
+    return found
+
+
+def _trickles(values: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """On the days that an agency skips, a few cases may still come in by another route."""
+    low = (level >= 50) & (values <= 0.2 * level)
+    padded = np.pad(low, 7)
+    return low & (padded[:-14] | padded[14:] | (values <= 0.05 * level))
+
+
+def _habitual(zero: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """The surprise of a zero is that of a very noisy count, a negative binomial of size 2."""
+    surprise = np.minimum(2 * np.log1p(level / 2), _MOST_NATS_A_WEEK)
+    found = np.zeros(len(zero), bool)
+    for weekday in range(7):
+        for first, end in runs(zero[weekday::7]):
+            found[weekday::7][first:end] = surprise[weekday::7][first:end].sum() >= _HABIT_NATS
+    return found
+
+
+def _before_a_count(values: np.ndarray, quiet: np.ndarray) -> np.ndarray:
+    """A pause needs a count to end it, unless the series ends first."""
+    batched = quiet.copy()
+    for first, end in runs(quiet):
+        if end - first > LONGEST_PAUSE or (end < len(values) and np.isnan(values[end])):
+            batched[first:end] = False
+    return batched

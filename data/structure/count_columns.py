@@ -1,0 +1,115 @@
+"""Which columns hold the counts. A table with none is a line list."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from epiberg.data import cells
+from epiberg.data.errors import Ambiguous, InputError, require, typed
+from epiberg.data.reading.words import simplify
+from epiberg.data.roles import Role
+from epiberg.data.structure.measures import kind_of, name_different_measures
+from epiberg.data.structure.periods import MOST_PERIODS
+from epiberg.data.structure.totals import names_everyone
+from epiberg.data.table import Table
+from epiberg.data.times import DATE, RELEASE
+
+_COUNTED = "onsets|cases|counts?|deaths|visits|incidence|admissions|diagnoses"
+COUNT = Role(
+    ("onsets", "count", "cases"),
+    (
+        r"(new_|daily_)?(cases|counts?|incidence)|case_count|n|number|confirm(ed)?|ili_?total",
+        r"(新增|確定|确诊|確診|[發发]病)?(病例|個案|人)[數数]|(類流感|流感及).*人次|(신규_?)?(확진자|환자|발생)_?수?|건수"
+        r"|(新規)?(陽性|感染|患|発症)者数",
+        r"(neue_)?fälle|faelle|anzahl|fallzahl|(nouveaux_|nombre_de_)?cas|casos|casi|aantal",
+        rf"total_({_COUNTED})|({_COUNTED})_total",
+        rf"(.*_)?({_COUNTED})(_.*)?",
+    ),
+    adds=True,
+)
+ABOUT_A_PERSON = re.compile(
+    r"(.*_)?(age|id|sex|gender|no|code|case|row|index|unnamed)(_.*)?|\d*|.*(年[齡龄]|[編编序][號号]|나이|연령|번호|alter)"
+)
+_RATE = re.compile(r"(.*_)?(per_\d+k?|rate|percent)(_.*)?")
+
+
+def named_counts(table: Table) -> list[str]:
+    """In a line list, a column such as `cases_id` or `date_of_visits` holds no count."""
+    if table.options.line_list:
+        require(not table.chosen(COUNT), "A line list has no column of counts: drop --line-list or --column.")
+        return []
+    if table.chosen(COUNT):
+        headers = [table.use(COUNT, header) for header in table.all_chosen(COUNT)]
+    else:
+        found = COUNT.candidates(table.unused)
+        if all(table.holds(h, cells.day) or "id" in simplify(h).split("_") for h in found):
+            return []
+        headers = [
+            table.use(COUNT, found[0] if len(found) == 1 else _one_of(table, found, table.asks(COUNT, found)))
+        ]
+        require(
+            not _RATE.fullmatch(simplify(headers[0])),
+            f"{table.name}: column '{headers[0]}' looks like a rate. Give counts, or confirm it with --column.",
+        )
+    if table.holds(headers[0], cells.flag) and not table.holds(headers[0], cells.number):
+        raise InputError(
+            f"{table.name}: column '{headers[0]}' says yes or no, and counts nothing. If each row is one "
+            "case, pass --line-list."
+        )
+    return headers
+
+
+def unnamed_counts(table: Table, times: np.ndarray) -> list[str]:
+    """A lone numeric column beside times that never repeat, or the total of several."""
+    if table.options.line_list:
+        return []
+    numeric = [
+        header
+        for header in table.unused
+        if table.holds(header, cells.number, 0.5) and not any(r.candidates([header]) for r in (DATE, RELEASE))
+    ]
+    one_each = len(times) <= MOST_PERIODS and pd.Series(times).dropna().is_unique
+    doubtful = [header for header in numeric if not ABOUT_A_PERSON.fullmatch(simplify(header))]
+    if one_each and doubtful and len(table.unused) == 1:
+        return [table.use(COUNT, doubtful[0])]
+    if doubtful or (numeric and one_each and len(times) >= 8):
+        question = f"{table.lacks(COUNT)} If each row is one case, pass --line-list."
+        return [table.use(COUNT, _one_of(table, numeric, InputError(question)))]
+    return []
+
+
+def _one_of(table: Table, headers: list[str], question: InputError) -> str:
+    """The column that is the total of the others, if they are regions or the like and not different measures."""
+    if len(headers) < 2 or name_different_measures(headers):
+        raise question
+    if len(headers) > 2 and (total := _total_of(table, headers)):
+        table.origin.notes.append(
+            f"Column '{total}' is the total of the {len(headers) - 1} others, which were set aside."
+        )
+        return total
+    parts = "+".join(headers) if len(headers) <= 8 else f"{headers[0]}+{headers[1]}+..."
+    raise Ambiguous(
+        f"{question} To add columns, join them with +, as in --column {typed(f'onsets={parts}')}."
+    )
+
+
+def _total_of(table: Table, headers: list[str]) -> str | None:
+    """By its name, if the arithmetic is near; and otherwise only if it is exact, often, and hardly by chance."""
+    try:
+        values = np.nan_to_num([table.parse(header, _number_or_zero) for header in headers])
+    except InputError:
+        return None
+    largest = int(values.sum(axis=1).argmax())
+    total, parts = values[largest], np.delete(values, largest, axis=0)
+    gap = np.abs(total - parts.sum(axis=0))
+    if names_everyone(headers[largest]):
+        return headers[largest] if gap.sum() <= 0.15 * total.sum() else None
+    # Two columns that add up to a third may as well be positives, negatives and tests.
+    enough = len(parts) > 2 or kind_of(headers[largest]) == "cases"
+    mixed = total[parts.max(axis=0) < total]
+    return headers[largest] if enough and not gap.any() and np.log(4 * np.pi * mixed).sum() / 2 > 14 else None
+
+
+def _number_or_zero(text: str) -> float:
+    return cells.number(text) if cells.accepts(cells.number, text) else 0

@@ -1,0 +1,67 @@
+"""The steps from a table of counts to rows that can be added, in the order in which they must be taken."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from epiberg.data.calendar import STRIDE
+from epiberg.data.roles import Role
+from epiberg.data.structure.measures import refuse_mixed_measures
+from epiberg.data.structure.periods import place_rows
+from epiberg.data.structure.releases import keep_latest_release
+from epiberg.data.structure.rows import CountRows
+from epiberg.data.structure.running_totals import take_differences
+from epiberg.data.structure.strata import find_strata, note_sums, refuse_repeats
+from epiberg.data.structure.suppressed import parse_counts
+from epiberg.data.structure.totals import count_each_case_once
+from epiberg.data.table import Table
+from epiberg.data.times import Ticks
+
+
+def parts_of_one_count(
+    table: Table, ticks: Ticks, role: Role, headers: list[str], kept_apart: Collection[str] = ()
+) -> CountRows:
+    """Rows of new counts in which each case appears once. `headers` are the columns of counts, to be added."""
+    times = pd.factorize(ticks.times, use_na_sentinel=False)[0]
+    strata = find_strata(table, times, role, kept_apart)
+    refuse_mixed_measures(table, strata)
+    values, margins = zip(*(parse_counts(table, header) for header in headers), strict=True)
+    known = [each for each in margins if each is not None]
+    rows, _ = place_rows(
+        table, ticks, "+".join(headers), sum(values[1:], values[0]), np.sum(known, axis=0) if known else None
+    )
+    rows.strata = strata
+    keep_what_can_be_added(rows, kept_apart)
+    take_differences(rows)
+    if rows.lead_in:
+        rows.keep(rows.periods > 0)
+        rows.periods = rows.periods - 1
+        rows.calendar = replace(rows.calendar, first=rows.calendar.first + STRIDE[rows.calendar.unit])
+    return rows
+
+
+def keep_what_can_be_added(rows: CountRows, kept_apart: Collection[str] = ()) -> None:
+    keep_latest_release(rows)
+    refuse_repeats(rows)
+    count_each_case_once(rows, kept_apart)
+    note_sums(rows, kept_apart)
+
+
+def mark_absent(rows: CountRows, totals: np.ndarray) -> np.ndarray:
+    """The totals by period, with those of periods that have no row as the user wants them."""
+    unit, origin = rows.calendar.unit, rows.table.origin
+    if blank := int(np.isnan(totals).sum()):
+        origin.notes.append(f"{blank} {unit}(s) with a missing count are unobserved, not zero.")
+    absent = np.bincount(rows.periods, minlength=len(totals)) == 0
+    if not absent.any():
+        return totals
+    which = (
+        f"{absent.sum()} {unit}(s) have no row, the first being {rows.calendar.label(int(absent.argmax()))}"
+    )
+    if rows.table.options.absent == "zero":
+        origin.notes.append(f"{which}. They count as zero.")
+        return totals
+    origin.warnings.append(f"{which}. They are unobserved; pass --absent zero if they had no cases.")
+    return np.where(absent, np.nan, totals)

@@ -1,0 +1,85 @@
+"""Rows that count different things, such as cases and deaths, and so must not be added."""
+
+import re
+from collections.abc import Iterable
+
+from epiberg.data import cells
+from epiberg.data.errors import Ambiguous, listed, typed
+from epiberg.data.reading.grid import where_text
+from epiberg.data.reading.words import simplify, spellings
+from epiberg.data.table import Table
+
+_MOST_MEASURES = 200
+_OUTPATIENT = re.compile("out_?patients?|門診|门诊|외래")
+_HEADER = re.compile(
+    r"(.*_)?(indi[ck]at(or|eur|ore)|indicador|measure(ment)?|metric|variable|variabile|signal|statistic|series"
+    r"|target|parameter|kennzahl|merkmal|mesure|medida|misura|wskaźnik|ukazatel|mittari|gösterge|показатель)"
+    r"(e?s|en)?(_(name|id|code|type|label))?|.*(指[標标]|[項项]目|지표|항목).*"
+)
+# The first kind that fits is a label's, so that `fatal cases` are deaths.
+_KINDS = {
+    "rate": "rates?|per_?\\d+k?|percent\\w*|proportion|positivity|inzidenz|taux|tasa|tasso|average|avg|.*(率|율).*",
+    "deaths": "deaths?|dead|died|deceased|fatal\\w*|mortality|todes\\w*|tote|(ver|ge)storben\\w*|d[ée]c[èe]s|morts?"
+    "|muert[eo]s|fallecid[oa]s|defunciones|[óo]bitos|mortes|deceduti|decessi|overled\\w+|sterfte|d[öø]d\\w*"
+    "|avlidna|kuol\\w+|zgony|[úu]mrt[íi]|vefat|ölüm\\w*|смерт\\w*|умер\\w*|kematian|meninggal|.*(死|사망).*",
+    "intensive care": "icu|intensiv\\w*|ventilat\\w+|r[ée]animation|uci|uti|.*(重症|중증).*",
+    "admissions": "admi(ssions?|tted)|hosp|hospitali[sz]\\w+|ingres(os|ados)|interna\\w*(dos|ç[õo]es|coes|mentos)"
+    "|ricover\\w+|\\w*opnames?|inl[äa]gg\\w+|indl[æa]g\\w+|госпитализ\\w*|.*(入院|입원).*",
+    "recoveries": "recover\\w+|discharge[ds]|cured|genesen\\w*|gu[ée]ri\\w*|recuperad[oa]s|guariti|hersteld"
+    "|выздоров\\w*|sembuh|.*(治[愈癒]|退院|出院|回復|완치).*",
+    "tests": "tests?|tested|testing|teste[sr]|testen|testungen|getestet\\w*|testy|specimens?|samples?|pruebas"
+    "|tamponi|d[ée]pistages?|тест\\w*|.*(検査|檢驗|檢測|检测|검사).*",
+    "negatives": "negativ\\w*|n[ée]gatifs?|.*([陰阴]性|음성).*",
+    "vaccinations": "vaccinations?|doses?|impfungen|.*接[種种][數数].*",
+    "active cases": "active|activ[oa]s|aktive?|actifs|attivi",
+    "running total": "cum|cumul\\w*|kumul\\w+|ac+umula\\w+|.*(累[計计積积]|누적).*",
+    "cases": "cases?|confirm\\w+|infect\\w+|positi\\w+|onsets?|\\w*(f[äa]e?lle|infektionen)|cas|casos|casi"
+    "|contagi\\w*|gevallen|besmettingen|fall|tilf\\w+|tapau\\w+|przypadki|zakażenia|případy|vaka\\w*|случа\\w+"
+    "|kasus|.*([陽阳]性|感染|[確确][診诊]|病例|患者|확진).*",
+}
+_PATTERNS = {kind: re.compile(rf"(^|_)({words})(_|$)") for kind, words in _KINDS.items()}
+
+
+def kind_of(label: str) -> str | None:
+    """What a label or a header says is counted, if it says."""
+    forms = spellings(label[:100])
+    return next((kind for kind, words in _PATTERNS.items() if any(map(words.search, forms))), None)
+
+
+def name_different_measures(labels: Iterable[str]) -> bool:
+    return len(set(map(kind_of, labels)) - {None}) > 1
+
+
+def names_the_measure(header: str) -> bool:
+    return any(map(_HEADER.fullmatch, spellings(header)))
+
+
+def refuse_mixed_measures(table: Table, headers: Iterable[str]) -> None:
+    """`headers` are the columns that tell a period's rows apart."""
+    for header in headers:
+        labels = [label for label in table.column(header).categories[: _MOST_MEASURES + 1] if label.strip()]
+        if header in (*table.selected, *table.pooled) or table.holds(header, cells.day):
+            continue
+        if names_the_measure(header) or (len(labels) <= _MOST_MEASURES and name_different_measures(labels)):
+            example = next((label for label in labels if kind_of(label) == "cases"), labels[0])
+            raise Ambiguous(
+                f"{table.name}: column '{header}' holds different measures ({listed(labels, most=8)}), which "
+                f"cannot be added. Choose one, as with --where {typed(f'{header}={example}')}. If they are "
+                f"parts of one count, pass --pool {typed(header)}."
+            )
+
+
+def keep_outpatients(table: Table) -> None:
+    """Taiwan CDC's files list inpatients beside them. A column that the user has dealt with is left alone."""
+    for header in table.unused:
+        if header in (*table.selected, *table.pooled):
+            continue
+        if any(_OUTPATIENT.fullmatch(simplify(text)) for text in table.sample(header)):
+            column = table.column(header)
+            outpatient = where_text(column, lambda text: _OUTPATIENT.fullmatch(simplify(text)))
+            if not outpatient.all():
+                table.keep(outpatient)
+                table.origin.notes.append(
+                    f"Only outpatient rows are used. {(~outpatient).sum():,} others were set aside; choose "
+                    f"them with --where '{header}={column[outpatient.argmin()]}'."
+                )

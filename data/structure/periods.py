@@ -1,0 +1,119 @@
+"""Places a table's rows on a calendar of days, weeks, months, quarters or years."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from epiberg.data.calendar import STRIDE, WEEKDAYS, Calendar
+from epiberg.data.errors import listed, require
+from epiberg.data.options import refuse_options
+from epiberg.data.reading.words import spellings
+from epiberg.data.structure.rows import CountRows
+from epiberg.data.structure.window import keep_window, set_aside_strays
+from epiberg.data.table import Table
+from epiberg.data.times import Ticks
+
+MOST_PERIODS = 20_000
+_MOST_UNDATED = 0.1
+_SATURDAY = 5
+_WEEK_DATES = {
+    "start": re.compile(
+        r"(^|_)(week)?(start\w*|begin\w*|commenc\w*|of$|w_c|from|d[ée]but|in[ií]cio|inizio|desde|von|ab)(_|$)"
+        r"|wochen(beginn|anfang)|[開开]始|起|시작"
+    ),
+    "end": re.compile(
+        r"(^|_)(week|wk)?(end(s|ed|ing|e)?(date)?|w_e|to|through|until|fin|fine|fim|final|hasta|bis|eind\w*|slut\w*)(_|$)"
+        r"|wochenende|終了|[結结]束|截[至止]|[週周]末|迄|종료"
+    ),
+}
+
+
+def place_rows(
+    table: Table, ticks: Ticks, header: str | None, values: np.ndarray, margins: np.ndarray | None = None
+) -> tuple[CountRows, int]:
+    """The rows that have a time within the span to be used, and the number of periods in that span.
+
+    `header` is that of the counts, or None in a line list.
+    """
+    unit, dated = ticks.unit, ticks.dated
+    rows = CountRows(table, header or "", Calendar(unit, 0, dated), ticks.times, values, margins)
+    _set_aside_undated(rows, ticks.header)
+    rows.periods = rows.periods.astype(np.int64)
+    set_aside_strays(rows, ticks.header)
+    if header and unit == "day":
+        rows.periods, unit, dated = _coarsen(rows.periods, dated)
+    first = int(rows.periods.min())
+    rows.calendar, rows.periods = Calendar(unit, first, dated), (rows.periods - first) // STRIDE[unit]
+    if unit == "week" and ticks.unit == "day":
+        rows.calendar = _date_weeks(table, rows.calendar, ticks.header)
+    elif table.options.blanks != "batched":
+        refuse_options(table.options, ["week_dates"], f"{table.name}, which has no weekly counts with dates")
+    length = keep_window(rows, line_list=not header)
+    if length > MOST_PERIODS:
+        stray = int(np.abs(rows.periods - np.median(rows.periods)).argmax())
+        raise table.fault(
+            stray,
+            ticks.header,
+            f"'{table.text(stray, ticks.header)}' makes the series {length:,} {unit}s long, "
+            f"and the limit is {MOST_PERIODS:,}. Is it mistyped?",
+        )
+    if unit == "week" and dated:
+        table.origin.notes.append(f"Weekly totals; weeks start on {WEEKDAYS[rows.calendar.weekday(0)]}.")
+    return rows, length
+
+
+def _set_aside_undated(rows: CountRows, header: str) -> None:
+    table, timed = rows.table, ~np.isnan(rows.periods)
+    require(timed.any(), f"{table.name}: no row has a time in column '{header}'.")
+    if timed.all():
+        return
+    column = table.column(header)
+    cells = column.categories[np.unique(column.codes[~timed])]
+    words = [text.strip() for text in cells if text.strip() and not any(map(str.isdigit, text))]
+    undated = np.nansum(rows.values[~timed])
+    said = table.origin.warnings if undated > _MOST_UNDATED * np.nansum(rows.values) else table.origin.notes
+    said.append(
+        f"{undated:,.0f} cases have no date and were set aside."
+        + f" In place of one, '{header}' has {listed(words, 'or', 10)}." * bool(words)
+    )
+    rows.keep(timed)
+
+
+def _date_weeks(table: Table, calendar: Calendar, header: str) -> Calendar:
+    """Dates a week apart start their weeks, unless the user or the header says otherwise or they are Saturdays."""
+    said = [end for end, words in _WEEK_DATES.items() if any(map(words.search, spellings(header)))]
+    which = table.options.week_dates or (said[0] if len(said) == 1 else None)
+    if not which and calendar.dated and calendar.weekday(0) == _SATURDAY:
+        which = "end"
+        table.origin.warnings.append(
+            f"The dates in '{header}' are Saturdays, so each was taken as the last day of its week. If it is "
+            "the first, pass --week-dates start."
+        )
+    elif which == "end":
+        table.origin.notes.append(f"Each date in '{header}' is the last day of its week.")
+    elif not which:
+        table.origin.notes.append(
+            f"Each date in '{header}' was taken as the first day of its week. If it is the last, pass "
+            "--week-dates end."
+        )
+    return replace(calendar, first=calendar.first - 6 * (which == "end"))
+
+
+def _coarsen(ticks: np.ndarray, dated: bool) -> tuple[np.ndarray, str, bool]:
+    """Recognise counts dated a week, a month, a quarter or a year apart as totals for those periods."""
+    distinct = np.sort(pd.unique(ticks))
+    if len(distinct) < 2:
+        return ticks, "day", dated
+    if dated and np.diff(distinct).min() >= 28:
+        days = distinct.astype("datetime64[D]")
+        month_of_day = days.astype("datetime64[M]")
+        same_day = np.ptp(days - month_of_day).astype(int) == 0
+        if same_day or ((days + np.timedelta64(1, "D")).astype("datetime64[M]") > month_of_day).all():
+            months = ticks.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+            spacing = np.gcd.reduce(np.diff(month_of_day.astype(np.int64)))
+            if spacing % 12 == 0:
+                return 1970 + months // 12, "year", False
+            return (months // 3 * 3, "quarter", True) if spacing % 3 == 0 else (months, "month", True)
+    return ticks, "week" if (np.diff(distinct) % 7 == 0).all() else "day", dated

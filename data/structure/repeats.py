@@ -1,0 +1,121 @@
+"""Cases that a line list gives more than once."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from epiberg.data import cells
+from epiberg.data.errors import Ambiguous, require
+from epiberg.data.reading.delimited import SHORTENED
+from epiberg.data.reading.grid import where_text
+from epiberg.data.reading.words import is_missing, simplify, spellings
+from epiberg.data.roles import Role
+from epiberg.data.table import Table
+
+_NUMBER = "id|identifier|no|nr|num|number|nummer|n[uú]m[eé]ro|code|ref|reference"
+_CASE = "case|patient|person|subject|individual|record|notification|fall|cas|caso|paciente|paziente"
+CASE_ID = Role(
+    ("id",),
+    (
+        rf"({_CASE})(en)?_?({_NUMBER})|({_NUMBER})_(d[eu]l?_)?({_CASE})|(病例|個案|个案|患者|症例|환자_?|확진자_?)(編號|编号|番号|번호|id)",
+        rf"u?uid|unique_?id|{_CASE}|[編编][號号]|番号|번호",
+    ),
+)
+_SHARED = re.compile(
+    r"(.*_)?(house\w*|hh\w*|family|haushalt\w*|hogar|m[ée]nage|foyer|cluster|outbreak|contact|infector|source|index"
+    r"|parent|address|post\w*|zip\w*|lat\w*|lon\w*|age|time\w*)(_.*)?|.*(家|世帯|[戶户]|가구).*"
+)
+_LEAST_DISTINCT = 0.4
+_LEAST_UNNAMED = 5
+
+
+def set_aside_repeats(table: Table) -> np.ndarray | slice:
+    """Rows that are the same in every column, the case's identifier included, are one case.
+
+    Gives the rows that were kept.
+    """
+    choice = table.options.repeats
+    if choice == "all":
+        return slice(None)
+    named = [header] if (header := table.chosen(CASE_ID)) else CASE_ID.candidates(table.unused)
+    unnamed = [] if named else [h for h in table.unused if _could_identify(table, h)]
+    for header in named[:1] or unnamed:
+        later, first = _repeated(table, header)
+        # A plain `id` with few values is that of a place or a group.
+        of_a_case = table.chosen(CASE_ID) or (named and simplify(header) != "id")
+        if not of_a_case and len(later) > (1 - _LEAST_DISTINCT) * len(table):
+            continue
+        differs = _differ(table, later, first)
+        if not named and (len(later) < _LEAST_UNNAMED or differs.any()) and not choice:
+            continue
+        if differs.any() and not choice:
+            ours, theirs = first[differs.argmax()], later[differs.argmax()]
+            raise Ambiguous(
+                f"{table.name}, rows {table.row(ours)} and {table.row(theirs)}: both have the identifier "
+                f"'{table.text(ours, header)}' in column '{header}', but they differ. Pass --repeats first to "
+                "keep the first row of each case, or --repeats all to count every row."
+            )
+        if not len(later):
+            return slice(None)
+        table.origin.notes.append(
+            f"{len(later):,} row(s) repeat a case that '{header}' has already given, and were set aside."
+        )
+        table.keep(kept := np.bincount(later, minlength=len(table)) == 0)
+        return kept
+    require(
+        not choice, f"{table.name}: --repeats needs each case's identifier. Name it with --column id=NAME."
+    )
+    return slice(None)
+
+
+def _could_identify(table: Table, header: str) -> bool:
+    sample = table.sample(header)
+    coded = all(any(map(str.isdigit, text)) and not re.search(r"\d[.,]\d", text) for text in sample)
+    varied = len(set(sample)) >= max(20, _LEAST_DISTINCT * min(len(table), 200))
+    return (
+        varied
+        and coded
+        and not (any(map(_SHARED.fullmatch, spellings(header))) or table.holds(header, cells.day, 0.5))
+    )
+
+
+def _repeated(table: Table, header: str) -> tuple[np.ndarray, np.ndarray]:
+    """The rows whose identifier an earlier row has, and the first row with each of those."""
+    column, rows = table.raw(header), np.arange(0)
+    if isinstance(column, np.ndarray):
+        rows = _sharing_a_hash(column)
+        column = column[rows]
+        if not (np.strings.str_len(column) == SHORTENED).any():
+            codes, texts = pd.factorize(column.astype(object))
+            column = pd.Categorical.from_codes(
+                codes, [text.decode(errors="backslashreplace") for text in texts]
+            )
+        else:
+            column = table.column(header)[rows].remove_unused_categories()
+    else:
+        rows = np.arange(len(column))
+    known = ~where_text(column, is_missing)
+    rows, codes = rows[known], column.codes[known]
+    first = np.zeros(len(column.categories), np.int64)
+    first[codes[::-1]] = rows[::-1]
+    again = first[codes] != rows
+    return rows[again], first[codes][again]
+
+
+def _sharing_a_hash(column: np.ndarray) -> np.ndarray:
+    """Sorting numbers is many times quicker than comparing millions of texts."""
+    words = np.ascontiguousarray(column).view(np.uint64).reshape(len(column), -1)
+    hashes = words[:, 0] * np.uint64(0x9E3779B97F4A7C15) + words[:, 1]
+    ordered = np.sort(hashes)
+    shared = ordered[1:][ordered[1:] == ordered[:-1]]
+    return np.flatnonzero(pd.Series(hashes, copy=False).isin(shared)) if len(shared) else np.arange(0)
+
+
+def _differ(table: Table, ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    differs = np.zeros(len(ours), bool)
+    for header in table.headers if len(ours) else ():
+        column = table.raw(header)
+        values = column if isinstance(column, np.ndarray) else column.codes
+        differs |= values[ours] != values[theirs]
+    return differs

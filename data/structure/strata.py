@@ -1,0 +1,98 @@
+"""The columns that divide a period's count into parts."""
+
+import re
+from collections.abc import Collection
+from functools import partial
+
+import numpy as np
+
+from epiberg.data import cells
+from epiberg.data.errors import InputError, listed
+from epiberg.data.reading import spans
+from epiberg.data.reading.words import simplify
+from epiberg.data.roles import Role
+from epiberg.data.structure.rows import CountRows, combine
+from epiberg.data.table import Table
+from epiberg.data.times import RELEASE, WEEK, YEAR
+
+_STRATUM = re.compile(
+    "(.*_)?(county|region|district|state|province|city|town|sex|gender|age)(_.*)?"
+    "|.*(縣市|鄉鎮|地區|地区|省份?|性[別别]|年[齡龄].?|境外移入|지역|시도|성별|연령대?)"
+)
+
+
+def find_strata(table: Table, periods: np.ndarray, counts: Role, kept_apart: Collection[str]) -> list[str]:
+    """Columns that each tell more rows apart than those before them, coarsest first."""
+    cell = combine(periods, _week_parts(table))
+    sizes = np.bincount(cell)
+    if sizes.max() == 1:
+        return []
+    known = [*filter(None, [table.chosen(RELEASE)]), *kept_apart, *table.pooled, *table.selected]
+    known += [h for h in table.unused if _STRATUM.fullmatch(simplify(h)) or RELEASE.candidates([h])]
+    others = [h for h in table.unused if np.median(sizes) > 1 and not counts.candidates([h])]
+    numeric = [h for h in others if h not in known and table.holds(h, cells.number)]
+    worded = [h for h in dict.fromkeys([*known, *others]) if h not in numeric]
+    strata = []
+    for headers in (worded, numeric):
+        if cell.max() + 1 == len(cell):
+            break
+        for header in sorted(headers, key=lambda h: len(table.column(h).categories)):
+            if cell.max() + 1 < len(cell) and (
+                header in known or _could_divide(table, header, headers is numeric)
+            ):
+                finer = combine(cell, table.column(header).codes)
+                strata += [header] * int(finer.max() > cell.max())
+                cell = finer
+    return strata
+
+
+def needed_strata(rows: CountRows, besides: Collection[str] = ()) -> list[str]:
+    """Those of the strata that the others do not imply, such as a county's name without its state or a flag."""
+    strata = list(rows.strata)
+    if len(strata) > 1:
+        distinct = rows.groups(strata, by_period=True).max()
+        for header in rows.strata:
+            fewer = [other for other in strata if other != header]
+            if header not in besides and fewer and rows.groups(fewer, by_period=True).max() == distinct:
+                strata = fewer
+    return [header for header in strata if header not in besides]
+
+
+def refuse_repeats(rows: CountRows) -> None:
+    """Rows may share a period only if they are of different strata, or it is a week in two parts."""
+    table = rows.table
+    cell = combine(rows.groups(rows.strata, by_period=True), _week_parts(table))
+    if cell.max() + 1 < len(cell):
+        first, second = np.flatnonzero(cell == cell[(np.bincount(cell)[cell] > 1).argmax()])[:2]
+        raise InputError(
+            f"{table.name}, rows {table.row(first)} and {table.row(second)}: both are for "
+            f"{rows.calendar.label(rows.periods[second])}. Add them together, or remove one."
+        )
+
+
+def note_sums(rows: CountRows, kept_apart: Collection[str]) -> None:
+    labels = {header: list(rows.table.column(header).categories) for header in rows.strata}
+    sums = [
+        f"'{header}' ({listed(each, most=4)})"
+        for header, each in labels.items()
+        if len(each) > 1 and header not in (*kept_apart, *rows.totalled)
+    ]
+    if sums and np.bincount(rows.periods).max() > 1:
+        rows.table.origin.notes.append(f"Counts are summed over {' and '.join(sums)}.")
+
+
+def _could_divide(table: Table, header: str, numeric: bool) -> bool:
+    """A stratum's labels repeat. Numbers must do so often, since a second count may repeat by chance."""
+    distinct = len(table.column(header).categories)
+    return distinct <= len(table) / 2 if numeric else distinct < len(table)
+
+
+def _week_parts(table: Table) -> np.ndarray:
+    """Taiwan's week 53 of 2008 and week 1 of 2009 are two parts of one week."""
+    if (week := table.playing(WEEK)) and table.playing(YEAR):
+        return (table.parse(week, _week_number) == 53).astype(np.int8)
+    return np.zeros(len(table), np.int8)
+
+
+def _week_number(text: str) -> float:
+    return spans.part("week", text) if cells.accepts(partial(spans.part, "week"), text) else 0

@@ -1,0 +1,116 @@
+"""Tables with a column for each date, turned so that time runs down them."""
+
+import re
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from epiberg.data import cells
+from epiberg.data.errors import require
+from epiberg.data.reading import spans
+from epiberg.data.reading.dates import looks_like_date
+from epiberg.data.reading.grid import Grid, categorical
+from epiberg.data.reading.layout import Layout, find_layout
+from epiberg.data.reading.values import is_value
+from epiberg.data.reading.words import tidy
+from epiberg.data.table import Reshaped
+
+_LEAST_DATES = 3
+_TITLE_ROWS = 50
+_SPANS = [partial(spans.year_and_part, unit, unit == "week") for unit in ("week", "month", "quarter")]
+
+
+def dates_down(role: str, grid: Grid, header: int | None, name: str) -> Reshaped | None:
+    """A row for each cell of a wide table: its row's labels, its date, and its count, which plays `role`."""
+    if not (found := _time_columns(grid, header)):
+        return None
+    header, times = found
+    layout = find_layout(grid, header, name, keep_totals=True)
+    rows, repeats = layout.rows, len(times)
+    columns = {
+        title: _repeated(grid.in_full(place)[rows], repeats)
+        for title, place in layout.places.items()
+        if place not in times
+    }
+    if not columns:
+        columns["row"] = _repeated(categorical(str(row + grid.first_row) for row in rows), repeats)
+    date, count = (title + " [across]" * (title in columns) for title in ("date", "count"))
+    dates = categorical(times.values())
+    columns[date] = pd.Categorical.from_codes(np.tile(dates.codes, len(rows)), dates.categories)
+    columns[count] = categorical(_cells(grid, rows, list(times)).ravel())
+    layout.notes.append(f"The table has a column for each of {repeats:,} dates.")
+    return _reshaped(grid, columns, layout, np.repeat(rows, repeats), {"date": date, role: count})
+
+
+def years_down(grid: Grid, header: int | None, name: str) -> Reshaped | None:
+    """For a table with a column for each year and a row for each quantity."""
+    if not (found := _time_columns(grid, header)):
+        return None
+    header, times = found
+    layout = find_layout(grid, header, name)
+    labelled = [place for place in layout.places.values() if place < min(times)]
+    titles = [" ".join(filter(None, (grid.row(row)[place] for place in labelled))) for row in layout.rows]
+    require(
+        all(titles) and len({"year", *titles}) > len(titles),
+        f"{name} has a column for each year, so each row needs a name of its own in the first column.",
+    )
+    columns = {"year": categorical(times.values())}
+    columns |= zip(titles, map(categorical, _cells(grid, layout.rows, list(times))), strict=True)
+    layout.notes.append("The table has a column for each year, and each row was read as a column.")
+    return _reshaped(grid, columns, layout, np.full(len(times), header), {})
+
+
+def _time_columns(grid: Grid, header: int | None) -> tuple[int, dict[int, str]] | None:
+    """The first row that holds several values, if they are times above counts; with those times by place."""
+    for position, row in enumerate(grid.head[:_TITLE_ROWS]):
+        texts = [re.sub(r"^X(?=\d)", "", tidy(cell)) for cell in row]  # R puts an X before a digit
+        times = {place: text for place, text in enumerate(texts) if _is_time(text)}
+        under_words = header is not None and header < position
+        if under_words and 2 * sum(map(bool, grid.row(header or 0))) > sum(map(bool, texts)):
+            return None
+        times = times if len(times) >= _LEAST_DATES else _evenly_spaced(texts, header is None)
+        if len(times) >= _LEAST_DATES and position + 1 < len(grid):
+            below = grid.row(min(position + 2, len(grid) - 1))
+            counts_below = not any(looks_like_date(below[place]) for place in times)
+            return (position, times) if counts_below else None
+        if sum(map(is_value, texts)) >= _LEAST_DATES:
+            return None
+    return None
+
+
+def _is_time(text: str) -> bool:
+    if looks_like_date(text):
+        return True
+    return not cells.accepts(cells.number, text) and any(cells.accepts(span, text) for span in _SPANS)
+
+
+def _evenly_spaced(texts: list[str], serials_too: bool) -> dict[int, str]:
+    """Numbers that run like years, or like a spreadsheet's serial dates."""
+    numbers = {place: int(text) for place, text in enumerate(texts) if re.fullmatch(r"[1-5]\d{3,4}", text)}
+    steps = set(np.abs(np.diff(list(numbers.values()))))
+    years = steps == {1} and max(numbers.values()) < 2700
+    serials = serials_too and steps in ({1}, {7}) and min(numbers.values()) > 20_000
+    return {place: texts[place] for place in numbers} if years or serials else {}
+
+
+def _cells(grid: Grid, rows: np.ndarray, places: list[int]) -> np.ndarray:
+    return np.column_stack([np.asarray(grid.in_full(place)[rows], object) for place in places])
+
+
+def _repeated(column: pd.Categorical, repeats: int) -> pd.Categorical:
+    return pd.Categorical.from_codes(np.repeat(column.codes, repeats), column.categories)
+
+
+def _reshaped(
+    grid: Grid,
+    columns: dict[str, pd.Categorical],
+    layout: Layout,
+    source_rows: np.ndarray,
+    roles: dict[str, str],
+) -> Reshaped:
+    turned = Grid(
+        list(columns.values()), [], grid.separator, grid.first_row, None, grid.from_1904, source_rows
+    )
+    places = {title: place for place, title in enumerate(columns)}
+    return Reshaped(turned, layout._replace(places=places, rows=np.arange(len(source_rows))), roles)

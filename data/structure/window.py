@@ -1,0 +1,80 @@
+"""The span of time that is used: what `--from` and `--until` leave, and dates that lie far outside the rest."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from epiberg.data.calendar import STRIDE, Calendar
+from epiberg.data.errors import Ambiguous, require
+from epiberg.data.structure.rows import CountRows
+
+_LEAST_GAP, _LEAST_ROWS = 180, 10
+_MOST_STRAYS = 0.02
+
+
+def set_aside_strays(rows: CountRows, header: str) -> None:
+    """A few rows, cut off from the rest by half a year and by more than the rest spans, are likely mistyped.
+
+    They need `--from` or `--until`, either to leave them out or to take them in. Here `periods` are days.
+    """
+    days, options = rows.periods, rows.table.options
+    if rows.calendar.unit not in ("day", "week") or len(days) < _LEAST_ROWS or np.ptp(days) < _LEAST_GAP:
+        return
+    tally = pd.Series(days).value_counts().sort_index()
+    distinct, few = tally.index.to_numpy(), max(1, int(_MOST_STRAYS * len(days)), min(3, len(days) // 20))
+    first, last = np.searchsorted(tally.cumsum(), [few + 1, len(days) - few])
+    gaps = np.flatnonzero(np.diff(distinct) > max(_LEAST_GAP, distinct[last] - distinct[first]))
+    first, last = gaps[gaps < first].max(initial=-1) + 1, gaps[gaps >= last].min(initial=len(distinct) - 1)
+    calendar = Calendar("day", int(distinct[first]), rows.calendar.dated)
+    offsets, span = days - distinct[first], int(distinct[last] - distinct[first])
+    kept = np.ones(len(days), bool)
+    for flag, typed, sign, edge in (("--from", options.from_, -1, 0), ("--until", options.until, 1, span)):
+        if not (stray := sign * offsets > sign * edge).any():
+            continue
+        if typed is None:
+            row, label = int(stray.argmax()), calendar.label(edge)
+            raise Ambiguous(
+                f"{rows.table.name}, row {rows.table.row(row)}, column '{header}': "
+                f"'{rows.table.text(row, header)}' is {abs(offsets[row] - edge):,} days "
+                f"{'before' if sign < 0 else 'after'} the rest. If it is mistyped, correct it or leave it out "
+                f"with {flag} {label}. If it is right, pass {flag} {calendar.label(sign * (sign * offsets).max())}."
+            )
+        kept &= ~(stray & (sign * offsets > sign * calendar.period_of(typed, flag)))
+    if not kept.all():
+        rows.table.origin.notes.append(f"{(~kept).sum():,} row(s) dated far from the rest were set aside.")
+        rows.keep(kept)
+
+
+def keep_window(rows: CountRows, line_list: bool) -> int:
+    """Keep the periods that hold `--from` and `--until`, and those between. Gives how many there are.
+
+    A line list keeps its empty periods at either end of the span. Counts keep one period before it.
+    """
+    table, calendar, last = rows.table, rows.calendar, int(rows.periods.max())
+    start, end = (
+        default if typed is None else calendar.period_of(typed, flag)
+        for flag, typed, default in (
+            ("--from", table.options.from_, 0),
+            ("--until", table.options.until, last),
+        )
+    )
+    if start <= 0 and end >= last:
+        return last + 1
+    inside = (start <= rows.periods) & (rows.periods <= end)
+    require(
+        inside.any(),
+        f"{table.name} runs from {calendar.label(0)} to {calendar.label(last)}, and --from and --until leave "
+        "no row of it.",
+    )
+    table.origin.notes.append(f"{(~inside).sum():,} row(s) outside --from and --until were set aside.")
+    start, end = max(start, 0), min(end, last)
+    if not line_list:
+        start, end = int(rows.periods[inside].min()), int(rows.periods[inside].max())
+        rows.lead_in = int((rows.periods == start - 1).any())
+    rows.cut_at_start = start > 0
+    start -= rows.lead_in
+    rows.keep((start <= rows.periods) & (rows.periods <= end))
+    rows.periods = rows.periods - start
+    rows.calendar = replace(calendar, first=calendar.first + start * STRIDE[calendar.unit])
+    return end - start + 1
