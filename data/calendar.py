@@ -1,6 +1,7 @@
 """Evenly spaced periods, and their labels."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -48,7 +49,7 @@ class Calendar:
             tick = int(np.datetime64(tick, "D").astype("datetime64[M]").astype(int))
         return (tick - self.first) // STRIDE[self.unit]
 
-    def weekday(self, period: int) -> int:
+    def weekday(self, period: Any) -> Any:
         """0 for Monday. Day numbers are counted as though day 4 were a Monday."""
         return (self.first + period * STRIDE[self.unit] + 3) % 7
 

@@ -104,10 +104,13 @@ def day_or_serial(text: str) -> float:
     return day(text)
 
 
-def day_or_words(text: str) -> float:
-    """The same, where words such as `pending` stand for a date that is not known."""
-    return day(text) if any(map(str.isdigit, text)) else math.nan
+def or_words(parser: Parser) -> Parser:
+    """For times, where words such as `pending` stand for one that is not known."""
+
+    def lenient(text: str) -> float:
+        return parser(text) if any(map(str.isdigit, text)) or accepts(parser, text) else math.nan
+
+    return lenient
 
 
-def whole_or_words(text: str) -> float:
-    return whole(text) if any(map(str.isdigit, text)) else math.nan
+day_or_words = or_words(day)

@@ -105,10 +105,11 @@ def _from_counts(table: Table, ticks: Ticks, headers: list[str]) -> Counts:
         values = (
             new_by_period(rows) if rows.differenced else np.where(np.bincount(rows.periods), values, np.nan)
         )
+        first_is_known = not np.isnan(values[rows.periods[~np.isnan(rows.values)].min()])
         if weeks := blanks.as_weeks(values, calendar, options.week_dates):
             values, margins, calendar = values[weeks[0]], margins[weeks[0]], weeks[1]
             table.origin.notes.append("Each count is the total of a week.")
-        values, batched = blanks.as_batches(values, leading=not rows.differenced)
+        values, batched = blanks.as_batches(values, leading=first_is_known and not rows.cut_at_start)
     else:
         values, batched = mark_absent(rows, values), np.zeros(len(values), bool)
         if not options.blanks:
@@ -144,11 +145,14 @@ def _with_batches(counts: Counts, zeros: str | None) -> Counts:
 
 
 def _warn_of_incomplete(rows: CountRows) -> None:
+    """The column may say yes or no, or repeat the counts that are incomplete."""
     table = rows.table
-    if (header := table.find(INCOMPLETE)) and (
-        flagged := rows.periods[table.parse(header, cells.flag) == 1]
-    ).size:
-        table.origin.warnings.append(
-            f"Column '{header}' marks counts from {rows.calendar.label(flagged.min())} as incomplete. Unless a "
-            "reporting delay is given, a late decline may be an artefact of that."
+    if header := table.find(INCOMPLETE):
+        marks = table.parse(
+            header, cells.flag if table.holds(header, cells.flag) else cells.or_words(cells.amount)
         )
+        if (flagged := rows.periods[marks > 0]).size:
+            table.origin.warnings.append(
+                f"Column '{header}' marks counts from {rows.calendar.label(flagged.min())} as incomplete. "
+                "Unless a reporting delay is given, a late decline may be an artefact of that."
+            )

@@ -40,7 +40,7 @@ class Durations:
 
 
 def read_durations(source: Source, options: ReadOptions | None = None) -> Durations:
-    """Read `duration,observed` or `exposure_start,exposure_end,onset`, with a row for each case or a tally."""
+    """Read `duration,observed` or `exposure_start,exposure_end,onset`, by case or as a tally."""
     table = Table(source, _ROLES, options, ("line_list", "repeats", "pool"))
     start = None if table.chosen(DURATION) else table.find(EXPOSURE_START)
     times = [start, table.find(EXPOSURE_END) or start, table.need(ONSET)] if start else [table.need(DURATION)]

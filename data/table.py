@@ -63,6 +63,7 @@ class Table:
                     f"{self.name}: there is no header. Add a row above the data that names each column."
                 )
             shape = Reshaped(grid, find_layout(grid, header, self.name), {})
+        self.title = " ".join(cell for row in grid.head[: header or 0] for cell in row)
         self._grid, (self._places, self._rows, notes, warnings) = shape.grid, shape.layout
         self.origin.notes += notes
         self.origin.warnings += warnings

@@ -37,7 +37,7 @@ DAY = Role(("day",), ("日|일|tag",))
 YEAR = Role(
     ("year",),
     (
-        "yr|(mmwr|epi|iso)_?year|(民國|西元|發病|发病|就診)?年[份度別]?|[연년]도?|jahr|année|annee|año|anno|jaar",
+        "yr|(mmwr|epi|iso)_?year|(民國|西元|發病|发病|就診)?年[份度別]?|[연년]도?|jahr|année|annee|año|ano|anno|jaar|år|vuosi|rok|yıl|год|ปี",
     ),
 )
 WEEK = Role(
@@ -47,7 +47,9 @@ WEEK = Role(
         rf"(?!.*(per|day|last|prev|gestat|case|age|count|total|rate|start|end|begin))(.*_)?({_WEEK_WORDS})(_.*)?",
     ),
 )
-MONTH = Role(("month",), ("year_?month|(年|發病|发病)?月份?|월|monat|mois|mes",))
+MONTH = Role(
+    ("month",), ("year_?month|(年|發病|发病)?月份?|월|monat|mois|m[eê]s|mese|maand|måne?a?d|kuukausi",)
+)
 QUARTER = Role(("quarter",), ("qtr|季[度別]?|분기|quartal|trimestre",))
 TIME_ROLES = (DATE, DAY, YEAR, WEEK, MONTH, QUARTER)
 _SPANS = {WEEK: "week", MONTH: "month", QUARTER: "quarter"}
@@ -78,7 +80,7 @@ def read_ticks(table: Table) -> Ticks:
     ]
     if table.chosen(DATE) or (dated and not any(map(table.chosen, (YEAR, *_SPANS)))):
         if len(tied := DATE.candidates(headers)) > 1 and not table.chosen(DATE):
-            raise table.asks(DATE, tied)
+            return _both_ends_of_weeks(table, tied)
         return _from_one_column(table, table.use(DATE, table.chosen(DATE) or dated[0]))
     dates = [header for header in headers if table.holds(header, cells.day, _MOSTLY)]
     if (split or not dates or table.chosen(YEAR)) and (year := table.find(YEAR)):
@@ -87,14 +89,40 @@ def read_ticks(table: Table) -> Ticks:
         if (header := table.find(role)) and table.holds(header, cells.day, _MOSTLY):
             return _from_one_column(table, header)
         if header and table.holds(header, parser := partial(spans.year_and_part, unit, True), _MOSTLY):
-            return _from_parts(table, unit, *np.divmod(table.parse(header, parser), 100), header)
-        require(
-            not header or dates, f"{table.name}: column '{header}' needs a 'year' column beside it, or dates."
-        )
+            return _from_parts(
+                table, unit, *np.divmod(table.parse(header, cells.or_words(parser)), 100), header
+            )
+        if header and not dates:
+            return _from_title(table, unit, header)
     dates = dates or [header for header in headers if _span_in(table, header)]
-    if len(dates) != 1:
-        raise table.asks(DATE, dates) if dates else table.lacks(DATE)
+    if not dates:
+        raise table.lacks(DATE)
+    if len(dates) > 1:
+        return _both_ends_of_weeks(table, dates)
     return _from_one_column(table, table.use(DATE, dates[0]))
+
+
+def _both_ends_of_weeks(table: Table, headers: list[str]) -> Ticks:
+    """Two columns of dates need no question if they are the first and last days of each row's week."""
+    if len(headers) == 2 and all(table.holds(header, cells.day) for header in headers):
+        ours, theirs = (table.parse(header, cells.day_or_words) for header in headers)
+        starts = np.minimum(ours, theirs)
+        if (np.abs(ours - theirs) == 6).all() and np.ptp(starts % 7) == 0:
+            header = table.use(DATE, headers[int(theirs[0] < ours[0])])
+            return Ticks(starts, "week", True, header)
+    raise table.asks(DATE, headers)
+
+
+def closes_iso_weeks(table: Table, days: np.ndarray) -> bool:
+    """Whether a column of week numbers shows that these dates end ISO weeks, and do not start MMWR ones."""
+    for header in WEEK.candidates(table.unused):
+        for parser in (partial(spans.part, "week"), partial(spans.year_and_part, "week", True)):
+            if table.holds(header, parser):
+                numbers = table.parse(header, cells.or_words(parser)) % 100
+                dates = pd.DatetimeIndex(days.astype("datetime64[D]"))
+                mmwr = ((dates + pd.Timedelta(days=3)).day_of_year.to_numpy() - 1) // 7 + 1
+                return bool((dates.isocalendar().week == numbers).all() and (mmwr != numbers).any())
+    return False
 
 
 def _besides_releases(table: Table) -> list[str]:
@@ -117,7 +145,7 @@ def parse_days(table: Table, header: str, words: bool = False) -> tuple[np.ndarr
         if numbers and max(numbers) < 1e5:
             table.origin.notes.append(f"Numbers in '{header}' are a spreadsheet's serial numbers of dates.")
         return table.parse(header, cells.day_or_words if words else cells.day_or_serial), True
-    return table.parse(header, cells.whole_or_words if words else cells.whole), False
+    return table.parse(header, cells.or_words(cells.whole) if words else cells.whole), False
 
 
 def parse_years(table: Table, header: str) -> np.ndarray:
@@ -127,7 +155,7 @@ def parse_years(table: Table, header: str) -> np.ndarray:
     minguo = table.minguo or any(re.fullmatch(r"1\d\d", text) for text in table.sample(header))
     if any(map(has_buddhist_year, table.sample(header))):
         table.origin.notes.append(f"Years in '{header}' are Buddhist, and {BUDDHIST} was taken off them.")
-    return table.parse(header, partial(spans.year, minguo=minguo))
+    return table.parse(header, cells.or_words(partial(spans.year, minguo=minguo)))
 
 
 def _span_in(table: Table, header: str) -> tuple[str, cells.Parser] | None:
@@ -148,7 +176,9 @@ def _span_in(table: Table, header: str) -> tuple[str, cells.Parser] | None:
 
 def _from_one_column(table: Table, header: str) -> Ticks:
     if span := _span_in(table, header):
-        return _from_parts(table, span[0], *np.divmod(table.parse(header, span[1]), 100), header)
+        return _from_parts(
+            table, span[0], *np.divmod(table.parse(header, cells.or_words(span[1])), 100), header
+        )
     days, dated = parse_days(table, header, words=True)
     if not dated and "day" not in simplify(header) and 1800 <= np.nanmin(days) <= np.nanmax(days) <= 2200:
         table.origin.notes.append(f"The numbers in '{header}' are years.")
@@ -165,7 +195,7 @@ def _from_year(table: Table, header: str) -> Ticks:
                 return _from_one_column(table, found)
             if table.holds(found, parser := partial(spans.year_and_part, unit, True)):
                 return _from_parts(table, unit, *np.divmod(table.parse(found, parser), 100), found)
-            parts = table.parse(found, partial(spans.part, unit))
+            parts = table.parse(found, cells.or_words(partial(spans.part, unit)))
             table.refuse(
                 np.isnan(years) & ~np.isnan(parts),
                 header,
@@ -175,6 +205,18 @@ def _from_year(table: Table, header: str) -> Ticks:
             day = table.find(DAY) if role is MONTH else None
             return Ticks(_days_of_months(table, ticks.times, day), "day", True, header) if day else ticks
     return Ticks(years, "year", False, header)
+
+
+def _from_title(table: Table, unit: str, header: str) -> Ticks:
+    """Weeks or months with no year beside them, under a title that names one year."""
+    years, parser = set(re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", table.title)), partial(spans.part, unit)
+    needs_year = f"{table.name}: column '{header}' needs a 'year' column beside it, or dates."
+    require(len(years) == 1 and table.holds(header, parser, _MOSTLY), needs_year)
+    parts = table.parse(header, cells.or_words(parser))
+    steps = np.diff(pd.unique(parts[~np.isnan(parts)]))
+    require((steps > 0).all() or (steps < 0).all(), needs_year)  # a season runs into a second year
+    table.origin.notes.append(f"The year, {min(years)}, was taken from the title.")
+    return _from_parts(table, unit, np.full(len(parts), float(min(years))), parts, header)
 
 
 def _from_parts(table: Table, unit: str, years: np.ndarray, parts: np.ndarray, header: str) -> Ticks:
@@ -195,7 +237,11 @@ def _week_starts(table: Table, years: np.ndarray, weeks: np.ndarray, header: str
     """A week 53 that the usual numbering lacks is kept, under the first numbering that has it."""
     codes, keys = pd.factorize(years * 100 + weeks)
     headers = " ".join(map(simplify, table.headers))
-    iso = re.search(r"iso_?week|woche|\bkw\b", headers) or any("-W" in text for text in table.sample(header))
+    like_iso = any("-W" in text for text in table.sample(header))
+    epidemiological = re.search(r"(epi|mmwr)\w*week", headers)
+    iso = re.search(r"iso_?week|woche|\b(kw|uge|uke|vecka|viikko)\b", headers) or (
+        like_iso and not epidemiological
+    )
     usual = table.options.weeks or ("taiwan" if _TAIWAN_CDC.search(headers) else "iso" if iso else "mmwr")
     starts = {
         name: [week_start(*divmod(int(key), 100), name) for key in keys] for name in (usual, *NUMBERINGS)
@@ -208,6 +254,11 @@ def _week_starts(table: Table, years: np.ndarray, weeks: np.ndarray, header: str
         "dates.",
     )
     table.origin.notes.append(f"Week numbers are {NUMBERINGS[numbering]}.")
+    if like_iso and numbering == usual == "mmwr" and not table.options.weeks:
+        table.origin.warnings.append(
+            "The weeks are written like ISO weeks but headed as epidemiological ones, so they start on "
+            "Sunday. If they start on Monday, pass --weeks iso."
+        )
     if numbering != usual:
         table.origin.warnings.append(
             f"It has a week 53 that {NUMBERINGS[usual]} lack, so it was read as {NUMBERINGS[numbering]}. "

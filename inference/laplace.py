@@ -121,6 +121,14 @@ class Approximation(NamedTuple):
     """A square root of the marginal covariance of θ."""
     converged: bool
 
+    @property
+    def log_evidence(self) -> float:
+        """The log marginal likelihood."""
+        size = len(self.mode.theta) + len(self.mode.x)
+        return (
+            np.linalg.slogdet(self.theta_scale)[1] + size / 2 * np.log(2 * np.pi) - self.mode.marginal_energy
+        )
+
 
 def approximate(latent: LatentGaussian, position: np.ndarray, data: Data) -> Approximation:
     """Climb the marginal posterior of θ from a first guess at every parameter."""

@@ -1,17 +1,18 @@
 """Noise in counts."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import gammaln, xlogy
+from jax.scipy.special import gammaln, logsumexp, xlogy
 from numpyro.distributions import constraints
 
 from epiberg.inference.compiling import StableDistribution
 
 _LARGEST_POISSON_DRAW = 1e4
+_MOST_TERMS = 64
 
 
 class Count(StableDistribution):
@@ -63,3 +64,36 @@ class Count(StableDistribution):
             variance = variance.reshape(variance.shape + (1,) * (rate.ndim - variance.ndim))
             rate = rate * rng.gamma(1 / variance, variance, rate.shape)
         return np.where(np.isnan(rate), np.nan, rng.poisson(np.nan_to_num(rate).clip(0, 1e18)))
+
+
+class Ranges(NamedTuple):
+    """The counts at `places` are known only to lie among their row of `values`, which have weights."""
+
+    places: np.ndarray
+    values: np.ndarray
+    log_weights: np.ndarray
+
+    @classmethod
+    def around(cls, middles: np.ndarray, margins: np.ndarray) -> "Ranges":
+        """A very wide range, as from many suppressed strata, is summed by the midpoint rule."""
+        places = np.flatnonzero(margins)
+        least, sizes = (middles - margins)[places, None], 2 * margins[places, None] + 1
+        terms = np.minimum(sizes, _MOST_TERMS)
+        term, step = np.arange(terms.max()), sizes / terms
+        values = least - 0.5 + step * (np.minimum(term, terms - 1) + 0.5)
+        return cls(places, values, np.where(term < terms, np.log(step), -np.inf))
+
+
+class CountInRange(Count):
+    """A vector of counts, in which a suppressed one has the probability of its whole range."""
+
+    pytree_data_fields = ("ranges",)
+
+    def __init__(self, expected: Any, overdispersion: Any, ranges: Ranges) -> None:
+        self.ranges = ranges
+        super().__init__(expected, overdispersion)
+
+    def log_prob(self, value: Any) -> Array:
+        places, values, log_weights = self.ranges
+        within = Count(self.expected[places, None], self.overdispersion).log_prob(values) + log_weights
+        return super().log_prob(value).at[places].set(logsumexp(within, axis=1))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from epiberg.data.errors import require
+from epiberg.inference.coordinates import Start
 from epiberg.inference.diagnostics import Diagnostics
 from epiberg.inference.nuts import Chains, sample_nuts
 from epiberg.inference.predictive import Evaluated, evaluate, sample_prior
@@ -41,11 +42,12 @@ class Evaluator:
         return _public(draws)
 
 
-def sample_posterior(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
+def sample_posterior(model: Any, dataset: Dataset, sampling: Sampling, start: Start | None = None) -> Result:
     sampling.progress("Preparing", 0)
     target = Target.of(model._program, dataset.arrays)
     evaluator = Evaluator(model, target, dataset, sampling.seed)
-    chains = sample_nuts(target, dataset.arrays, model._start(target, dataset, sampling), sampling, evaluator)
+    start = start or model._start(target, dataset, sampling)
+    chains = sample_nuts(target, dataset.arrays, start, sampling, evaluator)
     return collect("nuts", chains, evaluator)
 
 

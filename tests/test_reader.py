@@ -45,7 +45,7 @@ def test_counts_land_on_their_calendar(table, text, values, unit, first):
 @pytest.mark.parametrize(
     ("reader", "text", "message"),
     [
-        (read_counts, "day,onsets|1,2||3,-3", "row 4, column 'onsets': '-3' is not a count"),
+        (read_counts, "day,onsets|1,2||3,many", "row 4, column 'onsets': 'many' is not a number"),
         (read_counts, "day,onsets|1,2.5", "row 2, column 'onsets'"),
         (read_counts, "day,onsets|1,2|2,3|1,4", "rows 2 and 4"),
         (read_counts, "day,onsets", "no rows"),
@@ -58,14 +58,13 @@ def test_counts_land_on_their_calendar(table, text, values, unit, first):
         (read_counts, "year,week,cases|2021,53,1", "no week 53"),
         (read_counts, "date,deaths_a,deaths_b|2020-01-01,1,2", "--column onsets=NAME"),
         (read_counts, "date,county,ill|2020-01-01,a,4|2020-01-01,b,2", "--line-list"),
-        (read_counts, "day,cumulative_cases|1,1|2,3", "running total"),
         (read_rounds, "round,found,tested|1,7,5|2,1,5", "row 2.*more people were found than tested"),
         (read_rounds, "round,found|1,0|2,0", "nobody was found"),
         (read_rounds, "round,found|1,4|2,|3,1", "row 3"),
         (read_rounds, "round,found|1,4|1,3", "rows 2 and 3"),
         (read_durations, "exposure_start,exposure_end,onset|5,6,4", "before any exposure"),
         (read_durations, "duration,observed|3,0|4,0", "at least 2 durations that ended"),
-        (read_durations, "duration,censored|3,0|4,1", "'observed'"),
+        (read_durations, "duration,censor|3,0|4,1", "--column observed=censor"),
     ],
 )
 def test_refusals_name_the_cause(table, reader, text, message):

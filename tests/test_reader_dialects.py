@@ -155,7 +155,7 @@ def test_decimal_commas_in_durations_and_rounds_in_any_order(saved):
         ("day,cases,cases¶1,3,4", "--column onsets=NAME"),
         ("1,3¶2,4", "no header"),
         ("day,deaths¶1,yes¶1,no", "--line-list"),
-        ("day,cases¶1,<5¶2,<5", "row 2"),
+        ("day,cases¶1,>5¶2,>5", "row 2"),
         ("day,cases per 100k¶1,3", "looks like a rate"),
         ("year,week,cases¶2020,1,3¶,2,4", "row 3.*no year"),
         ("admitted,discharged¶2020-01-01,2020-01-04", "It could be 'admitted' or 'discharged'"),

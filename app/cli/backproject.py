@@ -26,9 +26,15 @@ def backproject(
     ] = None,
     forecast: Annotated[int, Option(metavar="DAYS", help="Forecast cases this far ahead.")] = 0,
     noise: Annotated[
-        Literal["poisson", "negbin"], Option(help="negbin allows counts noisier than Poisson.")
-    ] = "poisson",
-    weekday: Annotated[bool, Option("--weekday", help="Let counts depend on the day of the week.")] = False,
+        Literal["auto", "poisson", "negbin"], Option(help="negbin allows counts noisier than Poisson.")
+    ] = "auto",
+    weekday: Annotated[
+        bool | None,
+        Option(
+            "--weekday/--no-weekday",
+            help="Let counts depend on the day of the week.  [default: if they show it]",
+        ),
+    ] = None,
     delay: Annotated[
         list[str] | None, Option(metavar="SPEC", help="A further delay, from onset to the counted event.")
     ] = None,

@@ -1,6 +1,7 @@
 """Back-projection's report."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -33,6 +34,8 @@ class BackProjectionStory(Story):
             f"and the cases counted. On hatched {self.step}s, fewer than half of those infected appear in "
             "the data, so the curve there is mostly extrapolation."
         )
+        if saved.details.get("batched_periods"):
+            self.caption += f" A count that covers several {self.period}s is drawn spread over them."
 
     def title(self) -> str:
         return "The infections behind the onsets"
@@ -88,13 +91,14 @@ class BackProjectionStory(Story):
                 )
             )
         if self.saved.details["forecast_periods"]:
-            last = self.saved.last("onsets")
+            last = self._last_report()
             rows.append(self.line(f"Forecast cases, {when(last['time'], self.step)}", last, people))
         return Table(("Quantity", "Estimate", SUMMARY_HEADER[2]), rows)
 
     def figure(self) -> Figure:
         figure, (axis,) = drawing.panels(height=4)
         counts = self.saved.group("observed_data")["counts"]
+        counts = self.saved.group("constant_data").get("spread_counts", counts)
         heights = counts.to_numpy() / (7 if self.period == "week" else 1)
         starts = counts["count_time"].to_numpy()
         edges = np.append(starts, starts[-1] + (starts[-1] - starts[-2])) - self._half_step()
@@ -130,7 +134,7 @@ class BackProjectionStory(Story):
 
     def fit_to_data(self) -> list[Block]:
         if not self.classical:
-            return super().fit_to_data()
+            return [*self._choices(), *super().fit_to_data(), *self._weekdays()]
         figure, (axis,) = drawing.panels(height=3.2)
         drawing.band(axis, self.saved.rows("onsets"), name="Fitted")
         self._counted(axis)
@@ -198,6 +202,35 @@ class BackProjectionStory(Story):
     def name(self, quantity: str) -> str:
         return _NAMES[quantity]
 
+    def _last_report(self) -> pd.Series:
+        """The last forecast count, passing over days on which none is to be reported."""
+        rows = self.saved.rows("onsets").tail(max(self.saved.details["forecast_periods"], 1))
+        if self.saved.details.get("batched_periods") and not self.classical:
+            smooth = self.saved.rows("expected_onsets")["mean"].to_numpy()[-len(rows) :]
+            reported = rows["mean"].to_numpy() > smooth / 3
+            rows = rows[reported] if reported.any() else rows
+        return rows.iloc[-1]
+
+    def _choices(self) -> list[Block]:
+        details = self.saved.details
+        if "choices" not in details:  # results of release 0.1.0
+            return []
+        passed = (
+            "The posterior predictive checks passed: the counts scatter as the model expects, and none lies "
+            "far outside it."
+        )
+        failed = "Not every posterior predictive check passed. The warnings at the top of the page say why."
+        return [" ".join(details["choices"]), failed if details["predictive_failures"] else passed]
+
+    def _weekdays(self) -> list[Block]:
+        rows = self.saved.rows("weekday_effect", None)
+        lines = [self.line(row["group"], row) for _, row in rows.iterrows()]
+        shared = "Days that are always reported together show only their sum, and not their own effects."
+        return [
+            Table(("Cases over those of an average day", *SUMMARY_HEADER[1:]), lines),
+            *[shared] * bool(self.saved.details.get("batched_periods")),
+        ] * bool(lines)
+
     def _peak(self) -> tuple[str, list[str]]:
         """The step on which the median curve is highest, and the ends of the peak's 95 % interval."""
         rows = self.saved.rows("peak_probability")
@@ -223,11 +256,13 @@ class BackProjectionStory(Story):
         axis.set_ylim(
             0, min(rows["upper"].max(), 2 * max(rows["median"].max(), fitted["upper"].median())) * 1.05 + 1
         )
-        last = rows.iloc[-1]
+        last = self._last_report()
         return Picture(
             figure,
-            f"Cases with their 95 % predictive interval, which ends at {span(last, people)}. The dotted "
-            "line is the last count.",
+            f"Cases with their 95 % predictive interval, which is {span(last, people)} for "
+            f"{when(last['time'], self.step)}. The dotted line is the last count."
+            + " Days without reporting follow their latest pattern."
+            * bool(self.saved.details.get("batched_periods")),
         )
 
     def _counted(self, axis: Axes) -> None:

@@ -41,7 +41,8 @@ def part(unit: str, text: str) -> float:
     """The number in `7`, `W07`, `第7週`, `Q3` or `Jul`."""
     text = f"{float(text):g}" if re.fullmatch(r"\d(\.\d+)?[eE]\+?0*[01]", text) else text.lower().rstrip(".")
     match = re.fullmatch(
-        r"(?:q|w|wk|week|kw|第)?\s*(\d\d?)(?:\.0+)?\s*(?:[週周月日주월일]|季度?|분기)?", text
+        r"(?:q|w|wk|week|kw|woche|se|sem|semana|semaine|settimana|uge|uke|v|vecka|第)?\s*(\d\d?)(?:\.0+)?\s*(?:[週周月日주월일]|季度?|분기)?",
+        text,
     )
     number = int(match[1]) if match else MONTH_NUMBERS.get(text, 0) * (unit == "month")
     if not 1 <= number <= PARTS[unit]:

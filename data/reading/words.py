@@ -31,7 +31,8 @@ _MISSING = frozenset(
     }
 )
 _TOTAL = re.compile(
-    r"(grand |sub-?)?totals?|sum|overall|(ins)?gesamt|summe|totaal|totale|totaux"
+    r"(grand |sub-?)?totals?|sum|overall|(ins)?gesamt|summe|totaal|totale|totaux|totales|totalt"
+    r"|i ?alt|yhteensä|celkem|ogółem|razem|toplam|összesen|skupaj|kokku|всего|итого|jumlah|รวม|総[数計]"
     r"|[合總总小共累][計计]|[總总]和|[합총소누]\s?계|계|총합"
 )
 _LOOKALIKES = str.maketrans("−–—‐‑’", "-----'", "\u200b\u200e\u200f\ufeff")

@@ -10,6 +10,7 @@ from epiberg.data.calendar import WEEKDAYS, Calendar
 
 LONGEST_PAUSE = 13
 _LEAST_LEVEL, _LEAST_MISSED = 10, 15
+_TRICKLE, _LEAST_TRICKLE_LEVEL = 0.25, 50
 _HABIT_NATS, _MOST_NATS_A_WEEK = 12, 5
 
 
@@ -25,7 +26,7 @@ def batch_ends(batched: np.ndarray) -> np.ndarray:
 
 
 def find_batches(values: np.ndarray, unit: str, zeros: str | None) -> np.ndarray:
-    """A zero is no report if the counts around it are too large for chance, or its weekday is zero by habit."""
+    """A zero is no report if the counts around it are too large, or its weekday is zero by habit."""
     zero = values == 0
     if zeros == "real" or (zeros is None and unit not in ("day", "week")):
         return zero & False
@@ -34,8 +35,8 @@ def find_batches(values: np.ndarray, unit: str, zeros: str | None) -> np.ndarray
     quiet = _too_sudden(values, zero)
     if unit == "day":
         level = _weekly_mean(values)
-        if len(runs(quiet)) >= 3:
-            quiet |= _trickles(values, level)
+        if len(runs(quiet)) >= 3:  # on the days that an agency skips, a few cases may come by another route
+            quiet |= (level >= _LEAST_TRICKLE_LEVEL) & (values <= _TRICKLE * level)
         quiet |= _habitual(zero, level)
     return _before_a_count(values, quiet)
 
@@ -46,8 +47,10 @@ def describe_batches(batched: np.ndarray, calendar: Calendar) -> str:
     if unit == "day" and calendar.dated:
         by_weekday = np.bincount([calendar.weekday(period) for period in periods], minlength=7)
         names = [f"{WEEKDAYS[day]}s" for day in np.flatnonzero(by_weekday >= max(3, by_weekday.max() / 2))]
-        usual = f", mostly {' and '.join(filter(None, [', '.join(names[:-1]), *names[-1:]]))}" * bool(names)
-    first, end = max(runs(batched), key=lambda run: run[1] < len(batched))
+        usual = f", mostly {' and '.join(filter(None, [', '.join(names[:-1]), *names[-1:]]))}" * (
+            0 < len(names) <= 4
+        )
+    first, end = max(runs(batched), key=lambda run: (run[1] < len(batched), run[0] > 0))
     example = (
         f": that of {calendar.label(end)} is the total of {end - first + 1} {unit}s"
         if end < len(batched)
@@ -80,13 +83,6 @@ def _too_sudden(values: np.ndarray, zero: np.ndarray) -> np.ndarray:
             abrupt = end - first < 7
         found[first:end] = abrupt and level >= _LEAST_LEVEL and (end - first) * level >= _LEAST_MISSED
     return found
-
-
-def _trickles(values: np.ndarray, level: np.ndarray) -> np.ndarray:
-    """On the days that an agency skips, a few cases may still come in by another route."""
-    low = (level >= 50) & (values <= 0.2 * level)
-    padded = np.pad(low, 7)
-    return low & (padded[:-14] | padded[14:] | (values <= 0.05 * level))
 
 
 def _habitual(zero: np.ndarray, level: np.ndarray) -> np.ndarray:

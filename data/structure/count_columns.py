@@ -9,9 +9,9 @@ from epiberg.data import cells
 from epiberg.data.errors import Ambiguous, InputError, require, typed
 from epiberg.data.reading.words import simplify
 from epiberg.data.roles import Role
+from epiberg.data.structure.labels import may_name_everyone
 from epiberg.data.structure.measures import kind_of, name_different_measures
 from epiberg.data.structure.periods import MOST_PERIODS
-from epiberg.data.structure.totals import names_everyone
 from epiberg.data.table import Table
 from epiberg.data.times import DATE, RELEASE
 
@@ -50,7 +50,8 @@ def named_counts(table: Table) -> list[str]:
         ]
         require(
             not _RATE.fullmatch(simplify(headers[0])),
-            f"{table.name}: column '{headers[0]}' looks like a rate. Give counts, or confirm it with --column.",
+            f"{table.name}: column '{headers[0]}' looks like a rate. Give counts, or confirm it with "
+            "--column.",
         )
     if table.holds(headers[0], cells.flag) and not table.holds(headers[0], cells.number):
         raise InputError(
@@ -80,7 +81,7 @@ def unnamed_counts(table: Table, times: np.ndarray) -> list[str]:
 
 
 def _one_of(table: Table, headers: list[str], question: InputError) -> str:
-    """The column that is the total of the others, if they are regions or the like and not different measures."""
+    """The column that is the total of the others, unless they are different measures."""
     if len(headers) < 2 or name_different_measures(headers):
         raise question
     if len(headers) > 2 and (total := _total_of(table, headers)):
@@ -95,7 +96,7 @@ def _one_of(table: Table, headers: list[str], question: InputError) -> str:
 
 
 def _total_of(table: Table, headers: list[str]) -> str | None:
-    """By its name, if the arithmetic is near; and otherwise only if it is exact, often, and hardly by chance."""
+    """By its name, if the arithmetic is near; and otherwise only if it is exact beyond chance."""
     try:
         values = np.nan_to_num([table.parse(header, _number_or_zero) for header in headers])
     except InputError:
@@ -103,7 +104,7 @@ def _total_of(table: Table, headers: list[str]) -> str | None:
     largest = int(values.sum(axis=1).argmax())
     total, parts = values[largest], np.delete(values, largest, axis=0)
     gap = np.abs(total - parts.sum(axis=0))
-    if names_everyone(headers[largest]):
+    if may_name_everyone(headers[largest]):
         return headers[largest] if gap.sum() <= 0.15 * total.sum() else None
     # Two columns that add up to a third may as well be positives, negatives and tests.
     enough = len(parts) > 2 or kind_of(headers[largest]) == "cases"

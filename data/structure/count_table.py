@@ -23,7 +23,7 @@ from epiberg.data.times import Ticks
 def parts_of_one_count(
     table: Table, ticks: Ticks, role: Role, headers: list[str], kept_apart: Collection[str] = ()
 ) -> CountRows:
-    """Rows of new counts in which each case appears once. `headers` are the columns of counts, to be added."""
+    """Rows of new counts in which each case appears once. The columns in `headers` are added."""
     times = pd.factorize(ticks.times, use_na_sentinel=False)[0]
     strata = find_strata(table, times, role, kept_apart)
     refuse_mixed_measures(table, strata)

@@ -13,18 +13,21 @@ _MOST_MEASURES = 200
 _OUTPATIENT = re.compile("out_?patients?|門診|门诊|외래")
 _HEADER = re.compile(
     r"(.*_)?(indi[ck]at(or|eur|ore)|indicador|measure(ment)?|metric|variable|variabile|signal|statistic|series"
-    r"|target|parameter|kennzahl|merkmal|mesure|medida|misura|wskaźnik|ukazatel|mittari|gösterge|показатель)"
-    r"(e?s|en)?(_(name|id|code|type|label))?|.*(指[標标]|[項项]目|지표|항목).*"
+    r"|target|disease|krankheit|maladie|enfermedad|doença|parameter|kennzahl|merkmal|mesure|medida|misura|wskaźnik|ukazatel|mittari|gösterge|показатель)"
+    r"(e?s|en)?(_(name|id|code|type|label))?|.*(指[標标]|[項项]目|疾病|병명|지표|항목).*"
 )
 # The first kind that fits is a label's, so that `fatal cases` are deaths.
 _KINDS = {
-    "rate": "rates?|per_?\\d+k?|percent\\w*|proportion|positivity|inzidenz|taux|tasa|tasso|average|avg|.*(率|율).*",
-    "deaths": "deaths?|dead|died|deceased|fatal\\w*|mortality|todes\\w*|tote|(ver|ge)storben\\w*|d[ée]c[èe]s|morts?"
-    "|muert[eo]s|fallecid[oa]s|defunciones|[óo]bitos|mortes|deceduti|decessi|overled\\w+|sterfte|d[öø]d\\w*"
-    "|avlidna|kuol\\w+|zgony|[úu]mrt[íi]|vefat|ölüm\\w*|смерт\\w*|умер\\w*|kematian|meninggal|.*(死|사망).*",
+    "rate": "rates?|per_?\\d+k?|percent\\w*|proportion|positivity|inzidenz"
+    "|taux|tasa|tasso|average|avg|.*(率|율).*",
+    "deaths": "deaths?|dead|died|deceased|fatal\\w*|mortality|todes\\w*|tote|(ver|ge)storben\\w*"
+    "|d[ée]c[èe]s|morts?|muert[eo]s|fallecid[oa]s|defunciones|[óo]bitos|mortes|deceduti|decessi"
+    "|overled\\w+|sterfte|d[öø]d\\w*|avlidna|kuol\\w+|zgony|[úu]mrt[íi]|vefat|ölüm\\w*"
+    "|смерт\\w*|умер\\w*|kematian|meninggal|.*(死|사망).*",
     "intensive care": "icu|intensiv\\w*|ventilat\\w+|r[ée]animation|uci|uti|.*(重症|중증).*",
-    "admissions": "admi(ssions?|tted)|hosp|hospitali[sz]\\w+|ingres(os|ados)|interna\\w*(dos|ç[õo]es|coes|mentos)"
-    "|ricover\\w+|\\w*opnames?|inl[äa]gg\\w+|indl[æa]g\\w+|госпитализ\\w*|.*(入院|입원).*",
+    "admissions": "admi(ssions?|tted)|hosp|hospitali[sz]\\w+|ingres(os|ados)|ricover\\w+"
+    "|interna\\w*(dos|ç[õo]es|coes|mentos)|\\w*opnames?|inl[äa]gg\\w+|indl[æa]g\\w+"
+    "|госпитализ\\w*|.*(入院|입원).*",
     "recoveries": "recover\\w+|discharge[ds]|cured|genesen\\w*|gu[ée]ri\\w*|recuperad[oa]s|guariti|hersteld"
     "|выздоров\\w*|sembuh|.*(治[愈癒]|退院|出院|回復|완치).*",
     "tests": "tests?|tested|testing|teste[sr]|testen|testungen|getestet\\w*|testy|specimens?|samples?|pruebas"
@@ -61,7 +64,7 @@ def refuse_mixed_measures(table: Table, headers: Iterable[str]) -> None:
         if header in (*table.selected, *table.pooled) or table.holds(header, cells.day):
             continue
         if names_the_measure(header) or (len(labels) <= _MOST_MEASURES and name_different_measures(labels)):
-            example = next((label for label in labels if kind_of(label) == "cases"), labels[0])
+            example = min(labels, key=lambda label: {"cases": 0, None: 1}.get(kind_of(label), 2))
             raise Ambiguous(
                 f"{table.name}: column '{header}' holds different measures ({listed(labels, most=8)}), which "
                 f"cannot be added. Choose one, as with --where {typed(f'{header}={example}')}. If they are "

@@ -13,18 +13,18 @@ from epiberg.data.reading.words import spellings
 from epiberg.data.structure.rows import CountRows
 from epiberg.data.structure.window import keep_window, set_aside_strays
 from epiberg.data.table import Table
-from epiberg.data.times import Ticks
+from epiberg.data.times import Ticks, closes_iso_weeks
 
 MOST_PERIODS = 20_000
 _MOST_UNDATED = 0.1
-_SATURDAY = 5
+_UP_TO = re.compile(r"date.?reported|reported.?date|as.?of(.?date)?")
 _WEEK_DATES = {
     "start": re.compile(
-        r"(^|_)(week)?(start\w*|begin\w*|commenc\w*|of$|w_c|from|d[ée]but|in[ií]cio|inizio|desde|von|ab)(_|$)"
+        r"(^|_)(week)?(start\w*|first|begin\w*|commenc\w*|of$|w_c|from|d[ée]but|in[ií]cio|inizio|desde|von|ab)(_|$)"
         r"|wochen(beginn|anfang)|[開开]始|起|시작"
     ),
     "end": re.compile(
-        r"(^|_)(week|wk)?(end(s|ed|ing|e)?(date)?|w_e|to|through|until|fin|fine|fim|final|hasta|bis|eind\w*|slut\w*)(_|$)"
+        r"(^|_)(week|wk)?(end(s|ed|ing|e)?(date)?|w_e|last_(week_)?day|to|through|until|fin|fine|fim|final|hasta|bis|eind\w*|slut\w*)(_|$)"
         r"|wochenende|終了|[結结]束|截[至止]|[週周]末|迄|종료"
     ),
 }
@@ -47,7 +47,7 @@ def place_rows(
     first = int(rows.periods.min())
     rows.calendar, rows.periods = Calendar(unit, first, dated), (rows.periods - first) // STRIDE[unit]
     if unit == "week" and ticks.unit == "day":
-        rows.calendar = _date_weeks(table, rows.calendar, ticks.header)
+        rows.calendar = _date_weeks(rows, ticks.header)
     elif table.options.blanks != "batched":
         refuse_options(table.options, ["week_dates"], f"{table.name}, which has no weekly counts with dates")
     length = keep_window(rows, line_list=not header)
@@ -73,6 +73,12 @@ def _set_aside_undated(rows: CountRows, header: str) -> None:
     cells = column.categories[np.unique(column.codes[~timed])]
     words = [text.strip() for text in cells if text.strip() and not any(map(str.isdigit, text))]
     undated = np.nansum(rows.values[~timed])
+    if rows.header and (~timed).sum() == 1 and 2 * undated == np.nansum(rows.values) and timed.sum() > 2:
+        table.origin.notes.append(
+            f"Row {table.row(int(timed.argmin()))} is the total of the others, and was set aside."
+        )
+        rows.keep(timed)
+        return
     said = table.origin.warnings if undated > _MOST_UNDATED * np.nansum(rows.values) else table.origin.notes
     said.append(
         f"{undated:,.0f} cases have no date and were set aside."
@@ -81,15 +87,20 @@ def _set_aside_undated(rows: CountRows, header: str) -> None:
     rows.keep(timed)
 
 
-def _date_weeks(table: Table, calendar: Calendar, header: str) -> Calendar:
-    """Dates a week apart start their weeks, unless the user or the header says otherwise or they are Saturdays."""
+def _date_weeks(rows: CountRows, header: str) -> Calendar:
+    """Dates a week apart start their weeks, unless something says that they end them."""
+    table, calendar = rows.table, rows.calendar
     said = [end for end, words in _WEEK_DATES.items() if any(map(words.search, spellings(header)))]
     which = table.options.week_dates or (said[0] if len(said) == 1 else None)
-    if not which and calendar.dated and calendar.weekday(0) == _SATURDAY:
+    weekday = WEEKDAYS[calendar.weekday(0)] if calendar.dated else None
+    if not which and weekday == "Sunday" and closes_iso_weeks(table, calendar.first + 7 * rows.periods):
+        which = "end"
+    # The US CDC dates a week by its Saturday, and the WHO by the Sunday up to which it was reported.
+    if not which and (weekday == "Saturday" or (weekday == "Sunday" and _UP_TO.fullmatch(header.lower()))):
         which = "end"
         table.origin.warnings.append(
-            f"The dates in '{header}' are Saturdays, so each was taken as the last day of its week. If it is "
-            "the first, pass --week-dates start."
+            f"The dates in '{header}' are {weekday}s, and each was taken as the last day of its week. If it "
+            "is the first, pass --week-dates start."
         )
     elif which == "end":
         table.origin.notes.append(f"Each date in '{header}' is the last day of its week.")

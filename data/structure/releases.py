@@ -35,9 +35,9 @@ def keep_latest_release(rows: CountRows) -> None:
         elif named or _repeats_itself(rows.values, cell, issued, last):
             raise Ambiguous(
                 f"{table.name}: column '{header}' may tell releases of one series apart, which cannot be "
-                f"added. Pick one, as with --where {typed(f'{header}={label}')}, or take each period's latest "
-                f"figure with --column {typed(f'release={header}')}. If each row holds only new reports, "
-                f"pass --pool {typed(header)}."
+                f"added. Pick one, as with --where {typed(f'{header}={label}')}, or take each period's "
+                f"latest figure with --column {typed(f'release={header}')}. If each row holds only new "
+                f"reports, pass --pool {typed(header)}."
             )
 
 

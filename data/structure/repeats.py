@@ -53,8 +53,8 @@ def set_aside_repeats(table: Table) -> np.ndarray | slice:
             ours, theirs = first[differs.argmax()], later[differs.argmax()]
             raise Ambiguous(
                 f"{table.name}, rows {table.row(ours)} and {table.row(theirs)}: both have the identifier "
-                f"'{table.text(ours, header)}' in column '{header}', but they differ. Pass --repeats first to "
-                "keep the first row of each case, or --repeats all to count every row."
+                f"'{table.text(ours, header)}' in column '{header}', but they differ. Pass --repeats first "
+                "to keep the first row of each case, or --repeats all to count every row."
             )
         if not len(later):
             return slice(None)

@@ -83,7 +83,8 @@ def _is_running_total(rows: CountRows) -> bool:
     series, _, totals, _ = _series(rows, _SERIES_JUDGED)
     if _hardly_falls(series, totals) and (_levels_off(series, totals) or not any(map(_ONSETS.search, names))):
         raise Ambiguous(
-            f"{table.name}: column '{rows.header}' hardly ever falls, and so looks like a running total. {_REMEDY}"
+            f"{table.name}: column '{rows.header}' hardly ever falls, and so looks like a running total. "
+            f"{_REMEDY}"
         )
     return False
 
@@ -105,7 +106,7 @@ def _series(rows: CountRows, most: int | None = None) -> tuple[np.ndarray, ...]:
 
 
 def _steps(series: np.ndarray, totals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each change within a series, in standard deviations of Poisson noise; and the count that it starts from."""
+    """Each change within a series, in standard deviations of Poisson noise; and the count before it."""
     same = np.diff(series) == 0
     return (np.diff(totals) / np.sqrt(2 * np.maximum(totals[:-1], 1)))[same], totals[:-1][same]
 

@@ -47,7 +47,7 @@ def find_strata(table: Table, periods: np.ndarray, counts: Role, kept_apart: Col
 
 
 def needed_strata(rows: CountRows, besides: Collection[str] = ()) -> list[str]:
-    """Those of the strata that the others do not imply, such as a county's name without its state or a flag."""
+    """Those of the strata that the others do not imply, as a county implies its state."""
     strata = list(rows.strata)
     if len(strata) > 1:
         distinct = rows.groups(strata, by_period=True).max()

@@ -1,7 +1,7 @@
 """Whether the largest of some series is the sum of the others, judged by arithmetic alone.
 
-A real part can equal the rest by chance where counts are small. So each agreement is weighed by the chance that
-independent Poisson counts would come as close.
+A real part can equal the rest by chance where counts are small. So each agreement is weighed by the
+chance that independent Poisson counts would come as close.
 """
 
 import math
@@ -58,7 +58,7 @@ class Agreement(NamedTuple):
         return (self.always & (self.log_chance < threshold)) | (nearly & (self.log_chance < 2 * threshold))
 
     def near(self, groups: Groups) -> np.ndarray:
-        """A total may exceed its parts but hardly ever falls short. One of many parts is rarely half of all."""
+        """A total may exceed its parts but seldom falls short. One of many parts is rarely half of all."""
         above = (self.short <= 0.05 * self.periods) & (self.log_chance < UNLIKELY)
         among_many = (groups.parts >= 5) & (self.gap <= 0.05 * self.size) & (self.size >= 50)
         return groups.spread & (groups.multiple == 1) & (above | among_many)

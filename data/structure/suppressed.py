@@ -55,7 +55,7 @@ def parse_counts(table: Table, header: str) -> tuple[np.ndarray, np.ndarray | No
     )
     table.origin.notes.append(
         f"{hidden.sum():,} suppressed cell(s) in '{header}' are counts known to lie in a range "
-        f"({'; '.join(list(spelled)[:4])}). Totals use the middle of each range."
+        f"({'; '.join(list(spelled)[:4])}). Where one number is needed, it is the middle."
     )
     return np.where(hidden, (least + most) / 2, values), np.where(hidden, (most - least) / 2, 0)
 

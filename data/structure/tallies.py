@@ -38,7 +38,8 @@ def read_tally(table: Table, duration: str | None) -> np.ndarray:
     table.refuse(np.isnan(cases), header, "the number of cases is missing. Fill it in, or remove the row.")
     require(
         0 < cases.sum() <= MOST_CASES,
-        f"{table.name}: column '{header}' tallies {cases.sum():,.0f} cases, and must tally 1 to {MOST_CASES:,}.",
+        f"{table.name}: column '{header}' tallies {cases.sum():,.0f} cases, and must tally 1 to "
+        f"{MOST_CASES:,}.",
     )
     table.origin.notes.append(f"A tally: each row stands for the number of cases in '{header}'.")
     return cases.astype(np.int64)
@@ -67,6 +68,6 @@ def _refuse_unnamed_tally(table: Table, duration: str) -> None:
         and not table.holds(others[0], cells.flag)
     ):
         raise Ambiguous(
-            f"{table.name}: column '{others[0]}' may be the number of cases with each duration. Pass --column "
-            f"{typed(f'count={others[0]}')} if it is, or --line-list if each row is one case."
+            f"{table.name}: column '{others[0]}' may be the number of cases with each duration. Pass "
+            f"--column {typed(f'count={others[0]}')} if it is, or --line-list if each row is one case."
         )

@@ -1,49 +1,35 @@
 """Totals that stand among their parts, found by their labels or by arithmetic. Each case is counted once."""
 
-import re
 from collections.abc import Collection, Iterator
 from itertools import combinations
 
 import numpy as np
 
 from epiberg.data.errors import Ambiguous, listed, typed
-from epiberg.data.reading.bands import OPEN, parse_band
 from epiberg.data.reading.grid import FEW_LABELS, where_text
-from epiberg.data.reading.words import is_total, simplify, starts_as_total
 from epiberg.data.structure import sums
+from epiberg.data.structure.labels import may_name_everyone, names_everyone, nested_bands
 from epiberg.data.structure.rows import CountRows, combine, one_row_of_each
 
-_EVERYONE = re.compile(
-    r"(all|alle|tous|toutes|tod[oa]s|tutt[ie])(_\w+)?|both(_sexes)?|national|nationwide|world|global|ensemble"
-    r"|ambos(_sexos)?|bundesgebiet|i_?alt|yhteensä|kaikki(_\w+)?|celkem|ogółem|razem|toplam|всего|итого|jumlah"
-    r"|全[國国部體体]|全年[齡龄齢]|総[数計]|전국|전체"
-)
 _MOST_SUBSETS = 32
 
 
-def names_everyone(label: str) -> bool:
-    if len(label) > 40:
-        return False
-    band = parse_band(label)
-    whole_life = band is not None and band[0] == 0 and 99 < band[1] <= OPEN
-    return (
-        is_total(label) or starts_as_total(label) or whole_life or bool(_EVERYONE.fullmatch(simplify(label)))
-    )
-
-
 def count_each_case_once(rows: CountRows, kept_apart: Collection[str]) -> None:
-    """A total stands in for its parts, since it holds the cases that fit none; but not in a column `kept_apart`.
+    """A total stands in for its parts, since it has the cases that fit none; but not in `kept_apart`.
 
     A column that the user has selected on or pooled is left alone.
     """
     free = [h for h in rows.strata if h not in (*rows.table.selected, *rows.table.pooled)]
+    doubts = {}
     for header in free:
-        _use_named_total(rows, header, header in kept_apart)
+        doubts[header] = _use_named_total(rows, header, header in kept_apart)
         if header not in kept_apart:
             _use_widest_bands(rows, header)
     while any(_use_sum(rows, header, header in kept_apart) for header in free):
         pass
     for header in free:
+        if (doubt := doubts[header]) and header not in rows.totalled:
+            raise doubt
         _check_for_copies(rows, header)
 
 
@@ -56,59 +42,72 @@ def _groupings(rows: CountRows, header: str) -> Iterator[list[str]]:
     return (list(subset) for size in sizes for subset in combinations(others, size))
 
 
-def _use_named_total(rows: CountRows, header: str, split: bool) -> None:
+def _use_named_total(rows: CountRows, header: str, split: bool) -> Ambiguous | None:
+    """Gives the question to ask if a label says total and the counts do not bear it out."""
     table, codes = rows.table, rows.table.column(header).codes
-    for alias in dict.fromkeys([header, *table.unused]):  # as a region's name is to its code
-        if alias != header and not any(map(names_everyone, table.sample(alias))):
-            continue
-        column = table.column(alias)
-        if len(column.categories) > FEW_LABELS or not (total := where_text(column, names_everyone)).any():
-            continue
-        if total.all() or combine(codes, column.codes).max() > codes.max():
-            continue
-        sizes = np.bincount(codes, np.nan_to_num(rows.values))
-        total = codes == max(np.unique(codes[total]), key=sizes.__getitem__)
-        for within in _groupings(rows, header):
-            cell = rows.groups(within, by_period=True)
-            with_total, with_parts = (np.bincount(cell, each) > 0 for each in (total, ~total))
-            if 2 * (with_total & with_parts).sum() > with_total.sum() or not within:
-                break
-        # A label such as `national` may also name one part among others.
-        largest_part = np.zeros(cell.max() + 1)
-        np.maximum.at(largest_part, cell[~total], np.nan_to_num(rows.values[~total]))
-        if (
-            np.nansum(rows.values[total])
-            >= 0.9 * largest_part[np.unique(cell[total & ~np.isnan(rows.values)])].sum()
-        ):
-            _keep_one_of(rows, header, total, cell, split, alias)
-        return
+    if not (alias := _column_that_names_a_total(rows, header)):
+        return None
+    column, sizes = table.column(alias), np.bincount(codes, np.nan_to_num(rows.values))
+    total = codes == max(np.unique(codes[where_text(column, may_name_everyone)]), key=sizes.__getitem__)
+    label = column[total.argmax()]
+    for within in _groupings(rows, header):
+        cell = rows.groups(within, by_period=True)
+        with_total, with_parts = (np.bincount(cell, each) > 0 for each in (total, ~total))
+        if 2 * (with_total & with_parts).sum() > with_total.sum():
+            break
+    size, largest, parts = _beside_its_parts(rows, total, ~total, cell)
+    adds_up = abs(size - parts) <= 0.15 * size and (len(sizes) > 2 or size == parts)
+    if adds_up or (names_everyone(label) and (split or size >= 0.9 * largest)):
+        _keep_one_of(rows, header, total, cell, split, alias)
+    elif names_everyone(label) or size >= largest:
+        return _question(rows, alias, label, header)
+    return None
+
+
+def _column_that_names_a_total(rows: CountRows, header: str) -> str | None:
+    """The stratum's own, or one that goes with it as a region's name does with its code."""
+    table, codes = rows.table, rows.table.column(header).codes
+    for alias in dict.fromkeys([header, *table.unused]):
+        if alias == header or any(map(may_name_everyone, table.sample(alias))):
+            column = table.column(alias)
+            named = (
+                where_text(column, may_name_everyone) if len(column.categories) <= FEW_LABELS else codes < 0
+            )
+            if named.any() and not named.all() and combine(codes, column.codes).max() <= codes.max():
+                return alias
+    return None
+
+
+def _beside_its_parts(rows: CountRows, total: np.ndarray, parts: np.ndarray, cell: np.ndarray) -> np.ndarray:
+    """The sums of the total, of its largest part and of all its parts, where the total has a count."""
+    values, largest = np.nan_to_num(rows.values), np.zeros(cell.max() + 1)
+    np.maximum.at(largest, cell[parts], values[parts])
+    by_cell = np.array([np.bincount(cell, values * total), largest, np.bincount(cell, values * parts)])
+    return by_cell[:, np.bincount(cell, total & ~np.isnan(rows.values)) > 0].sum(axis=1)
 
 
 def _use_widest_bands(rows: CountRows, header: str) -> None:
-    """Such as `60+` beside `60-79` and `80+`."""
     column = rows.table.column(header)
-    if len(column.categories) > 200:
-        return None
-    bands = {code: band for code, text in enumerate(column.categories) if (band := parse_band(text))}
-    sizes = np.bincount(column.codes, np.nan_to_num(rows.values))
-    for wide, (first, after) in sorted(bands.items(), key=lambda item: item[1][0] - item[1][1]):
-        inside = [
-            code for code, (a, b) in bands.items() if first <= a and b <= after and b - a < after - first
-        ]
-        if (
-            len(inside) > 1
-            and sizes[wide] >= sizes[inside].max()
-            and any(bands[c][0] > first for c in inside)
-        ):
-            total, parts = column.codes == wide, np.isin(column.codes, inside)
-            cell = rows.groups(next(_groupings(rows, header)), by_period=True)
-            if (covered := parts & (np.bincount(cell, total) > 0)[cell]).any():
-                rows.table.origin.notes.append(
-                    f"In '{header}', {listed(list(column.categories[inside]), most=4)} were set aside, since "
-                    f"'{column.categories[wide]}' holds them."
-                )
-                rows.keep(~covered)
-                return _use_widest_bands(rows, header)
+    for wide, inside in nested_bands(column):
+        total, parts = column.codes == wide, np.isin(column.codes, inside)
+        cell = rows.groups(next(_groupings(rows, header)), by_period=True)
+        size, largest, _ = _beside_its_parts(rows, total, parts, cell)
+        if size >= largest and (covered := parts & (np.bincount(cell, total) > 0)[cell]).any():
+            rows.table.origin.notes.append(
+                f"In '{header}', {listed(list(column.categories[inside]), most=4)} were set aside, since "
+                f"'{column.categories[wide]}' holds them."
+            )
+            rows.keep(~covered)
+            _use_widest_bands(rows, header)
+            return
+
+
+def _question(rows: CountRows, shown: str, label: str, header: str) -> Ambiguous:
+    return Ambiguous(
+        f"{rows.table.name}: the rows where '{shown}' is '{label}' may be the total of the others, which "
+        f"would then count twice. Use them alone with --where {typed(f'{shown}={label}')}. If they are a "
+        f"part like the others, pass --pool {typed(header)}."
+    )
 
 
 def _use_sum(rows: CountRows, header: str, split: bool) -> bool:
@@ -120,15 +119,13 @@ def _use_sum(rows: CountRows, header: str, split: bool) -> bool:
     row_of = one_row_of_each(series)
     totals = np.bincount(series, np.nan_to_num(rows.values))
     margins = 0 * totals if rows.margins is None else np.bincount(series, rows.margins)
-    label = table.column(header).codes[row_of]
+    code = table.column(header).codes[row_of]
     for within in _groupings(rows, header):
         group = np.zeros(len(totals), np.int64)
         for other in within:
             group = combine(group, table.column(other).codes[row_of])
-        member = combine(group, label)
-        group_of, rank = (
-            each[one_row_of_each(member)] for each in (group, np.bincount(label, totals)[label])
-        )
+        member = combine(group, code)
+        group_of, rank = (each[one_row_of_each(member)] for each in (group, np.bincount(code, totals)[code]))
         groups = sums.screen(group_of, np.bincount(member, totals), np.bincount(member, margins), rank)
         if not (groups.plausible & (groups.parts > 1)).any():
             continue
@@ -147,12 +144,8 @@ def _use_sum(rows: CountRows, header: str, split: bool) -> bool:
             _keep_one_of(rows, header, total, combine(group_of[by_row], rows.periods), split, header)
             return True
         if doubted.sum() > several.sum() / 2:
-            name = table.text(int(np.argmax(np.nan_to_num(rows.values) * is_top)), header)
-            raise Ambiguous(
-                f"{table.name}: the rows where '{header}' is '{name}' may be the total of the others, which "
-                f"would then count twice. Use them alone with --where {typed(f'{header}={name}')}. If they "
-                f"are a part like the others, pass --pool {typed(header)}."
-            )
+            label = table.text(int(np.argmax(np.nan_to_num(rows.values) * is_top)), header)
+            raise _question(rows, header, label, header)
     return False
 
 

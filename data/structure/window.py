@@ -1,4 +1,4 @@
-"""The span of time that is used: what `--from` and `--until` leave, and dates that lie far outside the rest."""
+"""The span of time that is used: what `--from` and `--until` leave, and dates far outside the rest."""
 
 from dataclasses import replace
 
@@ -37,8 +37,9 @@ def set_aside_strays(rows: CountRows, header: str) -> None:
             raise Ambiguous(
                 f"{rows.table.name}, row {rows.table.row(row)}, column '{header}': "
                 f"'{rows.table.text(row, header)}' is {abs(offsets[row] - edge):,} days "
-                f"{'before' if sign < 0 else 'after'} the rest. If it is mistyped, correct it or leave it out "
-                f"with {flag} {label}. If it is right, pass {flag} {calendar.label(sign * (sign * offsets).max())}."
+                f"{'before' if sign < 0 else 'after'} the rest. If it is mistyped, correct it or leave it "
+                f"out with {flag} {label}. If it is right, pass {flag} "
+                f"{calendar.label(sign * (sign * offsets).max())}."
             )
         kept &= ~(stray & (sign * offsets > sign * calendar.period_of(typed, flag)))
     if not kept.all():

@@ -11,12 +11,13 @@ from scipy import ndimage
 from epiberg.inference.approximate_draws import draw_approximately
 from epiberg.inference.coordinates import Start
 from epiberg.inference.diagnostics import Diagnostics
-from epiberg.inference.laplace import Approximation, LatentGaussian, approximate
+from epiberg.inference.laplace import LatentGaussian, approximate
 from epiberg.inference.latent_coordinates import start_at_laplace, whiten
 from epiberg.inference.nuts import Chains
 from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Target
 from epiberg.models.backprojection import checks, ems
+from epiberg.models.backprojection.choices import Laplace, choose
 from epiberg.models.backprojection.grid import Grid
 from epiberg.models.backprojection.lags import combined_pmf
 from epiberg.models.backprojection.preparation import steps_since_end
@@ -36,15 +37,26 @@ def analyse(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
         sampling.refuse("EMS")
         result = _by_ems(model, dataset, sampling.seed)
     else:
-        fit = _by_laplace if model.method == "laplace" else sample_posterior
-        result = fit(model, dataset, sampling)
+        if model.method == "laplace":
+            sampling.refuse("The Laplace method", ("warmup", "sampler"))
+        sampling.progress("Preparing", 0)
+        model, reasons, laplace = choose(model, grid, lambda candidate: _laplace(candidate, dataset))
+        fit = _by_laplace if model.method == "laplace" else _by_nuts
+        result = fit(model, dataset, sampling, laplace or _laplace(model, dataset))
         baseline = _by_ems(model, dataset, sampling.seed).estimates.query("quantity == 'infections'")
         result.add_estimates(baseline.assign(quantity="infections_ems"))
-        result.warnings += checks.noise_warnings(model, result, dataset)
+        failures = checks.predictive_failures(model, result, dataset)
+        result.warnings += failures + checks.backlog_warnings(grid)
+        result.details |= {
+            "noise": model.noise,
+            "weekday": model.weekday,
+            "choices": reasons,
+            "predictive_failures": failures,
+        }
 
     delays = (model.incubation, *model.delays)
     operator = grid.operator(combined_pmf(delays, grid.step_days), dataset.arrays["completeness"])
-    seen_share = dataset.arrays["seen"] @ operator
+    seen_share = dataset.arrays["seen"] @ grid.to_totals(operator)
     infections = result.groups["posterior"]["infections"]
     peak_steps = result.groups["posterior"]["peak_day"].to_numpy().astype(int) - grid.first_number
     peaks = np.bincount(peak_steps.ravel(), minlength=grid.steps)
@@ -52,6 +64,10 @@ def analyse(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
     result.groups["constant_data"] = xr.Dataset(
         {name: ("time", values) for name, values in constants.items()}, {"time": infections.time}
     )
+    if grid.counts.batched is not None:
+        result.groups["constant_data"]["spread_counts"] = xr.DataArray(
+            grid.spread, {"count_time": dataset.coords["count_time"]}
+        )
     share = peaks / peaks.sum()
     result.add_estimates(tabulate("peak_probability", infections[0, 0], {"mean": share, "median": share}))
     early, late = checks.peak_out_of_sight(infections.to_numpy(), constants["informed"])
@@ -62,6 +78,7 @@ def analyse(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
         "pad": grid.pad,
         "probability_not_peaked": late,
         "knot_spacing": 1 if model.method == "ems" else grid.spacing,
+        "batched_periods": 0 if grid.counts.batched is None else int(grid.counts.batched.sum()),
         "forecast_periods": grid.ahead,
         "delays": [str(delay) for delay in delays],
         "delay_is_uncertain": model.method != "ems" and any(delay.covariance for delay in delays),
@@ -73,18 +90,21 @@ def analyse(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
     return result
 
 
-def start(target: Target, dataset: Dataset, sampling: Sampling) -> Start:
-    return start_at_laplace(*_laplace(target, dataset), dataset.arrays, sampling)
+def start(model: Any, dataset: Dataset, sampling: Sampling) -> Start:
+    return start_at_laplace(*_laplace(model, dataset), dataset.arrays, sampling)
 
 
-def _laplace(target: Target, dataset: Dataset) -> tuple[LatentGaussian, Approximation]:
+def _laplace(model: Any, dataset: Dataset) -> Laplace:
     grid: Grid = dataset.source
+    target = Target.of(model._program, dataset.arrays)
     lags = sum(table.shape[-1] - 1 for table in dataset.arrays["lags"])
-    reach = (lags + grid.stride - 1) // grid.spacing + 2 * (grid.spacing > 1)
+    longest_count = grid.stride * len(dataset.arrays.get("batches", [1]))
+    reach = (lags + longest_count - 1) // grid.spacing + 2 * (grid.spacing > 1)
     latent = LatentGaussian(target, "_log_infections", max(2, reach))
-    known = np.flatnonzero(np.isfinite(grid.counts.values))
+    counts = grid.spread[grid.lead :]
+    known = np.flatnonzero(np.isfinite(counts))
     centres = grid.pad - lags / 3 + grid.stride * known
-    smoothed = ndimage.uniform_filter1d(grid.counts.values[known] / grid.stride, 5)
+    smoothed = ndimage.uniform_filter1d(counts[known] / grid.stride, 5)
     guess = np.zeros(target.size)
     guess[latent.span] = np.interp(grid.knots, centres, np.log(smoothed + 0.1))
     for name, value in {"roughness": -2.0, "persistence": 1.0, "overdispersion": -1.5}.items():
@@ -92,11 +112,14 @@ def _laplace(target: Target, dataset: Dataset) -> tuple[LatentGaussian, Approxim
     return latent, approximate(latent, guess, dataset.arrays)
 
 
-def _by_laplace(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
-    sampling.refuse("The Laplace method", ("warmup", "sampler"))
+def _by_nuts(model: Any, dataset: Dataset, sampling: Sampling, laplace: Laplace) -> Result:
+    return sample_posterior(model, dataset, sampling, start_at_laplace(*laplace, dataset.arrays, sampling))
+
+
+def _by_laplace(model: Any, dataset: Dataset, sampling: Sampling, laplace: Laplace) -> Result:
     sampling.progress("Approximating", 0)
-    target = Target.of(model._program, dataset.arrays)
-    latent, approximation = _laplace(target, dataset)
+    latent, approximation = laplace
+    target = latent.target
     coordinates = whiten(latent, approximation, dataset.arrays)
     draws = sampling.draws or -(-LAPLACE_DRAWS // sampling.chains)
     positions = draw_approximately(
@@ -113,9 +136,9 @@ def _by_ems(model: Any, dataset: Dataset, seed: int) -> Result:
     pmfs = [delay.published_pmf(grid.steps, grid.step_days) for delay in (model.incubation, *model.delays)]
     pmf = reduce(np.convolve, pmfs)
     completeness = grid.completeness(model.reporting_delay, steps_since_end(model, grid))
-    seen = np.isfinite(grid.observed)
-    operator = grid.operator(pmf, completeness)[seen]
-    counts = grid.observed[seen]
+    seen = np.isfinite(grid.totals)
+    operator = grid.to_totals(grid.operator(pmf, completeness))[seen]
+    counts = grid.totals[seen]
     estimate = ems.ems(operator, counts[:, None], model.smooth, model.published_stop)
     resampled = ems.bootstrap(operator, counts, model.smooth, model.published_stop, model.bootstraps, seed)
     to_onsets = grid.operator(pmf, np.ones_like(completeness))[grid.lead :]

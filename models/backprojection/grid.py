@@ -2,13 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from epiberg.data.calendar import DAYS_IN, Calendar
 from epiberg.data.counts import Counts
+from epiberg.data.structure.batches import batch_ends
 from epiberg.simulators.delays import Delay
+
+LONGEST_BATCH = 35
+"""In steps. A count that covers more says little about timing, and would slow the fit."""
 
 
 def step_unit(counts: Counts) -> str:
@@ -76,6 +81,45 @@ class Grid:
     @property
     def observed(self) -> np.ndarray:
         return np.concatenate([np.zeros(self.lead), self.counts.values])
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """For each observed period, the one whose count holds its cases."""
+        batched = self.counts.batched
+        return (
+            batch_ends(np.pad(batched, (self.lead, 0)))
+            if batched is not None
+            else np.arange(len(self.observed))
+        )
+
+    @cached_property
+    def totals(self) -> np.ndarray:
+        """The counts as they were reported: each batch's total in its last period, and NaN in its others."""
+        spans = np.bincount(self.ends)[: len(self.ends)]
+        usable = (spans > 0) & (spans * self.stride <= LONGEST_BATCH)
+        return np.where(usable, np.bincount(self.ends, self.observed)[: len(self.ends)], np.nan)
+
+    @property
+    def in_a_total(self) -> np.ndarray:
+        return np.append(np.isfinite(self.totals), False)[self.ends]
+
+    @property
+    def spread(self) -> np.ndarray:
+        """The totals, each shared evenly among its periods."""
+        return np.append(self.totals, np.nan)[self.ends] / np.bincount(self.ends)[self.ends]
+
+    @property
+    def margins(self) -> np.ndarray:
+        """How far each of the totals may be from the truth, because it is suppressed."""
+        margins = np.zeros(len(self.counts.values)) if self.counts.margins is None else self.counts.margins
+        summed = np.bincount(self.ends, np.pad(margins, (self.lead, 0)))[: len(self.ends)]
+        return np.where(np.isfinite(self.totals), summed, 0)
+
+    def to_totals(self, operator: sparse.csr_array) -> sparse.csr_array:
+        """An `operator` with the rows of each batch added together."""
+        periods = np.flatnonzero(self.in_a_total)
+        adding = (np.ones(len(periods)), (self.ends[periods], periods))
+        return sparse.csr_array(adding, shape=(len(self.ends),) * 2) @ operator
 
     def step_labels(self) -> np.ndarray:
         return self.calendar.labels(np.arange(self.steps) - self.pad)

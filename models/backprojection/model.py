@@ -22,11 +22,12 @@ from epiberg.inference.target import AFTER_FIT, Data, Draws, Target
 from epiberg.models.backprojection import analysis
 from epiberg.models.backprojection.lags import uncertain_pmf
 from epiberg.models.backprojection.preparation import prepare_counts, with_simulated_counts
+from epiberg.models.backprojection.reporting import as_reported, in_batches
 from epiberg.models.backprojection.summaries import curve_summaries
 from epiberg.models.backprojection.walk import DampedWalk
 from epiberg.models.base import Model
 from epiberg.models.dataset import Dataset
-from epiberg.models.noise import Count
+from epiberg.models.noise import Count, CountInRange
 from epiberg.models.priors import prior_names, refuse_unused
 from epiberg.models.result import Result
 from epiberg.models.trial import PriorDraw, Trial
@@ -49,8 +50,8 @@ class BackProjection(Model):
         reporting_delay: from the counted event to its entry in the table, which leaves recent counts short.
         as_of: when the table was extracted, if after its last period.
         method: `bayes` (NUTS), `laplace` (its fast approximation) or `ems` (the classical estimate).
-        noise: `poisson`, or `negbin` for counts noisier than that.
-        weekday: whether counts depend on the day of the week.
+        noise: `poisson`, `negbin` for counts noisier than that, or `auto` to let the counts choose.
+        weekday: whether counts depend on the day of the week. None lets them choose.
         pad: steps of infection before the first count; by default the delay's 99th percentile.
         forecast: days to forecast.
         events: labels by date, such as `{"1854-09-08": "Pump handle removed"}`.
@@ -60,7 +61,7 @@ class BackProjection(Model):
         bootstraps: resamples behind EMS's bands.
         roughness: prior on the standard deviation of the change in growth rate at each knot.
         persistence: prior on the share of the growth rate that carries to the next knot.
-        overdispersion: prior on the extra coefficient of variation under `negbin`.
+        overdispersion: prior on the extra coefficient of variation. Giving one chooses `negbin`.
     """
 
     incubation: Delay
@@ -69,8 +70,8 @@ class BackProjection(Model):
     reporting_delay: Delay | None = None
     as_of: str | None = None
     method: str = "bayes"
-    noise: str = "poisson"
-    weekday: bool = False
+    noise: str = "auto"
+    weekday: bool | None = None
     pad: int | None = None
     forecast: int = 0
     events: Mapping[str, str] = field(default_factory=dict)
@@ -91,14 +92,14 @@ class BackProjection(Model):
         for delay in (self.incubation, *self.delays, *filter(None, (self.reporting_delay, self.generation))):
             require(isinstance(delay, Delay), f"{delay!r} is not a delay: make one with epiberg.delays.")
         require_choice("--method", self.method, ("bayes", "laplace", "ems"))
-        require_choice("--noise", self.noise, ("poisson", "negbin"))
+        require_choice("--noise", self.noise, ("auto", "poisson", "negbin"))
         require(self.smooth in range(0, 201, 2), f"--smooth must be even, from 0 to 200, not {self.smooth}.")
         require(self.pad is None or 0 <= self.pad <= 2000, f"--pad must be from 0 to 2000, not {self.pad}.")
         require(0 <= self.forecast <= 3660, f"--forecast must be from 0 to 3660 days, not {self.forecast}.")
         require(2 <= self.bootstraps <= 10_000, f"--bootstraps must be 2 to 10,000, not {self.bootstraps}.")
         require(self.reporting_delay or not self.as_of, "--as-of has no effect without --reporting-delay.")
         require(
-            self.method != "ems" or (self.noise == "poisson" and not self.weekday and not self.forecast),
+            self.method != "ems" or (self.noise != "negbin" and not self.weekday and not self.forecast),
             "EMS has no --noise, --weekday or --forecast. Use --method bayes or laplace for those.",
         )
         refuse_unused(self, prior_names(self) * (self.method == "ems"), "on EMS")
@@ -119,19 +120,27 @@ class BackProjection(Model):
         numpyro.deterministic("infections", infections[:steps])
 
         onsets = delayed(infections, self._lag_pmf(data["lags"]))
-        if self.weekday:
-            log_effect = numpyro.sample("_log_weekday", dist.ZeroSumNormal(0.5, (7,)))
-            onsets *= numpyro.deterministic("weekday_effect", 7 * jax.nn.softmax(log_effect))[
-                data["weekdays"]
-            ]
         length, stride = data["completeness"].size + ahead, data["completeness"].shape[1]
         onsets = jnp.pad(onsets, (stride, 0))[-length:].reshape(-1, stride)
-        expected = (onsets[:periods] * data["completeness"]).sum(axis=1)
-
-        extra = numpyro.sample("overdispersion", self.overdispersion) if self.noise == "negbin" else None
-        numpyro.sample("counts", Count(expected, extra).mask(data["seen"]), obs=data["counts"])
-        numpyro.deterministic("expected_counts", expected)
         numpyro.deterministic("expected_onsets", onsets[len(data["lead"]) :].sum(axis=1))
+
+        expected = (onsets[:periods] * data["completeness"]).sum(axis=1)
+        if self.weekday:
+            log_effect = numpyro.sample("_log_weekday", dist.ZeroSumNormal(0.5, (7,)))
+            effect = numpyro.deterministic("weekday_effect", 7 * jax.nn.softmax(log_effect))
+            expected *= jnp.dot(data["weekdays"], effect)
+        if "batches" in data:
+            expected = in_batches(expected, data["batches"])
+        numpyro.deterministic("expected_counts", expected)
+
+        extra = numpyro.sample("overdispersion", self.overdispersion) if self._negbin else None
+        noise = CountInRange(expected, extra, data["ranges"]) if "ranges" in data else Count(expected, extra)
+        numpyro.sample("counts", noise.mask(data["seen"]), obs=data["counts"])
+
+    @property
+    def _negbin(self) -> bool:
+        """Until a fit has chosen, `auto` is Poisson, unless there is a prior for the extra noise."""
+        return self.noise == "negbin" or self.overdispersion is not type(self).overdispersion
 
     def _lag_pmf(self, tables: Sequence[Array]) -> Array:
         pmfs = [
@@ -144,9 +153,13 @@ class BackProjection(Model):
         return prepare_counts(self, source if isinstance(source, Counts) else read_counts(source, reading))
 
     def derive(self, draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
-        derived: dict[str, Any] = {
-            "onsets": Count(draws["expected_onsets"], draws.get("overdispersion")).sample_in_numpy(rng)
-        }
+        grid, expected = dataset.source, draws["expected_onsets"]
+        if "weekday_effect" in draws:
+            expected = (
+                expected * draws["weekday_effect"][..., grid.calendar.weekday(np.arange(expected.shape[-1]))]
+            )
+        reported = Count(as_reported(expected, grid), draws.get("overdispersion"))
+        derived: dict[str, Any] = {"onsets": reported.sample_in_numpy(rng)}
         delays = (self.incubation, *self.delays)
         if any(delay.covariance for delay in delays):
             derived["delay_mean"] = sum(
@@ -154,18 +167,17 @@ class BackProjection(Model):
                 for index, delay in enumerate(delays)
             )
         # The curve can peak only at a knot, which stands for every step nearer to it than to the next.
-        blur = np.rint(dataset.source.spacing * (rng.random(draws["roughness"].shape) - 0.5)).astype(int)
-        return derived | curve_summaries(
-            draws["infections"], dataset.source, self.events, self.generation, blur
-        )
+        blur = np.rint(grid.spacing * (rng.random(draws["roughness"].shape) - 0.5)).astype(int)
+        return derived | curve_summaries(draws["infections"], grid, self.events, self.generation, blur)
 
     @cached_property
     def _program(self) -> "BackProjection":
         priors = {name: getattr(self, name) for name in prior_names(self)}
-        return BackProjection(Delay("exponential", 1.0), noise=self.noise, weekday=self.weekday, **priors)
+        noise = "negbin" if self._negbin else "poisson"
+        return BackProjection(Delay("exponential", 1.0), noise=noise, weekday=bool(self.weekday), **priors)
 
     def _start(self, target: Target, dataset: Dataset, sampling: Sampling) -> Start:
-        return analysis.start(target, dataset, sampling)
+        return analysis.start(self, dataset, sampling)
 
     def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> Trial | None:
         return with_simulated_counts(design, draw)

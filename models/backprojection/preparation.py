@@ -9,10 +9,12 @@ import numpy as np
 from epiberg.data.calendar import DAYS_IN, WEEKDAYS
 from epiberg.data.counts import Counts
 from epiberg.data.errors import InputError, require
-from epiberg.models.backprojection.grid import Grid, step_unit
+from epiberg.models.backprojection.grid import LONGEST_BATCH, Grid, step_unit
 from epiberg.models.backprojection.lags import combined_pmf, default_pad, lag_count, lag_table
+from epiberg.models.backprojection.reporting import batch_members
 from epiberg.models.backprojection.summaries import event_steps
 from epiberg.models.dataset import Dataset
+from epiberg.models.noise import Ranges
 from epiberg.models.trial import PriorDraw, Trial, look_real, with_arrays
 
 MOST_LAGS = 1000
@@ -28,7 +30,6 @@ def prepare_counts(model: Any, counts: Counts) -> Dataset:
         f"The delay spans {lags:,} {unit}s and the limit is {MOST_LAGS:,}. "
         "Check its parameters, or give the counts by month, quarter or year.",
     )
-    require(np.isfinite(counts.values).sum() >= 2, f"{name}: a curve needs counts for at least two periods.")
     require(
         not model.weekday or counts.calendar.unit == "day",
         f"--weekday needs daily counts, and {name} has them by {counts.calendar.unit}.",
@@ -44,9 +45,14 @@ def prepare_counts(model: Any, counts: Counts) -> Dataset:
         "Look for a mistyped date, or fit a shorter span.",
     )
 
+    require(
+        np.isfinite(grid.totals[grid.lead :]).sum() >= 2,
+        f"{name}: a curve needs counts for at least two periods.",
+    )
+
     completeness = grid.completeness(model.reporting_delay, steps_since_end(model, grid))
-    reach = grid.operator(pmf, completeness).sum(axis=1)
-    if (impossible := (grid.observed > 0) & (reach == 0)).any():
+    reach = grid.to_totals(grid.operator(pmf, completeness)).sum(axis=1)
+    if (impossible := (grid.totals - grid.margins > 0) & (reach == 0)).any():
         when = counts.calendar.label(int(impossible.argmax()) - grid.lead)
         raise InputError(
             f"{name}: the delays allow no case on {when}, but there are some. "
@@ -54,19 +60,23 @@ def prepare_counts(model: Any, counts: Counts) -> Dataset:
         )
 
     future = ahead * grid.stride
-    arrays = {
-        "counts": np.nan_to_num(grid.observed),
-        "seen": np.isfinite(grid.observed) & (reach > 0),
+    arrays: dict[str, Any] = {
+        "counts": np.nan_to_num(grid.totals),
+        "seen": np.isfinite(grid.totals) & (reach > 0),
         "completeness": completeness,
         "lags": [lag_table(delay, grid.step_days) for delay in delays],
         "level": _starting_level(grid),
-        "weekdays": (grid.calendar.weekday(-pad) + np.arange(grid.steps + future)) % 7,
+        "weekdays": np.eye(7)[grid.calendar.weekday(np.arange(len(grid.totals)) - grid.lead)],
         # These carry only their lengths, which JAX must know when it compiles.
         "steps": np.zeros(grid.steps),
         "knots": np.zeros((len(grid.knots), grid.spacing)),
         "ahead": np.zeros(future),
         "lead": np.zeros(grid.lead),
     }
+    if counts.batched is not None:
+        arrays["batches"] = batch_members(grid)
+    if grid.margins.any():
+        arrays["ranges"] = Ranges.around(grid.totals, grid.margins)
     coords = {
         "time": grid.step_labels(),
         "onset_time": grid.period_labels(0, ahead),
@@ -83,15 +93,19 @@ def prepare_counts(model: Any, counts: Counts) -> Dataset:
         **dict.fromkeys(("counts", "expected_counts"), ("count_time",)),
         "weekday_effect": ("weekday",),
     }
-    origin = replace(counts.origin, warnings=counts.origin.warnings + _unit_warnings(delays, grid))
+    origin = replace(
+        counts.origin, warnings=counts.origin.warnings + _unit_warnings(delays, grid) + _long_batches(grid)
+    )
     return Dataset(arrays, origin, coords, dims, grid)
 
 
 def with_simulated_counts(design: Dataset, draw: PriorDraw) -> Trial | None:
     grid: Grid = design.source
     counts = np.where(design.arrays["seen"], draw.observations["counts"], np.nan)
-    grid = replace(grid, counts=replace(grid.counts, values=counts[grid.lead :]))
-    dataset = with_arrays(design, {"counts": np.nan_to_num(counts)}, grid)
+    values = np.where(grid.in_a_total & np.isnan(grid.totals), 0, counts)[grid.lead :]
+    grid = replace(grid, counts=replace(grid.counts, values=values, margins=None))
+    exact = replace(design, arrays={name: array for name, array in design.arrays.items() if name != "ranges"})
+    dataset = with_arrays(exact, {"counts": np.nan_to_num(counts)}, grid)
     return Trial(draw.parameters, dataset) if look_real(counts) else None
 
 
@@ -101,7 +115,7 @@ def _starting_level(grid: Grid) -> np.ndarray:
     Almost no count reaches back to that day, so a vague prior would admit a large epidemic just out of sight.
     This one tops out near seven times the first counts, and reaches lower the longer they stay at zero.
     """
-    counts = grid.observed[np.isfinite(grid.observed)]
+    counts = grid.spread[np.isfinite(grid.spread)]
     top = np.log((counts[:3].mean() + 0.3) / grid.stride) + 2
     sd = min(1.5 + 0.2 * (counts > 0).argmax(), 6)
     return np.array([top - 2 * sd, sd])
@@ -126,3 +140,12 @@ def _unit_warnings(delays: tuple[Any, ...], grid: Grid) -> list[str]:
         "the counts. Delays are in days unless they say otherwise, as in "
         f"gamma:mean=3,sd=2,unit={grid.unit}s."
     ]
+
+
+def _long_batches(grid: Grid) -> list[str]:
+    left_out = np.isfinite(grid.observed) & ~grid.in_a_total & (grid.ends < len(grid.ends))
+    cases = grid.observed[left_out].sum()
+    return [
+        f"{cases:,.0f} cases are in counts that each cover over {LONGEST_BATCH} {grid.unit}s, and were left "
+        "out."
+    ] * bool(cases)

@@ -1,0 +1,459 @@
+"""Rows that must not simply be added give the clean series, or a question that a flag settles."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+from tables import CASES, DAYS, WEEKS, assert_series, daily, line_list, read, said, split, with_total
+
+from epiberg import HivOde, InputError
+from epiberg.data import ReadOptions, read_durations
+from epiberg.data.flu.visits import read_visits
+
+NAN = np.nan
+REGIONS = ["Ashby", "Brill", "Crewe"]
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def weekly(first, header="date", values=WEEKS):
+    return pd.DataFrame({header: pd.date_range(first, periods=len(values), freq="7D"), "cases": values})
+
+
+def test_totals_in_two_columns_are_found_whatever_they_are_called(rng):
+    parts = split(split(daily(), "alue", REGIONS, rng), "ikä", ["a", "b"], rng)
+    counts = read(with_total(with_total(parts, "alue", "Suomi"), "ikä", "0"))
+    assert_series(counts)
+    assert "'Suomi'" in said(counts) and "'0'" in said(counts)
+
+
+def test_subtotals_in_one_column_and_in_two(rng):
+    towns = split(daily(), "place", list("abcdef"), rng)
+    towns["region"] = towns["place"].map(dict(zip("abcdef", "NNNSSS", strict=True)))
+    regions = towns.groupby(["date", "region"], as_index=False)["cases"].sum()
+    regions["place"] = regions["region"]
+    assert_series(read(pd.concat([towns, regions])))
+    assert_series(read(pd.concat([towns, regions, daily().assign(place="Freedonia")]).drop(columns="region")))
+
+
+def test_a_named_total_is_preferred_since_it_holds_the_cases_that_fit_no_part(rng):
+    parts = split(daily(), "age", ["0-14", "15-64", "65+", "unknown"], rng, [0.2, 0.4, 0.2, 0.2])
+    table = with_total(parts, "age", "0+").query("age != 'unknown'")
+    assert_series(read(table))
+    assert_series(
+        read(table.query("not (age == '0+' and date == '2022-05-01')"), from_="2022-05-02"),
+        CASES[1:],
+        "2022-05-02",
+    )
+
+
+def test_a_band_that_holds_other_bands(rng):
+    parts = split(daily(), "age", ["0-59", "60-79", "80+"], rng)
+    assert_series(
+        read(
+            pd.concat([parts.query("age == '0-59'"), with_total(parts.query("age != '0-59'"), "age", "60+")])
+        )
+    )
+
+
+def test_a_row_that_is_nearly_the_total_gets_a_question(rng):
+    parts = split(daily(CASES * 30), "area", [*REGIONS, "lost"], rng, [0.3, 0.3, 0.35, 0.05])
+    table = with_total(parts, "area", "Freedonia").query("area != 'lost'")
+    with pytest.raises(InputError, match="may be the total.*--where area=Freedonia.*--pool area"):
+        read(table)
+    assert_series(read(table, where={"area": "Freedonia"}), CASES * 30)
+    assert read(table, pool="area").values.sum() == table["cases"].sum()
+
+
+def test_two_breakdowns_of_the_same_cases_get_a_question(rng):
+    by_sex, by_age = (
+        split(daily(), "group", labels, rng) for labels in (["f", "m"], ["young", "mid", "old"])
+    )
+    table = pd.concat([by_sex.assign(kind="sex"), by_age.assign(kind="age")])
+    with pytest.raises(InputError, match="same cases in different ways.*--where kind="):
+        read(table)
+    assert_series(read(table, where={"kind": "age"}))
+
+
+def test_two_regions_with_the_same_counts_are_added_with_a_warning():
+    counts = read(pd.concat([daily().assign(region=name) for name in "AB"]))
+    assert_series(counts, 2 * CASES)
+    assert "same counts" in counts.origin.warnings[0]
+
+
+@pytest.mark.parametrize("header", ["cumulative_cases", "cumCasesBySpecimenDate", "casos_acumulados", "累計"])
+def test_a_running_total_that_says_so(header):
+    counts = read(daily(CASES.cumsum(), header))
+    assert_series(counts)
+    assert "differences were taken" in said(counts)
+
+
+def test_a_running_total_that_does_not_say_so_gets_a_question_even_if_it_dips():
+    totals = CASES.cumsum()
+    totals[35] += CASES[36] + 2
+    with pytest.raises(InputError, match="running total.*--counts cumulative.*--counts new"):
+        read(daily(totals))
+    assert read(daily(totals), counts="cumulative").values.sum() == CASES.sum()
+    assert_series(read(daily(totals), counts="new"), totals)
+    assert_series(read(daily(np.arange(1, 30) ** 2, "new_cases")), np.arange(1, 30) ** 2)
+
+
+def test_a_gap_in_a_running_total_makes_a_batch_and_a_stratum_with_no_row_keeps_its_total(rng):
+    counts = read(daily(CASES.cumsum(), "cumulative").drop([10, 11]))
+    assert list(counts.values[10:13]) == [0, 0, CASES[10:13].sum()]
+    assert list(np.flatnonzero(counts.batched)) == [10, 11]
+    parts = split(daily(), "region", REGIONS, rng)
+    parts["cases"] = parts.groupby("region")["cases"].cumsum()
+    patchy = read(parts.drop([20, 60]), counts="cumulative")
+    assert patchy.values.sum() == CASES.sum() and "correction" not in said(patchy)
+    parts.loc[(parts["region"] == "Ashby") & (parts["date"] > "2022-05-20"), "region"] = "Ashby-by-Sea"
+    assert_series(read(parts, counts="cumulative"))
+
+
+def test_a_running_total_that_began_before_the_file_or_starts_again():
+    assert_series(read(daily(9000 + CASES.cumsum(), "cum_cases")), np.append(NAN, CASES[1:]))
+    assert_series(read(daily(CASES.cumsum(), "cum_cases"), from_="2022-05-15"), CASES[14:], "2022-05-15")
+    with pytest.raises(InputError, match="loses over half of its cases on 2022-06-12"):
+        read(daily(np.tile(CASES.cumsum(), 2), "cum_cases"))
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [([4, 5, -3, 2], [4, 2, 0, 2]), ([4, 1, NAN, -3, 2], [2, 0, NAN, 0, 2]), ([4, 1, -9, 2], [4, 1, NAN, 2])],
+)
+def test_corrections_come_off_the_latest_days_first(given, expected):
+    counts = read(daily(given))
+    assert_series(counts, expected)
+    assert "correction of" in said(counts)
+
+
+def test_a_code_for_a_hidden_count_is_not_taken_for_a_correction():
+    with pytest.raises(InputError, match="-999 looks like a code"):
+        read(daily([2000, 1500, -999, 30]))
+
+
+def releases(header):
+    known = [(CASES[:end] * np.minimum(1, np.arange(end, 0, -1) / 4)).astype(int) for end in (28, 35)]
+    dates = ["2022-05-29", "2022-06-05", "2022-06-20"]
+    return pd.concat(
+        [daily(each).assign(**{header: date}) for each, date in zip([*known, CASES], dates, strict=True)]
+    )
+
+
+@pytest.mark.parametrize("header", ["as_of", "issue_date", "Datenstand"])
+def test_releases_give_the_latest_figure_for_each_date(header):
+    assert_series(read(releases(header).sample(frac=1, random_state=0)))
+    assert len(read(releases(header), where={header: "2022-05-29"}).values) == 28
+
+
+@pytest.mark.parametrize("header", ["päivitetty", "report_date"])
+def test_releases_under_a_doubtful_header_get_a_question(header):
+    with pytest.raises(InputError, match=f"'{header}' may tell releases.*--where {header}=2022-06-20"):
+        read(releases(header), columns={"date": "date"})
+    assert_series(read(releases(header), columns={"date": "date", "release": header}))
+
+
+@pytest.mark.parametrize("shares", [[0.5, 0.3, 0.2], [0.3, 0.7], [0.1, 0.45, 0.45]])
+def test_onsets_divided_by_their_date_of_report_are_summed(rng, shares):
+    table = split(daily(), "delay", range(len(shares)), rng, shares)
+    table["report_date"] = pd.to_datetime(table["date"]) + pd.to_timedelta(table.pop("delay"), "D")
+    assert_series(read(table))
+
+
+def test_choosing_a_date_does_not_choose_that_day_of_another_year():
+    table = pd.concat([daily().assign(as_of="2022-06-20"), daily(CASES * 2).assign(as_of="2023-06-20")])
+    assert_series(read(table, where={"as_of": "2022-06-20"}))
+
+
+@pytest.mark.parametrize(
+    ("header", "labels"),
+    [("indicator", ["a", "b"]), ("tipo", ["confirmados", "fallecidos"]), ("区分", ["陽性者数", "検査件数"])],
+)
+def test_different_measures_get_a_question(header, labels):
+    table = pd.concat(
+        [daily(CASES * times).assign(**{header: label}) for times, label in enumerate(labels, 1)]
+    )
+    with pytest.raises(InputError, match=f"different measures.*--where {header}={labels[0]}"):
+        read(table)
+    assert_series(read(table, where={header: labels[0]}))
+    assert_series(read(table, pool=[header]), 3 * CASES)
+
+
+@pytest.mark.parametrize(
+    ("header", "dated", "options", "first", "warns"),
+    [
+        ("week_ending", "2022-05-07", {}, "2022-05-01", False),
+        ("Week End Date", "2022-05-06", {}, "2022-04-30", False),
+        ("date", "2022-05-07", {}, "2022-05-01", True),
+        ("Date_reported", "2022-05-08", {}, "2022-05-02", True),
+        ("date", "2022-05-07", {"week_dates": "start"}, "2022-05-07", False),
+        ("week_start", "2022-05-07", {}, "2022-05-07", False),
+        ("date", "2022-05-08", {}, "2022-05-08", False),
+        ("date", "2022-05-08", {"week_dates": "end"}, "2022-05-02", False),
+    ],
+)
+def test_which_end_of_its_week_a_date_is(header, dated, options, first, warns):
+    counts = read(weekly(dated, header), **options)
+    assert_series(counts, WEEKS, first, "week")
+    assert ("--week-dates" in " ".join(counts.origin.warnings)) == warns
+
+
+def test_another_column_can_show_which_end_a_date_is():
+    table = weekly("2020-11-01")
+    assert_series(read(table.assign(week=range(44, 50))), WEEKS, "2020-10-26", "week")
+    assert_series(read(table.assign(week=range(45, 51))), WEEKS, "2020-11-01", "week")
+    both = weekly("2022-05-13", "tot").assign(van=pd.date_range("2022-05-07", periods=6, freq="7D"))
+    assert_series(read(both), WEEKS, "2022-05-07", "week")
+
+
+@pytest.mark.parametrize(
+    ("header", "options", "first", "unit"),
+    [
+        ("reporting_week", {}, "2021-01-31", "week"),
+        ("reporting_week", {"columns": {"date": "reporting_week"}}, "2021-01-31", "week"),
+        ("semana", {"weeks": "iso"}, "2021-02-01", "week"),
+        ("year_week", {}, "2021-01-31", "week"),
+        ("month", {}, "2021-05-01", "month"),
+        ("date", {}, "2021-05-01", "month"),
+    ],
+)
+def test_a_week_that_could_be_a_month(header, options, first, unit):
+    table = pd.DataFrame({header: [f"2021-{week:02}" for week in range(5, 11)], "cases": WEEKS})
+    assert_series(read(table, **options), WEEKS, first, unit)
+
+
+def test_a_year_in_the_title_and_a_total_in_any_language(table):
+    text = "Dengue, período 2025|Semana;Casos|Semana 01;9|Semana 02;4|Semana 03;7|Kokonaan;20"
+    assert_series(read(table(text)), [9, 4, 7], "2024-12-29", "week")
+    with pytest.raises(InputError, match="needs a 'year' column"):
+        read(table("Season of 2025|week,cases|51,3|52,4|1,2"))
+
+
+def test_weekly_totals_on_daily_rows():
+    for weekday in (6, 0):
+        values = np.full(42, NAN)
+        values[weekday::7] = WEEKS
+        with pytest.raises(InputError, match="only 1 day.*--blanks batched.*--blanks unobserved"):
+            read(daily(values))
+        assert_series(read(daily(values), blanks="batched"), WEEKS, unit="week")
+        assert_series(read(daily(values), blanks="unobserved"), values)
+
+
+def without_weekends(values, filler=0):
+    """Sunday is day 0."""
+    moved = np.append(values, [1, 1]).astype(float)
+    for day in np.flatnonzero(np.isin(np.arange(len(moved)) % 7, (6, 0))):
+        moved[day + 1] += moved[day]
+        moved[day] = filler
+    return moved
+
+
+def test_weekends_of_zero_are_batches_even_where_counts_are_small():
+    values = without_weekends(CASES)
+    counts = read(daily(values))
+    assert_array_equal(counts.values, values)
+    assert_array_equal(counts.batched, np.isin(np.arange(44) % 7, (6, 0)))
+    assert "Saturdays and Sundays" in said(counts)
+    assert read(daily(values), zeros="real").batched is None
+    assert list(read(daily([2, 0, 1, 3]), zeros="batched").batched) == [False, True, False, False]
+
+
+def test_a_holiday_is_a_batch_and_a_weekend_that_ends_the_file_is_still_to_come():
+    values = np.array([100, 90, 0, 210, 95, 105, 98, 99, 0, 0])
+    counts = read(daily(values))
+    assert_array_equal(counts.batched, values == 0)
+    assert "not been reported yet" in said(counts)
+
+
+def test_blank_weekends_before_large_mondays_get_a_question():
+    values = without_weekends(CASES * 5, NAN)
+    with pytest.raises(InputError, match="much larger.*--blanks batched"):
+        read(daily(values))
+    assert_array_equal(read(daily(values), blanks="batched").batched, np.isnan(values))
+    sampled = np.where(np.isnan(values[:42]), NAN, CASES * 5)
+    assert_series(read(daily(sampled)), sampled)
+
+
+@pytest.mark.parametrize(
+    ("cells", "values", "margins"),
+    [
+        (["0", "<5", "7"], [0, 2.5, 7], [0, 1.5, 0]),
+        (["6", "< 5", "7"], [6, 2, 7], [0, 2, 0]),
+        (["0", "≤3", "1-9", "12"], [0, 2, 5, 12], [0, 1, 4, 0]),
+        (["0", "*", "5", "9"], [0, 2.5, 5, 9], [0, 1.5, 0, 0]),
+    ],
+)
+def test_a_suppressed_cell_is_a_range(cells, values, margins):
+    counts = read(daily(cells))
+    assert (list(counts.values), list(counts.margins)) == (values, margins)
+
+
+def test_ranges_add_over_strata_and_one_that_nothing_bounds_is_refused(table):
+    counts = read(table("day,sex,cases|1,f,<5|1,m,<5|2,f,0|2,m,8"))
+    assert (list(counts.values), list(counts.margins)) == ([5, 8], [3, 0])
+    with pytest.raises(InputError, match="row 3.*nothing shows its range"):
+        read(table("day,cases|1,100|2,*"))
+
+
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d", "%m/%d/%y", "X%Y.%m.%d"])
+def test_a_column_for_each_date(tmp_path, rng, spelling):
+    wide = with_total(split(daily(), "region", REGIONS, rng), "region", "Total").pivot(
+        index="region", columns="date", values="cases"
+    )
+    wide.columns = DAYS.strftime(spelling)
+    wide.assign(Total=wide.sum(axis=1)).to_csv(tmp_path / "wide.csv")
+    for source in (tmp_path / "wide.csv", wide.assign(Lat=[1.5, 2.5, 3.5, 0])):
+        assert_series(read(source))
+        assert_series(read(source, where={"region": "Brill"}), wide.loc["Brill"])
+
+
+def test_a_bad_cell_in_a_wide_table_is_named_by_its_own_row(table):
+    with pytest.raises(InputError, match="row 3.*'oops'"):
+        read(table("area,2022-05-01,2022-05-02,2022-05-03|a,1,2,3|b,1,oops,3"))
+
+
+def test_a_column_for_each_region(rng):
+    wide = split(daily(), "region", REGIONS, rng).pivot(index="date", columns="region", values="cases")
+    with pytest.raises(InputError, match=r"--column onsets=Ashby\+Brill\+Crewe"):
+        read(wide)
+    assert_series(read(wide, columns={"onsets": "Ashby+Brill+Crewe"}))
+    assert_series(read(wide.assign(Freedonia=CASES)))
+    assert_series(read(wide.assign(ALL=CASES + (CASES > 50))), CASES + (CASES > 50))
+    with pytest.raises(InputError, match="--column onsets=NAME"):
+        read(wide.set_axis(["positive", "negative", "void"], axis=1).assign(total=CASES))
+
+
+def test_a_stray_date_gets_a_question():
+    table = pd.concat([line_list(), pd.DataFrame({"case_id": ["Z1"], "date_onset": ["2021-05-18"]})])
+    with pytest.raises(InputError, match="'2021-05-18' is 348 days before.*--from 2022-05-01"):
+        read(table)
+    assert_series(read(table, from_="2022-01-01"))
+    assert read(table, from_="2021-05-18").values.sum() == CASES.sum() + 1
+
+
+def test_a_line_list_that_is_cut_keeps_its_empty_days_and_has_cases_before_it():
+    counts = read(line_list([3, 2, 0, 4, 1, 0, 0, 5]), from_="2022-05-03", until="2022-05-07")
+    assert_series(counts, [0, 4, 1, 0, 0], "2022-05-03")
+    assert not counts.absent_is_zero
+
+
+def test_a_correction_after_until_does_not_reach_the_counts_before_it():
+    assert_series(read(daily([4, 5, -3, 2]), until="2022-05-02"), [4, 5])
+
+
+@pytest.mark.parametrize("header", ["case_id", "id", "Patient No", "tunniste"])
+@pytest.mark.parametrize("times", [1, 10])
+def test_rows_given_twice_are_one_case(tmp_path, header, times):
+    cases = line_list(CASES * times).rename(columns={"case_id": header})
+    pd.concat([cases, cases[::40]]).to_csv(tmp_path / "cases.csv", index=False)
+    counts = read(tmp_path / "cases.csv")
+    assert_series(counts, CASES * times)
+    assert f"{len(cases[::40])} row(s) repeat" in said(counts)
+
+
+def test_long_identifiers_that_begin_alike_are_told_apart(tmp_path):
+    cases = line_list(CASES * 3)
+    cases["case_id"] = "district-general-hospital-" + cases["case_id"]
+    pd.concat([cases, cases[:2]]).to_csv(tmp_path / "cases.csv", index=False)
+    assert_series(read(tmp_path / "cases.csv"), CASES * 3)
+
+
+def test_rows_that_share_an_identifier_and_differ_get_a_question():
+    cases = line_list()
+    table = pd.concat([cases, cases[:1].assign(date_onset="2022-05-09")])
+    with pytest.raises(InputError, match="'K00000'.*--repeats first.*--repeats all"):
+        read(table)
+    assert_series(read(table, repeats="first"))
+    assert read(table, repeats="all").values.sum() == CASES.sum() + 1
+
+
+def test_a_household_may_repeat_and_so_may_an_empty_identifier():
+    cases = line_list()
+    assert_series(read(cases.assign(household_id=np.arange(len(cases)) // 2).drop(columns="case_id")))
+    assert_series(read(cases.assign(case_id=cases["case_id"].where(cases.index % 3 > 0))))
+
+
+def test_words_in_place_of_dates_are_counted_and_named():
+    extra = pd.DataFrame({"case_id": list("abc"), "date_onset": ["pending", "sin dato", "pending"]})
+    counts = read(pd.concat([line_list(), extra]))
+    assert_series(counts)
+    assert "3 cases have no date" in said(counts) and "'pending' or 'sin dato'" in said(counts)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"week_dates": "end"}, "--week-dates does not apply"),
+        ({"repeats": "first"}, "--repeats does not apply"),
+        ({"from_": "2030-01-01"}, "leave no row"),
+        ({"until": "soon"}, "--until: 'soon' is not a date"),
+    ],
+)
+def test_an_option_with_nothing_to_act_on_is_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        read(daily(), **options)
+
+
+def durations(source, **options):
+    found = read_durations(source, ReadOptions(**options))
+    return sorted(zip(found.shortest, found.longest, strict=True))
+
+
+def test_tallied_durations(table):
+    clean = durations(table("duration|1|1|2|4|4|4"))
+    assert durations(table("days,n|1,2|2,1|3,0|4,3|Total,6")) == clean
+    unnamed = table("days,lukumäärä|1,2|2,1|3,0|4,3")
+    with pytest.raises(InputError, match="--column count=lukumäärä.*--line-list"):
+        durations(unnamed)
+    assert durations(unnamed, columns={"count": "lukumäärä"}) == clean
+    assert len(durations(unnamed, line_list=True)) == 4
+    assert len(durations(table("n,days|1,3|2,3|3,5|4,2|5,6|6,4"))) == 6
+
+
+def test_censored_durations(table):
+    clean = [(1, 1), (2, 2), (4, np.inf)]
+    for header in ("right_censored", "Censored", "zensiert"):
+        assert durations(table(f"days,{header}|1,0|2,0|4,1")) == clean
+    for header in ("cens", "flag", "merkki"):
+        path = table(f"days,{header}|1,0|2,0|4,1")
+        with pytest.raises(InputError, match=f"--column observed={header}.*--column censored={header}"):
+            durations(path)
+        assert durations(path, columns={"censored": header}) == clean
+        assert durations(path, pool=header)[-1] == (4, 4)
+    assert durations(table("days,vaccinated|1,0|2,0|4,1"))[-1] == (4, 4)
+
+
+def test_visits_keep_their_parts_and_share_the_rest_of_the_reader(rng):
+    parts = split(weekly("2022-05-07", "week_ending", WEEKS * 20), "age_band", ["0-14", "15-64", "65+"], rng)
+    table = with_total(parts, "age_band", "00+")
+    table["cases"] = table.groupby("age_band")["cases"].cumsum()
+    visits = read_visits(table.rename(columns={"cases": "cumulative_visits"}))
+    assert visits.ages == ["0-14", "15-64", "65+"] and visits.calendar.label(0) == "2022-05-01"
+    assert_array_equal(visits.visits[:, :, 0].T.ravel(), parts["cases"])
+
+
+def test_yearly_tables_may_be_wide_or_have_strata_and_totals(table):
+    def counts(text):
+        return {
+            name: list(each.values) for name, each in HivOde().prepare(table(text)).arrays["counts"].items()
+        }
+
+    expected = {"detected": [10, 14, 22, 30], "late": [2, 4, 4, 6]}
+    assert counts("quantity,2001,2002,2003,2004|detected,10,14,22,30|late,2,4,4,6") == expected
+    rows = [
+        f"{2001 + year},{sex},{expected['detected'][year] // share},{expected['late'][year] // share}"
+        for year in range(4)
+        for sex, share in (("f", 2), ("m", 2), ("Total", 1))
+    ]
+    assert counts("|".join(["year,sex,detected,late", *rows])) == expected
+
+
+def test_a_label_that_sounds_like_a_total_must_be_borne_out(rng):
+    assert_series(read(split(daily(), "area", ["Ashby", "Brill", "All other"], rng, [0.1, 0.1, 0.8])))
+    table = split(daily(), "origin", ["national", "foreign"], rng, [0.8, 0.2])
+    with pytest.raises(InputError, match="'national' may be the total.*--pool origin"):
+        read(table)
+    assert_series(read(table, pool="origin"))
