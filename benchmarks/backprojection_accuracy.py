@@ -30,7 +30,9 @@ def score(index, seed, model):
         "coverage_from_1_a_day": covered[truth >= 1].mean(),
         "ems_coverage": ((ems["lower"] <= truth) & (truth <= ems["upper"])).mean(),
         "converged": fit.converged,
-        "poisson_warning": any("Poisson" in warning for warning in fit.warnings),
+        "chose_negbin": fit.record["details"]["noise"] == "negbin",
+        "chose_weekday": fit.record["details"]["weekday"],
+        "failed_a_check": bool(fit.record["details"]["predictive_failures"]),
     }
 
 

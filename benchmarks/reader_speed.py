@@ -27,6 +27,7 @@ def line_list(rows, spelling="%Y-%m-%d"):
 
 def line_list_with_repeats(rows):
     table, cases = line_list(rows - rows // 100)
+    table["id"] = "CASE-2020-TW-" + table["id"].astype(str).str.zfill(8)
     return pd.concat([table, table[: rows // 100]]), cases
 
 
@@ -56,7 +57,7 @@ if __name__ == "__main__":
         path = Path(scratch, "cases.csv")
         for what, make in (
             ("Line list", line_list),
-            ("Line list with 1 % repeats", line_list_with_repeats),
+            ("Line list with long IDs, 1 % repeated", line_list_with_repeats),
             ("Counts with totals", counts_with_totals),
         ):
             small, large = (compare(path, what, *make(rows)) for rows in (ROWS // 10, ROWS))

@@ -142,7 +142,7 @@ class Table:
     def column(self, header: str) -> pd.Categorical:
         if header not in self._columns:
             column = self._grid.in_full(self._places[header])
-            codes = column.codes[self._rows]
+            codes = column.codes[self._span]
             present = np.zeros(len(column.categories), bool)
             present[codes] = True
             if not present.all():
@@ -159,7 +159,7 @@ class Table:
     def raw(self, header: str) -> pd.Categorical | np.ndarray:
         """Like `column`; but cells that rarely repeat may come as their first bytes, which is far quicker."""
         column = self._grid.columns[self._places[header]]
-        return column[self._rows] if isinstance(column, np.ndarray) else self.column(header)
+        return column[self._span] if isinstance(column, np.ndarray) else self.column(header)
 
     def sample(self, header: str) -> list[str]:
         """Some of the column's values, found without reading it all."""
@@ -240,6 +240,12 @@ class Table:
     def keep(self, rows: np.ndarray) -> None:
         self._rows = self._rows[rows]
         self._columns.clear()
+
+    @property
+    def _span(self) -> np.ndarray | slice:
+        """The rows in use; as a slice if it can be, which saves copying millions of cells."""
+        rows = self._rows
+        return slice(rows[0], rows[-1] + 1) if len(rows) and rows[-1] - rows[0] == len(rows) - 1 else rows
 
     def _respelled(self, header: str, texts: list[str], parser: Parser) -> tuple[list[str], str | None]:
         try:

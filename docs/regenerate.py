@@ -37,7 +37,7 @@ def row(parameter):
     value = "" if getattr(parameter, "is_flag", False) else parameter.metavar or choices or "NUMBER"
     meaning, _, default = (parameter.help or "").removesuffix("]").partition("[default: ")
     default = default or ("" if parameter.default is None or not value else str(parameter.default))
-    name = f"{', '.join(parameter.opts)} {value}" if is_flag else value
+    name = f"{', '.join([*parameter.opts, *parameter.secondary_opts])} {value}" if is_flag else value
     meaning = meaning.strip() + " Repeatable." * (is_flag and parameter.multiple and "Repeat" not in meaning)
     cells = f"`{name.strip()}`", meaning, "required" if parameter.required else default
     return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"

@@ -19,7 +19,7 @@ class Count(StableDistribution):
     """Poisson, or negative binomial with variance mean + (overdispersion × mean)²."""
 
     support = constraints.nonnegative
-    pytree_data_fields = ("expected", "overdispersion")
+    pytree_data_fields: tuple[str, ...] = ("expected", "overdispersion")
 
     def __init__(self, expected: Any, overdispersion: Any = None) -> None:
         self.expected = expected + 1e-10  # a mean of exactly zero has no gradient

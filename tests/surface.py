@@ -63,7 +63,11 @@ def entries():
     for kind in (Diagnostics, views.Now, views.People, views.Cases, views.Meeting, views.Site):
         yield from members(kind.__name__, kind)
     for name, command in MANUAL["commands"]().items():
-        names = [opt if opt[0] == "-" else each.metavar for each in command.params for opt in each.opts]
+        names = [
+            opt if opt[0] == "-" else each.metavar
+            for each in command.params
+            for opt in (*each.opts, *each.secondary_opts)
+        ]
         yield f"$ {name}", sorted(" ".join(names).split(), key=lambda word: word * (word[0] == "-"))
     yield from scenario_keys(Scenario, "scenario")
     for name, kind in KINDS.items():

@@ -111,14 +111,15 @@ def test_a_series_that_starts_mid_epidemic_shows_no_false_rise():
 
 
 @pytest.mark.slow
-def test_overdispersion_is_flagged_and_then_estimated_with_weekdays():
+def test_overdispersion_and_weekdays_are_flagged_if_forbidden_and_otherwise_estimated():
     week = np.array([1.3, 1.2, 1.1, 1.1, 1.0, 0.7, 0.6])
     expected = (
         onsets_of(500 * WAVE + 50) * week[DAYS % 7] * np.random.default_rng(0).gamma(25, 1 / 25, len(DAYS))
     )
     counts = counts_of(expected).set_axis(pd.date_range("2024-01-01", periods=len(DAYS)))  # a Monday
-    assert "--noise negbin" in epiberg.fit(LAPLACE, counts).warnings[0]
-    fit = epiberg.fit(BackProjection(SARS, noise="negbin", weekday=True), counts)
+    forbidden = epiberg.fit(BackProjection(SARS, method="laplace", noise="poisson", weekday=False), counts)
+    assert "--noise negbin" in forbidden.warnings[0] and "--weekday" in forbidden.warnings[1]
+    fit = epiberg.fit(MODEL, counts)
     assert fit.converged and scalar(fit, "overdispersion").lower < 0.2 < scalar(fit, "overdispersion").upper
     effects = [scalar(fit, "weekday_effect", day).median for day in ("Monday", "Friday", "Sunday")]
     assert_allclose(effects, week[[0, 4, 6]], rtol=0.15)

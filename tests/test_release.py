@@ -18,13 +18,24 @@ FORMAT_1 = FIXTURES / "format1"
 SAVED = sorted(path.parent for path in FORMAT_1.glob("*/run.json"))
 
 
+def promises(name):
+    lines = (FIXTURES / name).read_text().splitlines()
+    return {name: words.split() for name, words in (line.split(": ") for line in lines)}
+
+
 def test_the_public_names_arguments_flags_and_keys_are_those_promised():
-    lines = (FIXTURES / "public_surface.txt").read_text().splitlines()
-    promised = {name: words.split() for name, words in (line.split(": ") for line in lines)}
+    released, added = promises("public_surface.txt"), promises("public_surface_added.txt")
     now = surface.describe()
-    dropped = {name: set(words) - set(now.get(name, ())) for name, words in promised.items()}
-    assert not any(dropped.values()), "this breaks users' programs"
-    assert now == promised, "a new name is a promise too: add it to public_surface.txt"
+    kept = {name: [word for word in now.get(name, ()) if word in words] for name, words in released.items()}
+    assert kept == released, "this breaks users' programs"
+    new = {
+        name: [word for word in words if word not in released.get(name, ())] for name, words in now.items()
+    }
+    new = {name: words for name, words in new.items() if words}
+    assert new == added, "a new name is a promise too: add it to public_surface_added.txt"
+    for name in added.keys() & released.keys():
+        if not name.startswith("$"):
+            assert now[name][: len(released[name])] == released[name] or "*" in released[name], name
 
 
 def test_every_kind_of_result_has_a_fixture():

@@ -17,7 +17,7 @@ from epiberg.data.reading.grid import Grid, categorical, require_size
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
 HEAD_ROWS = 1000
 _SAMPLE_BYTES = 2**20
-SHORTENED = 16
+_SHORTEST, _LONGEST = 16, 48
 
 
 def read_delimited(text: bytes, name: str) -> Grid:
@@ -35,20 +35,19 @@ def read_delimited(text: bytes, name: str) -> Grid:
         require_size(text.count(b"\n") + 1, width, name)
 
         # Making an object of each of millions of names that nobody asks for would take most of the time.
-        rare = [
-            len(head) >= HEAD_ROWS and len({row[i] for row in head if i < len(row)}) > 0.9 * len(head)
-            for i in range(width)
-        ]
+        kinds = [_kind([row[i] for row in head if i < len(row)], len(head)) for i in range(width)]
         read = partial(_read, text, separator, width)
-        frame = read(dtype={i: f"S{SHORTENED}" if rare[i] else "category" for i in range(width)})
+        frame = read(dtype=dict(enumerate(kinds)))
     except (pd.errors.ParserError, csv.Error) as error:
         raise InputError(_explained(str(error), name)) from None
-    columns = [np.asarray(frame[i], f"S{SHORTENED}") if rare[i] else frame[i].array for i in range(width)]
+    columns = [
+        frame[i].array if kind == "category" else np.asarray(frame[i], kind) for i, kind in enumerate(kinds)
+    ]
 
     def whole(place: int) -> pd.Categorical:
         column: Any = columns[place]
         colons = np.strings.find(column, b":")
-        cut = np.strings.str_len(column) == SHORTENED
+        cut = np.strings.str_len(column) == column.itemsize
         if (cut & ((colons < 8) | (np.strings.find(column, b" day") >= 0)))[len(head) :].any():
             return categorical(read(dtype=object, usecols=[place])[place].to_numpy())
         # Only times of day were cut off, and no reader uses them.
@@ -62,6 +61,15 @@ def read_delimited(text: bytes, name: str) -> Grid:
         return categorical(texts)
 
     return Grid(columns, head, separator, whole=whole)
+
+
+def _kind(cells: list[str], rows: int) -> str:
+    """A column whose cells rarely repeat is kept as its first bytes: enough to tell most of them apart."""
+    if rows < HEAD_ROWS or len(set(cells)) <= 0.9 * rows:
+        return "category"
+    if any(":" in cell for cell in cells[1:]) or len({cell[:12] for cell in cells}) == len(set(cells)):
+        return f"S{_SHORTEST}"
+    return f"S{min(max(len(cell.encode()) for cell in cells) // 8 * 8 + 16, _LONGEST)}"
 
 
 def _rows(lines: str, separator: str, most: int) -> list[list[str]]:

@@ -7,7 +7,6 @@ import pandas as pd
 
 from epiberg.data import cells
 from epiberg.data.errors import Ambiguous, require
-from epiberg.data.reading.delimited import SHORTENED
 from epiberg.data.reading.grid import where_text
 from epiberg.data.reading.words import is_missing, simplify, spellings
 from epiberg.data.roles import Role
@@ -86,7 +85,7 @@ def _repeated(table: Table, header: str) -> tuple[np.ndarray, np.ndarray]:
     if isinstance(column, np.ndarray):
         rows = _sharing_a_hash(column)
         column = column[rows]
-        if not (np.strings.str_len(column) == SHORTENED).any():
+        if not (np.strings.str_len(column) == column.itemsize).any():
             codes, texts = pd.factorize(column.astype(object))
             column = pd.Categorical.from_codes(
                 codes, [text.decode(errors="backslashreplace") for text in texts]
@@ -106,7 +105,11 @@ def _repeated(table: Table, header: str) -> tuple[np.ndarray, np.ndarray]:
 def _sharing_a_hash(column: np.ndarray) -> np.ndarray:
     """Sorting numbers is many times quicker than comparing millions of texts."""
     words = np.ascontiguousarray(column).view(np.uint64).reshape(len(column), -1)
-    hashes = words[:, 0] * np.uint64(0x9E3779B97F4A7C15) + words[:, 1]
+    hashes = words[:, 0].copy()
+    for word in words.T[1:]:
+        hashes ^= hashes >> np.uint64(31)
+        hashes *= np.uint64(0x9E3779B97F4A7C15)
+        hashes += word
     ordered = np.sort(hashes)
     shared = ordered[1:][ordered[1:] == ordered[:-1]]
     return np.flatnonzero(pd.Series(hashes, copy=False).isin(shared)) if len(shared) else np.arange(0)

@@ -54,7 +54,8 @@ class CountRows:
 def combine(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """A number from 0 for each pair of codes that occurs."""
     width = int(second.max()) + 1
-    pairs, possible = first.astype(np.int64) * width + second, (int(first.max()) + 1) * width
+    pairs, possible = np.multiply(first, width, dtype=np.int64), (int(first.max()) + 1) * width
+    pairs += second
     if possible > 4 * len(pairs) + 1000:
         return pd.factorize(pairs)[0]
     present = np.zeros(possible, bool)

@@ -23,8 +23,9 @@ _STRATUM = re.compile(
 
 def find_strata(table: Table, periods: np.ndarray, counts: Role, kept_apart: Collection[str]) -> list[str]:
     """Columns that each tell more rows apart than those before them, coarsest first."""
-    cell = combine(periods, _week_parts(table))
-    sizes = np.bincount(cell)
+    cell = _with_week_parts(table, periods)
+    cell = combine(cell, 0 * cell) if not (sizes := np.bincount(cell)).all() else cell
+    sizes = sizes[sizes > 0]
     if sizes.max() == 1:
         return []
     known = [*filter(None, [table.chosen(RELEASE)]), *kept_apart, *table.pooled, *table.selected]
@@ -61,8 +62,8 @@ def needed_strata(rows: CountRows, besides: Collection[str] = ()) -> list[str]:
 def refuse_repeats(rows: CountRows) -> None:
     """Rows may share a period only if they are of different strata, or it is a week in two parts."""
     table = rows.table
-    cell = combine(rows.groups(rows.strata, by_period=True), _week_parts(table))
-    if cell.max() + 1 < len(cell):
+    cell = _with_week_parts(table, rows.groups(rows.strata, by_period=True))
+    if np.bincount(cell).max() > 1:
         first, second = np.flatnonzero(cell == cell[(np.bincount(cell)[cell] > 1).argmax()])[:2]
         raise InputError(
             f"{table.name}, rows {table.row(first)} and {table.row(second)}: both are for "
@@ -87,11 +88,11 @@ def _could_divide(table: Table, header: str, numeric: bool) -> bool:
     return distinct <= len(table) / 2 if numeric else distinct < len(table)
 
 
-def _week_parts(table: Table) -> np.ndarray:
+def _with_week_parts(table: Table, cell: np.ndarray) -> np.ndarray:
     """Taiwan's week 53 of 2008 and week 1 of 2009 are two parts of one week."""
     if (week := table.playing(WEEK)) and table.playing(YEAR):
-        return (table.parse(week, _week_number) == 53).astype(np.int8)
-    return np.zeros(len(table), np.int8)
+        return combine(cell, table.parse(week, _week_number) == 53)
+    return cell
 
 
 def _week_number(text: str) -> float:

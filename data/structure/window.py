@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from epiberg.data.calendar import STRIDE, Calendar
 from epiberg.data.errors import Ambiguous, require
@@ -21,11 +20,13 @@ def set_aside_strays(rows: CountRows, header: str) -> None:
     days, options = rows.periods, rows.table.options
     if rows.calendar.unit not in ("day", "week") or len(days) < _LEAST_ROWS or np.ptp(days) < _LEAST_GAP:
         return
-    tally = pd.Series(days).value_counts().sort_index()
-    distinct, few = tally.index.to_numpy(), max(1, int(_MOST_STRAYS * len(days)), min(3, len(days) // 20))
+    distinct, tally = _tally(days)
+    few = max(1, int(_MOST_STRAYS * len(days)), min(3, len(days) // 20))
     first, last = np.searchsorted(tally.cumsum(), [few + 1, len(days) - few])
     gaps = np.flatnonzero(np.diff(distinct) > max(_LEAST_GAP, distinct[last] - distinct[first]))
     first, last = gaps[gaps < first].max(initial=-1) + 1, gaps[gaps >= last].min(initial=len(distinct) - 1)
+    if last - first == len(distinct) - 1:
+        return
     calendar = Calendar("day", int(distinct[first]), rows.calendar.dated)
     offsets, span = days - distinct[first], int(distinct[last] - distinct[first])
     kept = np.ones(len(days), bool)
@@ -45,6 +46,13 @@ def set_aside_strays(rows: CountRows, header: str) -> None:
     if not kept.all():
         rows.table.origin.notes.append(f"{(~kept).sum():,} row(s) dated far from the rest were set aside.")
         rows.keep(kept)
+
+
+def _tally(days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if np.ptp(days) > len(days):
+        return np.unique(days, return_counts=True)
+    rows = np.bincount(days - days.min())
+    return np.flatnonzero(rows) + days.min(), rows[rows > 0]
 
 
 def keep_window(rows: CountRows, line_list: bool) -> int:

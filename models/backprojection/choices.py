@@ -15,6 +15,7 @@ LEAST_WEEKS = 3
 POISSON_SCATTER = 1.2
 LOG_BAYES_FACTOR = 2.0
 _SHARP_LOG_SD = 0.2
+_LEAST_IN_A_WEEK = 20
 
 Laplace = tuple[LatentGaussian, Approximation]
 
@@ -73,7 +74,8 @@ def weekday_p_value(grid: Grid) -> float:
     logs[periods] = np.log((totals + 0.5) / spans)
     daily = np.where(grid.in_a_total, logs[grid.ends], np.nan)
     weeks = np.lib.stride_tricks.sliding_window_view(np.pad(daily, 3, constant_values=np.nan), 7)[periods]
-    whole = np.isfinite(weeks).sum(axis=1) >= 5
+    # Weeks with hardly a case have hardly any departures, and would make the others look too large.
+    whole = (np.isfinite(weeks).sum(axis=1) >= 5) & (np.nansum(np.exp(weeks), axis=1) >= _LEAST_IN_A_WEEK)
     level = np.nanmean(weeks[whole], axis=1)
     departure, weekday = logs[periods[whole]] - level, periods[whole] % 7
     # Poisson noise, and a fifth of the count besides.
