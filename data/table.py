@@ -16,6 +16,7 @@ from epiberg.data.reading.encodings import LEGACY
 from epiberg.data.reading.grid import Grid
 from epiberg.data.reading.layout import Layout, find_layout
 from epiberg.data.reading.numbers import as_plain_numbers
+from epiberg.data.reading.values import is_value
 from epiberg.data.reading.words import is_missing, simplify, tidy
 from epiberg.data.roles import Role
 from epiberg.data.selection import matching_rows
@@ -57,7 +58,9 @@ class Table:
             options,
             lambda text: simplify(text) in named or any(role.candidates([text]) for role in roles),
         )
-        if not (shape := reshape(grid, header, self.name)):
+        # A user who names the column `2019` wants it as a column.
+        as_it_is = any(simplify(cell) in named and is_value(cell) for cell in grid.head[header or 0])
+        if not (shape := None if as_it_is and header is not None else reshape(grid, header, self.name)):
             if header is None:
                 raise InputError(
                     f"{self.name}: there is no header. Add a row above the data that names each column."

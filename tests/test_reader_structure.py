@@ -457,3 +457,20 @@ def test_a_label_that_sounds_like_a_total_must_be_borne_out(rng):
     with pytest.raises(InputError, match="'national' may be the total.*--pool origin"):
         read(table)
     assert_series(read(table, pool="origin"))
+
+
+def test_wide_tables_that_are_not_what_they_seem(table):
+    by_year = table("day,2018,2019,2020|1,5,3,1|2,4,2,9|3,1,7,3")
+    assert list(
+        read(
+            table("day,a,b,c,d,2018,2019,2020|1,0,0,0,0,5,3,1|2,0,0,0,0,4,2,9", "b.csv"),
+            columns={"onsets": "2019"},
+        ).values
+    ) == [3, 2]
+    assert list(read(by_year).values) == [10, 12, 13]
+    with pytest.raises(InputError, match="'2022-15-03' stands among the dates"):
+        read(table("area,2022-05-01,2022-05-02,2022-15-03,2022-05-04|a,1,2,3,4"))
+    vintages = releases("as_of").pivot(index="date", columns="as_of", values="cases")
+    with pytest.raises(InputError, match="may tell releases"):
+        read(vintages)
+    assert_series(read(vintages, columns={"release": "date [across]"}))

@@ -12,6 +12,7 @@ from epiberg.reports.story import SUMMARY_HEADER, Story
 from epiberg.reports.wording import people, percent, probability, span, when, with_interval
 from epiberg.storage.results import Saved
 
+_RECENT_PERIODS = 70
 _NAMES = {
     "roughness": "Roughness of the curve",
     "persistence": "Persistence of growth",
@@ -248,10 +249,11 @@ class BackProjectionStory(Story):
 
     def _outlook(self) -> Picture:
         figure, (axis,) = drawing.panels(height=3.3)
-        rows = self.saved.rows("onsets")
+        ahead = self.saved.details["forecast_periods"]
+        rows = self.saved.rows("onsets").tail(ahead + max(_RECENT_PERIODS, 3 * ahead))
+        fitted = rows.iloc[: len(rows) - ahead]
         drawing.band(axis, rows, drawing.PURPLE, "Cases, once all are reported")
-        self._counted(axis)
-        fitted = rows.iloc[: len(rows) - self.saved.details["forecast_periods"]]
+        self._counted(axis, len(fitted))
         axis.axvline(drawing.times(fitted["time"])[-1], color=drawing.GREY, linestyle=":")
         axis.set_ylim(
             0, min(rows["upper"].max(), 2 * max(rows["median"].max(), fitted["upper"].median())) * 1.05 + 1
@@ -265,8 +267,8 @@ class BackProjectionStory(Story):
             * bool(self.saved.details.get("batched_periods")),
         )
 
-    def _counted(self, axis: Axes) -> None:
-        counts = self.saved.group("observed_data")["counts"]
+    def _counted(self, axis: Axes, latest: int = 0) -> None:
+        counts = self.saved.group("observed_data")["counts"][-latest:]
         drawing.dots(axis, counts["count_time"].to_numpy(), counts, "Counted")
         drawing.time_axis(axis, counts["count_time"].to_numpy())
         drawing.label(axis, y=f"Cases a {self.period}")

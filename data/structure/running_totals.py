@@ -19,7 +19,7 @@ _NEW = re.compile(
     r"|diari[oa]s|новы[ех])(_|$)|新[增規]|신규"
 )
 _ONSETS = re.compile(r"(^|_)(onsets|incidence)(_|$)")
-_LEAST_RISES = 5
+_LEAST_RISES, _SHORT = 5, 10
 _SERIES_JUDGED = 20
 _REMEDY = "Pass --counts cumulative if it is one, or --counts new if it holds each period's new cases."
 
@@ -113,15 +113,19 @@ def _steps(series: np.ndarray, totals: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def _hardly_falls(series: np.ndarray, totals: np.ndarray) -> bool:
     """New counts fall often, and by as much as their noise. A running total's revisions are few or small."""
-    steps, _ = _steps(series, totals)
+    steps, levels = _steps(series, totals)
     rises, falls = (steps > 0).sum(), np.minimum(-steps[steps < 0], 1)
-    if rises < _LEAST_RISES or np.unique(series, return_counts=True)[1].max() <= _LEAST_RISES:
+    longest = np.unique(series, return_counts=True)[1].max(initial=0)
+    if rises >= 2 and not len(falls) and min((levels > 0).sum(), longest) >= _SHORT:
+        return True
+    if rises < _LEAST_RISES or longest <= _LEAST_RISES:
         return False
     starts = np.flatnonzero(np.diff(series, prepend=-1))
     highest, last = np.maximum.reduceat(totals, starts), totals[np.append(starts[1:], len(totals)) - 1]
     restarts = (np.diff(totals) < -0.8 * totals[:-1])[np.diff(series) == 0].sum()
     ends_high = last.sum() >= 0.75 * highest.sum() or 0 < restarts == len(falls) <= rises / 10
-    return bool(ends_high and len(falls) <= rises / 2 and falls.sum() <= 0.1 * rises)
+    revised_little = len(falls) <= rises / 2 and falls.sum() <= 0.1 * rises
+    return bool(ends_high and revised_little and (longest >= _SHORT or falls.sum() < 0.2))
 
 
 def _levels_off(series: np.ndarray, totals: np.ndarray) -> bool:

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from epiberg.data import cells
-from epiberg.data.errors import require
+from epiberg.data.errors import InputError, require
 from epiberg.data.reading import spans
 from epiberg.data.reading.dates import looks_like_date
 from epiberg.data.reading.grid import Grid, categorical
 from epiberg.data.reading.layout import Layout, find_layout
 from epiberg.data.reading.values import is_value
-from epiberg.data.reading.words import tidy
+from epiberg.data.reading.words import is_total, tidy
 from epiberg.data.table import Reshaped
+from epiberg.data.times import RELEASE
 
 _LEAST_DATES = 3
 _TITLE_ROWS = 50
@@ -35,12 +36,26 @@ def dates_down(role: str, grid: Grid, header: int | None, name: str) -> Reshaped
     }
     if not columns:
         columns["row"] = _repeated(categorical(str(row + grid.first_row) for row in rows), repeats)
+    if strays := [
+        title
+        for title, place in layout.places.items()
+        if min(times) < place < max(times) and place not in times and not is_total(title)
+    ]:
+        raise InputError(
+            f"{name}: column '{strays[0]}' stands among the dates, and is not one. Correct or remove it."
+        )
+    # Where the rows have dates too, those across the top are dates of report or of release.
+    down = [
+        title
+        for title, column in columns.items()
+        if looks_like_date(column[0]) and not RELEASE.candidates([title])
+    ]
     date, count = (title + " [across]" * (title in columns) for title in ("date", "count"))
     dates = categorical(times.values())
     columns[date] = pd.Categorical.from_codes(np.tile(dates.codes, len(rows)), dates.categories)
     columns[count] = categorical(_cells(grid, rows, list(times)).ravel())
     layout.notes.append(f"The table has a column for each of {repeats:,} dates.")
-    return _reshaped(grid, columns, layout, np.repeat(rows, repeats), {"date": date, role: count})
+    return _reshaped(grid, columns, layout, np.repeat(rows, repeats), {"date": [*down, date][0], role: count})
 
 
 def years_down(grid: Grid, header: int | None, name: str) -> Reshaped | None:

@@ -75,8 +75,8 @@ def _weekly_pattern(model: Any) -> str:
     if model.weekday:
         return (
             "The weekly pattern of the counts changes over time, and the model has one pattern for them all. "
-            "Fitted and forecast counts of single days are off, though weekly sums are little affected. To "
-            "fit the latest pattern alone, pass --from DATE."
+            "So the fitted and forecast counts of single days are off. To fit the latest pattern alone, pass "
+            "--from DATE."
         )
     return "The counts repeat from week to week, which the model does not allow for: rerun with --weekday."
 
@@ -85,10 +85,11 @@ def backlog_warnings(grid: Grid) -> list[str]:
     """The curve can bend to meet a lone spike, above all near its end, and then no residual shows it."""
     if grid.counts.calendar.unit != "day":
         return []
-    daily = pd.Series(grid.spread)
-    usual = daily.rolling(15, min_periods=5, center=True).median()
-    neighbours = np.fmax(daily.shift(1), daily.shift(-1))
-    spikes = np.flatnonzero((usual >= 20) & (daily > _SPIKE * usual) & (daily > 3 * neighbours))
+    usual = pd.Series(grid.spread).rolling(15, min_periods=5, center=True).median()
+    reported = np.flatnonzero(np.isfinite(grid.totals))
+    daily = pd.Series(grid.spread[reported], reported)
+    alone = daily > 3 * np.fmax(daily.shift(1), daily.shift(-1))
+    spikes = reported[alone & (usual[reported] >= 20) & (daily > _SPIKE * usual[reported])]
     return [
         f"Counts over {_SPIKE} times the usual level stand alone: {_named(grid, spikes)}. If they are "
         "backlogs of older cases, the rise in infections before them is false, and so is any forecast that "
