@@ -15,24 +15,9 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _ISO_DATE = re.compile(r"(\d{4})[-/](\d{1,2})[-/](\d{1,2})([ T]\d{1,2}:\d{2}.*)?")
 _ELAPSED = re.compile(r"(?:(\d+\.?\d*) ?days?,? ?)?(?:(\d+):(\d\d):(\d\d\.?\d*))?", re.IGNORECASE)
 _EPOCH = date(1970, 1, 1)
-_TRUTH = {
-    "true": 1,
-    "yes": 1,
-    "y": 1,
-    "是": 1,
-    "wahr": 1,
-    "否": 0,
-    "n": 0,
-    "falsch": 0,
-    "1,0": 1,
-    "0,0": 0,
-    "1": 1,
-    "1.0": 1,
-    "false": 0,
-    "no": 0,
-    "0": 0,
-    "0.0": 0,
-}
+_YES = "1|1.0|1,0|true|yes|y|wahr|ja|j|oui|vrai|sí|si|sì|sim|是|はい|예"
+_NO = "0|0.0|0,0|false|no|n|falsch|nein|nee|nej|non|faux|não|否|いいえ|아니오"
+_TRUTH = dict.fromkeys(_YES.split("|"), 1) | dict.fromkeys(_NO.split("|"), 0)
 
 
 def accepts(parser: Parser, text: str) -> bool:

@@ -19,6 +19,7 @@ from epiberg.data.structure.count_columns import COUNT, named_counts, unnamed_co
 from epiberg.data.structure.count_table import mark_absent, parts_of_one_count
 from epiberg.data.structure.measures import keep_outpatients
 from epiberg.data.structure.periods import place_rows
+from epiberg.data.structure.releases import refuse_several_exports
 from epiberg.data.structure.repeats import CASE_ID, set_aside_repeats
 from epiberg.data.structure.rows import CountRows
 from epiberg.data.structure.running_totals import new_by_period
@@ -63,7 +64,6 @@ def read_counts(source: Source, options: ReadOptions | None = None) -> Counts:
     ticks = read_ticks(table)
     headers = headers or unnamed_counts(table, ticks.times)
     counts = _from_counts(table, ticks, headers) if headers else _from_line_list(table, ticks)
-    counts = _with_batches(counts, table.options.zeros)
 
     values, calendar = counts.values, counts.calendar
     require(np.nansum(values), f"{table.name}: every count is zero, so there is nothing to estimate.")
@@ -77,6 +77,7 @@ def read_counts(source: Source, options: ReadOptions | None = None) -> Counts:
 
 def _from_line_list(table: Table, ticks: Ticks) -> Counts:
     refuse_options(table.options, ("counts", "blanks"), f"{table.name}, which is a line list")
+    refuse_several_exports(table, ticks.times)
     ticks = ticks._replace(times=ticks.times[set_aside_repeats(table)])
     rows, length = place_rows(table, ticks, None, np.ones(len(table)))
     _warn_of_incomplete(rows)
@@ -86,13 +87,16 @@ def _from_line_list(table: Table, ticks: Ticks) -> Counts:
         table.origin.warnings.append(
             f"Every {unit} has one row, read as one case. Is a column of counts missing?"
         )
-    return Counts(totals, rows.calendar, table.origin, not rows.cut_at_start)
+    return _with_batches(
+        Counts(totals, rows.calendar, table.origin, not rows.cut_at_start), table.options.zeros
+    )
 
 
 def _from_counts(table: Table, ticks: Ticks, headers: list[str]) -> Counts:
+    refuse_options(table.options, ["repeats"], f"{table.name}, which is not a line list")
+    if stated := table.find(WITH_NEXT):  # `epiberg read` wrote it, and has settled these
+        table.options = replace(table.options, counts="new", zeros="real", blanks="unobserved")
     options = table.options
-    refuse_options(options, ["repeats"], f"{table.name}, which is not a line list")
-    stated = table.find(WITH_NEXT)
     rows = parts_of_one_count(table, ticks, COUNT, headers)
     require(
         not np.isnan(rows.values).all(), f"{table.name}: every count in column '{rows.header}' is missing."
@@ -119,10 +123,11 @@ def _from_counts(table: Table, ticks: Ticks, headers: list[str]) -> Counts:
     if batched.any():
         table.origin.notes.append(describe_batches(batched, calendar))
 
-    values, margins, taken, too_large = apply_corrections(values, margins)
+    given = values
+    values, margins, taken, too_large = apply_corrections(given, margins)
     note_corrections(taken, too_large, calendar, table.origin)
     zero_before = options.absent == "zero" and not rows.cut_at_start
-    return Counts(
+    counts = Counts(
         values,
         calendar,
         table.origin,
@@ -130,17 +135,23 @@ def _from_counts(table: Table, ticks: Ticks, headers: list[str]) -> Counts:
         margins if margins.any() else None,
         batched if batched.any() else None,
     )
+    return _with_batches(counts, options.zeros, corrected=values != given)
 
 
-def _with_batches(counts: Counts, zeros: str | None) -> Counts:
+def _with_batches(counts: Counts, zeros: str | None, corrected: np.ndarray | bool = False) -> Counts:
     """Adds the zeros that stand for no report to the periods that are already known to have had none."""
-    found = find_batches(counts.values, counts.calendar.unit, zeros)
+    found, notes = find_batches(counts.values, counts.calendar.unit, zeros), counts.origin.notes
     if counts.batched is not None:
         found &= ~counts.batched
     if not found.any():
         return counts
-    hint = " If the zeros are true counts, pass --zeros real." * (zeros is None)
-    counts.origin.notes.append(describe_batches(found, counts.calendar) + hint)
+    if (found & corrected).any():
+        notes.append(
+            "A day that a correction has emptied is no true zero, so it is fitted together with the next."
+        )
+    if (silent := found & np.logical_not(corrected)).any():
+        hint = " If the zeros are true counts, pass --zeros real." * (zeros is None)
+        notes.append(describe_batches(silent, counts.calendar) + hint)
     return replace(counts, batched=found if counts.batched is None else found | counts.batched)
 
 

@@ -10,9 +10,9 @@ from epiberg.data.errors import require
 from epiberg.data.options import ReadOptions
 from epiberg.data.roles import Role
 from epiberg.data.sources import Origin, Source
-from epiberg.data.structure.censoring import CENSORED, OBSERVED, read_ended
+from epiberg.data.structure.censoring import CENSORED, OBSERVED, duration_or_at_least, read_ended
 from epiberg.data.structure.repeats import CASE_ID, set_aside_repeats
-from epiberg.data.structure.tallies import TALLY, read_tally
+from epiberg.data.structure.tallies import TALLY, one_for_each_case, read_tally
 from epiberg.data.table import Table
 from epiberg.data.times import parse_days
 
@@ -49,7 +49,8 @@ def read_durations(source: Source, options: ReadOptions | None = None) -> Durati
     if not cases.all():
         table.keep(cases > 0)
     shortest, longest, whole_days, unit = _windows(table, times) if start else _measured(table, times[0])
-    shortest, longest = (np.repeat(bound, cases[cases > 0]) for bound in (shortest, longest))
+    if table.playing(TALLY):
+        shortest, longest = one_for_each_case(table, cases[cases > 0], shortest, longest)
     usable = ~(np.isnan(shortest) | np.isnan(longest))
     if not usable.all():
         table.origin.notes.append(f"{(~usable).sum():,} rows with a missing value were set aside.")
@@ -60,7 +61,7 @@ def read_durations(source: Source, options: ReadOptions | None = None) -> Durati
 
 
 def _measured(table: Table, header: str) -> tuple[np.ndarray, np.ndarray, bool, str | None]:
-    duration, observed = table.parse(header, cells.duration), read_ended(table)
+    duration, observed = table.parse(header, duration_or_at_least), read_ended(table, header)
     whole_days = bool(((duration == 0) & (observed == 1)).any())
     if whole_days:
         table.refuse(

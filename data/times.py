@@ -31,6 +31,7 @@ DATE = Role(
         r"(date|day)_?(of_)?(symptoms?_)?onset|(symptoms?_)?onset_?(date|day)|[發发]病日期?|(발병|증상_?발[생현])일자?|erkrankungs(beginn|datum)|発症(年月)?日",
         r"dates|day|days|day_number|time|t|week_(start|starting|beginning)|日期|日付|年月日|날짜|일자|datum|fecha|data|tag|jour",
         r"(.*_)?date(_.*)?|.*(日期?|일자?|datum)",
+        "week_?end(ing)?",
     ),
 )
 DAY = Role(("day",), ("日|일|tag",))

@@ -28,6 +28,8 @@ def test_it_prints_the_span_the_total_and_the_notices_and_writes_the_series(comm
     [
         ("date,cases|2022-05-01,<5|2022-05-02,|2022-05-03,9|2022-05-04,0", ["--blanks", "batched"]),
         ("date,cases|2022-05-07,3|2022-05-14,|2022-05-21,1", ["--week-dates", "start"]),
+        ("day,cases|" + "|".join(f"{day},{day**2}" for day in range(1, 15)), ["--counts", "new"]),
+        ("day,cases|1,90|2,0|3,95|4,80", ["--zeros", "real"]),
         ("year,cases|2001,3|2002,1", []),
         ("month,cases|2001-01,3|2001-02,1", []),
     ],

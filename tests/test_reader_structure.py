@@ -72,10 +72,10 @@ def test_two_breakdowns_of_the_same_cases_get_a_question(rng):
     by_sex, by_age = (
         split(daily(), "group", labels, rng) for labels in (["f", "m"], ["young", "mid", "old"])
     )
-    table = pd.concat([by_sex.assign(kind="sex"), by_age.assign(kind="age")])
+    table = pd.concat([by_sex.assign(kind="sukupuoli"), by_age.assign(kind="ikä")])
     with pytest.raises(InputError, match="same cases in different ways.*--where kind="):
         read(table)
-    assert_series(read(table, where={"kind": "age"}))
+    assert_series(read(table, where={"kind": "ikä"}))
 
 
 def test_two_regions_with_the_same_counts_are_added_with_a_warning():
@@ -116,8 +116,13 @@ def test_a_gap_in_a_running_total_makes_a_batch_and_a_stratum_with_no_row_keeps_
 def test_a_running_total_that_began_before_the_file_or_starts_again():
     assert_series(read(daily(9000 + CASES.cumsum(), "cum_cases")), np.append(NAN, CASES[1:]))
     assert_series(read(daily(CASES.cumsum(), "cum_cases"), from_="2022-05-15"), CASES[14:], "2022-05-15")
-    with pytest.raises(InputError, match="loses over half of its cases on 2022-06-12"):
-        read(daily(np.tile(CASES.cumsum(), 2), "cum_cases"))
+    twice = daily(np.tile(CASES.cumsum(), 2), "cum_cases")
+    with pytest.raises(InputError, match="loses over half of its cases.*--from 2022-06-12"):
+        read(twice)
+    assert_series(read(twice, from_="2022-06-12"), first="2022-06-12")
+    assert_series(
+        read(twice.assign(date=pd.date_range("2021-11-20", periods=84))), np.tile(CASES, 2), "2021-11-20"
+    )
 
 
 @pytest.mark.parametrize(
@@ -474,3 +479,76 @@ def test_wide_tables_that_are_not_what_they_seem(table):
     with pytest.raises(InputError, match="may tell releases"):
         read(vintages)
     assert_series(read(vintages, columns={"release": "date [across]"}))
+
+
+def test_a_header_that_only_sounds_cumulative():
+    for header in ("Cumbria", "cases (non-cumulative)"):
+        assert_series(read(daily(CASES, header)))
+    with pytest.raises(InputError, match="headed as a running total, but often falls"):
+        read(daily(CASES, "cumulative"))
+
+
+def test_a_running_total_with_zeros_for_no_report_or_a_stratum_that_joins_late():
+    totals = CASES.cumsum()
+    counts = read(daily(np.where(np.isin(np.arange(42), [13, 14]), 0, totals), "cumulative"))
+    assert list(counts.values[13:16]) == [0, 0, CASES[13:16].sum()] and counts.values.sum() == CASES.sum()
+    late = daily(np.full(42, 5000), "cum_cases").assign(region="B")[20:]
+    counts = read(pd.concat([daily(totals, "cum_cases").assign(region="A"), late]))
+    assert_series(counts)
+    assert "5,000 cases already" in counts.origin.warnings[0]
+
+
+def test_a_row_that_the_latest_release_has_withdrawn_and_releases_that_list_only_changes(table):
+    rows = "as_of,day,area,cases|2022-05-03,1,A,5|2022-05-03,1,B,4|2022-05-03,1,Unassigned,3|2022-05-04,1,A,8"
+    assert list(read(table(f"{rows}|2022-05-04,1,B,4")).values) == [12]
+    assert list(read(table(rows)).values) == [15]
+
+
+def test_two_exports_of_a_line_list_get_a_question():
+    early, whole = (line_list(values).drop(columns="case_id") for values in (CASES[:20], CASES))
+    table = pd.concat([early.assign(as_of="2022-05-21"), whole.assign(as_of="2022-06-20")])
+    with pytest.raises(InputError, match="exports of the same cases.*--where as_of=2022-06-20"):
+        read(table)
+
+
+def test_a_total_that_begins_before_its_parts_and_rows_that_are_within_others(rng):
+    table = with_total(split(daily(), "area", REGIONS, rng), "area", "Freedonia")
+    assert_series(read(table.query("area == 'Freedonia' or date > '2022-05-16'")))
+    within = daily(CASES // 3).assign(area="of which in care homes")
+    assert_series(read(pd.concat([split(daily(), "area", REGIONS, rng), within])))
+
+
+def test_age_and_sex_in_one_column_get_a_question(rng):
+    table = pd.concat(
+        [split(daily(), "group", labels, rng) for labels in (["Male", "Female"], ["0-59", "60+"])]
+    )
+    with pytest.raises(InputError, match="different measures or breakdowns"):
+        read(table)
+
+
+def test_daily_counts_that_turn_weekly_get_a_question():
+    values = CASES.astype(float)
+    values[14:] = NAN
+    values[20::7] = WEEKS[2:]
+    with pytest.raises(InputError, match="one count a week.*--blanks batched"):
+        read(daily(values))
+    assert read(daily(values), blanks="batched").values.sum() == CASES.sum()
+
+
+def test_the_zeros_that_end_an_outbreak_are_real():
+    assert read(daily([3, 40, 160, 90, 35, 14, 0, 0, 0])).batched is None
+    assert read(weekly("2022-05-01", values=[40, 300, 90, 0, 0, 0, 80, 200, 30, 0])).batched is None
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "days,outcome|1,discharged|2,died|4,censored",
+        "days,censored|1,|2,|4,1",
+        "days,zensiert|1,nein|2,nein|4,ja",
+        "days|1|2|4+",
+        "days,sex,n|1,f,1|2,m,1|>4,f,1|1,Total,1|2,Total,1|>4,Total,1",
+    ],
+)
+def test_other_ways_to_mark_censoring(table, text):
+    assert durations(table(text)) == [(1, 1), (2, 2), (4, np.inf)]

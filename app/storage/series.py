@@ -4,8 +4,10 @@ import os
 import re
 from pathlib import Path
 
-from epiberg.data.counts import WITH_NEXT, Counts
-from epiberg.data.errors import require
+import pandas as pd
+
+from epiberg.data.counts import WITH_NEXT, Counts, read_counts
+from epiberg.data.errors import InputError, require
 from epiberg.data.structure.suppressed import AT_LEAST, AT_MOST
 from epiberg.storage.folder import check_folder, write_files
 
@@ -29,9 +31,17 @@ def write_series(counts: Counts, folder: Path, source: str) -> Path:
     if counts.margins is not None:
         table[AT_LEAST.names[0]] = counts.values - counts.margins
         table[AT_MOST.names[0]] = counts.values + counts.margins
-    if counts.batched is not None:
-        table[WITH_NEXT.names[0]] = counts.batched.astype(int)
+    if counts.batched is not None or not _speaks_for_itself(table):
+        table[WITH_NEXT.names[0]] = 0 if counts.batched is None else counts.batched.astype(int)
     write_files(
         folder, {SERIES: lambda staged: table.to_csv(staged, float_format="%.15g", lineterminator="\n")}
     )
     return path
+
+
+def _speaks_for_itself(table: pd.DataFrame) -> bool:
+    """If it would raise a question or lose its zeros, the column of batches says that those are settled."""
+    try:
+        return read_counts(table).batched is None
+    except InputError:
+        return False

@@ -17,7 +17,7 @@ _FORMS = {
         r"q(?P<part>[1-4])[-/ ]+(?P<year>\d{4})",
     ),
     "week": (
-        rf"{_YEAR}{_BETWEEN}(w|wk|week|kw|第?(?=\d+\s*[週周주]))\s*(?P<part>\d\d?)\s*[週周주]?",
+        rf"{_YEAR}{_BETWEEN}(w|wk|week|kw|se?|第?(?=\d+\s*[週周주]))\s*(?P<part>\d\d?)\s*[週周주]?",
         r"(w|week|kw)\s*(?P<part>\d\d?)[-/, ]+(?P<year>\d{4})",
     ),
 }
@@ -55,4 +55,6 @@ def year_and_part(unit: str, headed_so: bool, text: str) -> float:
     for form in (*_FORMS[unit], *[_DIGITS_ONLY] * headed_so):
         if match := re.fullmatch(form, text.lower()):
             return 100 * year(match["year"] or match["year_"]) + part(unit, match["part"] or match["part_"])
+    if headed_so and (match := re.fullmatch(r"(\d\d?)[-/.](\d{4})", text)):
+        return 100 * year(match[2]) + part(unit, match[1])
     raise ValueError(f"a {unit} with its year, written like the others")

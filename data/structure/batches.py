@@ -10,7 +10,7 @@ from epiberg.data.calendar import WEEKDAYS, Calendar
 
 LONGEST_PAUSE = 13
 _LEAST_LEVEL, _LEAST_MISSED = 10, 15
-_TRICKLE, _LEAST_TRICKLE_LEVEL = 0.25, 50
+_TRICKLE, _LARGE_LEVEL = 0.25, 50
 _HABIT_NATS, _MOST_NATS_A_WEEK = 12, 5
 
 
@@ -28,16 +28,14 @@ def batch_ends(batched: np.ndarray) -> np.ndarray:
 def find_batches(values: np.ndarray, unit: str, zeros: str | None) -> np.ndarray:
     """A zero is no report if the counts around it are too large, or its weekday is zero by habit."""
     zero = values == 0
-    if zeros == "real" or (zeros is None and unit not in ("day", "week")):
+    if zeros == "real" or (zeros is None and unit != "day"):
         return zero & False
     if zeros == "batched":
         return _before_a_count(values, zero)
-    quiet = _too_sudden(values, zero)
-    if unit == "day":
-        level = _weekly_mean(values)
-        if len(runs(quiet)) >= 3:  # on the days that an agency skips, a few cases may come by another route
-            quiet |= (level >= _LEAST_TRICKLE_LEVEL) & (values <= _TRICKLE * level)
-        quiet |= _habitual(zero, level)
+    level = _weekly_mean(values)
+    quiet = _too_sudden(values, zero) | _habitual(zero, level)
+    if len(runs(quiet)) >= 3:  # on the days that an agency skips, a few cases may come by another route
+        quiet |= (level >= _LARGE_LEVEL) & (values <= _TRICKLE * level)
     return _before_a_count(values, quiet)
 
 
@@ -56,6 +54,8 @@ def describe_batches(batched: np.ndarray, calendar: Calendar) -> str:
         if end < len(batched)
         else ""
     )
+    if len(runs(batched)) == 1 and batched[-1]:
+        return f"The last {len(periods)} {unit}(s) have not been reported yet, and are unobserved."
     pending = f" The last {unit}(s) have not been reported yet, and are unobserved." * bool(batched[-1])
     return (
         f"{len(periods):,} {unit}(s) had no report, or next to none{usual}. Their cases are in the next "
@@ -77,10 +77,10 @@ def _too_sudden(values: np.ndarray, zero: np.ndarray) -> np.ndarray:
         before = values[max(first - 7, 0) : first]
         if end < len(values):
             level = min(_mean(before), _mean(values[first : max(first + 7, end + 1)]))
-            abrupt = values[end] >= level / 2
+            abrupt = values[end] >= level * (end - first + 1) / 4
         else:
             level = min(_mean(before), _mean(before[-1:]))
-            abrupt = end - first < 7
+            abrupt = end - first < 5 and level >= max(_LARGE_LEVEL, _mean(before) / 2)
         found[first:end] = abrupt and level >= _LEAST_LEVEL and (end - first) * level >= _LEAST_MISSED
     return found
 

@@ -51,7 +51,10 @@ def _few_weekdays(values: np.ndarray, calendar: Calendar) -> str | None:
     weeks = np.ptp(counted) // 7 + 1
     by_weekday = np.bincount([calendar.weekday(day) for day in counted], minlength=7)
     usual = np.flatnonzero(by_weekday >= max(_LEAST_REPEATS, 0.6 * weeks))
+    steps = runs(np.diff(counted) == 7)
     weekly = (np.diff(counted) == 7).mean() >= 0.7
+    if not weekly and (lasting := steps[steps[:, 1] - steps[:, 0] >= _LEAST_REPEATS]).size:
+        return f"from {calendar.label(counted[lasting[0, 0]])} there is only one count a week"
     if not (weekly or (1 <= len(usual) <= 3 and by_weekday[usual].sum() >= 0.85 * len(counted))):
         return None
     names = " and ".join(f"{WEEKDAYS[day]}s" for day in usual) if calendar.dated else ""
@@ -66,7 +69,7 @@ def _larger_after_gaps(values: np.ndarray) -> str | None:
     known = ~np.isnan(level + after) & (days < 7)
     level, after, days = level[known], after[known], days[known]
     halfway = level * (1 + days / 2)
-    usually = (after > halfway).sum() >= max(_LEAST_REPEATS, 0.6 * (level > 0).sum())
+    usually = (after > halfway).sum() >= max(2, 0.6 * (level > 0).sum())
     beyond_chance = after.sum() > level.sum() + 5 * np.sqrt(1.5 * level.sum() + 1)
     found = usually and beyond_chance and after.sum() > halfway.sum()
     return "the counts that follow days with no count are much larger than the others" if found else None

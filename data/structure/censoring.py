@@ -6,55 +6,99 @@ import numpy as np
 
 from epiberg.data import cells
 from epiberg.data.errors import Ambiguous, require, typed
-from epiberg.data.reading.words import simplify, spellings
+from epiberg.data.reading.grid import where_text
+from epiberg.data.reading.words import simplify, spellings, tidy
 from epiberg.data.roles import Role
 from epiberg.data.table import Table
 
-OBSERVED = Role(("observed",), ("(is_)?(uncensored|not_censored|ended)|event(_(observed|occurred))?|status",))
-CENSORED = Role(
-    ("censored",),
-    (
-        r"(is_|was_)?(right_?)?censored(_(flag|yn|right))?|ongoing|(rechts_?)?zensiert|censur([ée]e?|[ae]d[oa]|ato)"
-        r"|gecensureerd|打ち?切り|右?[删刪]失|右?設限|중도_?절단",
-    ),
+_CUT_SHORT = (
+    r"(is_|was_)?(right_?)?censored(_(flag|yn|right))?|ongoing|(rechts_?)?zensiert|censur([ée]e?|[ae]d[oa]|ato)"
+    r"|gecensureerd|打ち?切り|右?[删刪]失|右?設限|중도_?절단"
 )
+OBSERVED = Role(("observed",), ("(is_)?(uncensored|not_censored|ended)|event(_(observed|occurred))?|status",))
+CENSORED = Role(("censored",), (_CUT_SHORT,))
+_AT_LEAST = re.compile(r"(?:>=?|≥)\s*(.+)|(.+?)\s*\+")
+_SAYS_CUT_SHORT = re.compile(rf"{_CUT_SHORT}|right|still_\w+|lost_to_follow_?up")
 # In survival analysis, a column called `cens` is 1 where the event was seen as often as where it was not.
 _DOUBTFUL = re.compile(
-    r"(.*_)?(\w*[cz]ens\w*|flag|indicator|delta|outcome|complete\w*|died|dead|death)(_.*)?"
+    r"(.*_)?(\w*[cz]ens\w*|flag|indicator|delta|outcome|complete\w*|died|dead|death|alive|still|lost|open)(_.*)?"
 )
 _TRAIT = re.compile(
     r"(.*_)?(sex|gender|(fe)?male|vaccin\w*|treat\w*|group|arm|age\w*|hospital\w*|travel\w*|import\w*|severe)(_.*)?"
 )
 
 
-def read_ended(table: Table) -> np.ndarray:
-    """1 where a duration ended, 0 where it was cut short, and NaN where that is unknown."""
+def read_ended(table: Table, duration: str) -> np.ndarray:
+    """1 where a duration ended, 0 where it was cut short, and NaN where that is unknown.
+
+    A duration written as `10+` or `>10` was cut short.
+    """
+    open_ended = where_text(table.column(duration), lambda text: _AT_LEAST.fullmatch(tidy(text)))
+    return np.where(open_ended, 0, _marks(table))
+
+
+def _marks(table: Table) -> np.ndarray:
     require(
         not (table.chosen(OBSERVED) and table.chosen(CENSORED)), "Name only one of observed and censored."
     )
-    says_censored = not table.chosen(OBSERVED) and CENSORED.candidates(
-        [h for h in table.unused if h not in table.pooled]
-    )
-    if table.chosen(CENSORED) or says_censored:
+    chosen = table.chosen(OBSERVED) or table.chosen(CENSORED)
+    free = [chosen] if chosen else [h for h in table.unused if h not in (*table.pooled, *table.selected)]
+    for header in free:
+        if any(
+            _SAYS_CUT_SHORT.fullmatch(simplify(text)) for text in table.sample(header)
+        ) and _is_about_ending(table, header):
+            return _from_words(table, table.use(OBSERVED, header))
+    if table.chosen(CENSORED) or (not chosen and CENSORED.candidates(free)):
         header = table.need(CENSORED)
         table.origin.notes.append(f"In '{header}', 1 marks a duration that had not ended.")
-        return 1 - table.parse(header, cells.flag)
-    if table.chosen(OBSERVED) or OBSERVED.candidates([h for h in table.unused if h not in table.pooled]):
-        header = table.need(OBSERVED)
-        if simplify(header) == "status" and not table.chosen(OBSERVED):
-            table.origin.warnings.append(
-                f"In '{header}', 1 was taken to mark a duration that ended. If it marks one that had not, "
-                f"pass --column {typed(f'censored={header}')}."
-            )
-        return table.parse(header, cells.flag)
-    for header in table.unused:
-        if header not in (*table.pooled, *table.selected) and _may_mark_censoring(table, header):
+        return 1 - _flags(table, header)
+    if chosen or OBSERVED.candidates([h for h in table.unused if h not in table.pooled]):
+        return _observed(table, table.need(OBSERVED))
+    for header in free:
+        if _may_mark_censoring(table, header):
             raise Ambiguous(
                 f"{table.name}: column '{header}' may mark censoring, and does not say what 1 means. Pass "
                 f"--column {typed(f'observed={header}')} if it marks a duration that ended, or --column "
                 f"{typed(f'censored={header}')} if one that had not. If neither, pass --pool {typed(header)}."
             )
     return np.ones(len(table))
+
+
+def _is_about_ending(table: Table, header: str) -> bool:
+    """`right` could also be a side of the body."""
+    return "cens" in header.lower() or "right" not in map(simplify, table.sample(header))
+
+
+def _from_words(table: Table, header: str) -> np.ndarray:
+    column = table.column(header)
+    table.refuse(
+        where_text(column, lambda text: re.match("left|interval", simplify(text))),
+        header,
+        "only censoring on the right can be read. Give this case a window of exposure, or remove it.",
+    )
+    cut_short = where_text(column, lambda text: _SAYS_CUT_SHORT.fullmatch(simplify(text)))
+    table.origin.notes.append(
+        f"In '{header}', '{column[cut_short.argmax()]}' marks a duration that had not ended."
+    )
+    return 1.0 - cut_short
+
+
+def _observed(table: Table, header: str) -> np.ndarray:
+    if set(table.sample(header)) == {"1", "2"} and table.chosen(OBSERVED):
+        table.origin.warnings.append(f"In '{header}', 2 was taken to mark a duration that ended, as in R.")
+        return table.parse(header, cells.count) - 1
+    if simplify(header) == "status" and not table.chosen(OBSERVED):
+        table.origin.warnings.append(
+            f"In '{header}', 1 was taken to mark a duration that ended. If it marks one that had not, "
+            f"pass --column {typed(f'censored={header}')}."
+        )
+    return table.parse(header, cells.flag)
+
+
+def _flags(table: Table, header: str) -> np.ndarray:
+    """A column that only ever says yes is blank for no."""
+    flags = table.parse(header, cells.flag)
+    return flags if (flags == 0).any() else np.nan_to_num(flags)
 
 
 def _may_mark_censoring(table: Table, header: str) -> bool:
@@ -64,3 +108,8 @@ def _may_mark_censoring(table: Table, header: str) -> bool:
     two_valued = table.holds(header, cells.flag) and len(set(map(cells.flag, table.sample(header)))) == 2
     alone = len(table.unused) == 1 and not any(map(_TRAIT.fullmatch, forms))
     return two_valued and (alone or any(map(_DOUBTFUL.fullmatch, forms)))
+
+
+def duration_or_at_least(text: str) -> float:
+    match = _AT_LEAST.fullmatch(text)
+    return cells.duration(match[1] or match[2] if match else text)

@@ -7,11 +7,13 @@ import pandas as pd
 
 from epiberg.data import cells
 from epiberg.data.errors import Ambiguous, InputError, require, typed
+from epiberg.data.reading.dates import MONTH_NUMBERS
 from epiberg.data.reading.words import simplify
 from epiberg.data.roles import Role
 from epiberg.data.structure.labels import may_name_everyone
 from epiberg.data.structure.measures import kind_of, name_different_measures
 from epiberg.data.structure.periods import MOST_PERIODS
+from epiberg.data.structure.repeats import CASE_ID, names_a_case
 from epiberg.data.table import Table
 from epiberg.data.times import DATE, RELEASE
 
@@ -25,6 +27,7 @@ COUNT = Role(
         r"(neue_)?fälle|faelle|anzahl|fallzahl|(nouveaux_|nombre_de_)?cas|casos|casi|aantal",
         rf"total_({_COUNTED})|({_COUNTED})_total",
         rf"(.*_)?({_COUNTED})(_.*)?",
+        "(metric_)?value|observation|valor|valeur|wert",
     ),
     adds=True,
 )
@@ -63,7 +66,7 @@ def named_counts(table: Table) -> list[str]:
 
 def unnamed_counts(table: Table, times: np.ndarray) -> list[str]:
     """A lone numeric column beside times that never repeat, or the total of several."""
-    if table.options.line_list:
+    if table.options.line_list or table.chosen(CASE_ID) or any(map(names_a_case, table.unused)):
         return []
     numeric = [
         header
@@ -82,7 +85,8 @@ def unnamed_counts(table: Table, times: np.ndarray) -> list[str]:
 
 def _one_of(table: Table, headers: list[str], question: InputError) -> str:
     """The column that is the total of the others, unless they are different measures."""
-    if len(headers) < 2 or name_different_measures(headers):
+    of_times = any(simplify(header) in MONTH_NUMBERS for header in headers)
+    if len(headers) < 2 or of_times or name_different_measures(headers):
         raise question
     if len(headers) > 2 and (total := _total_of(table, headers)):
         table.origin.notes.append(

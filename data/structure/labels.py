@@ -18,6 +18,10 @@ _PERHAPS_EVERYONE = re.compile(
     r"(all|alle|tous|toutes|tod[oa]s|tutt[ie]|kaikki)_(?!other|else|remain|ander|autre|otr|muut)\w+"
     r"|na[tcz]ional|world|global"
 )
+_SUBSET = re.compile(
+    r"(of_which|of_whom|thereof|including|darunter|davon|dont|di_cui|de_l[oa]s_cuales|dos_quais|waarvan|varav|heraf)(_.*)?"
+    r"|(うち|其中|그_?중).*"
+)
 _MOST_BANDS = 200
 
 
@@ -35,6 +39,10 @@ def may_name_everyone(label: str) -> bool:
     return (
         names_everyone(label) or starts_as_total(label) or bool(_PERHAPS_EVERYONE.fullmatch(simplify(label)))
     )
+
+
+def names_a_subset(label: str) -> bool:
+    return bool(_SUBSET.fullmatch(simplify(label[:100])))
 
 
 def nested_bands(column: pd.Categorical) -> list[tuple[int, np.ndarray]]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from epiberg.data import cells
 from epiberg.data.errors import Ambiguous, listed, typed
+from epiberg.data.reading.bands import parse_band
 from epiberg.data.reading.grid import where_text
 from epiberg.data.reading.words import simplify, spellings
 from epiberg.data.table import Table
@@ -13,13 +14,18 @@ _MOST_MEASURES = 200
 _OUTPATIENT = re.compile("out_?patients?|門診|门诊|외래")
 _HEADER = re.compile(
     r"(.*_)?(indi[ck]at(or|eur|ore)|indicador|measure(ment)?|metric|variable|variabile|signal|statistic|series"
-    r"|target|disease|krankheit|maladie|enfermedad|doença|parameter|kennzahl|merkmal|mesure|medida|misura|wskaźnik|ukazatel|mittari|gösterge|показатель)"
+    r"|target|stat|date_type|data_source|condition|pathogen|disease|krankheit|maladie|enfermedad|doença|parameter|kennzahl|merkmal|mesure|medida|misura|wskaźnik|ukazatel|mittari|gösterge|показатель)"
     r"(e?s|en)?(_(name|id|code|type|label))?|.*(指[標标]|[項项]目|疾病|병명|지표|항목).*"
 )
+_DIMENSION = re.compile(
+    r"(?:by_)?(age|sex|gender|race|ethnicity|region|alter|geschlecht|edad|sexo|sexe)(_(group|band)s?)?"
+)
+_SEX = re.compile("(fe)?males?|(wo)?men|männlich|weiblich|hommes?|femmes?|hombres?|mujer(es)?|[男女]性?")
 # The first kind that fits is a label's, so that `fatal cases` are deaths.
 _KINDS = {
+    "bound": "^(lower|upper)(_(bound|limit|ci|95))*$|[lu]c[il]",
     "rate": "rates?|per_?\\d+k?|percent\\w*|proportion|positivity|inzidenz"
-    "|taux|tasa|tasso|average|avg|.*(率|율).*",
+    "|taux|tasa|tasso|average|avg|mean|median|.*(率|율).*",
     "deaths": "deaths?|dead|died|deceased|fatal\\w*|mortality|todes\\w*|tote|(ver|ge)storben\\w*"
     "|d[ée]c[èe]s|morts?|muert[eo]s|fallecid[oa]s|defunciones|[óo]bitos|mortes|deceduti|decessi"
     "|overled\\w+|sterfte|d[öø]d\\w*|avlidna|kuol\\w+|zgony|[úu]mrt[íi]|vefat|ölüm\\w*"
@@ -53,6 +59,20 @@ def name_different_measures(labels: Iterable[str]) -> bool:
     return len(set(map(kind_of, labels)) - {None}) > 1
 
 
+def _cannot_be_added(labels: list[str]) -> bool:
+    """Different measures; a rate beside anything; or the same cases by age and by sex."""
+    forms = [simplify(label[:100]) for label in labels]
+    dimensions = {match[1] for form in forms if (match := _DIMENSION.fullmatch(form))}
+    sexes, ages = (
+        sum(bool(_SEX.fullmatch(form)) for form in forms),
+        sum(bool(parse_band(label)) for label in labels),
+    )
+    has_rate = len(labels) > 1 and any(
+        re.fullmatch("rates?|percent(age)?|inzidenz|taux|tasa", form) for form in forms
+    )
+    return name_different_measures(labels) or has_rate or len(dimensions) > 1 or min(sexes, ages) > 1
+
+
 def names_the_measure(header: str) -> bool:
     return any(map(_HEADER.fullmatch, spellings(header)))
 
@@ -63,12 +83,13 @@ def refuse_mixed_measures(table: Table, headers: Iterable[str]) -> None:
         labels = [label for label in table.column(header).categories[: _MOST_MEASURES + 1] if label.strip()]
         if header in (*table.selected, *table.pooled) or table.holds(header, cells.day):
             continue
-        if names_the_measure(header) or (len(labels) <= _MOST_MEASURES and name_different_measures(labels)):
+        if names_the_measure(header) or (len(labels) <= _MOST_MEASURES and _cannot_be_added(labels)):
             example = min(labels, key=lambda label: {"cases": 0, None: 1}.get(kind_of(label), 2))
             raise Ambiguous(
-                f"{table.name}: column '{header}' holds different measures ({listed(labels, most=8)}), which "
-                f"cannot be added. Choose one, as with --where {typed(f'{header}={example}')}. If they are "
-                f"parts of one count, pass --pool {typed(header)}."
+                f"{table.name}: column '{header}' holds different measures or breakdowns "
+                f"({listed(labels, most=8)}), which cannot be added. Choose one, as with --where "
+                f"{typed(f'{header}={example}')}. If they are parts of one count, pass --pool "
+                f"{typed(header)}."
             )
 
 

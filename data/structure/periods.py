@@ -24,7 +24,7 @@ _WEEK_DATES = {
         r"|wochen(beginn|anfang)|[開开]始|起|시작"
     ),
     "end": re.compile(
-        r"(^|_)(week|wk)?(end(s|ed|ing|e)?(date)?|w_e|last_(week_)?day|to|through|until|fin|fine|fim|final|hasta|bis|eind\w*|slut\w*)(_|$)"
+        r"(^|_)(week|wk)?(end(s|ed|ing|e)?(date)?|w_e|last_(week_)?day|to|through|until|fin|fine|fim|final|hasta|bis|eind\w*|slut\w*|endend\w*|termin\w+|fino)(_|$)"
         r"|wochenende|終了|[結结]束|截[至止]|[週周]末|迄|종료"
     ),
 }
@@ -57,7 +57,8 @@ def place_rows(
             stray,
             ticks.header,
             f"'{table.text(stray, ticks.header)}' makes the series {length:,} {unit}s long, "
-            f"and the limit is {MOST_PERIODS:,}. Is it mistyped?",
+            f"and the limit is {MOST_PERIODS:,}. If it is mistyped, correct it, or leave it out with --from "
+            "or --until.",
         )
     if unit == "week" and dated:
         table.origin.notes.append(f"Weekly totals; weeks start on {WEEKDAYS[rows.calendar.weekday(0)]}.")
@@ -91,6 +92,7 @@ def _date_weeks(rows: CountRows, header: str) -> Calendar:
     """Dates a week apart start their weeks, unless something says that they end them."""
     table, calendar = rows.table, rows.calendar
     said = [end for end, words in _WEEK_DATES.items() if any(map(words.search, spellings(header)))]
+    said = said or ["end"] * bool(re.search(r"weeks? ending", table.title, re.IGNORECASE))
     which = table.options.week_dates or (said[0] if len(said) == 1 else None)
     weekday = WEEKDAYS[calendar.weekday(0)] if calendar.dated else None
     if not which and weekday == "Sunday" and closes_iso_weeks(table, calendar.first + 7 * rows.periods):

@@ -3,11 +3,13 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from epiberg.data import cells
 from epiberg.data.errors import Ambiguous, typed
-from epiberg.data.structure.rows import CountRows
+from epiberg.data.structure.rows import CountRows, combine
 from epiberg.data.structure.strata import needed_strata
+from epiberg.data.table import Table
 from epiberg.data.times import RELEASE, parse_days
 
 
@@ -26,7 +28,7 @@ def keep_latest_release(rows: CountRows) -> None:
         last = issued == latest[cell]
         label = table.text(int(issued.argmax()), header)
         if stated or (named and _ends_near_its_highest(rows.values, cell, last, 0.7)):
-            rows.keep(last)
+            rows.keep(last & ~_withdrawn(rows, cell, issued, last))
             rows.strata.remove(header)
             table.origin.notes.append(
                 f"Column '{header}' tells {len(np.unique(issued)):,} releases apart. Each period has its "
@@ -39,6 +41,47 @@ def keep_latest_release(rows: CountRows) -> None:
                 f"latest figure with --column {typed(f'release={header}')}. If each row holds only new "
                 f"reports, pass --pool {typed(header)}."
             )
+
+
+def refuse_several_exports(table: Table, times: np.ndarray) -> None:
+    """For a line list: whether the latest of its release dates has all the cases of the one before again."""
+    for header in RELEASE.candidates(table.unused):
+        if header in (*table.pooled, *table.selected) or not table.holds(header, cells.day):
+            continue
+        issued, day = table.parse(header, cells.day_or_words), pd.factorize(times, use_na_sentinel=False)[0]
+        if len(dates := np.unique(issued[~np.isnan(issued)])) > 1:
+            earlier, later = (np.bincount(day, issued == date) for date in dates[-2:])
+            if (earlier > 0).sum() >= 5 and np.minimum(earlier, later).sum() >= 0.95 * earlier.sum():
+                label = table.text(int(np.nanargmax(issued)), header)
+                raise Ambiguous(
+                    f"{table.name}: column '{header}' may tell exports of the same cases apart. Pick one, as "
+                    f"with --where {typed(f'{header}={label}')}, or pass --pool {typed(header)} if no case "
+                    "repeats."
+                )
+
+
+def _withdrawn(rows: CountRows, cell: np.ndarray, issued: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """Rows that a period's latest release no longer has, such as cases that have since found their region.
+
+    Some files list only what has changed, or give each stratum its own dates, and withdraw nothing that way.
+    """
+    newest = np.full(rows.periods.max() + 1, -np.inf)
+    np.maximum.at(newest, rows.periods, issued)
+    current = issued == newest[rows.periods]
+    if (current == last).all():
+        return last & False
+    latest_value, still_listed = (
+        np.bincount(cell, rows.values * last)[cell],
+        np.bincount(cell, current)[cell] > 0,
+    )
+    given_again = ~last & still_listed
+    if given_again.any() and (rows.values == latest_value)[given_again].mean() < 0.2:
+        return last & False
+    edition = combine(rows.periods, pd.factorize(issued)[0])
+    sizes = np.bincount(edition, np.nan_to_num(rows.values))[edition]
+    same_total = sizes == np.bincount(rows.periods, np.nan_to_num(rows.values) * current)[rows.periods]
+    renamed = same_total[last & ~current].mean() > 0.5
+    return ~current & (renamed | (np.bincount(edition, given_again) > 0)[edition])
 
 
 def _order_of(rows: CountRows, header: str) -> np.ndarray:
@@ -75,6 +118,8 @@ def _repeats_itself(values: np.ndarray, cell: np.ndarray, issued: np.ndarray, la
     sizes = np.bincount(cell, values > 0)
     given_again = (sizes[cell[(issued == issued.max()) & (values > 0)]] > 1).sum()
     order = np.lexsort((issued, cell))
-    steps = np.diff(values[order])[(np.diff(cell[order]) == 0) & (values[order][:-1] > 1)]
-    fills_up = len(steps) >= 1.5 * max((sizes > 1).sum(), 5) and (steps >= 0).mean() >= 0.95
+    within = (np.diff(cell[order]) == 0) & (values[order][:-1] > 1)
+    steps = np.diff(values[order])[within]
+    settles = (np.abs(steps) <= 0.1 * values[order][:-1][within]).sum() >= 0.3 * len(steps)
+    fills_up = len(steps) >= 1.5 * max((sizes > 1).sum(), 5) and (steps >= 0).mean() >= 0.95 and settles
     return bool(given_again >= max(3, (sizes > 1).sum() / 2) or fills_up)

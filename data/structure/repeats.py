@@ -29,6 +29,11 @@ _LEAST_DISTINCT = 0.4
 _LEAST_UNNAMED = 5
 
 
+def names_a_case(header: str) -> bool:
+    """`case_id` does, whereas `id` may number the rows of any table."""
+    return any(re.fullmatch(rf"({_CASE})_?(id|identifier)", form) for form in spellings(header))
+
+
 def set_aside_repeats(table: Table) -> np.ndarray | slice:
     """Rows that are the same in every column, the case's identifier included, are one case.
 

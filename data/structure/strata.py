@@ -19,6 +19,7 @@ _STRATUM = re.compile(
     "(.*_)?(county|region|district|state|province|city|town|sex|gender|age)(_.*)?"
     "|.*(縣市|鄉鎮|地區|地区|省份?|性[別别]|年[齡龄].?|境外移入|지역|시도|성별|연령대?)"
 )
+_REPORTED = re.compile("report|notifi|melde|通報|報告|报告|신고")
 
 
 def find_strata(table: Table, periods: np.ndarray, counts: Role, kept_apart: Collection[str]) -> list[str]:
@@ -30,6 +31,7 @@ def find_strata(table: Table, periods: np.ndarray, counts: Role, kept_apart: Col
         return []
     known = [*filter(None, [table.chosen(RELEASE)]), *kept_apart, *table.pooled, *table.selected]
     known += [h for h in table.unused if _STRATUM.fullmatch(simplify(h)) or RELEASE.candidates([h])]
+    known += [h for h in table.unused if _REPORTED.search(simplify(h)) and table.holds(h, cells.day)]
     others = [h for h in table.unused if np.median(sizes) > 1 and not counts.candidates([h])]
     numeric = [h for h in others if h not in known and table.holds(h, cells.number)]
     worded = [h for h in dict.fromkeys([*known, *others]) if h not in numeric]
@@ -67,7 +69,8 @@ def refuse_repeats(rows: CountRows) -> None:
         first, second = np.flatnonzero(cell == cell[(np.bincount(cell)[cell] > 1).argmax()])[:2]
         raise InputError(
             f"{table.name}, rows {table.row(first)} and {table.row(second)}: both are for "
-            f"{rows.calendar.label(rows.periods[second])}. Add them together, or remove one."
+            f"{rows.calendar.label(rows.periods[second])}. Add them together, or remove one. If a column "
+            "does tell them apart, pass --pool COLUMN; and if each row is one case, --line-list."
         )
 
 

@@ -79,8 +79,10 @@ def screen(group_of: np.ndarray, totals: np.ndarray, margins: np.ndarray, rank: 
     return Groups(largest, second, multiple, plausible, parts, totals[second] <= 0.8 * rest)
 
 
-def agreement(groups: Groups, group_of: np.ndarray, member: np.ndarray, rows: CountRows) -> Agreement:
-    """`group_of` gives each member's group, and `member` each row's member."""
+def agreement(
+    groups: Groups, group_of: np.ndarray, member: np.ndarray, rows: CountRows, compared: np.ndarray
+) -> Agreement:
+    """`group_of` gives each member's group, `member` each row's member, and `compared` the rows to use."""
     from scipy.special import erf  # most tables never come this far, and need not wait for SciPy
 
     row_group = group_of[member]
@@ -93,7 +95,9 @@ def agreement(groups: Groups, group_of: np.ndarray, member: np.ndarray, rows: Co
     multiple = groups.multiple[group]
     gap = multiple * top - rest
     exact = np.abs(gap) <= margin
-    counted = ~np.isnan(gap) & (np.bincount(cell, is_top) > 0) & ~((top == second) & (rest == second))
+    counted = (
+        ~np.isnan(gap) & (np.bincount(cell, is_top & compared) > 0) & ~((top == second) & (rest == second))
+    )
     scale = np.sqrt(2 * (np.abs(rest) + multiple**2 * np.abs(top)) + 1e-9)
     chance = (erf((np.abs(gap) + margin + 0.5) / scale) + erf((margin + 0.5) / scale)) / 2
 

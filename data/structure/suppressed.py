@@ -41,7 +41,7 @@ def parse_counts(table: Table, header: str) -> tuple[np.ndarray, np.ndarray | No
     floor = int(_writes_zeros(table, header))
     shown = values[~hidden & (values > 0)].min(initial=math.inf)
     column = table.column(header)
-    ranges = np.array([_range(floor, shown - 1, tidy(text).lower()) for text in column.categories])
+    ranges = np.array([_range(floor, shown - 1, _unstarred(text)) for text in column.categories])
     least, most = ranges[column.codes].T
     table.refuse(
         hidden & ~(least <= most),
@@ -65,8 +65,12 @@ def _writes_zeros(table: Table, header: str) -> bool:
     return any(re.fullmatch(r"0([.,]0+)?", tidy(text)) for text in table.all_texts(header))
 
 
+def _unstarred(text: str) -> str:
+    return re.sub(r"(?<=\d)[*†]+$", "", tidy(text).lower())
+
+
 def _count_or_hidden(text: str) -> float:
-    if any(form.fullmatch(text.lower()) for form in (_BELOW, _UP_TO, _BETWEEN, _UNSTATED)):
+    if any(form.fullmatch(_unstarred(text)) for form in (_BELOW, _UP_TO, _BETWEEN, _UNSTATED)):
         return math.inf
     if not cells.number(text).is_integer():
         raise ValueError("a count: a whole number")

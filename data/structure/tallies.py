@@ -3,11 +3,15 @@
 import numpy as np
 
 from epiberg.data import cells
-from epiberg.data.errors import Ambiguous, require, typed
+from epiberg.data.calendar import Calendar
+from epiberg.data.errors import Ambiguous, listed, require, typed
 from epiberg.data.reading.words import simplify
 from epiberg.data.roles import Role
-from epiberg.data.structure.censoring import CENSORED, OBSERVED
+from epiberg.data.structure.censoring import CENSORED, OBSERVED, duration_or_at_least
 from epiberg.data.structure.count_columns import ABOUT_A_PERSON
+from epiberg.data.structure.rows import CountRows
+from epiberg.data.structure.strata import find_strata
+from epiberg.data.structure.totals import count_each_case_once
 from epiberg.data.table import Table
 
 MOST_CASES = 50_000_000
@@ -17,6 +21,7 @@ TALLY = Role(
         r"((n|no|num|number)_(of_)?)?(cases|patients|people|persons)|counts?|case_count|n|number|freq(uency)?|tally",
         r"anzahl|häufigkeit|fälle|faelle|nombre|effectif|cas|casos|casi|fre[cq]uen(cia|za|ce)|aantal|(病例|個案|症例|人|件|度)[數数]|건수|환자_?수",
     ),
+    adds=True,
 )
 
 
@@ -33,9 +38,11 @@ def read_tally(table: Table, duration: str | None) -> np.ndarray:
         if duration and not named:
             _refuse_unnamed_tally(table, duration)
         return once
-    header = table.need(TALLY)
-    cases = table.parse(header, cells.count)
-    table.refuse(np.isnan(cases), header, "the number of cases is missing. Fill it in, or remove the row.")
+    headers = [table.use(TALLY, each) for each in table.all_chosen(TALLY)] or [table.need(TALLY)]
+    header, cases = "+".join(headers), np.sum([table.parse(each, cells.count) for each in headers], axis=0)
+    table.refuse(
+        np.isnan(cases), headers[0], "the number of cases is missing. Fill it in, or remove the row."
+    )
     require(
         0 < cases.sum() <= MOST_CASES,
         f"{table.name}: column '{header}' tallies {cases.sum():,.0f} cases, and must tally 1 to "
@@ -45,29 +52,44 @@ def read_tally(table: Table, duration: str | None) -> np.ndarray:
     return cases.astype(np.int64)
 
 
+def one_for_each_case(
+    table: Table, cases: np.ndarray, shortest: np.ndarray, longest: np.ndarray
+) -> np.ndarray:
+    """The bounds of each row, repeated for its cases. Rows that are totals of other rows count once."""
+    bounds, kind = np.unique(
+        np.nan_to_num([shortest, longest], nan=-1, posinf=np.inf), axis=1, return_inverse=True
+    )
+    rows = CountRows(table, "", Calendar("day", 0, False), kind, cases.astype(float))
+    rows.strata = find_strata(table, kind, TALLY, ())
+    count_each_case_once(rows, ())
+    return np.repeat(
+        np.where(bounds < 0, np.nan, bounds)[:, rows.periods], rows.values.astype(np.int64), axis=1
+    )
+
+
 def _numbers_the_rows(table: Table, header: str) -> bool:
     numbers = np.sort(table.parse(header, cells.count))
     return len(numbers) > 5 and bool((np.diff(numbers) == 1).all())
 
 
 def _refuse_unnamed_tally(table: Table, duration: str) -> None:
-    """Durations that are whole, in order and never repeat, beside one other column of whole numbers."""
+    """Durations that are whole, in order and never repeat, beside only columns of whole numbers."""
     others = [
         header
         for header in table.unused
         if header not in table.pooled and not (OBSERVED.candidates([header]) or CENSORED.candidates([header]))
     ]
-    if len(others) != 1 or len(table) < 4 or ABOUT_A_PERSON.fullmatch(simplify(others[0])):
+    counted = [
+        header
+        for header in others
+        if table.holds(header, cells.count)
+        and not (table.holds(header, cells.flag) or ABOUT_A_PERSON.fullmatch(simplify(header)))
+    ]
+    if not others or counted != others or len(table) < 4:
         return
-    lengths = table.parse(duration, cells.duration)
-    in_order = (np.diff(lengths) > 0).all() or (np.diff(lengths) < 0).all()
-    if (
-        in_order
-        and (lengths % 1 == 0).all()
-        and table.holds(others[0], cells.count)
-        and not table.holds(others[0], cells.flag)
-    ):
+    lengths = table.parse(duration, duration_or_at_least)
+    if ((np.diff(lengths) > 0).all() or (np.diff(lengths) < 0).all()) and (lengths % 1 == 0).all():
         raise Ambiguous(
-            f"{table.name}: column '{others[0]}' may be the number of cases with each duration. Pass "
-            f"--column {typed(f'count={others[0]}')} if it is, or --line-list if each row is one case."
+            f"{table.name}: {listed(others)} may give the number of cases with each duration. Pass --column "
+            f"{typed('count=' + '+'.join(others))} if so, or --line-list if each row is one case."
         )

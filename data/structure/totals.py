@@ -8,7 +8,7 @@ import numpy as np
 from epiberg.data.errors import Ambiguous, listed, typed
 from epiberg.data.reading.grid import FEW_LABELS, where_text
 from epiberg.data.structure import sums
-from epiberg.data.structure.labels import may_name_everyone, names_everyone, nested_bands
+from epiberg.data.structure.labels import may_name_everyone, names_a_subset, names_everyone, nested_bands
 from epiberg.data.structure.rows import CountRows, combine, one_row_of_each
 
 _MOST_SUBSETS = 32
@@ -22,6 +22,7 @@ def count_each_case_once(rows: CountRows, kept_apart: Collection[str]) -> None:
     free = [h for h in rows.strata if h not in (*rows.table.selected, *rows.table.pooled)]
     doubts = {}
     for header in free:
+        _set_aside_subsets(rows, header)
         doubts[header] = _use_named_total(rows, header, header in kept_apart)
         if header not in kept_apart:
             _use_widest_bands(rows, header)
@@ -86,6 +87,18 @@ def _beside_its_parts(rows: CountRows, total: np.ndarray, parts: np.ndarray, cel
     return by_cell[:, np.bincount(cell, total & ~np.isnan(rows.values)) > 0].sum(axis=1)
 
 
+def _set_aside_subsets(rows: CountRows, header: str) -> None:
+    column = rows.table.column(header)
+    if len(column.categories) <= FEW_LABELS and 0 < (
+        subset := where_text(column, names_a_subset)
+    ).sum() < len(subset):
+        labels = listed(list(column.categories[np.unique(column.codes[subset])]), "or", 4)
+        rows.table.origin.notes.append(
+            f"Rows where '{header}' is {labels} are within other rows, and were set aside."
+        )
+        rows.keep(~subset)
+
+
 def _use_widest_bands(rows: CountRows, header: str) -> None:
     column = rows.table.column(header)
     for wide, inside in nested_bands(column):
@@ -117,8 +130,11 @@ def _use_sum(rows: CountRows, header: str, split: bool) -> bool:
         return False
     series = rows.groups(rows.strata)
     row_of = one_row_of_each(series)
-    totals = np.bincount(series, np.nan_to_num(rows.values))
-    margins = 0 * totals if rows.margins is None else np.bincount(series, rows.margins)
+    # A total may begin before its parts are published, or go on after them.
+    busy = np.flatnonzero(2 * (listed_in := np.bincount(rows.periods)) > listed_in.max())
+    shared = (busy[0] <= rows.periods) & (rows.periods <= busy[-1])
+    totals = np.bincount(series, np.nan_to_num(rows.values) * shared)
+    margins = 0 * totals if rows.margins is None else np.bincount(series, rows.margins * shared)
     code = table.column(header).codes[row_of]
     for within in _groupings(rows, header):
         group = np.zeros(len(totals), np.int64)
@@ -130,7 +146,7 @@ def _use_sum(rows: CountRows, header: str, split: bool) -> bool:
         if not (groups.plausible & (groups.parts > 1)).any():
             continue
         by_row = member[series]
-        found = sums.agreement(groups, group_of, by_row, rows)
+        found = sums.agreement(groups, group_of, by_row, rows, shared)
         several = np.bincount(group_of) > 1
         if groups.plausible.sum() >= 0.8 * several.sum():  # small groups borrow the others' evidence
             together = found.pooled(groups.plausible)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epiberg.data import cells
-from epiberg.data.errors import InputError, require
+from epiberg.data.errors import InputError, listed, require
 from epiberg.data.reading import spans
 from epiberg.data.reading.dates import looks_like_date
 from epiberg.data.reading.grid import Grid, categorical
@@ -51,6 +51,17 @@ def dates_down(role: str, grid: Grid, header: int | None, name: str) -> Reshaped
         if looks_like_date(column[0]) and not RELEASE.candidates([title])
     ]
     date, count = (title + " [across]" * (title in columns) for title in ("date", "count"))
+    prefixes = {
+        tidy(grid.head[header][place]).removesuffix(time).strip(" _X") for place, time in times.items()
+    }
+    require(
+        len(prefixes) == 1,
+        f"{name} has columns of several measures by date: {listed(sorted(prefixes))}. Keep one.",
+    )
+    if (
+        prefix := prefixes.pop()
+    ):  # it may say that the weeks end on those dates, or that the counts accumulate
+        date, count = f"{date} ({prefix})", f"{count} ({prefix})"
     dates = categorical(times.values())
     columns[date] = pd.Categorical.from_codes(np.tile(dates.codes, len(rows)), dates.categories)
     columns[count] = categorical(_cells(grid, rows, list(times)).ravel())
@@ -79,10 +90,10 @@ def years_down(grid: Grid, header: int | None, name: str) -> Reshaped | None:
 def _time_columns(grid: Grid, header: int | None) -> tuple[int, dict[int, str]] | None:
     """The first row that holds several values, if they are times above counts; with those times by place."""
     for position, row in enumerate(grid.head[:_TITLE_ROWS]):
-        texts = [re.sub(r"^X(?=\d)", "", tidy(cell)) for cell in row]  # R puts an X before a digit
+        texts = [_without_prefix(tidy(cell)) for cell in row]
         times = {place: text for place, text in enumerate(texts) if _is_time(text)}
-        under_words = header is not None and header < position
-        if under_words and 2 * sum(map(bool, grid.row(header or 0))) > sum(map(bool, texts)):
+        filled = sum(map(bool, texts))
+        if header is not None and header < position and 0 < filled < 2 * sum(map(bool, grid.row(header))):
             return None
         times = times if len(times) >= _LEAST_DATES else _evenly_spaced(texts, header is None)
         if len(times) >= _LEAST_DATES and position + 1 < len(grid):
@@ -94,8 +105,17 @@ def _time_columns(grid: Grid, header: int | None) -> tuple[int, dict[int, str]] 
     return None
 
 
+def _without_prefix(text: str) -> str:
+    """As in `cases_2021-03-01` and `Week ending 2021-03-07`, or after the X that R puts before a digit."""
+    return (
+        text
+        if _is_time(text)
+        else re.sub(r"^(X|[^\W\d][^\d]*[_ ])(?=\d{4}\D\d\d\D\d\d$|\d+[./]\d+[./]\d+$)", "", text)
+    )
+
+
 def _is_time(text: str) -> bool:
-    if looks_like_date(text):
+    if looks_like_date(text) or re.fullmatch(r"(19|20)\d\d(0[1-9]|1[012])([012]\d|3[01])", text):
         return True
     return not cells.accepts(cells.number, text) and any(cells.accepts(span, text) for span in _SPANS)
 

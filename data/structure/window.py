@@ -9,7 +9,7 @@ from epiberg.data.errors import Ambiguous, require
 from epiberg.data.structure.rows import CountRows
 
 _LEAST_GAP, _LEAST_ROWS = 180, 10
-_MOST_STRAYS = 0.02
+_MOST_STRAYS = 0.1
 
 
 def set_aside_strays(rows: CountRows, header: str) -> None:
@@ -21,7 +21,7 @@ def set_aside_strays(rows: CountRows, header: str) -> None:
     if rows.calendar.unit not in ("day", "week") or len(days) < _LEAST_ROWS or np.ptp(days) < _LEAST_GAP:
         return
     distinct, tally = _tally(days)
-    few = max(1, int(_MOST_STRAYS * len(days)), min(3, len(days) // 20))
+    few = int(_MOST_STRAYS * len(days))
     first, last = np.searchsorted(tally.cumsum(), [few + 1, len(days) - few])
     gaps = np.flatnonzero(np.diff(distinct) > max(_LEAST_GAP, distinct[last] - distinct[first]))
     first, last = gaps[gaps < first].max(initial=-1) + 1, gaps[gaps >= last].min(initial=len(distinct) - 1)
