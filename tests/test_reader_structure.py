@@ -545,6 +545,7 @@ def test_the_zeros_that_end_an_outbreak_are_real():
     [
         "days,outcome|1,discharged|2,died|4,censored",
         "days,censored|1,|2,|4,1",
+        "days,censored|1,|2,|4,x",
         "days,zensiert|1,nein|2,nein|4,ja",
         "days|1|2|4+",
         "days,sex,n|1,f,1|2,m,1|>4,f,1|1,Total,1|2,Total,1|>4,Total,1",

@@ -18,7 +18,7 @@ _CUT_SHORT = (
 OBSERVED = Role(("observed",), ("(is_)?(uncensored|not_censored|ended)|event(_(observed|occurred))?|status",))
 CENSORED = Role(("censored",), (_CUT_SHORT,))
 _AT_LEAST = re.compile(r"(?:>=?|≥)\s*(.+)|(.+?)\s*\+")
-_SAYS_CUT_SHORT = re.compile(rf"{_CUT_SHORT}|right|still_\w+|lost_to_follow_?up")
+_SAYS_CUT_SHORT = re.compile(rf"{_CUT_SHORT}|right|alive|still_\w+|lost_to_follow_?up")
 # In survival analysis, a column called `cens` is 1 where the event was seen as often as where it was not.
 _DOUBTFUL = re.compile(
     r"(.*_)?(\w*[cz]ens\w*|flag|indicator|delta|outcome|complete\w*|died|dead|death|alive|still|lost|open)(_.*)?"
@@ -57,16 +57,18 @@ def _marks(table: Table) -> np.ndarray:
     for header in free:
         if _may_mark_censoring(table, header):
             raise Ambiguous(
-                f"{table.name}: column '{header}' may mark censoring, and does not say what 1 means. Pass "
-                f"--column {typed(f'observed={header}')} if it marks a duration that ended, or --column "
-                f"{typed(f'censored={header}')} if one that had not. If neither, pass --pool {typed(header)}."
+                f"{table.name}: column '{header}' may mark censoring, and does not say which way. Pass "
+                f"--column {typed(f'observed={header}')} if 1 or 'died' marks a duration that ended, or "
+                f"--column {typed(f'censored={header}')} if 1 marks one that had not. If neither, pass "
+                f"--pool {typed(header)}."
             )
     return np.ones(len(table))
 
 
 def _is_about_ending(table: Table, header: str) -> bool:
-    """`right` could also be a side of the body."""
-    return "cens" in header.lower() or "right" not in map(simplify, table.sample(header))
+    """`right` could be a side of the body, and someone `alive` may have reached the end that was timed."""
+    stated = header in (table.chosen(OBSERVED), table.chosen(CENSORED)) or "cens" in header.lower()
+    return stated or not {"right", "alive"} & set(map(simplify, table.sample(header)))
 
 
 def _from_words(table: Table, header: str) -> np.ndarray:
@@ -97,13 +99,14 @@ def _observed(table: Table, header: str) -> np.ndarray:
 
 def _flags(table: Table, header: str) -> np.ndarray:
     """A column that only ever says yes is blank for no."""
-    flags = table.parse(header, cells.flag)
+    crossed = where_text(table.column(header), lambda text: simplify(text) == "x")
+    flags = np.where(crossed, 1, table.parse(header, cells.flag))
     return flags if (flags == 0).any() else np.nan_to_num(flags)
 
 
 def _may_mark_censoring(table: Table, header: str) -> bool:
     forms = spellings(header)
-    if any("censor" in form for form in forms):
+    if any("censor" in form for form in forms) or "alive" in map(simplify, table.sample(header)):
         return True
     two_valued = table.holds(header, cells.flag) and len(set(map(cells.flag, table.sample(header)))) == 2
     alone = len(table.unused) == 1 and not any(map(_TRAIT.fullmatch, forms))

@@ -11,7 +11,7 @@ from epiberg.data.reading.words import is_total, simplify, starts_as_total
 
 _EVERYONE = re.compile(
     r"all(_(ages?|age_groups|sexes|genders|regions|counties|states|areas|groups|persons|cases))?|both(_sexes)?"
-    r"|alle|tous(_[âa]ges)?|toutes|tod[oa]s|tutt[ie]|ambos(_sexos)?|ensemble|kaikki|bundesgebiet|nationwide"
+    r"|alle|tous(_[âa]ges)?|toutes|tod[oa]s|tutt[ie]|ambos(_sexos)?|ensemble|kaikki|bundesgebiet|(nation|state|city|country)wide"
     r"|全[國国部體体]|全年[齡龄齢]|전국|전체"
 )
 _PERHAPS_EVERYONE = re.compile(

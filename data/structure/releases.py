@@ -75,13 +75,12 @@ def _withdrawn(rows: CountRows, cell: np.ndarray, issued: np.ndarray, last: np.n
         np.bincount(cell, current)[cell] > 0,
     )
     given_again = ~last & still_listed
-    if given_again.any() and (rows.values == latest_value)[given_again].mean() < 0.2:
-        return last & False
+    only_changes = given_again.any() and (rows.values == latest_value)[given_again].mean() < 0.2
     edition = combine(rows.periods, pd.factorize(issued)[0])
     sizes = np.bincount(edition, np.nan_to_num(rows.values))[edition]
     same_total = sizes == np.bincount(rows.periods, np.nan_to_num(rows.values) * current)[rows.periods]
-    renamed = same_total[last & ~current].mean() > 0.5
-    return ~current & (renamed | (np.bincount(edition, given_again) > 0)[edition])
+    moved = same_total[last & ~current].mean() > 0.5
+    return ~current & (moved | ((np.bincount(edition, given_again) > 0)[edition] & (not only_changes)))
 
 
 def _order_of(rows: CountRows, header: str) -> np.ndarray:
@@ -120,6 +119,6 @@ def _repeats_itself(values: np.ndarray, cell: np.ndarray, issued: np.ndarray, la
     order = np.lexsort((issued, cell))
     within = (np.diff(cell[order]) == 0) & (values[order][:-1] > 1)
     steps = np.diff(values[order])[within]
-    settles = (np.abs(steps) <= 0.1 * values[order][:-1][within]).sum() >= 0.3 * len(steps)
+    settles = (steps <= 0.4 * values[order][:-1][within]).sum() >= 0.3 * len(steps)
     fills_up = len(steps) >= 1.5 * max((sizes > 1).sum(), 5) and (steps >= 0).mean() >= 0.95 and settles
     return bool(given_again >= max(3, (sizes > 1).sum() / 2) or fills_up)

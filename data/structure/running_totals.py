@@ -84,7 +84,7 @@ def _follow_changes_of_strata(rows: CountRows, points: Points, new: np.ndarray) 
     ended = np.bincount(periods[ends] + 1, points.counts[ends], length)
     started = np.bincount(periods[starts], points.counts[starts], length)
     by_period = np.bincount(periods, new, length)
-    for period in np.flatnonzero(started > 0):
+    for period in np.flatnonzero(started > 0).tolist():
         joining = np.flatnonzero(starts & (periods == period))
         if 0 < ended[period] <= started[period]:
             new[joining[0]] -= ended[period]
