@@ -138,18 +138,20 @@ def _from_counts(table: Table, ticks: Ticks, headers: list[str]) -> Counts:
     return _with_batches(counts, options.zeros, corrected=values != given)
 
 
-def _with_batches(counts: Counts, zeros: str | None, corrected: np.ndarray | bool = False) -> Counts:
+def _with_batches(counts: Counts, zeros: str | None, corrected: np.ndarray | None = None) -> Counts:
     """Adds the zeros that stand for no report to the periods that are already known to have had none."""
-    found, notes = find_batches(counts.values, counts.calendar.unit, zeros), counts.origin.notes
+    unit, notes = counts.calendar.unit, counts.origin.notes
+    corrected = np.zeros(len(counts.values), bool) if corrected is None else corrected
+    found = find_batches(counts.values, unit, zeros, corrected)
     if counts.batched is not None:
         found &= ~counts.batched
     if not found.any():
         return counts
     if (found & corrected).any():
         notes.append(
-            "A day that a correction has emptied is no true zero, so it is fitted together with the next."
+            f"A {unit} that a correction has emptied is no true zero, so it is fitted together with the next."
         )
-    if (silent := found & np.logical_not(corrected)).any():
+    if (silent := found & ~corrected).any():
         hint = " If the zeros are true counts, pass --zeros real." * (zeros is None)
         notes.append(describe_batches(silent, counts.calendar) + hint)
     return replace(counts, batched=found if counts.batched is None else found | counts.batched)

@@ -135,6 +135,11 @@ def test_corrections_come_off_the_latest_days_first(given, expected):
     assert "correction of" in said(counts)
 
 
+def test_a_week_that_a_correction_empties_is_not_fitted_as_a_zero():
+    counts = read(weekly("2022-05-01", values=[900, 1100, -40, 700, 300]))
+    assert list(counts.values) == [900, 1060, 0, 700, 300] and list(np.flatnonzero(counts.batched)) == [2]
+
+
 def test_a_code_for_a_hidden_count_is_not_taken_for_a_correction():
     with pytest.raises(InputError, match="-999 looks like a code"):
         read(daily([2000, 1500, -999, 30]))

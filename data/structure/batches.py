@@ -25,17 +25,21 @@ def batch_ends(batched: np.ndarray) -> np.ndarray:
     return np.minimum.accumulate(positions[::-1])[::-1]
 
 
-def find_batches(values: np.ndarray, unit: str, zeros: str | None) -> np.ndarray:
-    """A zero is no report if the counts around it are too large, or its weekday is zero by habit."""
+def find_batches(values: np.ndarray, unit: str, zeros: str | None, corrected: np.ndarray) -> np.ndarray:
+    """A zero is no report if the counts around it are too large, or its weekday is zero by habit.
+
+    A period that a correction has emptied is no true zero either, unless counts are small.
+    """
     zero = values == 0
-    if zeros == "real" or (zeros is None and unit != "day"):
-        return zero & False
-    if zeros == "batched":
-        return _before_a_count(values, zero)
+    if zeros:
+        return _before_a_count(values, zero & (zeros == "batched"))
     level = _weekly_mean(values)
-    quiet = _too_sudden(values, zero) | _habitual(zero, level)
-    if len(runs(quiet)) >= 3:  # on the days that an agency skips, a few cases may come by another route
-        quiet |= (level >= _LARGE_LEVEL) & (values <= _TRICKLE * level)
+    quiet = zero & corrected & (level >= _LEAST_LEVEL)
+    if unit == "day":
+        skipped = _too_sudden(values, zero) | _habitual(zero, level)
+        if len(runs(skipped & ~corrected)) >= 3:  # on days that are skipped, a few cases may come another way
+            skipped |= (level >= _LARGE_LEVEL) & (values <= _TRICKLE * level)
+        quiet |= skipped
     return _before_a_count(values, quiet)
 
 
