@@ -44,7 +44,9 @@ def _gunzip(content: bytes, name: str) -> bytes:
         require_room(stated, expanded)
     with gzip.open(io.BytesIO(content)) as file:
         if _GREATEST_RATIO * len(content) > LARGEST_FILE:  # measured first, without keeping it
-            require_room(file.seek(LARGEST_FILE + 1), expanded, exact=False)
+            while file.tell() <= LARGEST_FILE and file.read(2**20):
+                pass
+            require_room(min(file.tell(), LARGEST_FILE + 1), expanded, exact=False)
             file.seek(0)
         return read_within_limits(file, expanded)
 
