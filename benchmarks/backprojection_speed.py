@@ -13,7 +13,7 @@ from numpyro import distributions as dist
 from numpyro.infer import MCMC, NUTS
 
 import epiberg
-from epiberg.inference import nuts
+from epiberg.inference.coordinates import potential_at
 from epiberg.inference.diagnostics import diagnose
 from epiberg.inference.runtime import cores, fitting_context
 from epiberg.inference.settings import Sampling
@@ -21,7 +21,7 @@ from epiberg.inference.target import Target
 from epiberg.models.backprojection import ems
 
 HONG_KONG = REFERENCE / "onset" / "sars_hong_kong_2003.csv"
-MODEL = epiberg.BackProjection(epiberg.delays.parse("sars"))
+MODEL = epiberg.BackProjection(epiberg.delays.parse("sars"), noise="poisson", weekday=False)
 
 
 def plain_model(counts, matrix, level):
@@ -102,7 +102,7 @@ def gradient_seconds(days):
 
         @jax.jit
         def descend(z, coordinates, data):
-            gradient = jax.grad(lambda z: nuts._potential(target, z, coordinates, data))
+            gradient = jax.grad(lambda z: potential_at(target, z, coordinates, data))
             return jax.lax.fori_loop(0, 2000, lambda _, z: z - 1e-6 * gradient(z), z)
 
         arguments = jax.device_put((start.points[0], start.coordinates, dataset.arrays))

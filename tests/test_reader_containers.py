@@ -13,7 +13,7 @@ from tables import CASES, DAYS, assert_series, daily, read, said
 
 from epiberg import InputError
 from epiberg.data import read_durations
-from epiberg.data.reading import parquet
+from epiberg.data.reading import files, parquet
 
 TEXT = daily().to_csv(index=False).encode()
 
@@ -28,6 +28,8 @@ def archive(path, **members):
 def test_gzip_and_zip(tmp_path):
     (tmp_path / "cases.csv.gz").write_bytes(gzip.compress(TEXT))
     assert_series(read(tmp_path / "cases.csv.gz"))
+    (tmp_path / "joined.gz").write_bytes(gzip.compress(TEXT[:100]) + gzip.compress(TEXT[100:]))
+    assert_series(read(tmp_path / "joined.gz"))
     members = {"data/cases.csv": TEXT, "README.txt": "About", "__MACOSX/data/._cases.csv": "x"}
     assert_series(read(archive(tmp_path / "cases.zip", **members)))
     daily().to_excel(tmp_path / "cases.xlsx", index=False)
@@ -51,10 +53,16 @@ def test_archives_that_cannot_be_used_are_refused_with_the_cause(tmp_path):
             read(tmp_path / name)
 
 
+def test_a_gzip_file_that_understates_its_size_is_measured(tmp_path, monkeypatch):
+    (tmp_path / "bomb.gz").write_bytes(gzip.compress(bytes(10**8))[:-4] + bytes(4))
+    monkeypatch.setattr(files, "free_bytes", lambda: 10**8)
+    with pytest.raises(InputError, match="expanded, is over .* the free memory allows 25 MB"):
+        read(tmp_path / "bomb.gz")
+
+
 def test_an_archive_that_expands_past_the_limit_is_refused(tmp_path):
-    # Only a gzip file's last member states its size, so this one has to be measured.
     (tmp_path / "bomb.gz").write_bytes(gzip.compress(bytes(10**7)) * 300)
-    with pytest.raises(InputError, match="expanded, is over 2,000.0 MB, and the limit is 2,000 MB"):
+    with pytest.raises(InputError, match="expanded, is 3,000.0 MB, and the limit is 2,000 MB"):
         read(tmp_path / "bomb.gz")
     with zipfile.ZipFile(tmp_path / "bomb.zip", "w") as file:
         file.writestr("cases.csv", TEXT)

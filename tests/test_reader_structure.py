@@ -504,9 +504,10 @@ def test_a_running_total_with_zeros_for_no_report_or_a_stratum_that_joins_late()
 
 
 def test_a_row_that_the_latest_release_has_withdrawn_and_releases_that_list_only_changes(table):
-    rows = "as_of,day,area,cases|2022-05-03,1,A,5|2022-05-03,1,B,4|2022-05-03,1,Unassigned,3|2022-05-04,1,A,8"
-    assert list(read(table(f"{rows}|2022-05-04,1,B,4")).values) == [12]
-    assert list(read(table(rows)).values) == [15]
+    first = "as_of,day,area,cases|2022-05-03,1,A,5|2022-05-03,1,B,4|2022-05-03,1,Unassigned,3"
+    rows = f"{first}|2022-05-04,1,A,8|2022-05-04,2,A,1"
+    assert list(read(table(f"{rows}|2022-05-04,1,B,4")).values) == [12, 1]
+    assert list(read(table(rows)).values) == [15, 1]
 
 
 def test_two_exports_of_a_line_list_get_a_question():
@@ -558,3 +559,19 @@ def test_the_zeros_that_end_an_outbreak_are_real():
 )
 def test_other_ways_to_mark_censoring(table, text):
     assert durations(table(text)) == [(1, 1), (2, 2), (4, np.inf)]
+
+
+def test_a_date_of_publication_beside_only_a_year_gets_a_question():
+    table = daily().rename(columns={"date": "published"}).assign(year=2022)
+    assert_series(read(table.drop(columns="year")))
+    with pytest.raises(InputError, match="--column date=published"):
+        read(table)
+
+
+def test_onsets_are_believed_to_be_new_only_if_they_rise_ever_faster():
+    growing = np.rint(5 * 1.3 ** np.arange(15))
+    counts = read(daily(growing, "onsets"))
+    assert_series(counts, growing)
+    assert "--counts cumulative" in counts.origin.warnings[0]
+    with pytest.raises(InputError, match="looks like a running total"):
+        read(daily(np.full(30, 20).cumsum(), "onsets"))

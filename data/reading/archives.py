@@ -2,14 +2,17 @@
 
 import gzip
 import io
+import re
 import zipfile
 import zlib
+from itertools import pairwise
 from pathlib import PurePosixPath
 
 from epiberg.data.errors import InputError, require
 from epiberg.data.reading.files import LARGEST_FILE, read_within_limits, require_room
 
 GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
+_GZIP_MEMBER = re.compile(rb"\x1f\x8b\x08[\x00\x04\x08]....[\x00\x02\x04][\x00\x03\x0b\xff]", re.DOTALL)
 _TABLES = (".csv", ".tsv", ".tab", ".xlsx", ".xls", ".parquet", ".gz", ".zip")
 _NOTES = ("readme", "licen", "copying", "metadata")
 _GREATEST_RATIO = 1032  # of the deflate format
@@ -37,11 +40,12 @@ def unpack(content: bytes, name: str) -> tuple[bytes, str | None]:
 
 
 def _gunzip(content: bytes, name: str) -> bytes:
-    """The stated size wraps at 4 GB and covers only the last member, so it can refuse but never admit."""
+    """Stated sizes wrap at 4 GB, so they can refuse a file but never admit one."""
     expanded = f"{name}, expanded,"
-    stated = int.from_bytes(content[-4:], "little")
-    if stated <= _GREATEST_RATIO * len(content):
-        require_room(stated, expanded)
+    try:
+        require_room(_stated_size(content), expanded)
+    except InputError as error:
+        raise InputError(f"{error} If it should be smaller, it has been cut short: fetch it again.") from None
     with gzip.open(io.BytesIO(content)) as file:
         if _GREATEST_RATIO * len(content) > LARGEST_FILE:  # measured first, without keeping it
             while file.tell() <= LARGEST_FILE and file.read(2**20):
@@ -49,6 +53,15 @@ def _gunzip(content: bytes, name: str) -> bytes:
             require_room(min(file.tell(), LARGEST_FILE + 1), expanded, exact=False)
             file.seek(0)
         return read_within_limits(file, expanded)
+
+
+def _stated_size(content: bytes) -> int:
+    """A gzip file may be several joined together, each of which ends with its size."""
+    edges = [0, *(member.start() for member in _GZIP_MEMBER.finditer(content, 4)), len(content)]
+    sizes = (
+        (int.from_bytes(content[end - 4 : end], "little"), end - start) for start, end in pairwise(edges)
+    )
+    return sum(size for size, packed in sizes if size <= _GREATEST_RATIO * packed)
 
 
 def _is_workbook(content: bytes) -> bool:

@@ -62,8 +62,8 @@ def describe_batches(batched: np.ndarray, calendar: Calendar) -> str:
         return f"The last {len(periods)} {unit}(s) have not been reported yet, and are unobserved."
     pending = f" The last {unit}(s) have not been reported yet, and are unobserved." * bool(batched[-1])
     return (
-        f"{len(periods):,} {unit}(s) had no report, or next to none{usual}. Their cases are in the next "
-        f"count{example}.{pending}"
+        f"{len(periods):,} {unit}(s) had no report, or next to none{usual}. Their cases come in a batch "
+        f"with the next count{example}.{pending}"
     )
 
 

@@ -67,10 +67,16 @@ def is_running_total(rows: CountRows) -> bool:
         return True
     if cumulative:
         doubt = "is headed as a running total, but often falls"
-    elif _hardly_falls(points) and (_levels_off(points) or not any(map(_ONSETS.search, names))):
-        doubt = "hardly ever falls, and so looks like a running total"
-    else:
+    elif not _hardly_falls(points):
         return False
+    elif any(map(_ONSETS.search, names)) and _rises_ever_faster(points):
+        table.origin.warnings.append(
+            f"Column '{rows.header}' hardly ever falls. It was read as new cases that grow: if it is a "
+            "running total, these results are wrong, and you should pass --counts cumulative."
+        )
+        return False
+    else:
+        doubt = "hardly ever falls, and so looks like a running total"
     raise Ambiguous(
         f"{table.name}: column '{rows.header}' {doubt}. Pass --counts cumulative if it is one, or --counts "
         "new if it holds each period's new cases."
@@ -126,6 +132,7 @@ def _hardly_falls(points: Points) -> bool:
     return bool(ends_high and revised_little and (longest >= _SHORT or falls.sum() < 0.2))
 
 
-def _levels_off(points: Points) -> bool:
-    """Whether a third of the changes are far too small for new counts of that size."""
-    return bool(((np.abs(points.steps) < 0.3) & (points.levels >= 20)).sum() >= max(4, len(points.steps) / 3))
+def _rises_ever_faster(points: Points) -> bool:
+    rises = np.bincount(points.periods[1:], np.diff(points.counts) * ~points.starts[1:])
+    _, middle, last = (third.mean() for third in np.array_split(rises, 3))
+    return bool(last > 1.5 * middle)

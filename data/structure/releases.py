@@ -27,6 +27,11 @@ def keep_latest_release(rows: CountRows) -> None:
         np.maximum.at(latest, cell, issued)
         last = issued == latest[cell]
         label = table.text(int(issued.argmax()), header)
+        if named and not stated and table.holds(header, cells.day) and _one_period_each(rows, header):
+            raise Ambiguous(
+                f"{table.name}: column '{header}' may date releases, or the counts themselves. Say which, "
+                f"with --column {typed(f'release={header}')} or --column {typed(f'date={header}')}."
+            )
         if stated or (named and _ends_near_its_highest(rows.values, cell, last, 0.7)):
             rows.keep(last & ~_withdrawn(rows, cell, issued, last))
             rows.strata.remove(header)
@@ -81,6 +86,10 @@ def _withdrawn(rows: CountRows, cell: np.ndarray, issued: np.ndarray, last: np.n
     same_total = sizes == np.bincount(rows.periods, np.nan_to_num(rows.values) * current)[rows.periods]
     moved = same_total[last & ~current].mean() > 0.5
     return ~current & (moved | ((np.bincount(edition, given_again) > 0)[edition] & (not only_changes)))
+
+
+def _one_period_each(rows: CountRows, header: str) -> bool:
+    return bool(rows.groups([header], by_period=True).max() == rows.table.column(header).codes.max())
 
 
 def _order_of(rows: CountRows, header: str) -> np.ndarray:

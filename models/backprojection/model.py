@@ -28,7 +28,7 @@ from epiberg.models.backprojection.walk import DampedWalk
 from epiberg.models.base import Model
 from epiberg.models.dataset import Dataset
 from epiberg.models.noise import Count, CountInRange
-from epiberg.models.priors import prior_names, refuse_unused
+from epiberg.models.priors import describe_prior, prior_names, refuse_unused
 from epiberg.models.result import Result
 from epiberg.models.trial import PriorDraw, Trial
 from epiberg.simulators.convolution import delayed
@@ -140,7 +140,8 @@ class BackProjection(Model):
     @property
     def _negbin(self) -> bool:
         """Until a fit has chosen, `auto` is Poisson, unless there is a prior for the extra noise."""
-        return self.noise == "negbin" or self.overdispersion is not type(self).overdispersion
+        given = describe_prior(self.overdispersion) != describe_prior(type(self).overdispersion)
+        return self.noise == "negbin" or (self.noise == "auto" and given)
 
     def _lag_pmf(self, tables: Sequence[Array]) -> Array:
         pmfs = [
