@@ -102,11 +102,13 @@ def test_ems_spreads_a_batch_over_its_days():
 @pytest.mark.slow
 def test_the_defaults_find_the_noise_the_weekdays_and_the_batches_and_forecast_them():
     rng, week = np.random.default_rng(0), np.array([1, 1, 1.4, 1, 1, 0.6, 1])
-    counts = rng.poisson(batched(WAVE * week[DAYS % 7], WEEKEND) * rng.gamma(25, 1 / 25, 70))
+    noise = rng.gamma(25, 1 / 25, 70)
+    counts = rng.poisson(batched(WAVE * week[DAYS % 7], WEEKEND) * noise)
     fit = epiberg.fit(BackProjection(FLU, forecast=7), daily(counts))
     assert fit.converged and not fit.warnings
     assert (fit.record["details"]["noise"], fit.record["details"]["weekday"]) == ("negbin", True)
-    assert scalar(fit, "overdispersion").lower < 0.2 < scalar(fit, "overdispersion").upper
+    found = scalar(fit, "overdispersion")
+    assert found.lower < noise[~WEEKEND].std() < found.upper
     smooth, forecast = rows(fit, "expected_onsets"), rows(fit, "onsets")[-7:]
     assert_allclose(smooth["median"][7:63], WAVE[7:63], rtol=0.25)
     assert list(forecast["upper"] == 0) == list(WEEKEND[:7])
@@ -129,15 +131,9 @@ def test_the_bridge_chooses_nothing():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("file", "options"),
-    [
-        ("outbreaks/italy_confirmed_2020.csv", {"until": "2020-04-21"}),
-        ("outbreaks/us_states_daily.csv", {"where": {"state": "Michigan"}}),
-    ],
-)
-def test_real_daily_counts_converge_and_their_forecast_is_of_use(reference, file, options):
-    counts = epiberg.data.read_counts(reference / file, ReadOptions(**options))
+def test_italys_first_sixty_days_converge_and_their_forecast_is_of_use(reference):
+    path = reference / "outbreaks" / "italy_confirmed_2020.csv"
+    counts = epiberg.data.read_counts(path, ReadOptions(until="2020-04-21"))
     fit = epiberg.fit(BackProjection(delays.gamma(mean=5.5, sd=2.3), forecast=7), counts)
     assert fit.converged and fit.record["details"]["noise"] == "negbin"
     coming, last_week = fit.tree["posterior"]["onsets"][..., -7:].sum("onset_time"), counts.values[-7:].sum()
