@@ -575,3 +575,7 @@ def test_onsets_are_believed_to_be_new_only_if_they_rise_ever_faster():
     assert "--counts cumulative" in counts.origin.warnings[0]
     with pytest.raises(InputError, match="looks like a running total"):
         read(daily(np.full(30, 20).cumsum(), "onsets"))
+
+
+def test_bands_of_age_are_parts_whatever_their_header(rng):
+    assert_series(read(split(daily(), "Variable", ["0 to 19", "20 to 69", "70+"], rng)))

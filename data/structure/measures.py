@@ -73,6 +73,10 @@ def _cannot_be_added(labels: list[str]) -> bool:
     return name_different_measures(labels) or has_rate or len(dimensions) > 1 or min(sexes, ages) > 1
 
 
+def _is_age_or_sex(label: str) -> bool:
+    return bool(_SEX.fullmatch(simplify(label)) or (parse_band(label) and not label.strip().isdigit()))
+
+
 def names_the_measure(header: str) -> bool:
     return any(map(_HEADER.fullmatch, spellings(header)))
 
@@ -83,7 +87,9 @@ def refuse_mixed_measures(table: Table, headers: Iterable[str]) -> None:
         labels = [label for label in table.column(header).categories[: _MOST_MEASURES + 1] if label.strip()]
         if header in (*table.selected, *table.pooled) or table.holds(header, cells.day):
             continue
-        if names_the_measure(header) or (len(labels) <= _MOST_MEASURES and _cannot_be_added(labels)):
+        of_people = all(map(_is_age_or_sex, labels))
+        headed_so = names_the_measure(header) and not of_people
+        if headed_so or (len(labels) <= _MOST_MEASURES and _cannot_be_added(labels)):
             example = min(labels, key=lambda label: {"cases": 0, None: 1}.get(kind_of(label), 2))
             raise Ambiguous(
                 f"{table.name}: column '{header}' holds different measures or breakdowns "
