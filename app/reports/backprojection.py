@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from epiberg.data.structure.batches import runs
 from epiberg.models.estimates import BOUNDS
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
@@ -281,8 +282,7 @@ class BackProjectionStory(Story):
     def _finish(self, axis: Axes, y: str, top: float) -> None:
         """Hatch what the data cannot inform, and mark the events."""
         x, half = drawing.times(self.infections["time"]), self._half_step()
-        runs = np.flatnonzero(np.diff(np.concatenate([[True], self.informed, [True]]))).reshape(-1, 2)
-        for index, (first, after) in enumerate(runs):
+        for index, (first, after) in enumerate(runs(~self.informed)):
             drawing.hatch(axis, x[first] - half, x[after - 1] + half, "" if index else "Mostly unseen")
         for index, (label, day) in enumerate(self.saved.details["events"].items()):
             at = drawing.times([day])[0]
