@@ -579,3 +579,16 @@ def test_onsets_are_believed_to_be_new_only_if_they_rise_ever_faster():
 
 def test_bands_of_age_are_parts_whatever_their_header(rng):
     assert_series(read(split(daily(), "Variable", ["0 to 19", "20 to 69", "70+"], rng)))
+
+
+def test_weekly_visits_on_daily_rows_and_what_visits_cannot_take():
+    values, batched = np.full(42, NAN), ReadOptions(blanks="batched")
+    values[6::7] = WEEKS
+    visits = read_visits(daily(values, "visits"), batched)
+    assert_array_equal(visits.visits.ravel(), WEEKS)
+    assert visits.calendar.label(0) == "2022-05-01"
+    with pytest.raises(InputError, match="--blanks batched needs daily rows"):
+        read_visits(weekly("2022-05-01"), batched)
+    both = weekly("2022-05-01", values=WEEKS.cumsum()).assign(all_visits=9 * WEEKS.cumsum())
+    with pytest.raises(InputError, match="'all_visits' may be one too"):
+        read_visits(both, ReadOptions(counts="cumulative"))

@@ -8,14 +8,16 @@ import pandas as pd
 
 from epiberg.data import cells
 from epiberg.data.calendar import Calendar
-from epiberg.data.errors import require
+from epiberg.data.errors import InputError, require
 from epiberg.data.options import ReadOptions
 from epiberg.data.reading.bands import band_label, parse_band
 from epiberg.data.roles import Role
 from epiberg.data.sources import Origin, Source
+from epiberg.data.structure.blanks import as_weeks
 from epiberg.data.structure.corrections import apply_corrections, note_corrections
 from epiberg.data.structure.count_table import mark_absent, parts_of_one_count
 from epiberg.data.structure.measures import keep_outpatients
+from epiberg.data.structure.rows import CountRows
 from epiberg.data.structure.running_totals import new_by_period
 from epiberg.data.structure.wide import dates_down
 from epiberg.data.table import Table
@@ -70,6 +72,13 @@ def read_visits(source: Source, options: ReadOptions | None = None) -> Visits:
     headers = [table.use(VISITS, header) for header in table.all_chosen(VISITS)] or [table.need(VISITS)]
     age, county = table.find(AGE_BAND), table.find(COUNTY)
     rows = parts_of_one_count(table, ticks, VISITS, headers, [name for name in (age, county) if name])
+    if table.options.blanks == "batched":
+        _keep_weekly_totals(rows)
+    require(
+        not (rows.differenced and everyone),
+        f"{table.name}: '{rows.header}' is a running total, and '{everyone}' may be one too. Give each "
+        "week's own visits in both, or remove the second.",
+    )
     periods, calendar, counts = rows.periods, rows.calendar, rows.values
     require(
         calendar.unit == "week",
@@ -103,6 +112,20 @@ def read_visits(source: Source, options: ReadOptions | None = None) -> Visits:
     return Visits(
         visits, all_visits, listed, list(map(str, ages)), list(map(str, counties)), calendar, table.origin
     )
+
+
+def _keep_weekly_totals(rows: CountRows) -> None:
+    """Of daily rows. The calibration cannot take a count that covers several weeks."""
+    table, counted = rows.table, ~np.isnan(rows.values)
+    by_day = np.where(np.bincount(rows.periods, counted) > 0, 0, np.nan)
+    if not (weeks := as_weeks(by_day, rows.calendar, table.options.week_dates)):
+        raise InputError(
+            f"{table.name}: for visits, --blanks batched needs daily rows with one total each week. Drop it."
+        )
+    days, rows.calendar = weeks
+    rows.keep(np.isin(rows.periods, days))
+    rows.periods = (rows.periods - days[0]) // 7
+    table.origin.notes.append("Each count is the total of a week.")
 
 
 def _corrected(visits: np.ndarray, calendar: Calendar, origin: Origin) -> np.ndarray:
