@@ -3,6 +3,7 @@
 They change only the sampler's speed: the Jacobian is carried, so the posterior is the model's own.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple, Protocol
 
@@ -20,6 +21,8 @@ from epiberg.inference.target import Data, Target, potential_and_gradient, typic
 MOST_DENSE_PARAMETERS = 400
 WIDEST_SD = 3.0
 RIVAL_MODE_NATS = 8.0
+
+Energy = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 
 class Coordinates(Protocol):
@@ -65,6 +68,24 @@ def potential_at(target: Target, z: Array, coordinates: Coordinates, data: Data)
     return _energy(target, position, data) - log_jacobian
 
 
+def energy_of(target: Target, data: Data) -> Energy:
+    """The potential and its gradient, as SciPy's optimisers take them."""
+
+    def energy(position: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = map(np.asarray, potential_and_gradient(target, position, data))
+        finite = np.isfinite(value) and np.isfinite(gradient).all()
+        return (float(value), gradient) if finite else (np.inf, np.zeros_like(position))
+
+    return energy
+
+
+def curvature_at(energy: Energy, position: np.ndarray) -> np.ndarray:
+    """By differences of the gradient, which is already compiled."""
+    steps = 1e-5 * np.eye(len(position))
+    hessian = np.array([energy(position + step)[1] - energy(position - step)[1] for step in steps]) / 2e-5
+    return (hessian + hessian.T) / 2
+
+
 def scale_from_curvature(hessian: np.ndarray) -> np.ndarray:
     """A square root of the inverse, kept finite in flat directions."""
     curvature, axes = np.linalg.eigh((hessian + hessian.T) / 2)
@@ -76,13 +97,7 @@ def start_at_modes(target: Target, data: Data, chains: int, seed: int) -> Start:
 
     A chain whose climb ends on a rival mode of similar height starts there, so that R-hat can expose it.
     """
-
-    def energy(position: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = map(np.asarray, potential_and_gradient(target, position, data))
-        finite = np.isfinite(value) and np.isfinite(gradient).all()
-        return (float(value), gradient) if finite else (np.inf, np.zeros_like(position))
-
-    guesses = []
+    energy, guesses = energy_of(target, data), []
     for attempt in range(25 * chains):
         guess = np.asarray(typical_position(target, seed + attempt, data))
         guesses += [guess] if np.isfinite(energy(guess)[0]) else []
@@ -99,9 +114,7 @@ def start_at_modes(target: Target, data: Data, chains: int, seed: int) -> Start:
     best = min(climbs, key=lambda climb: climb.fun)
     if np.abs(best.jac @ best.hess_inv @ best.jac) > 0.1 or np.abs(best.x - guesses[0]).max() > 1e6:
         return unwhitened  # a funnel has no mode to whiten at
-    steps = 1e-5 * np.eye(target.size)
-    hessian = np.array([energy(best.x + step)[1] - energy(best.x - step)[1] for step in steps]) / 2e-5
-    scale = scale_from_curvature(hessian)
+    scale = scale_from_curvature(curvature_at(energy, best.x))
     modes = np.array([climb.x if climb.fun < best.fun + RIVAL_MODE_NATS else best.x for climb in climbs])
     points = np.linalg.solve(scale, (modes - best.x).T).T
     return Start(Affine(best.x, scale), points + np.random.default_rng(seed).normal(size=points.shape))

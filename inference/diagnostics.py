@@ -3,8 +3,8 @@
 They agree with ArviZ's, but treat all quantities in one pass: a curve has hundreds.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from epiberg.inference.runtime import on_all_cores
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400
+LEAST_EBFMI = 0.3
+MAX_TREE_DEPTH, MOST_AT_MAX_DEPTH = 10, 0.1
 COLUMNS = ("rhat", "gelman_rubin", "ess_bulk", "ess_tail")
 _SERIES_AT_ONCE = 64
 
@@ -25,6 +27,10 @@ class Diagnostics:
 
     Attributes:
         table: each quantity's worst R-hat, classical √R̂, and bulk and tail effective sample size.
+        min_ebfmi: the worst chain's E-BFMI, which is low when NUTS is slow to reach the tails.
+        share_at_max_tree_depth: of draws whose trajectory was stopped before it turned back.
+        abandoned_divergences: in earlier attempts, which had larger steps.
+        funnel: the parameter along which the posterior narrows to a neck that the chains missed.
     """
 
     converged: bool
@@ -35,6 +41,10 @@ class Diagnostics:
     min_ess_tail: float | None = None
     divergences: int = 0
     table: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, compare=False)
+    min_ebfmi: float | None = None
+    share_at_max_tree_depth: float | None = None
+    abandoned_divergences: int = 0
+    funnel: str | None = None
 
     def __str__(self) -> str:
         return self.verdict
@@ -62,21 +72,85 @@ def diagnose(draws: Mapping[str, np.ndarray], divergences: int = 0) -> Diagnosti
     table = pd.DataFrame.from_dict(rows, orient="index", columns=COLUMNS)
     rhat, classical = table[["rhat", "gelman_rubin"]].max()
     bulk, tail = table[["ess_bulk", "ess_tail"]].min()
+    return judged(Diagnostics(False, "", rhat, classical, bulk, tail, divergences, table))
 
+
+def diagnose_nuts(draws: Mapping[str, np.ndarray], stats: Mapping[str, np.ndarray]) -> Diagnostics:
+    energy = np.asarray(stats["energy"])
+    ebfmi = (np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1, ddof=1).clip(1e-300)
+    return judged(
+        diagnose(draws, int(stats["diverging"].sum())),
+        min_ebfmi=float(ebfmi.min()),
+        share_at_max_tree_depth=float((stats["n_steps"] >= 2**MAX_TREE_DEPTH - 1).mean()),
+    )
+
+
+def diagnose_together(draws: Mapping[str, np.ndarray], fits: Sequence[Diagnostics]) -> Diagnostics:
+    """For draws from several runs of NUTS, which stand or fall together."""
+    return judged(
+        diagnose(draws, sum(fit.divergences for fit in fits)),
+        min_ebfmi=min(fit.min_ebfmi or 0 for fit in fits),
+        share_at_max_tree_depth=max(fit.share_at_max_tree_depth or 0 for fit in fits),
+        abandoned_divergences=sum(fit.abandoned_divergences for fit in fits),
+        funnel=next((fit.funnel for fit in fits if fit.funnel), None),
+    )
+
+
+def judged(figures: Diagnostics, **more: Any) -> Diagnostics:
+    """With these further figures, and the verdict on them all."""
+    figures = replace(figures, **more)
+    rhat, ess = figures.table["rhat"].max(), figures.table[["ess_bulk", "ess_tail"]].min(axis=None)
     faults = []
     if not rhat <= MOST_RHAT:
-        faults.append(f"the chains disagree on {table.rhat.idxmax()} (R-hat {rhat:.3f}, above {MOST_RHAT})")
-    if not min(bulk, tail) >= LEAST_ESS:
-        faults.append(f"too few effective draws ({min(bulk, tail):.0f}, under {LEAST_ESS})")
-    if divergences:
-        faults.append(f"{divergences} divergent transition{'s' * (divergences > 1)}")
-    verdict = (
-        f"Not converged: {'; '.join(faults)}. Do not use these estimates."
-        if faults
-        else f"Converged: R-hat at most {rhat:.3f}, at least {min(bulk, tail):,.0f} effective draws, "
-        "no divergences."
-    )
-    return Diagnostics(not faults, verdict, rhat, classical, bulk, tail, divergences, table)
+        worst = figures.table["rhat"].idxmax()
+        faults.append(f"the chains disagree on {worst} (R-hat {rhat:.3f}, above {MOST_RHAT})")
+    if not ess >= LEAST_ESS:
+        faults.append(f"too few effective draws ({np.floor(ess):.0f}, under {LEAST_ESS})")
+    if faults := faults + trajectory_faults(figures):
+        verdict = f"Not converged: {'; '.join(faults)}. Do not use these estimates."
+        if trajectory_faults(figures):
+            verdict += (
+                " If a model of your own draws effects about a fitted scale, write them in the non-centred "
+                "form: standard normals, multiplied by the scale."
+            )
+        return replace(figures, converged=False, verdict=verdict)
+    verdict = f"Converged: R-hat at most {rhat:.3f}, at least {ess:,.0f} effective draws, no divergences"
+    if figures.abandoned_divergences:
+        verdict += f" with smaller steps ({figures.abandoned_divergences} before)"
+    if figures.min_ebfmi is not None:
+        verdict += (
+            f", E-BFMI at least {np.floor(100 * figures.min_ebfmi) / 100:.2f}, "
+            f"{_share(figures.share_at_max_tree_depth)} at the greatest tree depth"
+        )
+    return replace(figures, converged=True, verdict=verdict + ".")
+
+
+def trajectory_faults(figures: Diagnostics) -> list[str]:
+    """Those that more draws would not cure."""
+    faults = []
+    if count := figures.divergences:
+        faults.append(f"{count} divergent transition{'s' * (count > 1)}")
+    if figures.min_ebfmi is not None and not figures.min_ebfmi >= LEAST_EBFMI:
+        faults.append(
+            f"the chains are slow to reach the tails (E-BFMI {np.floor(100 * figures.min_ebfmi) / 100:.2f}, "
+            f"under {LEAST_EBFMI})"
+        )
+    if (figures.share_at_max_tree_depth or 0) > MOST_AT_MAX_DEPTH:
+        faults.append(
+            f"{_share(figures.share_at_max_tree_depth)} were cut short at the greatest tree depth "
+            f"(over {100 * MOST_AT_MAX_DEPTH:.0f} %)"
+        )
+    if figures.funnel:
+        count = figures.abandoned_divergences
+        faults.append(
+            f"the posterior narrows to a funnel along {figures.funnel}, whose neck the chains missed"
+            + f" after {count} divergence{'s' * (count > 1)} with larger steps" * bool(count)
+        )
+    return faults
+
+
+def _share(share: float | None) -> str:
+    return f"{np.ceil(1000 * share) / 10:g} % of draws" if share else "no draws"
 
 
 def statistics(series: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from numpyro.infer.hmc import HMCState, hmc
 
 from epiberg.inference.compiling import RUN_ONCE, compiled
 from epiberg.inference.coordinates import Coordinates, Start, position_at, potential_at
+from epiberg.inference.diagnostics import MAX_TREE_DEPTH
 from epiberg.inference.runtime import on_all_cores
 from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data, Draws, Target, potential_and_gradient
@@ -67,6 +68,7 @@ def _kernel(
         dense_mass=len(z) <= MOST_DENSE_MASS,
         target_accept_prob=acceptance,
         trajectory_length=None,
+        max_tree_depth=MAX_TREE_DEPTH,
         rng_key=key,
     )
     return state, step

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from epiberg.inference.coordinates import Start
-from epiberg.inference.diagnostics import Diagnostics, diagnose
+from epiberg.inference.coordinates import Affine, Start
+from epiberg.inference.diagnostics import Diagnostics, diagnose_nuts, judged, trajectory_faults
+from epiberg.inference.funnel import find_funnel
 from epiberg.inference.numpyro_nuts import NumpyroRun
 from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data, Draws, Target
@@ -34,32 +35,38 @@ def sample_nuts(
 
     Divergences restart the run with smaller steps, up the ACCEPTANCE_LADDER. Otherwise a run that has not
     converged doubles its length, up to LONGEST_DRAWS in all. A length that the user chose is left alone.
+    Smaller steps can hide what caused the divergences, so the last run is searched from where they were.
     """
     warmup = WARMUP if sampling.warmup is None else sampling.warmup
     length = sampling.draws or sampling.first_draws // min(sampling.chains, 4)
     longest = sampling.draws or LONGEST_DRAWS // min(sampling.chains, 4)
-    abandoned: list[float] = []
+    diverged_at = np.zeros((0, target.size))
     kind: Any = NumpyroRun
     if sampling.sampler == "pymc":
         from epiberg.inference.pymc_nuts import PymcRun as kind  # PyMC takes seconds to import
     for attempt, acceptance in enumerate(ACCEPTANCE_LADDER):
-        last_attempt = acceptance == ACCEPTANCE_LADDER[-1]
+        may_restart = acceptance != ACCEPTANCE_LADDER[-1]
         run = kind(target, data, start, replace(sampling, warmup=warmup), acceptance, attempt)
         while True:
-            run.extend(length, stop_on_divergence=not last_attempt)
-            if run.divergences and not last_attempt:
-                break
+            run.extend(length, stop_on_divergence=may_restart)
             stats = run.collected()
-            draws = quantities(stats.pop("position"))
-            diagnostics = diagnose(draws, run.divergences)
-            if diagnostics.converged or run.divergences or length >= longest:
+            positions = stats.pop("position")
+            diverged_at = np.concatenate([diverged_at, positions[stats["diverging"]]])
+            if run.divergences and may_restart:
+                break
+            draws = quantities(positions)
+            diagnostics = diagnose_nuts(draws, stats)
+            if diagnostics.converged or trajectory_faults(diagnostics) or length >= longest:
+                diagnostics = judged(diagnostics, abandoned_divergences=len(diverged_at) - run.divergences)
+                if isinstance(start.coordinates, Affine):  # other coordinates are made to undo the funnel
+                    funnel = find_funnel(target, data, positions, stats["energy"], diverged_at)
+                    diagnostics = judged(diagnostics, funnel=funnel)
                 settings = {"chains": sampling.chains, "warmup": warmup, "draws": length}
                 tuning = {
                     "sampler": sampling.sampler,
                     "target_acceptance": acceptance,
-                    "abandoned_for_divergences": abandoned,
+                    "abandoned_for_divergences": list(ACCEPTANCE_LADDER[:attempt]),
                 }
                 return Chains(draws, stats, diagnostics, settings | tuning)
             length *= 2
-        abandoned.append(acceptance)
     raise AssertionError("the last attempt always returns")

@@ -9,6 +9,7 @@ from jax import Array
 
 from epiberg.inference.compiling import compiled
 from epiberg.inference.coordinates import Coordinates, Start, position_at, potential_at
+from epiberg.inference.diagnostics import MAX_TREE_DEPTH
 from epiberg.inference.numpyro_nuts import MOST_DENSE_MASS
 from epiberg.inference.pymc_op import JaxDensity, plain_and_quiet
 from epiberg.inference.settings import Sampling
@@ -38,7 +39,12 @@ class PymcRun:
         with plain_and_quiet(), pm.Model():
             pm.Potential("density", density.log_density(pm.Flat("z", shape=target.size)))
             self.kernels = [
-                pm.NUTS(target_accept=acceptance, potential=_mass(point, rng), rng=rng)
+                pm.NUTS(
+                    target_accept=acceptance,
+                    max_treedepth=MAX_TREE_DEPTH,
+                    potential=_mass(point, rng),
+                    rng=rng,
+                )
                 for point, rng in zip(start.points, streams, strict=True)
             ]
         self.done, self.divergences = 0, 0

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from epiberg.inference.diagnostics import LEAST_ESS, MOST_RHAT
+from epiberg.inference.diagnostics import LEAST_EBFMI, LEAST_ESS, MOST_AT_MAX_DEPTH, MOST_RHAT
 from epiberg.inference.sensitivity import LEAST_CONTRACTION, MOST_POWER_SHIFT
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.wording import number, people, words
+from epiberg.reports.wording import number, people, percent, words
 from epiberg.storage.results import Saved
 
 MOST_PANELS = 12
@@ -28,9 +28,16 @@ def convergence(saved: Saved) -> list[Block]:
         f"effective sample sizes (ESS) of at least {LEAST_ESS}, and no divergences. A curve is judged by "
         "its worst point."
     )
+    if diagnostics.get("min_ebfmi") is not None:
+        text += (
+            f" Each chain also needs an E-BFMI of at least {LEAST_EBFMI}, which shows that it reaches the "
+            f"tails, and at most {percent(MOST_AT_MAX_DEPTH)} of draws may be cut short at the greatest tree "
+            f"depth. Here the lowest E-BFMI is {diagnostics['min_ebfmi']:.2f}, and "
+            f"{percent(diagnostics['share_at_max_tree_depth'])} were cut short."
+        )
     if restarts := len(sampling.get("abandoned_for_divergences", ())):
         text += f" The sampler restarted {restarts} time(s) with smaller steps, after meeting divergences."
-    if not saved.record["converged"]:
+    if not saved.record["converged"] and not diagnostics.get("funnel"):
         text += (
             " To cure it: leave out or raise --draws and --warmup, heed the warnings, or tighten the priors."
         )
