@@ -13,7 +13,7 @@ from epiberg.inference.likelihood_free.calibration import Calibrated, calibrate
 from epiberg.inference.likelihood_free.ledger import Ledger, Simulator
 from epiberg.inference.likelihood_free.observation import NormalNoise
 from epiberg.inference.likelihood_free.problem import Problem
-from epiberg.inference.likelihood_free.space import Space
+from epiberg.inference.likelihood_free.space import LIMIT, Space
 from epiberg.inference.sensitivity import prior_sensitivity
 from epiberg.inference.settings import Sampling
 from epiberg.inference.workers import Run, Tick, replicate_key
@@ -35,7 +35,7 @@ def calibrate_function(
 ) -> Result:
     space = Space(priors)
     simulator = Simulator(_call, (simulate, len(noise.observed)), getattr(simulate, "__qualname__", ""))
-    calibrated = calibrate(Problem(space, simulator, noise), method, ledger, sampling)
+    calibrated = calibrate(Problem(space, simulator, noise, limit=LIMIT), method, ledger, sampling)
     result = as_result(method, calibrated, space, ledger, sampling.seed)
     dataset = Dataset({}, coords={"time": np.arange(len(noise.observed))})
     predicted = calibrated.fresh + np.random.default_rng(sampling.seed).normal(

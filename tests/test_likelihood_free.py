@@ -1,3 +1,4 @@
+import jax
 import known_likelihood as known
 import numpy as np
 import pytest
@@ -6,7 +7,9 @@ from pandas.testing import assert_frame_equal
 from scipy.stats import norm
 
 import epiberg
+from epiberg.inference.likelihood_free.covariance import estimate_covariance, missed_covariance
 from epiberg.inference.likelihood_free.emulator import fit_emulator
+from epiberg.inference.runtime import fitting_context
 
 CHANCES = [0.025, 0.25, 0.5, 0.75, 0.975]
 
@@ -68,6 +71,64 @@ def test_an_interrupted_calibration_resumes_to_the_same_result(emulated, tmp_pat
     assert_frame_equal(resumed.estimates(), emulated[0].estimates(), check_exact=True)
 
 
+@pytest.mark.parametrize(
+    ("outputs", "persistence"),
+    [(100, 0), *(pytest.param(*case, marks=pytest.mark.slow) for case in [(20, 0), (400, 0), (100, 0.8)])],
+)
+def test_the_emulators_interval_is_the_exact_one_however_many_the_outputs(outputs, persistence):
+    covariance = persistence ** abs(np.arange(outputs)[:, None] - np.arange(outputs))
+    root, weights = np.linalg.cholesky(covariance), np.linalg.inv(covariance + 0.01 * np.eye(outputs)).sum(0)
+
+    def simulate(key, parameters):
+        return parameters["m"] + root @ np.random.default_rng(jax.random.key_data(key).tolist()).normal(
+            size=outputs
+        )
+
+    rng = np.random.default_rng(outputs)
+    observed = 0.7 + root @ rng.normal(size=outputs) + rng.normal(0, 0.1, outputs)
+    exact = norm(weights @ observed / (1 + weights.sum()), (1 + weights.sum()) ** -0.5)
+    fit = epiberg.calibrate(simulate, {"m": "normal:mean=0,sd=1"}, observed, noise=0.1)
+    (found,) = fit.estimates().itertuples()
+    assert fit.converged and not fit.warnings
+    assert exact.cdf(found.upper) - exact.cdf(found.lower) >= 0.9
+    assert found.upper - found.lower <= 1.5 * np.ptp(exact.interval(0.95))
+
+
+def test_a_covariance_from_few_runs_is_mended_in_the_direction_that_decides_the_parameter():
+    """Every fourth output shares a weak error, too weak to stand out among 200 outputs in 100 runs."""
+    shared, noise, slopes = np.arange(200) % 4 == 0, 0.01 * np.eye(200), np.ones((200, 1))
+    truth = np.eye(200) + 0.02 * np.outer(shared, shared) + 0.004
+    residuals = np.random.default_rng(0).multivariate_normal(np.zeros(200), truth, 100, method="cholesky")
+    with fitting_context():
+        first = estimate_covariance(residuals)
+        mended = first + missed_covariance(residuals, slopes, noise)
+
+    def actual_over_promised(covariance):
+        weights = np.linalg.solve(covariance + noise, slopes[:, 0])
+        return weights @ (truth + noise) @ weights / weights.sum()
+
+    assert actual_over_promised(first) > 1.5
+    assert actual_over_promised(mended) == pytest.approx(1, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("method", "observed"), [("emulator", -6.0), pytest.param("smc", 6.0, marks=pytest.mark.slow)]
+)
+def test_data_far_outside_the_prior_get_the_exact_interval_and_a_warning(method, observed):
+    fit = epiberg.calibrate(
+        lambda key, p: [p["m"]], {"m": "normal:mean=0,sd=1"}, [observed], noise=0.2, method=method
+    )
+    (found,) = fit.estimates().itertuples()
+    assert_allclose([found.lower, found.upper], norm(observed * 25 / 26, 26**-0.5).interval(0.95), atol=0.06)
+    assert fit.converged and "outside the prior of m" in fit.warnings[0]
+
+
+def test_a_posterior_that_reaches_the_last_value_a_simulator_can_take_has_not_converged(monkeypatch):
+    monkeypatch.setattr("epiberg.models.simulated.LIMIT", 3.7)
+    fit = epiberg.calibrate(lambda key, p: [p["m"]], {"m": "normal:mean=0,sd=1"}, [6.0], noise=0.2)
+    assert not fit.converged and "m is cut short" in repr(fit)
+
+
 def test_the_emulator_finds_a_curve_and_the_noise_about_it():
     rng = np.random.default_rng(0)
     u, new = rng.normal(size=(300, 2)), rng.normal(size=(50, 2)).clip(-1.5, 1.5)
@@ -76,7 +137,7 @@ def test_the_emulator_finds_a_curve_and_the_noise_about_it():
         return np.column_stack([np.sin(u[:, 0]), u[:, 0] * u[:, 1], u[:, 1] ** 2])
 
     covariance = 0.01 * np.array([[1, 0.8, 0], [0.8, 1, 0], [0, 0, 4]])
-    emulator = fit_emulator(
+    emulator, _ = fit_emulator(
         u, curve(u) + rng.multivariate_normal(np.zeros(3), covariance, 300), np.zeros(2, bool), 3, 300, 320
     )
     assert np.abs(emulator.mean(new, xp=np) - curve(new)).mean() < 0.03
@@ -88,7 +149,7 @@ def test_the_emulator_gives_an_output_that_stops_at_zero_its_true_chance_of_zero
     u, new = rng.normal(size=(400, 1)), np.array([[-1.5], [-0.5], [0], [0.5], [1.5]])
     outputs = u + rng.normal(0, 0.5, (400, 2))
     outputs = np.column_stack([outputs[:, 0], outputs[:, 1].clip(0), np.zeros(400)])
-    emulator = fit_emulator(u, outputs, np.zeros(1, bool), 1, 400, 400, floored=[1, 2])
+    emulator, _ = fit_emulator(u, outputs, np.zeros(1, bool), 1, 400, 400, floored=[1, 2])
     means = emulator.mean(new, xp=np)
     chances = norm.cdf(0, means[:, 1], np.sqrt(emulator.covariance[1, 1]))
     assert_allclose(chances, norm.cdf(0, new[:, 0], 0.5), atol=0.07)

@@ -1,18 +1,21 @@
 """Runs either method within its budget, and checks the posterior with fresh runs of the simulator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from epiberg.data.errors import require, require_choice
 from epiberg.inference.likelihood_free.ledger import Ledger
 from epiberg.inference.likelihood_free.problem import Problem, Sampled
+from epiberg.inference.likelihood_free.space import TABLE_LIMIT
 from epiberg.inference.likelihood_free.waves import sample_by_waves
 from epiberg.inference.settings import Sampling
 
 METHODS = ("emulator", "smc")
 _MOST_FRESH_RUNS = 40
 _LEAST_COVERAGE = 0.85
+_OUTSIDE_THE_PRIOR = 3.09
+_MARGIN, _MOST_IN_MARGIN = 0.2, 0.025
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,7 @@ def calibrate(
         sampled = sample_by_smc(problem, ledger, runs, sampling)
     else:
         sampled = sample_by_waves(problem, ledger, runs, sampling)
+    sampled = _checked_against_priors(problem, sampled)
 
     draws = sampled.positions.reshape(-1, sampled.positions.shape[-1])
     positions = np.random.default_rng([sampling.seed, 3]).choice(draws, fresh_runs)
@@ -66,3 +70,24 @@ def calibrate(
                 "intervals are too narrow. Raise --budget."
             )
     return Calibrated(sampled, positions, fresh, accuracy, warnings)
+
+
+def _checked_against_priors(problem: Problem, sampled: Sampled) -> Sampled:
+    """Names each parameter that the data put outside its prior. One that reaches a limit is cut short."""
+    diagnostics, warnings = sampled.diagnostics, []
+    for name, u in problem.named(sampled.positions).items():
+        limit = problem.limit if name in problem.space.names else TABLE_LIMIT
+        cut_short = (abs(u) > limit - _MARGIN).mean() > _MOST_IN_MARGIN
+        if cut_short or abs(np.median(u)) > _OUTSIDE_THE_PRIOR:
+            side = "higher" if u.mean() > 0 else "lower"
+            warnings.append(
+                f"The data lie outside the prior of {name}: they ask for {side} values than 99.9 % of it. "
+                "Check the data, or widen that prior."
+            )
+        if cut_short:
+            verdict = (
+                f"Not converged: {name} is cut short at the edge of its prior. Do not use these estimates. "
+                "Widen that prior."
+            )
+            diagnostics = replace(diagnostics, converged=False, verdict=verdict)
+    return replace(sampled, diagnostics=diagnostics, warnings=(*warnings, *sampled.warnings))

@@ -15,10 +15,11 @@ from jax.scipy.special import ndtr
 from scipy import optimize, special, stats
 from scipy.spatial.distance import cdist
 
+from epiberg.inference.likelihood_free.covariance import estimate_covariance
+
 _NOISE_RATIOS = np.logspace(-7, 3, 61)
 _GUIDING_COMPONENTS = 6
 _MOST_FOR_LENGTHS = 300
-_SHRINKAGE = 0.05
 _REACH = 1.15
 _IMPUTATIONS = 100
 
@@ -61,9 +62,10 @@ def fit_emulator(
     latest: int,
     room: int,
     floored: Sequence[int] = (),
-) -> Emulator:
-    """The covariance is from the `latest` runs. Arrays are padded to `room` runs, to share compiled code.
+) -> tuple[Emulator, np.ndarray]:
+    """With the leave-one-out residuals of the `latest` runs, from which its covariance comes.
 
+    Arrays are padded to `room` runs, to share compiled code.
     The `floored` outputs, which lie beyond the `used`, stop at zero: the caller clips what is drawn for them.
     """
     features = _features(u, bounded, np)
@@ -85,8 +87,6 @@ def fit_emulator(
     inverse, _, _ = _profile(spectrum, basis.T @ components)
     weights = basis @ (inverse * (basis.T @ components))
     residuals = (weights / (basis**2 @ inverse))[-latest:] @ rotation.T
-    covariance = residuals.T @ residuals / len(residuals)
-    covariance = (1 - _SHRINKAGE) * covariance + np.diag(_SHRINKAGE * np.diag(covariance) + 1e-12)
 
     spare = (0, room - len(x)), (0, 0)
     radius = _REACH * np.linalg.norm(x, axis=1).max()
@@ -99,8 +99,8 @@ def fit_emulator(
         np.pad(x, spare),
         np.pad(weights @ rotation.T, spare),
         offset,
-        covariance,
-    )
+        estimate_covariance(residuals),
+    ), residuals
 
 
 def _features(u: Any, bounded: Any, xp: Any) -> Any:

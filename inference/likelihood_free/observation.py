@@ -20,6 +20,9 @@ class Observation(Protocol):
     def log_density(self, own: Array, mean: Array, covariance: Array) -> Array:
         """Of the data, if those outputs are normal. For an actual run the covariance is zero."""
 
+    def noise_covariance(self, own: Array, mean: Array) -> Array:
+        """Of the data about a run that gave `mean`, on the scale of the outputs."""
+
 
 class NormalNoise(NamedTuple):
     """Each output is seen once, with independent errors."""
@@ -36,7 +39,10 @@ class NormalNoise(NamedTuple):
         return len(self.observed)
 
     def log_density(self, own: Array, mean: Array, covariance: Array) -> Array:
-        return normal_log_density(self.observed - mean, covariance + jnp.diag(self.sd**2))[0]
+        return normal_log_density(self.observed - mean, covariance + self.noise_covariance(own, mean))[0]
+
+    def noise_covariance(self, own: Array, mean: Array) -> Array:
+        return jnp.diag(self.sd**2)
 
 
 def normal_log_density(residual: Array, covariance: Array) -> tuple[Array, Array]:

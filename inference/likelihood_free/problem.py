@@ -12,19 +12,33 @@ from epiberg.inference.likelihood_free.ledger import Ledger, Simulator
 from epiberg.inference.likelihood_free.observation import Observation
 from epiberg.inference.likelihood_free.space import FURTHEST, Space
 
+_NEAR_THE_EDGE, _PRESSING = 3.0, 0.03
+
 
 @dataclass(frozen=True)
 class Problem:
-    """`own_names` are those of the observation model's parameters. The `floored` outputs stop at zero."""
+    """`own_names` are those of the observation model's parameters. The `floored` outputs stop at zero.
+
+    The simulator can run up to `limit` standard deviations from the middle of each prior.
+    """
 
     space: Space
     simulator: Simulator
     observation: Observation
     own_names: tuple[str, ...] = ()
     floored: range = range(0)
+    limit: float = FURTHEST
 
     def run(self, ledger: Ledger, u: np.ndarray, stage: str) -> np.ndarray:
-        return ledger.run(self.simulator, self.space.values(u.clip(-FURTHEST, FURTHEST)), stage)
+        return ledger.run(self.simulator, self.space.values(u.clip(-self.limit, self.limit)), stage)
+
+    def bounds(self, plausible: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where runs may go. A simulator may fail far out in a prior, so only the data can lead there."""
+        low, high = (
+            np.where((side * plausible > _NEAR_THE_EDGE).mean(axis=0) > _PRESSING, self.limit, FURTHEST)
+            for side in (-1, 1)
+        )
+        return -low, high
 
     def named(self, positions: np.ndarray) -> dict[str, np.ndarray]:
         return dict(zip([*self.space.names, *self.own_names], np.moveaxis(positions, -1, 0), strict=True))

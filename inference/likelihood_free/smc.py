@@ -17,6 +17,7 @@ from epiberg.inference.diagnostics import diagnose
 from epiberg.inference.likelihood_free.ledger import Ledger
 from epiberg.inference.likelihood_free.marginal import Marginal
 from epiberg.inference.likelihood_free.problem import Problem, Sampled
+from epiberg.inference.likelihood_free.space import FURTHEST
 from epiberg.inference.pymc_op import plain_and_quiet
 from epiberg.inference.settings import Sampling
 
@@ -31,7 +32,7 @@ class _Runs:
     def __init__(
         self, problem: Problem, ledger: Ledger, runs: int, chains: int, rng: np.random.Generator
     ) -> None:
-        self._problem, self._ledger, self._marginal = problem, ledger, Marginal(problem.observation, rng)
+        self.problem, self._ledger, self._marginal = problem, ledger, Marginal(problem.observation, rng)
         self._each_chain, self._limit, self._chain = runs // chains, ledger.spent, 0
         self._chains = chains
         self.outputs: dict[bytes, np.ndarray] = {}
@@ -46,11 +47,11 @@ class _Runs:
         return self._ledger.spent + count <= self._limit
 
     def make(self, points: np.ndarray) -> None:
-        outputs = self._problem.run(self._ledger, points, f"Chain {self._chain} of {self._chains}")
+        outputs = self.problem.run(self._ledger, points, f"Chain {self._chain} of {self._chains}")
         self.outputs |= {point.tobytes(): output for point, output in zip(points, outputs, strict=True)}
 
     def simulate(self, rng: Any, u: np.ndarray, size: Any = None) -> np.ndarray:
-        return self.outputs[u.tobytes()][: self._problem.observation.outputs_used]
+        return self.outputs[u.tobytes()][: self.problem.observation.outputs_used]
 
     def log_kernel(self, epsilon: Any, observed: Any, outputs: np.ndarray) -> float:
         if (key := outputs.tobytes()) not in self.judged:
@@ -68,7 +69,7 @@ class _InBatches(IMH):
         self.runs = runs
 
     def initialize_population(self) -> dict[str, np.ndarray]:
-        points = self.rng.normal(size=(self.draws, self.var_info["u"][1]))
+        points = self.rng.normal(size=(self.draws, self.var_info["u"][1])).clip(-FURTHEST, FURTHEST)
         self.runs.begin_chain(points)
         return {"u": points}
 
@@ -80,15 +81,16 @@ class _InBatches(IMH):
         proposal = stats.multivariate_t(state.proposal_dist.mean, state.proposal_dist.cov, df=8)
         while moved.mean() < enough and self.n_steps < most and self.runs.affordable(self.draws):
             proposed = proposal.rvs(self.draws, random_state=self.rng).reshape(points.shape)
+            clipped = proposed.clip(*self.runs.problem.bounds(points))
+            within, proposed = (clipped == proposed).all(axis=1), clipped
             self.runs.make(proposed)
             prior, fit = (
                 np.ravel([log(u) for u in proposed])
                 for log in (self.prior_logp_func, self.likelihood_logp_func)
             )
             gain = prior - state.prior_logp + self.beta * (fit - state.likelihood_logp)
-            moves = np.log(self.rng.random(self.draws)) < gain + proposal.logpdf(points) - proposal.logpdf(
-                proposed
-            )
+            gain += proposal.logpdf(points) - proposal.logpdf(proposed)
+            moves = within & (np.log(self.rng.random(self.draws)) < gain)
             points[moves], state.prior_logp[moves], state.likelihood_logp[moves] = (
                 proposed[moves],
                 prior[moves],

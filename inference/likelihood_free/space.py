@@ -13,8 +13,11 @@ from scipy import special, stats
 from epiberg.data.errors import require, require_choice
 
 FURTHEST = 3.7
-"""No run is made further out than this, which leaves a ten-thousandth of the prior on each side."""
-_GRID = np.linspace(-7, 7, 2801)
+"""Runs go further out only if the data lead there. It leaves a ten-thousandth of the prior on each side."""
+LIMIT = 30.0
+"""Double precision has no quantiles much further out."""
+TABLE_LIMIT = 7.0
+_GRID = np.linspace(-TABLE_LIMIT, TABLE_LIMIT, 2801)
 _IN_SCIPY: dict[str, Callable[[Any], Any]] = {
     "Uniform": lambda d: stats.uniform(d.low, d.high - d.low),
     "Normal": lambda d: stats.norm(d.loc, d.scale),
@@ -40,8 +43,12 @@ class Space:
 
     def values(self, u: np.ndarray) -> dict[str, np.ndarray]:
         """`u` has a last axis of parameters."""
-        chances = np.moveaxis(special.ndtr(u.clip(_GRID[0], _GRID[-1])), -1, 0)
-        return {name: prior.ppf(p) for name, prior, p in zip(self.names, self._priors, chances, strict=True)}
+        return {
+            name: np.where(z > 0, prior.isf(special.ndtr(-z)), prior.ppf(special.ndtr(z)))
+            for name, prior, z in zip(
+                self.names, self._priors, np.moveaxis(u.clip(-LIMIT, LIMIT), -1, 0), strict=True
+            )
+        }
 
     def log_density(self, values: Mapping[str, np.ndarray]) -> Any:
         return sum(prior.logpdf(values[name]) for name, prior in zip(self.names, self._priors, strict=True))

@@ -1,5 +1,6 @@
 """Waves of runs, each where the last emulator found the fit plausible; then NUTS on the final emulator."""
 
+from dataclasses import replace
 from functools import partial
 
 import jax
@@ -10,10 +11,12 @@ from numpyro import distributions as dist
 from scipy import special
 from scipy.stats import qmc
 
-from epiberg.inference.compiling import compiled
+from epiberg.inference.compiling import RUN_ONCE, compiled
 from epiberg.inference.coordinates import Affine, Start
-from epiberg.inference.likelihood_free.emulator import fit_emulator
+from epiberg.inference.likelihood_free.covariance import missed_covariance, noisy_outputs
+from epiberg.inference.likelihood_free.emulator import Emulator, fit_emulator
 from epiberg.inference.likelihood_free.ledger import Ledger
+from epiberg.inference.likelihood_free.observation import Observation
 from epiberg.inference.likelihood_free.problem import Problem, Sampled
 from epiberg.inference.likelihood_free.space import FURTHEST
 from epiberg.inference.likelihood_free.tempering import temper
@@ -25,9 +28,10 @@ from epiberg.inference.target import Data, Target
 _WAVES_REMEMBERED = 3
 _MOST_REMEMBERED = 1200
 _MOST_WIDENING, _MOST_VOLUME = 1.4, 3.0
+_SIGNAL_TO_NOISE = 120
 _EARLY_DOUBT = 0.1
 _WALL = 4.0
-_MOST_AT_THE_WALL = 0.05
+_MOST_AT_THE_WALL, _MOST_UNSIMULATED = 0.05, 0.25
 
 
 def sample_by_waves(problem: Problem, ledger: Ledger, runs: int, sampling: Sampling) -> Sampled:
@@ -35,15 +39,14 @@ def sample_by_waves(problem: Problem, ledger: Ledger, runs: int, sampling: Sampl
     waves = max(4 + unknowns // 3, -(-runs * _WAVES_REMEMBERED // _MOST_REMEMBERED))
     each, size = runs // waves, unknowns + observation.own_parameters
     rng = np.random.default_rng([sampling.seed, 1])
-    design = special.ndtri(qmc.LatinHypercube(unknowns, rng=rng).random(each))
-    widening = min(_MOST_WIDENING, _MOST_VOLUME ** (1 / unknowns))
+    design = special.ndtri(qmc.LatinHypercube(unknowns, rng=rng).random(each)).clip(-FURTHEST, FURTHEST)
     inputs, outputs = [], []
     for wave in range(1, waves + 1):
-        inputs.append(design.clip(-FURTHEST, FURTHEST))
+        inputs.append(design)
         outputs.append(problem.run(ledger, design, f"Wave {wave} of {waves}"))
         sampling.progress(f"Learning from wave {wave}", ledger.spent / ledger.budget)
         points, results = (np.concatenate(made[-_WAVES_REMEMBERED:]) for made in (inputs, outputs))
-        emulator = fit_emulator(
+        emulator, residuals = fit_emulator(
             points,
             results,
             problem.space.bounded,
@@ -54,12 +57,13 @@ def sample_by_waves(problem: Problem, ledger: Ledger, runs: int, sampling: Sampl
         )
         # A wide design makes a poor emulator, which keeps the next one wide. Early waves discount its error.
         doubt = _EARLY_DOUBT if wave < waves - _WAVES_REMEMBERED else 1
-        emulator = emulator._replace(covariance=doubt * emulator.covariance)
-        data = jax.device_put({"emulator": emulator, "observation": observation})
-        particles = temper(partial(_fits_of, data), size, rng)
-        plausible = particles[:each, :unknowns]
-        design = plausible.mean(axis=0) + widening * (plausible - plausible.mean(axis=0))
+        particles = _plausible(emulator._replace(covariance=doubt * emulator.covariance), observation, rng)
+        noise, slopes = _linearised(emulator, observation, particles)
+        design = _widened(particles[:each, :unknowns], noisy_outputs(emulator.covariance, noise))
+        design = design.clip(*problem.bounds(particles[:, :unknowns]))
 
+    emulator = emulator._replace(covariance=emulator.covariance + missed_covariance(residuals, slopes, noise))
+    data = jax.device_put({"emulator": emulator, "observation": observation})
     centre, scale = (
         particles.mean(axis=0),
         np.linalg.cholesky(np.atleast_2d(np.cov(particles.T)) + 1e-10 * np.eye(size)),
@@ -71,12 +75,55 @@ def sample_by_waves(problem: Problem, ledger: Ledger, runs: int, sampling: Sampl
     means = np.array(
         [np.concatenate([emulator.mean(part, xp=np) for part in np.array_split(chain, 20)]) for chain in u]
     )
+    diagnostics, beyond = chains.diagnostics, (emulator.excess(u, np) > 0).mean()
+    if beyond > _MOST_UNSIMULATED and diagnostics.converged:
+        verdict = (
+            f"Not converged: {100 * beyond:.0f} % of the posterior lies beyond the region that was "
+            "simulated. Do not use these estimates. Centre the priors nearer to it, or raise --budget."
+        )
+        diagnostics = replace(diagnostics, converged=False, verdict=verdict)
     warnings = (
         "The posterior presses on the edge of the region that was simulated, so it may be cut short. Raise "
         "--budget.",
-    ) * bool((emulator.excess(u, np) > 0).mean() > _MOST_AT_THE_WALL)
+    ) * bool(_MOST_AT_THE_WALL < beyond <= _MOST_UNSIMULATED)
     settings = chains.settings | {"waves": waves, "runs_in_a_wave": each}
-    return Sampled(positions, means, chains.diagnostics, settings, emulator, chains.stats, warnings)
+    return Sampled(positions, means, diagnostics, settings, emulator, chains.stats, warnings)
+
+
+def _plausible(emulator: Emulator, observation: Observation, rng: np.random.Generator) -> np.ndarray:
+    data = jax.device_put({"emulator": emulator, "observation": observation})
+    return temper(partial(_fits_of, data), len(emulator.centre) + observation.own_parameters, rng)
+
+
+def _linearised(
+    emulator: Emulator, observation: Observation, particles: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Over the plausible region: the covariance of the data's noise, and each output's slopes."""
+    u, own = np.split(particles, [len(emulator.centre)], axis=1)
+    means = np.concatenate([emulator.mean(part, xp=np) for part in np.array_split(u, 5)])
+    typical = means.mean(axis=0)
+    noise = _noise_covariance(observation, own.mean(axis=0), typical[: observation.outputs_used])
+    return np.asarray(noise), np.linalg.lstsq(u - u.mean(axis=0), means - typical)[0].T
+
+
+def _widened(plausible: np.ndarray, noisy: float) -> np.ndarray:
+    """The next wave's points.
+
+    Many noisy outputs pin the parameters so closely that, over the posterior alone, each one's slope would be
+    lost in its noise. The wave then spreads further, though not beyond the prior.
+    """
+    runs, unknowns = plausible.shape
+    centred = plausible - plausible.mean(axis=0)
+    variances, axes = np.linalg.eigh(centred.T @ centred / runs)
+    needed = np.sqrt(_SIGNAL_TO_NOISE * noisy / (_WAVES_REMEMBERED * runs))
+    least = min(_MOST_WIDENING, _MOST_VOLUME ** (1 / unknowns))
+    widening = np.minimum(needed, variances.clip(1e-30) ** -0.5).clip(least)
+    return plausible.mean(axis=0) + centred @ (axes * widening) @ axes.T
+
+
+@compiled(options=RUN_ONCE)
+def _noise_covariance(observation: Observation, own: Array, mean: Array) -> Array:
+    return observation.noise_covariance(own, mean)
 
 
 def _log_fit(data: Data, position: Array) -> Array:

@@ -34,6 +34,7 @@ from epiberg.models.flu.calibration.weekly import FEW
 from epiberg.models.noise import Count
 
 PREFIX = "observation."
+_LEAST_SLOPE = 1e-6
 _USUAL_WEEKS = 9
 
 
@@ -104,6 +105,12 @@ class VisitModel(NamedTuple):
         likeliest = self.log_counts + settings.overdispersion**2 / 2 - noise * pull
         exact = Count(jnp.exp(likeliest), settings.overdispersion).log_prob(self.counts)
         return density + (exact - norm.logpdf(noise * pull, 0, jnp.sqrt(noise))).sum()
+
+    def noise_covariance(self, own: Array, mean: Array) -> Array:
+        _, slope, total = self._linearised(self.settings(own), mean, jnp.zeros((len(mean),) * 2))
+        slope = slope.clip(_LEAST_SLOPE)
+        unrecorded = jnp.eye(len(mean)) / _LEAST_SLOPE**2
+        return unrecorded.at[self.seen[:, None], self.seen].set(total / jnp.outer(slope, slope))
 
     def complete(
         self, own: Array, mean: Array, covariance: Array, normal: Array, error: Array
