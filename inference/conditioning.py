@@ -7,6 +7,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 from numpyro import handlers
+from numpyro.distributions import Independent
 
 from epiberg.inference.compiling import RUN_ONCE, compiled
 from epiberg.inference.target import Data, ModelFunction, is_observation
@@ -36,4 +37,7 @@ def run_at(model: ModelFunction, values: Mapping[str, Any], data: Data) -> tuple
 
 def pointwise(site: Mapping[str, Any]) -> Any:
     """An observation's log likelihood, with any weight that `handlers.scale` gave it."""
-    return site["fn"].log_prob(site["value"]) * (1 if site["scale"] is None else site["scale"])
+    distribution = site["fn"]
+    while isinstance(distribution, Independent) and site["scale"] is None:
+        distribution = distribution.base_dist  # `to_event` would sum separate observations into one
+    return distribution.log_prob(site["value"]) * (1 if site["scale"] is None else site["scale"])

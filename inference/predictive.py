@@ -31,12 +31,16 @@ _IN_TURN = threading.Lock()
 
 
 class Evaluated(NamedTuple):
-    """Everything that a model says at each draw, under the names of ArviZ's groups."""
+    """Everything that a model says at each draw, under the names of ArviZ's groups.
+
+    `weights` are those that `handlers.scale` gave to observations.
+    """
 
     posterior: Draws
     posterior_predictive: Draws
     log_likelihood: Draws
     log_prior: Draws
+    weights: Draws
 
 
 def evaluate(target: Target, positions: np.ndarray, data: Data, seed: int) -> Evaluated:
@@ -90,10 +94,12 @@ def _keys(seed: Array, stream: int, batch: Array) -> Array:
 def _evaluate(target: Target, seed: Array, batch: Array, positions: Array, data: Data) -> Evaluated:
     def one(key: Array, position: Array) -> Evaluated:
         trace = handlers.trace(handlers.seed(target.at(position), key)).get_trace(data)
-        result = Evaluated({}, {}, {}, {})
+        result = Evaluated({}, {}, {}, {}, {})
         for index, (name, site) in enumerate(trace.items()):
             if is_observation(site):
                 result.log_likelihood[name] = pointwise(site)
+                if site["scale"] is not None:
+                    result.weights[name] = site["scale"]
                 if not isinstance(site["fn"], Unit):
                     draw = partial(
                         site["fn"].sample, jax.random.fold_in(key, 2**20 + index), _extra_shape(site)

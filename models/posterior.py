@@ -16,6 +16,7 @@ from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Draws, Target
 from epiberg.models.dataset import Dataset
 from epiberg.models.estimates import summarise
+from epiberg.models.pointwise import pointwise_group
 from epiberg.models.result import Result
 
 PRIOR_DRAWS = 1000
@@ -62,11 +63,11 @@ def collect(method: str, chains: Chains, evaluator: Evaluator) -> Result:
         "posterior": chains.draws,
         "sample_stats": chains.stats,
         "posterior_predictive": _public(evaluated.posterior_predictive),
-        "log_likelihood": {name.lstrip("_"): values for name, values in evaluated.log_likelihood.items()},
         "prior": prior,
         "prior_predictive": _public(prior_predictive),
     }
     groups = {name: dataset.labelled(values) for name, values in drawn.items() if values}
+    groups |= pointwise_group(evaluated, dataset)
     if observed:
         groups["observed_data"] = dataset.labelled(_public(observed), leading=())
     log_priors = {name.lstrip("_"): values for name, values in evaluated.log_prior.items()}

@@ -10,6 +10,7 @@ from numpyro import distributions as dist
 
 from epiberg.data.errors import require, require_choice
 from epiberg.data.specs import spec_numbers, split_spec
+from epiberg.models.equality import same
 
 
 def log_moments(mean: float, sd: float) -> tuple[float, float]:
@@ -70,7 +71,7 @@ def refuse_unused(model: Any, names: Iterable[str], reason: str) -> None:
     """For priors that the model's other options leave with nothing to act on."""
     for name in names:
         require(
-            getattr(model, name) is getattr(type(model), name),
+            same(getattr(model, name), getattr(type(model), name)),
             f"The prior on {name.removesuffix('_prior')} has no effect {reason}. Drop it.",
         )
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import scalar
+from helpers import assert_arviz_agrees_on_loo, rows, scalar
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -14,7 +14,7 @@ from epiberg.inference.runtime import fitting_context
 from epiberg.models.backprojection.lags import default_pad, lag_table, uncertain_pmf
 from epiberg.models.delay.classical import kaplan_meier, turnbull
 from epiberg.models.delay.likelihood import distinct_cases, log_likelihoods
-from epiberg.simulators.delays import FAMILIES
+from epiberg.simulators.delays import FAMILIES, Delay
 
 SARS = delays.parse("sars")
 PAIRS = {
@@ -151,7 +151,31 @@ def test_a_fit_finds_the_family_and_its_mean_and_can_be_used_as_a_delay(tmp_path
     assert fit.converged
     assert scalar(fit, "mean").lower < truth.mean() < scalar(fit, "mean").upper
     assert scalar(fit, "sdlog").lower < np.log(unseen).std() < scalar(fit, "sdlog").upper
-    fit.save(tmp_path)
+    assert_arviz_agrees_on_loo(fit, tmp_path, 600, "lognormal")
+    first = Delay("lognormal", *(fit.tree["posterior"][name][0, 0].item() for name in ("mean", "sdlog")))
+    within = np.append(0, first.pmf(400).cumsum())
+    longest = (onset - start).astype(int)
+    chances = within[longest + 1] - within[(longest - width).clip(0)]
+    assert_allclose(fit.tree["log_likelihood"]["durations"][0, 0], np.log(chances), atol=1e-4)
     delay = delays.parse(tmp_path)
     assert delay.family == "lognormal"
     assert delay.mean * np.sqrt(delay.covariance[0][0]) == pytest.approx(scalar(fit, "mean").sd, rel=0.05)
+
+
+@pytest.mark.slow
+def test_wide_windows_of_exposure_are_ranked_and_a_failed_ranking_loses_nothing(
+    command, tmp_path, monkeypatch
+):
+    rng = np.random.default_rng(0)
+    end = rng.integers(20, 61, 300)
+    onset = np.floor(rng.random(300) * (end + 1) + rng.gamma(6, 0.8, 300)).astype(int)
+    pd.DataFrame({"exposure_start": 0, "exposure_end": end, "onset": onset}).to_csv("cases.csv", index=False)
+    flags = "delay", "cases.csv", "--family", "gamma", "--family", "weibull", "--out", "out"
+    assert command(*flags).status == 0
+    assert rows(epiberg.load("out"), "elpd_loo", "weibull")["mean"].item() < 0
+
+    monkeypatch.setattr("epiberg.inference.loo._score", lambda values, efficiency: (np.nan, True))
+    assert command(*flags, "--warmup", 30, "--draws", 20).status == 3
+    fit = epiberg.load("out")
+    assert "could not be ranked" in fit.warnings[0] and "fits best" not in repr(fit)
+    assert scalar(fit, "mean", "weibull").mean > 0

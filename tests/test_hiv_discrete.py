@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import coverage, rows, scalar
+from helpers import assert_arviz_agrees_on_loo, coverage, rows, scalar
 from hypothesis import given
 from hypothesis import strategies as st
 from linearmodels.system import IV3SLS
@@ -113,7 +113,7 @@ def test_recovers_drifting_epidemics_and_covers_their_future():
     assert np.mean(hidden) > 0.9 and len(ahead) == 48 and np.mean(ahead) > 0.85
 
 
-def test_held_out_years_do_not_touch_the_fit():
+def test_held_out_years_do_not_touch_the_fit(tmp_path):
     model = HivDiscrete(ANCHOR, last_year=2011)
     doubled = TAIWAN.assign(known=TAIWAN["known"] * np.where(TAIWAN["year"] > 2011, 2, 1))
     fit, other = (epiberg.fit(model, table) for table in (TAIWAN, doubled))
@@ -123,6 +123,7 @@ def test_held_out_years_do_not_touch_the_fit():
     )
     assert rows(other, "forecast_covered", "known")["mean"].sum() == 0
     assert rows(fit, "undetected").loc["2000", "sd"] > 200  # the counts do not pin the scale
+    assert_arviz_agrees_on_loo(fit, tmp_path, 3 * 5)
 
 
 @pytest.mark.slow

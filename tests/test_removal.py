@@ -3,7 +3,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import rows, scalar
+from helpers import assert_arviz_agrees_on_loo, rows, scalar
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -57,6 +57,7 @@ def test_samplers_agree_with_the_exact_posterior(sampler, options):
     assert (abs(rows(fit, "population")["mean"] - truth["mean"]) < 4 * error).all()
     assert_allclose(rows(fit, "population")["sd"], truth["sd"], rtol=0.08)
     assert (fit.tree["posterior"]["population"].diff("round") >= 0).all()
+    assert "log_likelihood" not in fit.tree.children  # the rounds have only a joint probability
 
 
 @settings(max_examples=8)
@@ -144,7 +145,7 @@ def test_closed_catches_that_do_not_fall_are_called_prior_driven():
     assert "rests on the prior" not in repr(falling) and not falling.warnings
 
 
-def test_poisson_growth_matches_rejection_sampling_of_the_process_itself():
+def test_poisson_growth_matches_rejection_sampling_of_the_process_itself(tmp_path):
     found, rng, tries = np.array([3, 2, 4]), np.random.default_rng(0), 2_000_000
     p, initial = rng.uniform(0.1, 0.4, tries), rng.lognormal(np.log(12), 0.5, tries)
     newcomers, pool = initial * rng.exponential(0.5, tries), rng.poisson(initial)
@@ -159,6 +160,7 @@ def test_poisson_growth_matches_rejection_sampling_of_the_process_itself():
     )
     fit = epiberg.fit(model, pd.DataFrame({"found": found}))
     assert fit.converged and fit.tree["prior_predictive"]["found"].shape[-1] == 3
+    assert_arviz_agrees_on_loo(fit, tmp_path, 3)
     assert_allclose(rows(fit, "undetected")["mean"], np.array(left)[:, matches].mean(axis=1), rtol=0.05)
     assert_allclose(rows(fit, "undetected")["sd"], np.array(left)[:, matches].std(axis=1), rtol=0.08)
 

@@ -4,17 +4,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from epiberg.models.delay.comparison import MUCH_STILL_GOING
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.story import SUMMARY_HEADER, Story
-from epiberg.reports.wording import number, span
+from epiberg.reports.wording import behind_the_best, number, percent, span
 from epiberg.simulators.delays import Delay
 
 
 class DelayStory(Story):
     caption = (
-        "The share of durations longer than each time: the best family with its 95 % interval, and the "
-        "data alone."
+        "The share of durations longer than each time: the reported family with its 95 % interval, and "
+        "the data alone."
     )
 
     @property
@@ -26,15 +27,22 @@ class DelayStory(Story):
 
     def answer(self) -> str:
         mean, tail = self.saved.last("mean"), self.saved.last("percentile_95")
-        (best, _), *others = self.saved.details["ranking"].items()
-        rivals = [name for name, row in others if row["elpd_behind"] < max(4, 2 * row["se_behind"])]
+        (best, score), *others = self.saved.details["ranking"].items()
         text = (
             f"The delay averages {number(mean['median'])} {self.unit} (95 % interval {span(mean)}), and "
             f"95 % of delays are under {number(tail['median'])} {self.unit} ({span(tail)})."
         )
-        if others:
+        if others and score["elpd"] is None:
+            text += f" That is under the {best}: the families could not be ranked."
+        elif others:
+            rivals = [name for name, row in others if row["elpd_behind"] < max(4, 2 * row["se_behind"])]
             text += f" The {best} fits best"
             text += f", but the data cannot tell it from the {' or the '.join(rivals)}." if rivals else "."
+        if (still_going := self.saved.group("constant_data")["observed_survival"][-1]) > MUCH_STILL_GOING:
+            text += (
+                f" About {percent(float(still_going))} outlast the follow-up, so the data cannot check "
+                "either figure."
+            )
         return text.replace("weibull", "Weibull")
 
     def summary(self) -> Table:
@@ -69,9 +77,12 @@ class DelayStory(Story):
             axis.plot(
                 x, Delay(family, mean["median"], spread).survival(x), color=colour, label=family.capitalize()
             )
-            behind = f"{row['elpd_behind']:.1f} ± {row['se_behind']:.1f}" if rows else "best"
             rows.append(
-                (family.capitalize(), behind, *(f"{number(r['median'])} ({span(r)})" for r in (mean, tail)))
+                (
+                    family.capitalize(),
+                    behind_the_best(row),
+                    *(f"{number(r['median'])} ({span(r)})" for r in (mean, tail)),
+                )
             )
         self._with_data(axis)
         return [
@@ -86,8 +97,8 @@ class DelayStory(Story):
 
     def limits(self) -> list[Block]:
         return [
-            "The intervals assume that the best family is the true one. The tail depends on that most: see "
-            "how the 95th percentile differs between families.",
+            "The intervals assume that the reported family is the true one. The tail depends on that most: "
+            "see how the 95th percentile differs between families.",
             "Cases are taken as a fair sample. While an outbreak grows, long delays have not yet ended and "
             "are missing from the data, which makes the estimate too short.",
         ]

@@ -19,6 +19,8 @@ def people(value: float) -> str:
 
 
 def percent(share: float) -> str:
+    if 0.995 <= share < 1 - 1e-9:
+        return "over 99\N{NO-BREAK SPACE}%"
     return (
         f"{100 * share:.2g}\N{NO-BREAK SPACE}%"
         if abs(share) < 0.095
@@ -41,6 +43,13 @@ def with_interval(row: Any, style: Any = number) -> str:
     if math.isnan(row["lower"]):
         return style(row["median"])
     return f"{style(row['median'])} (95\N{NO-BREAK SPACE}% interval {span(row, style)})"
+
+
+def behind_the_best(row: Any) -> str:
+    """For a row of a ranking by LOO."""
+    if row["elpd_behind"] is None:
+        return "not ranked"
+    return f"{row['elpd_behind']:.1f} ± {row['se_behind']:.1f}" if row["elpd_behind"] else "best"
 
 
 def when(label: str, unit: str = "day") -> str:

@@ -27,8 +27,9 @@ from epiberg.models.backprojection.summaries import curve_summaries
 from epiberg.models.backprojection.walk import DampedWalk
 from epiberg.models.base import Model
 from epiberg.models.dataset import Dataset
+from epiberg.models.equality import ComparedByValue, same
 from epiberg.models.noise import Count, CountInRange
-from epiberg.models.priors import describe_prior, prior_names, refuse_unused
+from epiberg.models.priors import prior_names, refuse_unused
 from epiberg.models.result import Result
 from epiberg.models.trial import PriorDraw, Trial
 from epiberg.simulators.convolution import delayed
@@ -41,7 +42,7 @@ LOG_CEILING = math.log(1e13)
 
 
 @dataclass(frozen=True, eq=False)
-class BackProjection(Model):
+class BackProjection(ComparedByValue, Model):
     """Infections λ_t behind counts Y_t ~ Poisson(Σ_i λ_i f_{t−i}), with a smooth prior on log λ.
 
     Attributes:
@@ -140,7 +141,7 @@ class BackProjection(Model):
     @property
     def _negbin(self) -> bool:
         """Until a fit has chosen, `auto` is Poisson, unless there is a prior for the extra noise."""
-        given = describe_prior(self.overdispersion) != describe_prior(type(self).overdispersion)
+        given = not same(self.overdispersion, type(self).overdispersion)
         return self.noise == "negbin" or (self.noise == "auto" and given)
 
     def _lag_pmf(self, tables: Sequence[Array]) -> Array:

@@ -11,19 +11,21 @@ from jax import Array
 from scipy import special
 
 from epiberg.inference.compiling import compiled
-from epiberg.inference.diagnostics import diagnose
+from epiberg.inference.diagnostics import diagnose_together
 from epiberg.inference.loo import compare_by_loo
 from epiberg.inference.settings import Sampling
 from epiberg.models.dataset import Dataset
 from epiberg.models.delay.classical import survival_curve
-from epiberg.models.delay.likelihood import Cases, log_likelihoods
+from epiberg.models.delay.likelihood import Cases, log_likelihoods, place_of_each
 from epiberg.models.estimates import point_estimate, summarise
+from epiberg.models.pointwise import MOST_ENTRIES, for_each_case
 from epiberg.models.posterior import sample_posterior
 from epiberg.models.result import Result
 from epiberg.simulators.delays import FAMILIES, Delay
 
 LOO_DRAWS = 1000
 CURVE_POINTS = 60
+MUCH_STILL_GOING = 0.25
 
 
 def compare_families(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
@@ -34,14 +36,16 @@ def compare_families(model: Any, dataset: Dataset, sampling: Sampling) -> Result
         fits[family] = sample_posterior(
             model, replace(dataset, arrays={**dataset.arrays, "family": index}), sampling
         )
-        draws = [fits[family].groups["posterior"][name].to_numpy().ravel() for name in ("mean", "spread")]
-        evenly = np.linspace(0, len(draws[0]) - 1, LOO_DRAWS).astype(int)
-        pointwise[family] = np.asarray(_pointwise(index, draws[0][evenly], draws[1][evenly], cases))[None]
-    ranking = compare_by_loo(pointwise, cases.repeats)
-    best = ranking.index[0]
-
-    parameters = {family: _parameters(family, fits[family].groups["posterior"]) for family in ranking.index}
+        mean, spread = (fits[family].groups["posterior"][name].to_numpy() for name in ("mean", "spread"))
+        every = 1 if mean.size * cases.repeats.sum() <= MOST_ENTRIES else -(-mean.size // LOO_DRAWS)
+        mean, spread = mean[:, ::every], spread[:, ::every]
+        values = _pointwise(index, mean.ravel(), spread.ravel(), cases)
+        pointwise[family] = np.asarray(values).reshape(*mean.shape, -1)
+    parameters = {family: _parameters(family, fit.groups["posterior"]) for family, fit in fits.items()}
     described = {family: _described(family, draws) for family, draws in parameters.items()}
+    ranking = compare_by_loo(pointwise, cases.repeats, described)
+    best, described = ranking.index[0], {family: described[family] for family in ranking.index}
+
     times, observed_survival = survival_curve(dataset.source)
     curve = _survival(best, parameters[best], np.linspace(0, 1.1 * times[-1] + 0.5, CURVE_POINTS))
     by_family = xr.DataArray(ranking["elpd"].to_numpy(), {"family": list(ranking.index)})
@@ -50,9 +54,10 @@ def compare_families(model: Any, dataset: Dataset, sampling: Sampling) -> Result
 
     groups = fits[best].groups | {f"posterior_{family}": draws for family, draws in described.items()}
     groups["posterior"] = described[best].assign(survival=curve)
-    groups["log_likelihood"] = dataset.labelled({"durations": pointwise[best]})
+    if groups["posterior"]["mean"].size * cases.repeats.sum() <= MOST_ENTRIES:
+        groups |= for_each_case("durations", pointwise[best][..., place_of_each(dataset.source)])
     groups["constant_data"] = xr.Dataset(
-        {"observed_survival": ("duration", observed_survival), "repeats": ("durations_dim_0", cases.repeats)},
+        {"observed_survival": ("duration", observed_survival)},
         {"duration": times},
     )
     sampled = {
@@ -74,7 +79,7 @@ def compare_families(model: Any, dataset: Dataset, sampling: Sampling) -> Result
         "nuts",
         groups,
         pd.concat([*tables, summarise(groups["posterior"], ["survival"])], ignore_index=True),
-        diagnose(sampled, sum(fit.diagnostics.divergences for fit in fits.values())),
+        diagnose_together(sampled, [fit.diagnostics for fit in fits.values()]),
         fits[best].settings,
         _warnings(ranking, observed_survival[-1]),
         details,
@@ -124,11 +129,16 @@ def _survival(family: str, parameters: xr.Dataset, times: np.ndarray) -> xr.Data
 
 def _warnings(ranking: pd.DataFrame, still_going: float) -> list[str]:
     warnings = []
-    if unreliable := ranking["unreliable"].iloc[0]:
+    if len(ranking) > 1 and ranking["elpd"].isna().any():
+        warnings.append(
+            "The families could not be ranked, since some case is impossible in one of them. The headline "
+            f"is for the first, the {ranking.index[0]}: compare the families' estimates."
+        )
+    elif len(ranking) > 1 and (unreliable := ranking["unreliable"].iloc[0]):
         warnings.append(
             f"{unreliable} duration(s) sway the fit so much that the ranking of families is unsure."
         )
-    if still_going > 0.25:
+    if still_going > MUCH_STILL_GOING:
         warnings.append(
             f"About {100 * still_going:.0f} % of durations outlast the longest follow-up. The mean then "
             "rests on the family's tail, which the data cannot check: compare the families' means."

@@ -49,6 +49,15 @@ def distinct_cases(durations: Durations) -> Cases:
     )
 
 
+def place_of_each(durations: Durations) -> np.ndarray:
+    """Which of the `distinct_cases` each duration is."""
+    pairs, places = np.unique(
+        np.column_stack([durations.shortest, durations.longest]), axis=0, return_inverse=True
+    )
+    comes_later = ~np.isfinite(pairs[:, 1]) & (not durations.whole_days)
+    return comes_later.argsort(kind="stable").argsort()[places.ravel()]
+
+
 def log_likelihoods(family: Array, mean: Array, spread: Array, cases: Cases) -> Array:
     """`family` indexes FAMILIES, so that one compiled sampler serves all four."""
     positive = cases.knots > 0

@@ -20,6 +20,7 @@ from epiberg.models.dataset import Dataset
 from epiberg.models.delay.comparison import compare_families
 from epiberg.models.delay.likelihood import distinct_cases, log_likelihoods
 from epiberg.models.delay.trial import simulated_cases
+from epiberg.models.equality import ComparedByValue
 from epiberg.models.result import Result
 from epiberg.models.trial import PriorDraw, Trial
 from epiberg.simulators.delays import FAMILIES
@@ -28,7 +29,7 @@ MOST_DISTINCT = 20_000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class DelayDistribution(Model):
+class DelayDistribution(ComparedByValue, Model):
     """Fits each of `families` to durations, and ranks them by leave-one-out cross-validation.
 
     Attributes:

@@ -16,6 +16,7 @@ from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data, Draws
 from epiberg.models.base import Model
 from epiberg.models.dataset import Dataset
+from epiberg.models.equality import ComparedByValue
 from epiberg.models.noise import Count
 from epiberg.models.removal import analysis, preparation, sizes
 from epiberg.models.removal.detection import Detection
@@ -26,8 +27,8 @@ from epiberg.models.result import Result
 from epiberg.models.trial import PriorDraw, Trial
 
 
-@dataclass(frozen=True, kw_only=True)
-class Removal(Model):
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Removal(ComparedByValue, Model):
     """Round j finds u_j ~ Binomial(N_j − M_j, p e_j) new cases, where M_j are already known.
 
     Attributes:

@@ -16,6 +16,7 @@ from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data
 from epiberg.models.base import Model
 from epiberg.models.dataset import Dataset
+from epiberg.models.equality import ComparedByValue
 from epiberg.models.hiv.activity import analysis, preparation
 from epiberg.models.hiv.activity.summaries import summarise_course
 from epiberg.models.noise import Count
@@ -25,8 +26,8 @@ from epiberg.simulators.activity import Parameters, run
 from epiberg.simulators.delays import Delay
 
 
-@dataclass(frozen=True, kw_only=True)
-class HivActivity(Model):
+@dataclass(frozen=True, kw_only=True, eq=False)
+class HivActivity(ComparedByValue, Model):
     """HIV where partner change is gamma-distributed. Fit it to `year,aids_cases`, or to None to simulate.
 
     In a fit, `r0` or `beta`, the duration and `aids_share` are the centres of the default priors.

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import numpyro
 from numpyro import distributions as dist
+from scipy import stats
 
 from epiberg.data import cells
 from epiberg.data.errors import require
@@ -17,7 +18,9 @@ from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data
 from epiberg.models.base import Model
 from epiberg.models.dataset import Dataset
+from epiberg.models.equality import ComparedByValue
 from epiberg.models.noise import Count
+from epiberg.models.pointwise import MOST_ENTRIES, for_each_case
 from epiberg.models.result import Result
 from epiberg.models.trial import PriorDraw, Trial, with_arrays
 
@@ -26,8 +29,8 @@ PEOPLE = Role(("people",), ("respondents|count|frequency|n",))
 MOST_ANSWERS = 5000
 
 
-@dataclass(frozen=True, kw_only=True)
-class PartnerSurvey(Model):
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PartnerSurvey(ComparedByValue, Model):
     """Each answer is Poisson at the person's own rate, and rates are gamma: so answers are negative binomial.
 
     Attributes:
@@ -87,4 +90,14 @@ class PartnerSurvey(Model):
     def _analyse(self, dataset: Dataset, sampling: Sampling) -> Result:
         result = super()._analyse(dataset, sampling)
         result.groups["constant_data"] = dataset.labelled({"people": dataset.arrays["people"]}, leading=())
+        partners, people = dataset.arrays["partners"], dataset.arrays["people"]
+        posterior = result.groups["posterior"]
+        mean, size = (
+            posterior["mean"].to_numpy()[..., None],
+            posterior["variation"].to_numpy()[..., None] ** -2,
+        )
+        if mean.size * people.sum() <= MOST_ENTRIES and (people == people.round()).all():
+            places = np.repeat(np.arange(len(people)), people.astype(int))
+            chance = size / (size + mean * self.recall_months / 12)
+            result.groups |= for_each_case("answers", stats.nbinom.logpmf(partners[places], size, chance))
         return result

@@ -17,6 +17,7 @@ from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data, Draws, Target
 from epiberg.models.base import Model
 from epiberg.models.dataset import Dataset
+from epiberg.models.equality import ComparedByValue
 from epiberg.models.hiv.discrete import analysis, quantities, table, trial
 from epiberg.models.hiv.discrete.anchor import Anchor
 from epiberg.models.hiv.discrete.course import follow
@@ -32,7 +33,7 @@ POOLED_ERROR = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class HivDiscrete(Model):
+class HivDiscrete(ComparedByValue, Model):
     """Undiagnosed HIV year by year, from the numbers known, ill and dead, and one outside `anchor`.
 
     Attributes:

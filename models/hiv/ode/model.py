@@ -19,6 +19,7 @@ from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data, Draws, Target
 from epiberg.models.base import Model
 from epiberg.models.dataset import Dataset
+from epiberg.models.equality import ComparedByValue
 from epiberg.models.hiv.ode import analysis, quantities, ridge, table
 from epiberg.models.hiv.years import check_forecast
 from epiberg.models.noise import Count
@@ -36,7 +37,7 @@ from epiberg.simulators.underreporting import (
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class HivOde(Model):
+class HivOde(ComparedByValue, Model):
     """Undiagnosed HIV, from those found before AIDS and those found only at its onset.
 
     Attributes:
@@ -106,6 +107,11 @@ class HivOde(Model):
             self.method == "bayes" or not (self.changes or self.detected_transmit),
             "The classical estimate has constant rates and no transmission after detection. Use --method "
             "bayes.",
+        )
+        require(
+            self.method == "bayes" or self.population is None,
+            "The classical estimate assumes that the susceptible never run short. Drop --population, or use "
+            "--method bayes.",
         )
         estimated = [name for name in prior_names(self) if name not in analysis.ASSUMED_CLASSICALLY]
         refuse_unused(self, estimated * (self.method == "classical"), "on the classical estimate")

@@ -1,0 +1,50 @@
+"""Equality of models by the values of their options and priors."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import jax
+import numpy as np
+from numpyro.distributions import Distribution
+from numpyro.distributions.constraints import Constraint
+from numpyro.distributions.transforms import Transform
+from numpyro.distributions.util import lazy_property
+
+
+class ComparedByValue:
+    """For a dataclass with `eq=False`. NumPyro compares priors by identity, which a copy would lose."""
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (type(self) is type(other) and same(_options(self), _options(other)))
+
+    def __hash__(self) -> int:
+        plain = (value for value in _options(self) if isinstance(value, str | int | float))
+        return hash((type(self), *plain))
+
+
+def same(one: Any, other: Any) -> bool:
+    if one is other:
+        return True
+    if isinstance(one, Distribution | Transform | Constraint):
+        return type(one) is type(other) and same(_settings(one), _settings(other))
+    if isinstance(one, Mapping) and isinstance(other, Mapping):
+        return same(list(one.items()), list(other.items()))
+    if isinstance(one, list | tuple) and isinstance(other, list | tuple):
+        return len(one) == len(other) and all(map(same, one, other))
+    if isinstance(one, np.ndarray | jax.Array) or isinstance(other, np.ndarray | jax.Array):
+        return np.array_equal(one, other)
+    return bool(one == other)
+
+
+def _options(model: Any) -> list[Any]:
+    return [getattr(model, field.name) for field in fields(model)]
+
+
+def _settings(value: Any) -> list[tuple[str, Any]]:
+    """Without what NumPyro works out and remembers when the object is used."""
+    return sorted(
+        (name, setting)
+        for name, setting in vars(value).items()
+        if name != "_inv" and not isinstance(getattr(type(value), name, None), lazy_property)
+    )
