@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import coverage, rows, scalar
+from helpers import assert_arviz_agrees_on_loo, coverage, rows, scalar
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -97,12 +97,13 @@ def test_laplace_is_close_to_nuts():
     assert_allclose(approximate["sd"], sampled["sd"], rtol=0.3)
 
 
-def test_missing_days_are_not_zeros():
+def test_missing_days_are_not_zeros(tmp_path):
     counts = counts_of(onsets_of(200 * WAVE)).astype(float)
     counts[40:48] = np.nan
     fit = epiberg.fit(LAPLACE, counts)
     assert_allclose(curve(fit)["median"][30:50], 200 * WAVE[30:50], rtol=0.2)
     assert not fit.tree["constant_data"]["informed"].sel(time=40)
+    assert_arviz_agrees_on_loo(fit, tmp_path, len(counts) - 8)
 
 
 def test_a_series_that_starts_mid_epidemic_shows_no_false_rise():
@@ -141,6 +142,8 @@ def test_a_reporting_delay_removes_the_false_decline():
     naive = epiberg.fit(LAPLACE, counts)
     corrected = epiberg.fit(BackProjection(SARS, reporting_delay=reporting, method="laplace"), counts)
     assert rows(naive, "infections").loc["78", "upper"] < truth[78] / 2
+    assert any("still be arriving" in w and "--reporting-delay" in w for w in naive.warnings)
+    assert "still arriving" in repr(naive).splitlines()[1] and "arriving" not in repr(corrected)
     assert coverage(rows(corrected, "infections").tail(15), truth[-15:]) == 1
     assert "may not have peaked" in corrected.warnings[
         0

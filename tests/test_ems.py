@@ -71,3 +71,20 @@ def test_plain_em_never_lowers_the_likelihood(counts, share):
     operator = sparse.csr_array(share * np.eye(len(counts)) + (1 - share) * np.eye(len(counts), k=-1))
     means = [operator @ ems(operator, counts, 0, most_steps=steps).infections for steps in range(1, 9)]
     assert (np.diff([(special.xlogy(counts, mean) - mean).sum() for mean in means]) > -1e-9).all()
+
+
+def test_hong_kongs_first_month_cannot_date_the_peak_against_a_later_event(reference):
+    onsets = pd.read_csv(reference / "onset" / "sars_hong_kong_2003.csv")
+    events = {"33": "Quarantine", "15": "Alert"}
+    model = epiberg.BackProjection(epiberg.delays.parse("sars"), method="ems", events=events)
+    early, whole = (epiberg.fit(model, table) for table in (onsets[:30], onsets))
+    assert "cannot tell whether infections peaked before “Quarantine”" in repr(early)
+    assert (
+        rows(early, "peaked_before", "Quarantine").empty and scalar(early, "peaked_before", "Alert").mean == 0
+    )
+    assert early.tree["posterior"]["share_before"].sel(event="Quarantine").isnull().all()
+    assert scalar(whole, "peaked_before", "Quarantine").mean < 0.01 and not whole.warnings
+
+    late = epiberg.fit(model, onsets[onsets["day"] >= 45])
+    assert "may have peaked before the data begin" in late.warnings[0]
+    assert "do not show when infections peaked" in repr(late) and rows(late, "peaked_before", "Alert").empty

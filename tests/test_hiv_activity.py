@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import rows, scalar
+from helpers import assert_arviz_agrees_on_loo, rows, scalar
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -119,12 +119,13 @@ def test_incubation_by_time_since_infection_matches_ageing_every_cohort(spec, th
 
 
 @pytest.mark.slow
-def test_a_fit_to_aids_counts_recovers_the_simulated_truth():
+def test_a_fit_to_aids_counts_recovers_the_simulated_truth(tmp_path):
     fit = epiberg.fit(HivActivity(population=100_000), epiberg.data.example("simulated_aids"))
     assert fit.converged
     for name, truth in {"r0": 5, "first_infected": 20, "growth_rate": 5 / 7 - 1 / 7 - 0.02}.items():
         assert scalar(fit, name).lower < truth < scalar(fit, name).upper
     assert scalar(fit, "growth_rate").sd < 0.05
+    assert_arviz_agrees_on_loo(fit, tmp_path, fit.tree["observed_data"]["cases"].size)
 
 
 def test_a_survey_like_the_london_clinics_gives_back_its_rates(command, tmp_path):
@@ -136,6 +137,7 @@ def test_a_survey_like_the_london_clinics_gives_back_its_rates(command, tmp_path
     fit = epiberg.load(tmp_path / "out")
     assert scalar(fit, "mean").lower < 12 * 4.28 < scalar(fit, "mean").upper
     assert scalar(fit, "variance").lower < 144 * variance < scalar(fit, "variance").upper
+    assert_arviz_agrees_on_loo(fit, tmp_path / "out", 2000)
     tallied = epiberg.fit(PartnerSurvey(recall_months=1.0), survey.value_counts().reset_index(name="people"))
     assert scalar(tallied, "mean").mean == pytest.approx(scalar(fit, "mean").mean)
     assert "--r0 has no effect" in command("hiv", "activity", "survey.csv", "--r0", 3).err
@@ -144,3 +146,7 @@ def test_a_survey_like_the_london_clinics_gives_back_its_rates(command, tmp_path
 def test_a_failed_solve_is_refused():
     with pytest.raises(InputError, match="could not be solved"):
         simulate(mean=1000, variance=1e6, beta=100)
+
+
+def test_a_run_that_ends_before_the_peak_does_not_name_one():
+    assert "still rising when the run ends after 3 years" in repr(simulate(years=3))

@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import coverage, rows, scalar
+from helpers import assert_arviz_agrees_on_loo, coverage, rows, scalar
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -140,7 +140,7 @@ def test_the_default_warns_that_taiwans_rates_were_not_constant():
 
 
 @pytest.mark.slow
-def test_recovers_a_change_from_yearly_counts_with_a_gap_and_loo_prefers_it():
+def test_recovers_a_change_from_yearly_counts_with_a_gap_and_loo_prefers_it(tmp_path):
     rates = ode.Rates(np.array([0.65, 0.4]), np.array([0.25, 0.45]), 1 / 12.2, 0.084, 0.18)
     course = run_linear(ode.State(0.0, 200.0, 0.0, 0.0, 0.0, 0.0, 0.0), rates, np.array([8]), 16)
     counts = np.random.default_rng(0).poisson(np.diff([course.detected_total, course.late_total]))
@@ -154,6 +154,25 @@ def test_recovers_a_change_from_yearly_counts_with_a_gap_and_loo_prefers_it():
     assert (
         scalar(fit, "elpd_loo", "changing rates").mean > scalar(fit, "elpd_loo", "constant rates").mean + 10
     )
+    assert_arviz_agrees_on_loo(fit, tmp_path, 2 * 15, "changing rates")
+
+
+@pytest.mark.parametrize(
+    ("threshold", "table", "year", "words"),
+    [
+        (100, TAIWAN, 1989, "in 1989"),
+        (100, SINCE_1993, 1993, "by 1993"),
+        (TAIWAN.set_index("year").loc[1998, ["detected_total", "late_total"]].sum(), TAIWAN, 1998, "in 1998"),
+    ],
+)
+def test_a_threshold_that_the_table_has_passed_is_dated_by_the_table(threshold, table, year, words):
+    fit = epiberg.fit(HivOde(method="classical", first_year=1993, forecast=3, threshold=threshold), table)
+    assert scalar(fit, "threshold_year").median == year and words in repr(fit)
+
+
+def test_the_classical_estimate_is_not_run_through_the_nonlinear_system():
+    with pytest.raises(InputError, match="Drop --population"):
+        HivOde(method="classical", population=20_000)
 
 
 def test_a_total_across_a_gap_is_one_increment():

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epiberg.data.structure.batches import runs
+from epiberg.models.backprojection.checks import WORTH_A_WARNING
 from epiberg.models.estimates import BOUNDS
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
@@ -14,6 +15,7 @@ from epiberg.reports.wording import people, percent, probability, span, when, wi
 from epiberg.storage.results import Saved
 
 _RECENT_PERIODS = 70
+_CANNOT_TELL = "the data cannot tell", "–"
 _NAMES = {
     "roughness": "Roughness of the curve",
     "persistence": "Persistence of growth",
@@ -53,6 +55,8 @@ class BackProjectionStory(Story):
             interval += f", on a curve that resolves {spacing} {self.step}s"
         if self.saved.details["probability_not_peaked"] > 0.5:
             text = "The data do not show that infections have peaked: their highest point may lie ahead."
+        elif self.saved.details.get("probability_peaked_earlier", 0) > 0.5:
+            text = "The data do not show when infections peaked: that may have been before the counts begin."
         elif self._chance_near_peak() < 0.5:
             text = (
                 f"The data do not settle when infections peaked: the estimate is highest {self._on} {peak} "
@@ -60,33 +64,48 @@ class BackProjectionStory(Story):
             )
         else:
             text = f"Infections most likely peaked {self._on} {peak} ({interval})."
-        text += f" In all there were about {with_interval(self.saved.last('total_infections'), people)}."
+            if (later := self.saved.details["probability_not_peaked"]) > WORTH_A_WARNING:
+                text += f" But they may not have peaked yet (probability {probability(later)})."
+        total = with_interval(self.saved.last("total_infections"), people)
+        first, last = (when(time, self.step) for time in self.infections["time"].iloc[[0, -1]])
+        text += f" From {first} to {last} there were about {total}."
+        if self.saved.details.get("sudden_fall"):
+            text += " The latest counts fall suddenly, which may mean only that reports are still arriving."
         for label, day in list(self.saved.details["events"].items())[:3]:
+            event = f"“{label}” ({when(day, self.step)})"
+            if self.saved.rows("peaked_before", label).empty:
+                text += (
+                    f" The data cannot tell whether infections peaked before {event}: it lies outside the "
+                    f"{self.step}s that they inform."
+                )
+                continue
             chance, share = (self.saved.last(name, label) for name in ("peaked_before", "share_before"))
             text += (
-                f" The probability that they peaked before “{label}” ({when(day, self.step)}) is "
+                f" The probability that infections peaked before {event} is "
                 f"{probability(chance['mean'])}, and {percent(share['median'])} of them came before it."
             )
         return text
 
     def summary(self) -> Table:
         peak, (earliest, latest) = self._peak()
+        out_of_sight = ("probability_not_peaked", "probability_peaked_earlier")
+        if any(self.saved.details.get(name, 0) > 0.5 for name in out_of_sight):
+            estimate = _CANNOT_TELL
+        else:
+            estimate = peak, f"{earliest} to {latest}" if earliest != latest else "the same"
         rows = [
-            (
-                f"Peak {self.step} of infection",
-                peak,
-                f"{earliest} to {latest}" if earliest != latest else "the same",
-            ),
+            (f"Peak {self.step} of infection", *estimate),
             self.line("Total infections", self.saved.last("total_infections"), people),
         ]
         for label in self.saved.details["events"]:
-            rows.append(
-                (
-                    f"Probability of a peak before “{label}”",
-                    probability(self.saved.last("peaked_before", label)["mean"]),
-                    "–",
-                )
+            title, chances = (
+                f"Probability of a peak before “{label}”",
+                self.saved.rows("peaked_before", label),
             )
+            if chances.empty:
+                rows.append((title, *_CANNOT_TELL))
+                continue
+            rows.append((title, probability(chances["mean"].item()), "–"))
             rows.append(
                 self.line(
                     f"Share of infections before “{label}”", self.saved.last("share_before", label), percent

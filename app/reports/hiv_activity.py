@@ -45,10 +45,17 @@ class ActivityStory(HivStory):
             )
         peak, when = (self.saved.last(name)["median"] for name in ("peak_incidence", "peak_time"))
         infectious = self.saved.rows("infectious")["median"].max()
+        end = float(self.saved.last("aids_incidence")["time"])
+        if when >= end:
+            course = f"are still rising when the run ends after {end:g} years, at {100 * peak:.2g} % a year"
+        elif when <= 0:
+            course = f"only fall from their first level, {100 * peak:.2g} % a year"
+        else:
+            course = f"peak at {100 * peak:.2f} % a year, after {when:.1f} years"
         return (
             f"In this simulation up to {percent(infectious)} of the first population is infectious and "
             "undiagnosed at once, a figure that follows from the settings and not from data. AIDS cases "
-            f"peak at {100 * peak:.2f} % a year, after {when:.1f} years."
+            f"{course}."
         )
 
     def summary(self) -> Table:

@@ -6,7 +6,7 @@ from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.hiv import NAMES, HivStory
 from epiberg.reports.story import SUMMARY_HEADER
-from epiberg.reports.wording import number, people, span, with_interval
+from epiberg.reports.wording import behind_the_best, number, people, span, with_interval
 
 _RATES = {
     "infection_rate": "Infections a year by each undiagnosed person",
@@ -41,20 +41,22 @@ class OdeStory(HivStory):
             "with one."
         )
         text += " That scale rests on an outside estimate of how fast untreated HIV becomes AIDS."
-        if self.saved.has("threshold_year"):
-            passing, total = self.saved.last("threshold_year"), people(self.saved.options["threshold"])
-            years = {
-                k: "later" if math.isinf(passing[k]) else f"{passing[k]:.0f}"
-                for k in ("median", "lower", "upper")
-                if not math.isnan(passing[k])
-            }
-            if math.isinf(passing["median"]):
-                return (
-                    f"{text} At these rates, diagnoses probably stay under {total} throughout the forecast."
-                )
-            text += f" At these rates, diagnoses pass {total} in {years['median']}"
-            text += f" ({years['lower']} to {years['upper']})." if self.bayesian else "."
-        return text
+        return f"{text} {self._threshold()}" if self.saved.has("threshold_year") else text
+
+    def _threshold(self) -> str:
+        passing, total = self.saved.last("threshold_year"), people(self.saved.options["threshold"])
+        if counted := self.saved.details.get("threshold_counted"):
+            when = f"{'in' if counted['exact'] else 'by'} {counted['year']}"
+            return f"The table's diagnoses had already passed {total} {when}."
+        end = self.saved.last("undetected")["time"]
+        if math.isinf(passing["median"]):
+            return f"At these rates, diagnoses probably stay under {total} until the end of {end}."
+        lower, upper = (
+            f"after {end}" if math.isinf(passing[bound]) else f"{passing[bound]:.0f}"
+            for bound in ("lower", "upper")
+        )
+        interval = f" ({lower} to {upper})" * (self.bayesian and lower != upper)
+        return f"At these rates, diagnoses pass {total} in {passing['median']:.0f}{interval}."
 
     def summary(self) -> Table:
         rows = [
@@ -151,7 +153,7 @@ class OdeStory(HivStory):
         rows = [
             (
                 name.capitalize() + " (reported)" * row["reported"],
-                f"{row['elpd_behind']:.1f} ± {row['se_behind']:.1f}" if row["elpd_behind"] else "best",
+                behind_the_best(row),
                 f"{people(row['median'])} ({span(row, people)})",
                 f"{row['unreliable']:.0f}",
             )
@@ -162,7 +164,7 @@ class OdeStory(HivStory):
                 ("Variant", "LOO score behind the best", f"Undiagnosed, {self.year}", "Unreliable counts"),
                 rows,
             ),
-            "Leave-one-out cross-validation (LOO) scores how well each variant predicts a year's diagnoses "
+            "Leave-one-out cross-validation (LOO) scores how well each variant predicts each count "
             "from the rest. A gap under 4, or under twice its standard error, does not separate two "
             "variants, and a score with unreliable counts is rough.",
         ]

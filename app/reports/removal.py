@@ -41,9 +41,16 @@ class RemovalStory(Story):
         )
         if self.saved.details["prior_sets_scale"]:
             medians = [row["median"] for row in self.saved.details["under_priors"]]
+            tried = {row["scale"] for row in self.saved.details["under_priors"]}
+            change = " or ".join(
+                word for scale, word in ((0.5, "halving"), (2, "doubling")) if scale in tried
+            )
+            text += " That scale rests on the prior for detection more than on the data"
             text += (
-                " That scale rests on the prior for detection more than on the data: halving or doubling the "
-                f"prior moves the total between {people(min(medians))} and {people(max(medians))}."
+                f": {change} the prior moves the total between {people(min(medians))} and "
+                f"{people(max(medians))}."
+                if change
+                else "."
             )
         return text
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from epiberg.inference.approximate_draws import draw_approximately
 from epiberg.inference.coordinates import Start
@@ -24,6 +24,7 @@ from epiberg.models.backprojection.preparation import steps_since_end
 from epiberg.models.backprojection.summaries import curve_summaries, event_steps
 from epiberg.models.dataset import Dataset
 from epiberg.models.estimates import summarise, tabulate
+from epiberg.models.incomplete import fall_warning, sudden_fall
 from epiberg.models.posterior import Evaluator, collect, sample_posterior
 from epiberg.models.result import Result
 
@@ -71,23 +72,39 @@ def analyse(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
     share = peaks / peaks.sum()
     result.add_estimates(tabulate("peak_probability", infections[0, 0], {"mean": share, "median": share}))
     early, late = checks.peak_out_of_sight(infections.to_numpy(), constants["informed"])
+    if model.method == "ems" and not grid.counts.absent_is_zero:
+        early = _early_peak_by_ems(model, dataset, sampling.seed)
     result.warnings += checks.peak_warnings(early, late)
+    fall = None if model.reporting_delay else sudden_fall(grid.spread, grid.counts.calendar.unit == "day")
+    if fall:
+        remedy = "If so, pass --reporting-delay, or leave those counts out with --until."
+        result.warnings.append(fall_warning(fall, grid.counts.calendar.unit, remedy))
+    events = event_steps(grid, model.events)
+    _drop_events(result, checks.events_out_of_sight(events, constants["informed"], early, grid.pad))
     result.details |= {
         "step": grid.unit,
         "period": grid.counts.calendar.unit,
         "pad": grid.pad,
         "probability_not_peaked": late,
+        "probability_peaked_earlier": early,
+        "sudden_fall": bool(fall),
         "knot_spacing": 1 if model.method == "ems" else grid.spacing,
         "batched_periods": 0 if grid.counts.batched is None else int(grid.counts.batched.sum()),
         "forecast_periods": grid.ahead,
         "delays": [str(delay) for delay in delays],
         "delay_is_uncertain": model.method != "ems" and any(delay.covariance for delay in delays),
-        "events": {
-            label: grid.calendar.label(step - grid.pad)
-            for label, step in event_steps(grid, model.events).items()
-        },
+        "events": {label: grid.calendar.label(step - grid.pad) for label, step in events.items()},
     }
     return result
+
+
+def _drop_events(result: Result, labels: list[str]) -> None:
+    """The curve's ends would decide their answers, and not the data."""
+    if labels:
+        names, posterior = ["peaked_before", "share_before"], result.groups["posterior"]
+        posterior.update(posterior[names].where(~posterior["event"].isin(labels)))
+        dropped = result.estimates["quantity"].isin(names) & result.estimates["group"].isin(labels)
+        result.estimates = result.estimates[~dropped].reset_index(drop=True)
 
 
 def start(model: Any, dataset: Dataset, sampling: Sampling) -> Start:
@@ -133,15 +150,10 @@ def _by_laplace(model: Any, dataset: Dataset, sampling: Sampling, laplace: Lapla
 def _by_ems(model: Any, dataset: Dataset, seed: int) -> Result:
     """As published, EMS takes it that there were no cases before the first count."""
     grid: Grid = replace(dataset.source, zero_before=True)
-    pmfs = [delay.published_pmf(grid.steps, grid.step_days) for delay in (model.incubation, *model.delays)]
-    pmf = reduce(np.convolve, pmfs)
-    completeness = grid.completeness(model.reporting_delay, steps_since_end(model, grid))
-    seen = np.isfinite(grid.totals)
-    operator = grid.to_totals(grid.operator(pmf, completeness))[seen]
-    counts = grid.totals[seen]
+    pmf, operator, counts = _ems_problem(model, grid)
     estimate = ems.ems(operator, counts[:, None], model.smooth, model.published_stop)
     resampled = ems.bootstrap(operator, counts, model.smooth, model.published_stop, model.bootstraps, seed)
-    to_onsets = grid.operator(pmf, np.ones_like(completeness))[grid.lead :]
+    to_onsets = grid.operator(pmf, grid.completeness(None, 0))[grid.lead :]
 
     def quantities(infections: np.ndarray) -> xr.Dataset:
         curves = {"infections": infections.T[None]}
@@ -162,6 +174,23 @@ def _by_ems(model: Any, dataset: Dataset, seed: int) -> Result:
     return Result(
         "ems", groups, estimates, verdict, {"steps": estimate.steps, "bootstraps": model.bootstraps}
     )
+
+
+def _ems_problem(model: Any, grid: Grid) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
+    """The delay, the matrix from infections to the counts, and the counts."""
+    pmfs = [delay.published_pmf(grid.steps, grid.step_days) for delay in (model.incubation, *model.delays)]
+    pmf = reduce(np.convolve, pmfs)
+    completeness = grid.completeness(model.reporting_delay, steps_since_end(model, grid))
+    seen = np.isfinite(grid.totals)
+    return pmf, grid.to_totals(grid.operator(pmf, completeness))[seen], grid.totals[seen]
+
+
+def _early_peak_by_ems(model: Any, dataset: Dataset, seed: int) -> float:
+    """The zeros that EMS assumes before the first count make a rise of their own, so this drops them."""
+    grid: Grid = replace(dataset.source, zero_before=False)
+    _, operator, counts = _ems_problem(model, grid)
+    resampled = ems.bootstrap(operator, counts, model.smooth, model.published_stop, model.bootstraps, seed)
+    return checks.peak_out_of_sight(resampled.infections.T, operator.sum(axis=0) >= LEAST_SEEN_SHARE)[0]
 
 
 def _met_tolerance(method: str, converged: bool) -> Diagnostics:

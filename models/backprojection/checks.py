@@ -1,6 +1,6 @@
 """Warnings about a back-projection that converged but may mislead."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -109,6 +109,18 @@ def peak_out_of_sight(infections: np.ndarray, informed: np.ndarray) -> tuple[flo
     peak = infections.argmax(axis=-1)
     still_high = infections[..., -1] > infections.max(axis=-1) / 2
     return float((peak <= first).mean()), float(((peak >= last) & still_high).mean())
+
+
+def events_out_of_sight(
+    events: Mapping[str, int], informed: np.ndarray, early: float, first_count: int
+) -> list[str]:
+    """Those after the last step that the data inform; and those before the data, if the peak may be too."""
+    last = np.flatnonzero(informed).max(initial=-1)
+    return [
+        label
+        for label, step in events.items()
+        if step > last or (step < first_count and early > WORTH_A_WARNING)
+    ]
 
 
 def peak_warnings(early: float, late: float) -> list[str]:

@@ -11,16 +11,18 @@ from epiberg.data.errors import require
 from epiberg.data.yearly import Yearly
 from epiberg.inference.scoring import crps
 from epiberg.models.estimates import point_estimate
+from epiberg.models.incomplete import incomplete_year_warnings
 from epiberg.models.result import Result
 
 MOST_FORECAST_YEARS = 50
 
 
 class Prepared(NamedTuple):
-    """`whole` runs on past the `fitted` years, to any that are held out."""
+    """`whole` runs on past the `fitted` years, to any that are held out. `counted` begins before them."""
 
     fitted: Yearly
     whole: Yearly
+    counted: Yearly | None = None
 
 
 class Increments(NamedTuple):
@@ -109,6 +111,7 @@ def record_years(
     result.groups["constant_data"] = xr.Dataset(
         {name: ("year", values) for name, values in padded.items()}, {"year": years}
     )
+    result.warnings += incomplete_year_warnings(padded["new_diagnoses"][years <= last_fitted])
     scores = []
     for name, values in padded.items():
         rows = result.estimates.query("quantity == @name and group == 'all'").set_index("time")

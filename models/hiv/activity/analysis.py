@@ -12,6 +12,7 @@ from epiberg.models.dataset import Dataset
 from epiberg.models.estimates import tabulate
 from epiberg.models.hiv.activity.preparation import SIMULATION_EVERY
 from epiberg.models.hiv.activity.summaries import summarise_course
+from epiberg.models.incomplete import incomplete_year_warnings
 from epiberg.models.posterior import point_result, sample_posterior
 from epiberg.models.result import Result
 from epiberg.simulators.activity import Parameters, Setting, run
@@ -29,6 +30,7 @@ def analyse(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
             "first_year": dataset.coords["year"][0],
             "last_fitted_year": dataset.source.years[-1],
         }
+        result.warnings += incomplete_year_warnings(result.groups["observed_data"]["cases"].to_numpy())
     _add_doubling_time(result)
     classes = dataset.arrays["setting"].classes
     result.details |= {"classes": classes._asdict(), "effective_partners": classes.effective_partners}

@@ -26,7 +26,7 @@ from epiberg.simulators.yearly_hiv import Rates
 
 
 def analyse(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
-    fitted, whole = dataset.source
+    fitted, whole = dataset.source.fitted, dataset.source.whole
     if model.method == "3sls":
         sampling.refuse("3SLS")
         try:

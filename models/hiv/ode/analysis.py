@@ -6,7 +6,6 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from jax import Array
 from numpyro import handlers
 
@@ -16,9 +15,10 @@ from epiberg.inference.loo import compare_by_loo
 from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data
 from epiberg.models.dataset import Dataset
-from epiberg.models.estimates import BOUNDS, point_estimate, tabulate
+from epiberg.models.estimates import point_estimate
 from epiberg.models.hiv.ode.classical import classical_estimate
 from epiberg.models.hiv.ode.table import COUNTS, LIVING, increments
+from epiberg.models.hiv.ode.threshold import add_threshold
 from epiberg.models.hiv.years import record_years
 from epiberg.models.posterior import LEAST_SQUARES, point_result, sample_posterior
 from epiberg.models.priors import centre_of
@@ -30,7 +30,7 @@ ASSUMED_CLASSICALLY = ("progression_undetected", "progression_detected", "aids_d
 
 
 def analyse(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
-    fitted, whole = dataset.source
+    fitted, whole = dataset.source.fitted, dataset.source.whole
     if model.method == "classical":
         sampling.refuse("The classical estimate")
         result = _classical(model, dataset)
@@ -38,7 +38,7 @@ def analyse(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
         result = sample_posterior(model, dataset, sampling)
         result.warnings += _misfit_warnings(result, dataset)
         with suppress(InputError):  # the report says when there is no classical estimate
-            rows = _classical(model, dataset).estimates
+            rows = _classical(replace(model, population=None, recruitment=None), dataset).estimates
             rows = rows[
                 rows["quantity"].isin(("undetected", "infection_rate", "detection_rate", "growth_rate", "r0"))
             ]
@@ -56,7 +56,7 @@ def analyse(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
     record_years(result, dataset.coords["year"], fitted.years[-1], observed, unscored=("known",))
     result.details |= {"scenarios": dataset.coords["scenario"], "periods": dataset.coords["period"]}
     if model.threshold:
-        _add_threshold(result, model.threshold)
+        add_threshold(result, model.threshold, dataset.source.counted)
     return result
 
 
@@ -82,7 +82,7 @@ def _simulated(model: Any, first: float, rates: Rates, data: Data) -> dict[str, 
 
 
 def _compare_variants(model: Any, dataset: Dataset, sampling: Sampling, result: Result) -> None:
-    """Refit without each extension, and rank by how well each variant predicts the yearly diagnoses."""
+    """Refit without each extension, and rank by how well each variant predicts the yearly counts."""
     fits = {}
     for changing, transmitting in product({bool(model.changes), False}, {model.detected_transmit, False}):
         name = (
@@ -97,15 +97,12 @@ def _compare_variants(model: Any, dataset: Dataset, sampling: Sampling, result: 
             result.warnings.append(
                 f"The variant with {name} did not converge, and is left out of the comparison."
             )
-    seen = {count: dataset.arrays["counts"][count].seen for count in COUNTS}
     ranking = compare_by_loo(
-        {
-            name: np.concatenate(
-                [fit.groups["log_likelihood"][k].to_numpy()[..., seen[k]] for k in COUNTS], -1
-            )
-            for name, fit in fits.items()
-        }
+        {name: fit.groups["log_likelihood"]["observations"].to_numpy() for name, fit in fits.items()},
+        posteriors={name: fit.groups["posterior"] for name, fit in fits.items()},
     )
+    if ranking["elpd"].isna().any():
+        result.warnings.append("The variants could not be ranked, since some count is impossible in one.")
     last = str(dataset.source.fitted.years[-1])
     result.details["variants"] = {
         name: {**row, "reported": fits[name] is result}
@@ -136,15 +133,3 @@ def _misfit_warnings(result: Result, dataset: Dataset) -> list[str]:
         "The diagnoses stray from the model for years at a time, so the rates were not constant. The latest "
         "estimates and the forecast may be well off. Add --change YEAR, or start later with --from."
     ]
-
-
-def _add_threshold(result: Result, threshold: float) -> None:
-    """A bound is infinite if it lies beyond the forecast."""
-    passed = (result.groups["posterior"]["diagnosed_total"] >= threshold).mean(("chain", "draw"))
-    years = np.append(passed["year"], np.inf)
-    median, lower, upper = years[np.searchsorted(passed, [0.5, *BOUNDS])]
-    tables: list[pd.DataFrame] = [
-        point_estimate("threshold_passed", passed, passed),
-        tabulate("threshold_year", None, {"mean": median, "median": median, "lower": lower, "upper": upper}),
-    ]
-    result.add_estimates(*tables)

@@ -90,7 +90,7 @@ def prepare_table(model: Any, source: Any, reading: ReadOptions | None) -> Datas
         ),
         "infections_averted": ("scenario",),
     }
-    prepared = Prepared(fitted, table.between(years[0], years[-1]))
+    prepared = Prepared(fitted, table.between(years[0], years[-1]), table.between(0, fitted.years[-1]))
     return Dataset(arrays, table.origin, coords, dims, prepared, default_dim="year")
 
 
