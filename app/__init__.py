@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+import epiberg.inference.source_code as _source_code  # noqa: F401  it notes the code before any can change
+
 if TYPE_CHECKING:
     from epiberg import data, delays, flu
     from epiberg.bridge import PymcLikelihood

@@ -1,6 +1,5 @@
 """A model's likelihood, for use inside a PyMC model."""
 
-from functools import partial
 from typing import Any
 
 import jax
@@ -10,7 +9,7 @@ from jax import Array
 
 from epiberg.data.errors import require, require_choice
 from epiberg.data.options import ReadOptions
-from epiberg.inference.compiling import compiled
+from epiberg.inference.compiling import Pinned, compiled
 from epiberg.inference.conditioning import run_at
 from epiberg.inference.predictive import evaluate
 from epiberg.inference.pymc_op import JaxDensity
@@ -35,8 +34,9 @@ class PymcLikelihood:
             probes = _typical_values(Target.of(model._program, arrays), arrays)
             used = [name for name in probes[0] if _matters(name, model._program, probes, arrays)]
             self._layout = Target(model._program, tuple((name, probes[0][name].shape) for name in used))
-        require(used, "This model's likelihood depends on none of its parameters.")
-        self._density = JaxDensity(partial(_value_and_gradient, self._layout, probes[0], arrays))
+            require(used, "This model's likelihood depends on none of its parameters.")
+            arguments = self._layout, probes[0], arrays, np.zeros(self._layout.size)
+            self._density = JaxDensity(Pinned(_value_and_gradient, *arguments))
 
     @property
     def parameters(self) -> dict[str, tuple[int, ...]]:

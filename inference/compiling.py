@@ -1,35 +1,25 @@
 """`jax.jit`, with the finished executable kept on disk.
 
 JAX's own cache saves compiling, but must trace a function again to recognise it, and for a small fit that
-takes longer than the sampling. This cache recognises a call by its arguments and the installed code. It
-stands aside for a user's own classes and functions, whose source it cannot vouch for.
+takes longer than the sampling. This cache recognises a call by its arguments and the installed code.
+
+A user's own classes and functions can read anything, such as a global that has since changed. Each analysis
+therefore traces them once, and recognises them by the program that results. Those stay in memory.
 """
 
-import copyreg
-import hashlib
-import io
-import os
-import pickle
-import platform
-import tempfile
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Mapping
-from contextlib import suppress
-from functools import cache, wraps
-from importlib.metadata import version
-from importlib.util import find_spec
-from pathlib import Path
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import nullcontext
+from functools import partial, wraps
 from typing import Any, TypeVar
 
 import jax
-import numpy as np
-from jax.experimental import layout, serialize_executable
 from numpyro.distributions import Distribution
-from numpyro.distributions.transforms import Transform
-from numpyro.distributions.util import lazy_property
 
-from epiberg.inference.runtime import cache_folder
+from epiberg.inference import executables, fingerprints
+from epiberg.inference.runtime import cache_folder, current_analysis
+from epiberg.inference.source_code import code_version as code_version
 
 Output = TypeVar("Output")
 
@@ -40,10 +30,9 @@ RUN_ONCE = USUAL | {"xla_backend_optimization_level": 0}
 LONG_RUNNING = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 """For long loops over small arrays, which lose more by handing work between threads than they gain."""
 
-MOST_IN_MEMORY, MOST_ON_DISK = 16, 1000
-_PACKAGES = ("epiberg.data", "epiberg.inference", "epiberg.models", "epiberg.simulators")
-_LIBRARIES = ("jax", "jaxlib", "numpy", "numpyro", "diffrax", "equinox")
-_VOUCHED_FOR = {"epiberg", "builtins", "copyreg", *_LIBRARIES}
+MOST_IN_MEMORY = 16
+_traced_for = jax.make_user_context()
+"""JAX remembers the trace of a function given to `jit` or `scan`. Under a new value of this, it does not."""
 
 
 class StableDistribution(Distribution):
@@ -70,49 +59,120 @@ def compiled(
     """
 
     def decorate(function: Callable[..., Output]) -> Callable[..., Output]:
-        inlined = jax.jit(function, static_argnums=static)
-        loaded: OrderedDict[Any, Any] = OrderedDict()
-        lock = threading.Lock()
+        compiler = _Compiler(function, static, options, consumes)
 
         @wraps(function)
         def call(*arguments: Any) -> Any:
-            traced = tuple(value for place, value in enumerate(arguments) if place not in static)
-            leaves, structure = jax.tree.flatten(traced)
+            leaves, signature = compiler.split(arguments)
             if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
-                return inlined(*arguments)
-            fixed = tuple(arguments[place] for place in static)
-            key = fixed, structure, tuple(map(_kind, leaves)), jax.enable_x64.value
+                return compiler.inline(arguments, signature)
+            return compiler.executable(arguments, leaves, signature)(*leaves)
 
-            def on_leaves(*leaves: Any) -> Any:  # a saved executable can recognise only plain arguments
-                rest = iter(jax.tree.unflatten(structure, leaves))
-                return function(*(value if i in static else next(rest) for i, value in enumerate(arguments)))
-
-            with lock:
-                if key not in loaded:
-                    owners = [
-                        i
-                        for i, value in enumerate(arguments)
-                        if i not in static
-                        for _ in jax.tree.leaves(value)
-                    ]
-                    donated = tuple(leaf for leaf, owner in enumerate(owners) if owner == consumes)
-                    loaded[key] = _load_or_compile(
-                        function, key, lambda: _compile(on_leaves, leaves, options, donated)
-                    )
-                    if len(loaded) > MOST_IN_MEMORY:
-                        loaded.popitem(last=False)
-                executable = loaded[key]
-            return executable(*leaves)
-
+        call.compiler = compiler  # type: ignore[attr-defined]
         return call
 
     return decorate
 
 
-def _compile(
-    function: Callable[..., Any], arguments: list[Any], options: Mapping[str, Any], donated: tuple[int, ...]
-) -> Any:
-    lowered = jax.jit(function, donate_argnums=donated).lower(*arguments)
+class Pinned:
+    """A `compiled` function of its last argument alone, which keeps to the code as it stands now."""
+
+    def __init__(self, function: Any, *arguments: Any) -> None:
+        self._function, self._fixed = function, arguments[:-1]
+        leaves, signature = function.compiler.split(arguments)
+        self._leaves = leaves[:-1]
+        self._executable = function.compiler.executable(arguments, leaves, signature)
+
+    def __call__(self, last: Any) -> Any:
+        if self._executable is None:
+            return self._function(*self._fixed, last)
+        return self._executable(*self._leaves, last)
+
+    def __getstate__(self) -> dict[str, Any]:
+        content = self._executable and executables.as_bytes(self._executable)
+        return vars(self) | {"_executable": (content, fingerprints.platform_and_code())}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        content, made_on = state["_executable"]
+        usable = content and made_on == fingerprints.platform_and_code()
+        vars(self).update(state, _executable=executables.from_bytes(content) if usable else None)
+
+
+class _Recent(OrderedDict[Hashable, Any]):
+    def get_or_make(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        if (found := self.get(key)) is None:
+            found = self[key] = make()
+            if len(self) > MOST_IN_MEMORY:
+                self.popitem(last=False)
+        return found
+
+
+class _Compiler:
+    """One function's executables: by equal arguments within an analysis, and by fingerprint between them."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        static: tuple[int, ...],
+        options: Mapping[str, Any],
+        consumes: int | None,
+    ) -> None:
+        self._function, self._static, self._options, self._consumes = function, static, options, consumes
+        self._by_arguments, self._by_fingerprint, self._lock = _Recent(), _Recent(), threading.Lock()
+
+        def inlined(fingerprint: str | None, *arguments: Any) -> Any:
+            return function(*arguments)
+
+        self._inlined = jax.jit(inlined, static_argnums=(0, *(place + 1 for place in static)))
+
+    def split(self, arguments: tuple[Any, ...]) -> tuple[list[Any], Hashable]:
+        """The arrays that an executable takes, and all else that shapes it."""
+        traced = tuple(value for place, value in enumerate(arguments) if place not in self._static)
+        leaves, structure = jax.tree.flatten(traced)
+        fixed = tuple(arguments[place] for place in self._static)
+        return leaves, (fixed, structure, tuple(map(_kind, leaves)))
+
+    def inline(self, arguments: tuple[Any, ...], signature: Hashable) -> Any:
+        fingerprint = fingerprints.of_call(self._function, signature)
+        with nullcontext() if fingerprint else _traced_for(current_analysis()):
+            return self._inlined(fingerprint, *arguments)
+
+    def executable(self, arguments: tuple[Any, ...], leaves: list[Any], signature: Hashable) -> Any:
+        key = current_analysis(), fingerprints.tracing_settings(), signature
+        with self._lock:
+            return self._by_arguments.get_or_make(key, lambda: self._recognise(arguments, leaves, signature))
+
+    def _recognise(self, arguments: tuple[Any, ...], leaves: list[Any], signature: Hashable) -> Any:
+        if fingerprint := fingerprints.of_call(self._function, signature):
+
+            def compile_now() -> Any:
+                return _compile(self._jitted(arguments).lower(*leaves), self._options)
+
+            load = partial(_load_or_compile, self._function, fingerprint, compile_now)
+            return self._by_fingerprint.get_or_make(fingerprint, load)
+        with _traced_for(current_analysis()):
+            traced = self._jitted(arguments, keep_unused=True).trace(*leaves)
+            lowered = traced.lower()
+        make = partial(_compile, lowered, self._options)
+        if (program := fingerprints.of_program(traced, lowered)) is None:
+            return make()
+        return self._by_fingerprint.get_or_make((program, tuple(map(_kind, leaves))), make)
+
+    def _jitted(self, arguments: tuple[Any, ...], keep_unused: bool = False) -> Any:
+        static = self._static
+        traced = {place: value for place, value in enumerate(arguments) if place not in static}
+        structure = jax.tree.structure(traced)
+
+        def on_leaves(*leaves: Any) -> Any:  # a saved executable can recognise only plain arguments
+            rest = jax.tree.unflatten(structure, leaves)
+            return self._function(*(rest.get(place, value) for place, value in enumerate(arguments)))
+
+        owners = [place for place, value in traced.items() for _ in jax.tree.leaves(value)]
+        donated = tuple(leaf for leaf, owner in enumerate(owners) if owner == self._consumes)
+        return jax.jit(on_leaves, donate_argnums=donated, keep_unused=keep_unused)
+
+
+def _compile(lowered: Any, options: Mapping[str, Any]) -> Any:
     try:
         return lowered.compile(dict(options))
     except jax.errors.JaxRuntimeError:  # XLA's options come and go between releases
@@ -125,91 +185,12 @@ def _kind(leaf: Any) -> tuple[Any, ...]:
     return (type(leaf).__name__,)
 
 
-def _load_or_compile(function: Callable[..., Any], key: Any, compile_now: Callable[[], Any]) -> Any:
-    path = _path_for(function, key)
-    if path is None:
-        return compile_now()
-    with suppress(Exception):  # whatever is wrong with a cached file, compiling again mends it
-        code, takes, gives = pickle.loads(path.read_bytes())
-        path.touch()
-        _load_lapack()
-        return serialize_executable.deserialize_and_load(
-            code, takes, gives, execution_devices=jax.devices()[:1]
-        )
-    executable = compile_now()
-    with suppress(
-        OSError, ValueError, TypeError, AttributeError, pickle.PickleError, jax.errors.JaxRuntimeError
-    ):
-        # JAX compares its default layout by identity, so a pickled copy would break later gradients.
-        copyreg.pickle(type(layout.Layout.AUTO), lambda _: (getattr, (layout.Layout, "AUTO")))
-        content = pickle.dumps(serialize_executable.serialize(executable))
-        with tempfile.TemporaryDirectory(dir=path.parent) as staging:
-            Path(staging, path.name).write_bytes(content)
-            os.replace(Path(staging, path.name), path)
-        _prune(path.parent)
-    return executable
-
-
-def _prune(folder: Path) -> None:
-    """Keep the most recently used. Each upgrade leaves the earlier release's behind."""
-    found = sorted(folder.glob("*-*.executable"), key=lambda path: path.stat().st_mtime)
-    for path in found[:-MOST_ON_DISK]:
-        path.unlink()
-
-
-@cache
-def _load_lapack() -> None:
-    """JAX links LAPACK only when it lowers a call to it.
-
-    A loaded executable that calls it first would crash.
-    """
-    jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(2, dtype=np.float32))
-
-
-class _Fingerprint(pickle.Pickler):
-    def __init__(self, buffer: io.BytesIO) -> None:
-        super().__init__(buffer)
-        self.fast = True  # equal values then give equal bytes, whether or not they are one object
-
-    def reducer_override(self, value: Any) -> Any:
-        owner = value if isinstance(value, type) or hasattr(value, "__qualname__") else type(value)
-        if (owner.__module__ or "builtins").partition(".")[0] not in _VOUCHED_FOR:
-            raise pickle.PicklingError(f"{owner} is the user's own")
-        if isinstance(value, Distribution | Transform):  # leave out what they work out and remember when used
-            own = {
-                k: v for k, v in vars(value).items() if not isinstance(getattr(owner, k, None), lazy_property)
-            }
-            return tuple, ([owner, sorted((own | {"_inv": None}).items())],)
-        return NotImplemented
-
-
-def _path_for(function: Callable[..., Any], key: Any) -> Path | None:
+def _load_or_compile(function: Callable[..., Any], fingerprint: str, compile_now: Callable[[], Any]) -> Any:
     if (folder := cache_folder()) is None:
-        return None
-    buffer = io.BytesIO()
-    try:
-        _Fingerprint(buffer).dump((function.__module__, function.__qualname__, key, _installation()))
-    except (pickle.PicklingError, AttributeError, TypeError, ValueError, RecursionError):
-        return None
-    return folder / f"{function.__name__}-{hashlib.sha256(buffer.getvalue()).hexdigest()[:32]}.executable"
-
-
-@cache
-def code_version() -> str:
-    """Changes with any of the code that computes results."""
-    digest = hashlib.sha256()
-    for package in _PACKAGES:
-        spec = find_spec(package)
-        assert spec and spec.origin
-        for source in sorted(Path(spec.origin).parent.rglob("*.py")):
-            digest.update(source.read_bytes())
-    return f"{digest.hexdigest()} {[version(name) for name in _LIBRARIES]}"
-
-
-@cache
-def _installation() -> str:
-    """Everything besides its arguments that an executable depends on."""
-    processor = np._core._multiarray_umath.__cpu_features__  # type: ignore[attr-defined]
-    settings = sorted(item for item in os.environ.items() if item[0].startswith(("XLA_", "JAX_")))
-    machine = platform.machine(), platform.python_version(), processor, jax.devices()[0].device_kind, settings
-    return f"{code_version()} {machine}"
+        return compile_now()
+    path, version = folder / f"{function.__name__}-{fingerprint}.executable", code_version()
+    if (executable := executables.read(path)) is None:
+        executable = compile_now()
+        if code_version() == version:  # tracing can import a module that has been edited
+            executables.write(path, executable)
+    return executable

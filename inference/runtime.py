@@ -1,9 +1,12 @@
 """How JAX is run: in double precision, on every core, with compiled code kept between runs."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar, copy_context
+from itertools import count
 from pathlib import Path
 from typing import TypeVar
 
@@ -11,12 +14,33 @@ import jax
 from platformdirs import user_cache_path
 from threadpoolctl import threadpool_limits
 
+from epiberg.data.cgroups import cpu_quotas
+
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 
+_numbers = count(1)
+_latest_analysis = 0
+_own_analysis: ContextVar[int] = ContextVar("analysis", default=0)
+
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min([allowed, *map(math.ceil, cpu_quotas())])
+
+
+def begin_analysis() -> int:
+    """From here a user's code is read afresh, once, with whatever it depends on as that now stands."""
+    global _latest_analysis
+    _latest_analysis = number = next(_numbers)
+    if _own_analysis.get():
+        _own_analysis.set(number)
+    return number
+
+
+def current_analysis() -> int:
+    """The fit that this thread works for; outside any, the analysis that began last."""
+    return _own_analysis.get() or _latest_analysis
 
 
 def cache_folder() -> Path | None:
@@ -29,22 +53,26 @@ def cache_folder() -> Path | None:
 
 @contextmanager
 def fitting_context() -> Iterator[None]:
-    """Double precision for the block alone. BLAS gets one thread: on small matrices more only spin."""
-    with jax.enable_x64(True), threadpool_limits(1):
-        yield
+    """One analysis, in double precision. BLAS gets one thread: on small matrices more only spin."""
+    outer = _own_analysis.set(begin_analysis())
+    try:
+        with jax.enable_x64(True), threadpool_limits(1):
+            yield
+    finally:
+        _own_analysis.reset(outer)
 
 
 def on_all_cores(
     work: Callable[[Item], Output], items: Iterable[Item], most: int | None = None
 ) -> list[Output]:
     """Map over threads. Compiled JAX code releases the interpreter, so no global device count is needed."""
-    double = jax.enable_x64.value
+    double, context = jax.enable_x64.value, copy_context()
 
     def in_same_precision(item: Item) -> Output:
         with jax.enable_x64(double):
-            return jax.block_until_ready(work(item))
+            return jax.block_until_ready(context.copy().run(work, item))
 
-    pool = ThreadPoolExecutor(min(cores(), most or cores()))
+    pool = ThreadPoolExecutor(min(cores(), most) if most else cores())
     try:
         return list(pool.map(in_same_precision, items))
     finally:
