@@ -46,7 +46,7 @@ def calibrate(
         noise: the standard deviation of `observed` about the simulator's output: one, or one for each number.
         method: `emulator`, or `smc`, which assumes nothing about the outputs and takes far more runs.
         budget: the most runs to make.
-        resume: a file in which to keep finished runs. Delete it when you change `simulate`.
+        resume: a file in which to keep finished runs. A few are made again, to see that they still hold.
     """
     began, observed = time.perf_counter(), np.ravel(observed).astype(float)
     require(
@@ -62,7 +62,7 @@ def calibrate(
     parsed = {name: parse_prior(prior) if isinstance(prior, str) else prior for name, prior in priors.items()}
     errors = NormalNoise(observed, np.ravel(noise) * np.ones(len(observed)))
     with Workers(scheduler) as workers, fitting_context():
-        ledger = Ledger(budget, workers, sampling, Path(resume) if resume else None)
+        ledger = Ledger(budget, workers, sampling, Path(resume) if resume else None, own_code=[simulate])
         result = calibrate_function(simulate, parsed, errors, method, ledger, sampling)
     origin = Origin(
         "the observed values", hashlib.sha256(observed.tobytes()).hexdigest(), [f"{len(observed)} values."]

@@ -2,15 +2,15 @@
 
 import hashlib
 import json
-import sqlite3
-from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from epiberg.data.errors import require
+from epiberg.inference.likelihood_free import run_store
+from epiberg.inference.likelihood_free.own_code import digest_of_code
 from epiberg.inference.settings import Sampling
 from epiberg.inference.workers import Run, Work, Workers
 
@@ -25,11 +25,26 @@ class Simulator(NamedTuple):
 
 
 class Ledger:
-    """A run found on disk counts against the budget too, so a resumed calibration takes the same path."""
+    """A run found on disk counts against the budget too, so a resumed calibration takes the same path.
 
-    def __init__(self, budget: int, workers: Workers, sampling: Sampling, store: Path | None = None) -> None:
+    `own_code` is any of the user's that the simulator calls. No `identity` covers all that such code reads,
+    so it is also known by what it gives: a few of the first runs are always made, and name the rest.
+    """
+
+    def __init__(
+        self,
+        budget: int,
+        workers: Workers,
+        sampling: Sampling,
+        store: Path | None = None,
+        own_code: Sequence[Any] = (),
+    ) -> None:
         self.budget, self.spent, self.reused = budget, 0, 0
         self._workers, self._sampling, self._store = workers, sampling, store
+        self._code = digest_of_code(*own_code) if own_code and store else None
+        self._behaviour: str | None = None
+        if store:
+            run_store.set_aside_if_damaged(store)
 
     @property
     def left(self) -> int:
@@ -41,47 +56,45 @@ class Ledger:
         if len(rows) > self.left:
             raise AssertionError("methods plan their runs within the budget")
         runs = [Run(self._sampling.seed, self.spent + place, row) for place, row in enumerate(rows)]
-        keys = [hashlib.sha256(json.dumps([simulator.identity, *run]).encode()).digest() for run in runs]
-        with self._opened() as store:
-            found = (
-                store.execute("SELECT outputs FROM runs WHERE key = ?", [key]).fetchone() for key in keys
-            )
-            outputs = {place: np.frombuffer(row[0]) for place, row in enumerate(found) if row}
+        with run_store.opened(self._store) as store:
+            outputs: dict[int, np.ndarray] = {}
+            if self._code and self._behaviour is None and runs:
+                outputs = dict(sorted(self._make(simulator, runs, _extremes(values), stage, self.spent)))
+                self._behaviour = hashlib.sha256(
+                    b"".join(map(np.ndarray.tobytes, outputs.values()))
+                ).hexdigest()
+            identity = [simulator.identity, self._code, self._behaviour]
+            keys = [hashlib.sha256(json.dumps([*identity, *run]).encode()).digest() for run in runs]
+            for place, key in enumerate(keys):
+                if (found := store.find(key)) is not None:
+                    outputs[place] = found
+                    self.reused += 1
+                elif place in outputs:
+                    store.add(key, outputs[place])
             missing = [place for place in range(len(runs)) if place not in outputs]
-            self.spent, self.reused = self.spent + len(outputs), self.reused + len(outputs)
-
-            def report(share: float, before: int = self.spent) -> None:
-                self._sampling.progress(stage, (before + share * len(missing)) / self.budget)
-
-            work, shared, _, at_once = simulator
-            for place, result in self._workers.each(
-                work, shared, [runs[i] for i in missing], report, at_once
-            ):
-                outputs[missing[place]] = result = np.asarray(result, float).ravel()
-                require(
-                    np.isfinite(result).all(),
-                    f"The simulator's output is not finite at {rows[missing[place]]}.",
-                )
-                store.execute(
-                    "INSERT OR REPLACE INTO runs VALUES (?, ?)", [keys[missing[place]], result.tobytes()]
-                )
+            self.spent += len(outputs)
+            for place, result in self._make(simulator, runs, missing, stage, self.spent):
+                outputs[place] = result
+                store.add(keys[place], result)
                 self.spent += 1
         return np.array([outputs[place] for place in range(len(runs))])
 
-    @contextmanager
-    def _opened(self) -> Iterator[sqlite3.Connection]:
-        if self._store:
-            self._store.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with closing(sqlite3.connect(self._store or ":memory:", isolation_level=None)) as store:
-                tables = {
-                    name for (name,) in store.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
-                }
-                require(
-                    tables <= {"runs"}, f"{self._store} is not epiberg's. Move it, or choose another --out."
-                )
-                store.execute("PRAGMA synchronous = OFF")  # a run lost to a power cut is only made again
-                store.execute("CREATE TABLE IF NOT EXISTS runs (key BLOB PRIMARY KEY, outputs BLOB)")
-                yield store
-        except sqlite3.Error as error:
-            raise OSError(f"{self._store} cannot keep the finished runs ({error})") from None
+    def _make(
+        self, simulator: Simulator, runs: list[Run], places: list[int], stage: str, before: int
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        def report(share: float) -> None:
+            self._sampling.progress(stage, (before + share * len(places)) / self.budget)
+
+        work, shared, _, at_once = simulator
+        chosen = [runs[place] for place in places]
+        for index, result in self._workers.each(work, shared, chosen, report, at_once):
+            result = np.asarray(result, float).ravel()
+            require(
+                np.isfinite(result).all(), f"The simulator's output is not finite at {chosen[index].values}."
+            )
+            yield places[index], result
+
+
+def _extremes(values: Mapping[str, np.ndarray]) -> list[int]:
+    """The first run, and those at each end of each parameter, which a changed limit is likeliest to reach."""
+    return sorted({0, *(int(end(column)) for column in values.values() for end in (np.argmin, np.argmax))})
