@@ -3,10 +3,8 @@
 import base64
 import io
 import re
-import warnings
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib import dates, ticker
@@ -15,6 +13,7 @@ from matplotlib.figure import Figure
 
 from epiberg.models.estimates import BOUNDS
 from epiberg.reports.fonts import with_fonts
+from epiberg.reports.svg import as_svg
 
 BLUE, ORANGE, GREEN, PURPLE, RED = "#1f5f99", "#d1700a", "#2a8a6b", "#8a4f9e", "#b3261e"
 INK, GREY, PALE = "#22272e", "#79818b", "#c9ced4"
@@ -127,15 +126,7 @@ def quantile_rows(draws: np.ndarray, labels: Any) -> pd.DataFrame:
 
 
 def as_data_url(figure: Figure) -> str:
-    """SVG whose text stays text, so that the reader's browser supplies the glyphs of any script."""
-    buffer = io.StringIO()
-    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "epiberg"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        with_fonts(figure).savefig(
-            buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        )
-    svg = buffer.getvalue()
-    return "data:image/svg+xml;base64," + base64.b64encode(svg[svg.index("<svg") :].encode()).decode()
+    return "data:image/svg+xml;base64," + base64.b64encode(as_svg(with_fonts(figure)).encode()).decode()
 
 
 def _tick(value: float, _: object) -> str:

@@ -3,18 +3,22 @@
 import json
 import os
 import signal
-import tempfile
 import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from epiberg.data.errors import InputError, require
+from epiberg.storage.staging import remove_abandoned, staging_folder
 
 FORMAT = 1
 RECORD, REPORT, ESTIMATES = "run.json", "report.html", "estimates.csv"
 POSTERIOR, SIMULATION = "posterior.nc", "simulation.nc"
+RUNS, SERIES = "runs.sqlite", "series.csv"
+_RESULTS = (RECORD, REPORT, ESTIMATES, POSTERIOR, SIMULATION)
+_LONE_TABLES = ("population.csv", "removal_study.csv")
+"""No record vouches for these, so they are known by their headers."""
 
 
 def read_record(folder: Path) -> dict[str, Any]:
@@ -37,9 +41,7 @@ def check_folder(folder: Path) -> None:
 def check_writable(folder: Path) -> None:
     """Refuse, before any long work, a folder that cannot take results."""
     check_folder(folder)
-    present = [
-        name for name in (RECORD, REPORT, ESTIMATES, POSTERIOR, SIMULATION) if (folder / name).exists()
-    ]
+    present = [name for name in _RESULTS if (folder / name).exists()]
     if present:
         try:
             read_record(folder)
@@ -50,17 +52,34 @@ def check_writable(folder: Path) -> None:
             ) from None
 
 
-def write_files(folder: Path, writers: Mapping[str, Callable[[Path], object]]) -> None:
-    """Write every file to a hidden folder first, and only then move them all into place."""
+def write_files(
+    folder: Path, writers: Mapping[str, Callable[[Path], object]], outdated: Iterable[str] = ()
+) -> None:
+    """Write every file to a hidden folder first. Only then move them in, and remove the `outdated`."""
     folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".epiberg-", dir=folder) as staging:
+    remove_abandoned(folder, {*writers, *_RESULTS, *_LONE_TABLES, SERIES, "index.html"})
+    with staging_folder(folder) as staging:
         for name, write in writers.items():
-            write(Path(staging, name))
-            with open(Path(staging, name), "rb+") as file:
+            write(staging / name)
+            with open(staging / name, "rb+") as file:
                 os.fsync(file.fileno())
+            if name in _LONE_TABLES and (folder / name).exists():
+                require(_header(folder / name) == _header(staging / name), not_ours(folder / name))
         with _uninterrupted():
             for name in writers:
-                os.replace(Path(staging, name), folder / name)
+                os.replace(staging / name, folder / name)
+            for name in outdated:
+                with suppress(OSError):  # the new results are in place, and do not depend on it
+                    (folder / name).unlink()
+
+
+def not_ours(path: Path) -> str:
+    return f"{path} was not written by epiberg. Move it, or choose another --out."
+
+
+def _header(path: Path) -> bytes:
+    with open(path, "rb") as file:
+        return file.readline(10_000).rstrip()
 
 
 @contextmanager

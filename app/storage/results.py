@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from epiberg.data.errors import InputError
+from epiberg.data.errors import InputError, require
+from epiberg.inference.likelihood_free.run_store import is_run_store
 from epiberg.models.estimates import KEYS, STATISTICS
 from epiberg.storage import folder as files
 
@@ -49,6 +51,7 @@ class Saved:
 
 def write_results(saved: Saved, report: str, folder: Path) -> None:
     files.check_writable(folder)
+    outdated = _outdated(folder, saved.record)
     # The table travels inside the tree too, since people re-save estimates.csv from spreadsheets.
     tree = saved.tree.copy()
     tree["estimates"] = xr.Dataset(
@@ -61,7 +64,35 @@ def write_results(saved: Saved, report: str, folder: Path) -> None:
         files.REPORT: lambda path: path.write_text(report, encoding="utf-8"),
         files.RECORD: lambda path: path.write_text(record + "\n", encoding="utf-8"),
     }
-    files.write_files(folder, writers)
+    files.write_files(folder, writers, outdated)
+
+
+def _outdated(folder: Path, record: dict[str, Any]) -> list[str]:
+    """What earlier runs wrote, and this one does not replace."""
+    if not (folder / files.RECORD).exists():
+        return []
+    earlier, outdated = files.read_record(folder), []
+    for name in (files.POSTERIOR, files.SIMULATION):
+        if name != _tree_file(record):
+            outdated += [name] * _is_our_tree(folder / name)
+        elif name != _tree_file(earlier) and (folder / name).exists():
+            require(_is_our_tree(folder / name), files.not_ours(folder / name))
+    # Runs with no calibration's results beside them are of one that is still to be resumed.
+    if _is_calibration(earlier) and not _is_calibration(record) and is_run_store(folder / files.RUNS):
+        outdated.append(files.RUNS)
+    return outdated
+
+
+def _is_our_tree(path: Path) -> bool:
+    import h5py
+
+    with suppress(OSError, KeyError, TypeError), h5py.File(path) as file:
+        return {*KEYS, *STATISTICS} <= set(file["estimates"])
+    return False
+
+
+def _is_calibration(record: dict[str, Any]) -> bool:
+    return "runs_found_on_disk" in (record.get("sampling") or {})
 
 
 def read_results(folder: Path) -> Saved:
@@ -88,4 +119,4 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 
 def _tree_file(record: dict[str, Any]) -> str:
-    return files.SIMULATION if record["method"] == "simulation" else files.POSTERIOR
+    return files.SIMULATION if record.get("method") == "simulation" else files.POSTERIOR

@@ -9,9 +9,8 @@ import pandas as pd
 from epiberg.data.counts import WITH_NEXT, Counts, read_counts
 from epiberg.data.errors import InputError, require
 from epiberg.data.structure.suppressed import AT_LEAST, AT_MOST
-from epiberg.storage.folder import check_folder, write_files
+from epiberg.storage.folder import SERIES, check_folder, write_files
 
-SERIES = "series.csv"
 _OUR_HEADER = re.compile(rb"(date|day|week_start|year),count(,at_least,at_most)?(,counted_with_next)?\n")
 _SATURDAY = 5
 
