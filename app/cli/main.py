@@ -3,11 +3,24 @@
 import atexit
 import gc
 import sys
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
-from epiberg.cli import backproject, delay, demo, flu, flu_calibrate, hiv, read, removal, report, validate
+from epiberg.cli import (
+    backproject,
+    delay,
+    demo,
+    flu,
+    flu_calibrate,
+    hiv,
+    memory_limit,
+    read,
+    removal,
+    report,
+    validate,
+)
+from epiberg.cli.streams import printing_anything
 
 app = typer.Typer(
     rich_markup_mode=None, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
@@ -51,6 +64,7 @@ def run() -> None:
     Importing and tracing make millions of lasting objects. Sweeping them for cycles, during the run and again
     on exit, would take a quarter of a small fit's time.
     """
+    memory_limit.watch_if_tight()
     gc.set_threshold(500_000)
     atexit.register(gc.freeze)
     main()
@@ -58,20 +72,23 @@ def run() -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
-    try:
-        app(arguments, prog_name="epiberg", obj=arguments)
-    except ValueError as error:
-        from epiberg.data.errors import InputError
+    with printing_anything():
+        try:
+            app(arguments, prog_name="epiberg", obj=arguments)
+        except Exception as error:
+            if memory_limit.is_the_cause(error):
+                _stop(memory_limit.message(), 2)
+            if isinstance(error, OSError):
+                _stop(f"Error: {error}. Earlier results are untouched.", 1)
+            if isinstance(error, UnicodeEncodeError) and error.reason == "surrogates not allowed":
+                _stop(f"Error: '{error.object[:200]}' is not text in this system's encoding. Rename it.", 2)
+            from epiberg.data.errors import InputError
 
-        if not isinstance(error, InputError):
+            if isinstance(error, InputError):
+                _stop(f"Error: {error}", 2)
             raise
-        typer.echo(f"Error: {error}", err=True)
-        sys.exit(2)
-    except MemoryError:
-        typer.echo(
-            "Error: out of memory. Give less input, or free some. Earlier results are untouched.", err=True
-        )
-        sys.exit(2)
-    except OSError as error:
-        typer.echo(f"Error: {error}. Earlier results are untouched.", err=True)
-        sys.exit(1)
+
+
+def _stop(message: str, status: int) -> NoReturn:
+    print(message, file=sys.stderr, flush=True)
+    sys.exit(status)

@@ -11,6 +11,7 @@ from epiberg.cli.options import FitFlags, RunFlags
 from epiberg.cli.reading import reading_options
 from epiberg.cli.terminal import progress_display, show_results
 from epiberg.data.bundled import describe_example
+from epiberg.data.escaping import escaped
 from epiberg.data.table import Table
 from epiberg.fitting import Fit, fit
 from epiberg.inference.settings import Progress
@@ -46,8 +47,15 @@ def run_study(
 def _save(result: Fit, flags: RunFlags, progress: Progress, file: str | None) -> None:
     progress("Writing the report", 1)
     result._saved.record["description"] = describe_example(file) or result.record["description"]
-    result._saved.record["command"] = shlex.join(["epiberg", *flags.context.obj])
+    result._saved.record["command"] = " ".join(map(_quoted, ["epiberg", *flags.context.obj]))
     result.save(flags.folder)
+
+
+def _quoted(argument: str) -> str:
+    """Bytes that are not text go in the shell's `$'...'`, so that the command can still be pasted."""
+    if escaped(argument) == argument:
+        return shlex.quote(argument)
+    return "$'" + escaped(argument.replace("\\", "\\\\").replace("'", "\\'")) + "'"
 
 
 def conclude(saved: Saved, folder: Path, quiet: bool) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpyro.distributions import Distribution
 
+from epiberg.data.escaping import all_escaped
 from epiberg.data.sources import Origin
 from epiberg.models.priors import describe_prior
 from epiberg.models.result import Result
@@ -39,7 +40,7 @@ def make_record(
         "description": None,
         "seconds": round(seconds, 2),
     }
-    return plain(record)
+    return all_escaped(plain(record))
 
 
 def options_of(settings: Any) -> dict[str, Any]:
