@@ -57,13 +57,14 @@ def of_program(traced: Any, lowered: Any) -> Hashable | None:
 
     It must be lowered with `keep_unused`, or two programs that read different arguments could look the same.
     """
-    if jax.config.values.get("jax_use_simplified_jaxpr_constants"):  # constants are then left out of the text
-        return None
     text = lowered.as_text()
     if "callback" in text and not all(map(_only_raises, _callbacks(traced.jaxpr))):
         return None
-    digest = hashlib.sha256(f"{text} {traced.jaxpr.out_avals} {installation()}".encode()).hexdigest()
-    return digest, lowered.out_tree
+    digest = hashlib.sha256(f"{text} {traced.jaxpr.out_avals} {installation()}".encode())
+    for constant in lowered._lowering.const_args:  # newer releases of JAX leave large ones out of the text
+        is_key = jax.dtypes.issubdtype(constant.dtype, jax.dtypes.prng_key)
+        digest.update(np.asarray(jax.random.key_data(constant) if is_key else constant).tobytes())
+    return digest.hexdigest(), lowered.out_tree
 
 
 def _callbacks(part: Any) -> Iterator[Any]:
