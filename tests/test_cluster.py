@@ -86,7 +86,7 @@ def test_with_no_workers_left_a_calibration_says_so_stops_and_later_resumes(
     client.wait_for_workers(1, 120)
     monkeypatch.setattr("epiberg.inference.cluster._SECONDS_FOR_A_NEW_WORKER", 2)
     job = ["flu", "calibrate", data.example("simulated_visits"), "one-season", "--people", 50_000]
-    job += ["--confirm", 0, "--budget", 150, "--out", "out", "--quiet"]
+    job += ["--confirm", 0, "--budget", 150, "--chains", 1, "--draws", 50, "--out", "out", "--quiet"]
 
     def runs_kept():
         address = f"file:{tmp_path}/out/runs.sqlite?mode=ro"

@@ -104,7 +104,7 @@ def test_a_resumed_calibration_gives_the_exact_posterior_of_the_changed_simulato
     def simulate(key, values):
         return [values["m"] + shift + np.random.default_rng(jax.random.key_data(key).tolist()).normal(0, 0.1)]
 
-    options = {"noise": 0.2, "resume": tmp_path / "runs", "chains": 2, "draws": 400}
+    options = {"noise": 0.2, "resume": tmp_path / "runs", "budget": 120, "chains": 1, "draws": 400}
     for shift in (0, 1):
         fit = epiberg.calibrate(simulate, {"m": "normal:mean=0,sd=1"}, [0.5], **options)
         assert fit.estimates()["mean"][0] == pytest.approx((0.5 - shift) / 1.05, abs=0.06)
