@@ -1,5 +1,7 @@
 """The influenza model as it is described: every case, against everyone else, every half-day."""
 
+from copy import copy
+
 import numpy as np
 
 from epiberg.simulators.flu.layout import Person
@@ -23,15 +25,28 @@ class Group:
         chance = (label[:, None] == label) * contact * weight * transmissibility
         self.log_escape = np.log1p(-np.array([0.5 * chance, chance], np.float32))
 
+    def among(self, pairs):
+        group = copy(self)
+        group.log_escape = self.log_escape * pairs
+        return group
+
 
 class Pairwise:
     """
-    `reunion` is its days and each person's host; `reservoir` the dose-response and survival; and
-    `suspension` the day on which two cases in three days start to close a class for five.
+    `reunion` is its days and each person's host, and `on_holiday` those who take it, if not everyone;
+    `reservoir` the dose-response and survival; and `suspension` the day on which two cases in three days
+    start to close a class for five.
     """
 
     def __init__(
-        self, layout, transmissibility, wide_scale, reunion=((), None), reservoir=None, suspension=None
+        self,
+        layout,
+        transmissibility,
+        wide_scale,
+        reunion=((), None),
+        reservoir=None,
+        suspension=None,
+        on_holiday=None,
     ):
         person, places = Person.unpack(layout.person), layout.neighbourhoods
         self.people, self.band = len(person.age), np.digitize(person.age, [5, 19, 30, 65])
@@ -64,6 +79,15 @@ class Pairwise:
         self.day = [self.by_day, *around(layout.group_neighbourhood[layout.day_group])]
         self.night = staying_with(np.arange(self.people))
         self.gathered = staying_with(reunion[1]) if self.holiday else []
+        self.holiday_by_day = self.gathered
+        if on_holiday is not None:
+            either, in_by_day = on_holiday[:, None] | on_holiday, on_holiday | (person.day_kind == 6)
+            both_in = in_by_day[:, None] & in_by_day
+            self.holiday_by_day = [
+                *(group.among(~either) for group in self.day),
+                *(group.among(either & both_in) for group in self.gathered[:2]),
+                *(group.among(either) for group in self.gathered[2:]),
+            ]
 
         self.room, rooms = np.zeros(self.people, int), 0
         for group, classes in enumerate(layout.group_classes):
@@ -94,7 +118,8 @@ class Pairwise:
             present = reopens[self.room] <= day
 
             sources = np.flatnonzero((infected_at + latent <= step) & (step < infected_at + latent + length))
-            groups = self.gathered if day in self.holiday else self.night if at_night else self.day
+            halves = (self.holiday_by_day, self.gathered) if day in self.holiday else (self.day, self.night)
+            groups = halves[at_night]
             hazards = []
             for group in groups:
                 there = present if group is self.by_day else np.ones(self.people, bool)

@@ -34,6 +34,7 @@ OFF = {
     "masks": {"coverage": 0},
     "weather": {"amplitude": 0},
     "reunion": {"days": 0},
+    "holiday": {"kind": "school_closure", "holiday": True, "coverage": 0},
 }
 ON = {name: {"coverage": 1} for name in OFF} | {"weather": {"amplitude": 0.5}, "reunion": {"days": 5}}
 SCHOOLS = slice(SETTINGS.index("kindergarten"), SETTINGS.index("work_group"))
@@ -216,6 +217,23 @@ def test_closed_schools_transmit_nothing_and_homes_more(run, person):
         run("school_closure", {"at_home": factor}, infections=4000).by_setting[1, 0] for factor in (1, 4)
     )
     assert raised > 1.5 * usual
+
+
+@pytest.mark.parametrize("name", ["school_closure", "class_suspension"])
+@pytest.mark.parametrize("day_off", ["holiday", "reunion"])
+def test_closing_on_days_off_changes_no_infection_and_costs_nothing(run, name, day_off):
+    days = {"from": 10, "days": 5}
+    off = {f"measures.{day_off}.{key}": value for key, value in (ON[day_off] | days).items()}
+    counts = run(name, days, off)
+    assert_array_equal(counts.infections, run(day_off, days).infections)
+    assert counts.used["school_days"] == 0 < run(name, days).used["school_days"]
+
+
+def test_a_closure_that_outlasts_a_holiday_costs_the_other_days(run, person):
+    holiday = {"measures.holiday.coverage": 1, "measures.holiday.days": 12}
+    counts = run("school_closure", {"from": 10, "days": 5}, holiday)
+    assert_array_equal(counts.infections, run("holiday", {"days": 15}).infections)
+    assert counts.used["school_days"] == 3 * ((person.day_kind >= 1) & (person.day_kind <= 4)).sum()
 
 
 def test_suspending_at_the_first_case_closes_the_class_but_not_its_school(run, ill_before_infectious):

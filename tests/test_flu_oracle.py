@@ -12,6 +12,7 @@ pytestmark = pytest.mark.slow
 DOSE = 4e-4
 CASES = {
     "reunion": ({"measures.reunion.days": 5}, {"measures.reunion.days": 4}),
+    "local reunion": ({"measures.local.days": 8}, {"measures.local.days": 5}),
     "reservoirs": ({"reservoirs.dose_response": DOSE}, {"reservoirs.survival": 0.55}),
     "suspension": ({"measures.class_suspension.coverage": 1}, {"measures.class_suspension.cases": 3}),
 }
@@ -19,10 +20,11 @@ CASES = {
 
 @pytest.fixture(scope="module")
 def town(tmp_path_factory):
-    """All three are present and switched off, so that one compilation serves."""
+    """All are present and switched off, so that one compilation serves."""
     measures = [
         {"kind": "reunion", "from": 4, "days": 0},
         {"kind": "class_suspension", "from": 3, "coverage": 0},
+        {"kind": "reunion", "name": "local", "from": 4, "days": 0, "counties": ["West"]},
     ]
     return make_town(tmp_path_factory.mktemp("town"), measures=measures, reservoirs={"dose_response": 0.0})
 
@@ -31,6 +33,10 @@ def town(tmp_path_factory):
 def test_the_pairwise_model_agrees_and_would_notice_a_small_change(town, case):
     extras = {
         "reunion": {"reunion": (range(4, 9), town.parameters.measures[0].plan.host)},
+        "local reunion": {
+            "reunion": (range(4, 12), town.parameters.measures[2].plan.host),
+            "on_holiday": np.arange(1500) >= 900,
+        },
         "reservoirs": {"reservoir": (DOSE, 0.65)},
         "suspension": {"suspension": 3},
     }

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from epiberg.simulators.flu.contacts import DAY, NIGHT
+from epiberg.simulators.flu.contacts import Half
 from epiberg.simulators.flu.illness import begin_illnesses
 from epiberg.simulators.flu.layout import Layout
 from epiberg.simulators.flu.measures.acting import Acting, not_begun
@@ -16,6 +16,7 @@ from epiberg.simulators.flu.routes import routes_of
 from epiberg.simulators.flu.seeding import seed
 from epiberg.simulators.flu.state import Counts, Shape, State, empty_state
 from epiberg.simulators.flu.transmission import transmit
+from epiberg.simulators.flu.venues import sessions_of
 
 
 def chunk_for(people: int) -> int:
@@ -44,12 +45,9 @@ def advance(
         step = acting.day * shape.steps_per_day + within.astype(jnp.int32)
         daytime = within < shape.steps_per_day // 2
         for route, rates in zip(routes, state.courses.rates, strict=True):
-            ordinary = jnp.array(True)
-            for gathering, today in acting.gatherings():
-                state = transmit(shape, acting, state, step, route, gathering, None, ordinary & today)
-                ordinary &= ~today
-            for half, now in ((DAY, daytime), (NIGHT, ~daytime)):
-                state = transmit(shape, acting, state, step, route, half, rates[half], ordinary & now)
+            for session in sessions_of(acting, daytime):
+                logged = rates[session.venue] if isinstance(session.venue, Half) else None
+                state = transmit(shape, acting, state, step, route, session, logged)
         state = begin_illnesses(shape, acting, routes, step, state)
         return state._replace(logged_before=state.logged_before.at[step + 1].set(state.infected.length))
 

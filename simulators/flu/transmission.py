@@ -6,13 +6,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from epiberg.simulators.flu.contacts import Venue, candidate, total_rate
+from epiberg.simulators.flu.contacts import candidate, total_rate
 from epiberg.simulators.flu.draws import Purpose
 from epiberg.simulators.flu.lanes import compact, read, take, write
 from epiberg.simulators.flu.measures.acting import Acting
 from epiberg.simulators.flu.routes import Route
 from epiberg.simulators.flu.stages import Clock
 from epiberg.simulators.flu.state import Infected, Shape, State, infect
+from epiberg.simulators.flu.venues import Session
 
 _ROUNDING = 1.0001
 
@@ -34,17 +35,24 @@ class _Pending(NamedTuple):
 
 
 def transmit(
-    shape: Shape, acting: Acting, state: State, step: Array, route: Route, venue: Venue, rates: Array | None,
-    meets: Array,
-) -> State:  # fmt: skip
-    """Send the candidates of everyone infectious, if `meets`. `rates` are the log's, if it holds the venue's.
+    shape: Shape,
+    acting: Acting,
+    state: State,
+    step: Array,
+    route: Route,
+    session: Session,
+    rates: Array | None,
+) -> State:
+    """Send the candidates of everyone infectious. `rates` are the log's, if it holds the venue's.
 
     Candidates are the arrivals of a Poisson process, so a case has another while its exponential waits sum
     to less than its rate. Cases are scanned onto a stack only while it holds less than a chunk, and one that
     is popped is pushed back at most once, so the stack cannot overflow either.
     """
     layout, parameters, courses = acting.layout, acting.parameters, state.courses
-    clock, draws = Clock(parameters.stages, shape.steps_per_day, acting.key), route.draws._replace(step=step)
+    clock, venue = Clock(parameters.stages, shape.steps_per_day, acting.key), session.venue
+    draws = route.draws._replace(step=step)
+    draws = draws if session.stream is None else draws.apart(session.stream)
     scale = parameters.contact_scale[acting.day]
     boost = jnp.maximum(scale.max() * acting.ceiling(), 1)
 
@@ -53,7 +61,7 @@ def transmit(
         state.logged_before[jnp.maximum(step - ago + 1, 0)]
         for ago in (clock.latent.max() + clock.infectious.max() + route.tail, clock.latent.min())
     )
-    end = jnp.where(meets, end, first)
+    end = jnp.where(session.held, end, first)
 
     def scan(carry: tuple[Array, _Pending, Array]) -> tuple[Array, _Pending, Array]:
         cursor, pending, cases = carry
@@ -89,6 +97,8 @@ def transmit(
             kept *= acting.contact(case, target, setting, jnp.where(symptomatic, days_ill, -1))
             over_ceiling |= (busy & (kept > _ROUNDING)).any()
         hit = busy & (draws.uniform(Purpose.ACCEPT, case, nth) < share * kept)
+        for together in session.conditions:
+            hit &= together(case, target, setting)
 
         left -= draws.exponential(Purpose.WAIT, case, nth + 1)
         order, count = compact(busy & (left > 0))

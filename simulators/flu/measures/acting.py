@@ -46,12 +46,14 @@ class Acting:
         return replace(self, running=tuple(running))
 
     def prepare(self, shape: Shape, state: State) -> "Acting":
-        """Show each its new cases, and let it get ready for the day."""
-        running = []
-        for measure, now in self._all():
+        """Show each its new cases, and let it get ready for the day. Each sees what those before it did."""
+        acting, running = self, list(self.running)
+        for place, each in enumerate(self.parameters.measures):
+            measure, now = each.measure, acting._now(place)
             own = self._show_cases(shape, state, measure, now) if overrides(measure, "respond") else now.state
-            running.append(Running(now.began, measure.morning(replace(now, state=own))))
-        return replace(self, running=tuple(running))
+            running[place] = Running(now.began, measure.morning(replace(now, state=own)))
+            acting = replace(self, running=tuple(running))
+        return acting
 
     def screen(self, arrivals: Array, imported: Array) -> tuple[tuple[Running, ...], Array]:
         """The new states, and which of the imported are stopped."""
@@ -76,9 +78,10 @@ class Acting:
     def symptoms(self, infected: Array) -> Any:
         return self._product("symptoms", People(self.layout, infected), infected.shape)
 
-    def gatherings(self) -> list[tuple[Gathering, Array]]:
-        """Each, and whether it is on today."""
-        return [(now.plan, now.active) for _, now in self._all() if isinstance(now.plan, Gathering)]
+    def gatherings(self) -> list[Now]:
+        """In order of precedence: those of the whole country come first."""
+        found = [now for _, now in self._all() if isinstance(now.plan, Gathering)]
+        return sorted(found, key=lambda now: now._counties is not None)
 
     def used(self) -> tuple[dict[str, Array], ...]:
         return tuple(
@@ -88,14 +91,20 @@ class Acting:
         )
 
     def _all(self, overriding: str | None = None) -> Iterator[tuple[Measure, Now]]:
-        for each, running in zip(self.parameters.measures, self.running, strict=True):
+        for place, each in enumerate(self.parameters.measures):
             if overriding is None or overrides(each.measure, overriding):
-                yield each.measure, self._now(each, running)
+                yield each.measure, self._now(place)
 
-    def _now(self, each: Scheduled, running: Running) -> Now:
-        ends = jnp.minimum(each.timing.end_day, running.began + each.timing.length)
-        draws = Draws(self.key).apart(each.stream)
-        return Now(self.day, running.began, ends, running.state, each.plan, draws, each.ages, each.counties)
+    def _now(self, place: int) -> Now:
+        each, (began, own) = self.parameters.measures[place], self.running[place]
+        ends = jnp.minimum(each.timing.end_day, began + each.timing.length)
+        draws, others = Draws(self.key).apart(each.stream), partial(self._others, place)
+        return Now(
+            self.day, began, ends, own, each.plan, draws, each.ages, each.counties, self.layout, others
+        )
+
+    def _others(self, place: int) -> list[tuple[Measure, Now, bool]]:
+        return [(*each, other < place) for other, each in enumerate(self._all()) if other != place]
 
     def _product(self, method: str, batch: Any, lanes: tuple[int, ...]) -> Any:
         def factors(ask: Callable[[], Any]) -> Array:

@@ -1,8 +1,9 @@
 """A class with two cases in three days closes for five: Taiwan CDC's rule of August 2009."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -11,18 +12,20 @@ from msgspec import Meta
 from epiberg.data.flu.scenario import Share
 from epiberg.simulators.flu.apportion import starts_of
 from epiberg.simulators.flu.lanes import put, take
-from epiberg.simulators.flu.layout import HIGH_SCHOOL, KINDERGARTEN, SCHOOLS, day_kind_of, rounded_up
-from epiberg.simulators.flu.measures.interface import Measure, Period
-from epiberg.simulators.flu.measures.views import Cases, Meeting, Now, Site
+from epiberg.simulators.flu.layout import HIGH_SCHOOL, KINDERGARTEN, SCHOOLS, age_of, day_kind_of, rounded_up
+from epiberg.simulators.flu.measures.absence import Absence, Pupils, Reason
+from epiberg.simulators.flu.measures.interface import Period
+from epiberg.simulators.flu.measures.views import Cases, Meeting, Now, People, Site
 
 _LONGEST_MEMORY = 7
 
 
 class Classes(NamedTuple):
-    """Each person's class, and the pupils in each class. Class 0 stands for none."""
+    """Each person's class, the pupils in each class, and those of each age in it. Class 0 stands for none."""
 
     of_person: Any
     pupils: Any
+    by_age: Pupils
 
 
 class Register(NamedTuple):
@@ -34,7 +37,7 @@ class Register(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ClassSuspension(Measure):
+class ClassSuspension(Absence):
     """`detected` is the share of ill pupils who count, and `coverage` the chance that the rule is obeyed."""
 
     coverage: Share = 1.0
@@ -42,6 +45,10 @@ class ClassSuspension(Measure):
     cases: Annotated[int, Meta(ge=1, le=100)] = 2
     within_days: Annotated[int, Meta(ge=1, le=_LONGEST_MEMORY)] = 3
     closed_days: Period = 5
+
+    @property
+    def reason(self) -> Reason:
+        return Reason.SUSPENSION
 
     def plan(self, site: Site) -> Classes:
         layout = site.layout
@@ -52,14 +59,20 @@ class ClassSuspension(Measure):
         place = np.arange(len(school), dtype=np.int32) - starts_of(size)[school]
         number = 1 + starts_of(classes)[school] + place * classes[school] // size[school]
         of_person = np.zeros(len(layout.person), np.int32)
-        of_person[layout.by_day[layout.group_start[schools][school] + place]] = number
-        return Classes(of_person, np.bincount(number, minlength=rounded_up(1 + classes.sum())))
+        pupils = layout.by_day[layout.group_start[schools][school] + place]
+        of_person[pupils] = number
+        age = age_of(layout.person[pupils])
+        by_age = Pupils.grouped(pupils, number * (1 + int(age.max(initial=0))) + age)
+        return Classes(of_person, np.bincount(number, minlength=rounded_up(1 + classes.sum())), by_age)
 
     def start(self, people: int, plan: Classes) -> Register:
         classes = len(plan.pupils)
         return Register(
             jnp.zeros((_LONGEST_MEMORY, classes), jnp.int16), jnp.zeros(classes, jnp.int32), jnp.float32(0)
         )
+
+    def share_away(self, now: Now, people: People) -> Any:
+        return take(now.state.reopens, take(now.plan.of_person, people.id)) > now.day
 
     def respond(self, now: Now, cases: Cases) -> Register:
         register, room = now.state, take(now.plan.of_person, cases.id)
@@ -73,10 +86,8 @@ class ClassSuspension(Measure):
         due = counted >= self.cases
         obeys = now.luck(jnp.arange(len(reopens)), now.day) < self.coverage
         reopens = jnp.where(due & obeys, now.day + jnp.asarray(self.closed_days).astype(jnp.int32), reopens)
-        away = (now.plan.pupils * (reopens > now.day)).sum(dtype=jnp.float32)
-        return Register(
-            jnp.pad(recent[:-1] * ~due, ((1, 0), (0, 0))), reopens, pupil_days + away * now.active
-        )
+        register = Register(jnp.pad(recent[:-1] * ~due, ((1, 0), (0, 0))), reopens, pupil_days)
+        return register._replace(pupil_days=pupil_days + self._away(replace(now, state=register)))
 
     def contact(self, now: Now, meeting: Meeting) -> Any:
         at_school = meeting.at("kindergarten", *SCHOOLS)
@@ -88,3 +99,13 @@ class ClassSuspension(Measure):
 
     def used(self, now: Now) -> dict[str, Any]:
         return {"school_days": now.state.pupil_days}
+
+    def _away(self, now: Now) -> Array:
+        """Whole classes are quicker to count, and serve on a day with no other reason for absence."""
+
+        def by_class() -> Array:
+            return now.active * (now.plan.pupils * (now.state.reopens > now.day)).sum(dtype=jnp.float32)
+
+        if not (active := [theirs.active for _, theirs in self.earlier_reasons(now)]):
+            return by_class()
+        return jax.lax.cond(jnp.stack(active).any(), lambda: self.kept_away(now, now.plan.by_age), by_class)

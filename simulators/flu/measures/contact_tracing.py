@@ -28,9 +28,14 @@ class ContactTracing(Drug):
 
     def respond(self, now: Now, cases: Cases) -> Any:
         roster, days = now.state, self.quarantine_days if self._quarantines else self.prophylaxis_days
+        alike = [
+            theirs.state
+            for other, theirs, _ in now._others()
+            if isinstance(other, ContactTracing) and other._quarantines and self._quarantines
+        ]
         for at_home, share in ((True, self.household), (False, self.day_group)):
             traced = self.detected(cases) & (roster.enrolled < now.plan)
-            roster = roster.enrol_contacts(now, cases, traced, at_home, share, days, now.plan)
+            roster = roster.enrol_contacts(now, cases, traced, at_home, share, days, now.plan, alike)
         return roster
 
     def contact(self, now: Now, meeting: Meeting) -> Any:

@@ -20,8 +20,8 @@ class Measure:
     """Subclass as a frozen dataclass, and override only the methods that you need.
 
     All but `plan` run inside compiled code, on arrays of people: write them with `jax.numpy`. There, numeric
-    fields are traced, text is kept, and any other field is None, so put tables in the plan. Measures act
-    independently, and their factors multiply.
+    fields are traced, text is kept, and any other field is None, so put tables in the plan. The factors of
+    different measures multiply.
 
     Attributes:
         from_: the day or date on whose morning it begins; `from` in a scenario file.

@@ -37,10 +37,17 @@ class Isolation(Detection):
     at_home: Share = 1.0
 
     def respond(self, now: Now, cases: Cases) -> Any:
-        return now.state.enrol(cases.id, self.detected(cases), now.day, self.isolation_days)
+        alike = [theirs.state for other, theirs, _ in now._others() if isinstance(other, Isolation)]
+        return now.state.enrol(cases.id, self.detected(cases), now.day, self.isolation_days, alike=alike)
 
     def contact(self, now: Now, meeting: Meeting) -> Any:
-        return jnp.where(now.state.holds(meeting.source, now.day), self.at_home * meeting.at("household"), 1)
+        """Someone whom two measures isolate is isolated once, by the stricter."""
+        isolated = now.state.holds(meeting.source, now.day)
+        for other, theirs, listed_first in now._others():
+            if isinstance(other, Isolation):
+                stricter = other.at_home <= self.at_home if listed_first else other.at_home < self.at_home
+                isolated &= ~(stricter & theirs.state.holds(meeting.source, now.day))
+        return jnp.where(isolated, self.at_home * meeting.at("household"), 1)
 
     def used(self, now: Now) -> dict[str, Any]:
         return {"people_isolated": now.state.enrolled}

@@ -1,6 +1,7 @@
 """The Lunar New Year reunion (Wang et al. 2014)."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -8,17 +9,18 @@ from epiberg.data.errors import require
 from epiberg.data.flu.scenario import Share
 from epiberg.simulators.flu.gathering import Gathering, gather
 from epiberg.simulators.flu.layout import household_starts
-from epiberg.simulators.flu.measures.interface import Measure
-from epiberg.simulators.flu.measures.views import Site
+from epiberg.simulators.flu.measures.absence import Absence, Reason
+from epiberg.simulators.flu.measures.views import Now, People, Site
 
 ELDER_AGE = 65
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reunion(Measure):
+class Reunion(Absence):
     """Households with no elder each join that of a random elder, anywhere. Nobody works or goes to school.
 
-    `travelling` is the share of them that go, from `counties` if given. The rest spend the holiday at home.
+    With `counties`, only their residents take the holiday. `travelling` is the share of those households
+    that go. The rest spend the holiday at home.
     With `even`, guests are dealt out in exact proportion to elders, so no gathering is large by chance.
     """
 
@@ -28,6 +30,13 @@ class Reunion(Measure):
     def __post_init__(self) -> None:
         require(not self.ages, "households travel together, so a reunion cannot target ages.")
         require(self.days is not None or self.until is not None, "a reunion needs days or until.")
+
+    @property
+    def reason(self) -> Reason:
+        return Reason.REUNION
+
+    def share_away(self, now: Now, people: People) -> Any:
+        return now.targets(people)
 
     def plan(self, site: Site) -> Gathering:
         rng, starts = np.random.default_rng(site.seed), household_starts(site.layout.person)

@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from epiberg.data.flu.ages import years_in
 from epiberg.data.flu.scenario import Scenario
 from epiberg.simulators.flu.layout import Layout
 from epiberg.simulators.flu.measures.interface import Measure
+from epiberg.simulators.flu.measures.reunion import Reunion
 from epiberg.simulators.flu.measures.views import Site
 
 NEVER = 100_000
@@ -43,11 +45,13 @@ def check_schedule(measures: Sequence[Measure], scenario: Scenario, counties: li
         with _blaming(measure):
             timing_of(measure, scenario.start)
             _targets(measure, counties)
+    _check_reunions(measures, scenario)
 
 
 def schedule(
     measures: Sequence[Measure], scenario: Scenario, layout: Layout, counties: list[str], scale: float
 ) -> tuple[Scheduled, ...]:
+    _check_reunions(measures, scenario)
     places = layout.neighbourhoods
     residents = np.bincount(places.county, places.size[0], len(counties))
     kinds = [type(measure).__name__ for measure in measures]
@@ -56,8 +60,7 @@ def schedule(
         # By kind, not by place: the same measure then meets the same luck in two different policies.
         stream = zlib.crc32(f"{kinds[place]} {kinds[:place].count(kinds[place])}".encode()) >> 1
         timing, (ages, where) = timing_of(measure, scenario.start), _targets(measure, counties)
-        end = timing.end_day if measure.trigger else min(timing.end_day, timing.first_day + timing.length)
-        active = range(max(timing.first_day, 0), min(end, scenario.days))
+        active = possible_days(measure, scenario)
         seed = scenario.population.seed << 32 | stream
         with _blaming(measure):
             site = Site(layout, scenario.start, scenario.days, active, counties, scale, seed, ages, where)
@@ -76,6 +79,18 @@ def timing_of(measure: Measure, start: date | None) -> Timing:
     return Timing(first, end, NEVER if measure.days is None else measure.days)
 
 
+def possible_days(measure: Measure, scenario: Scenario) -> range:
+    """The run's days on which it could act."""
+    first, end, length = timing_of(measure, scenario.start)
+    end = end if measure.trigger and length else min(end, first + length)
+    return range(max(first, 0), min(end, scenario.days))
+
+
+def can_coincide(one: Measure, other: Measure, scenario: Scenario) -> bool:
+    ours, theirs = possible_days(one, scenario), possible_days(other, scenario)
+    return max(ours.start, theirs.start) < min(ours.stop, theirs.stop)
+
+
 def day_number(when: int | date, start: date | None) -> int:
     if not isinstance(when, date):
         return when
@@ -83,6 +98,17 @@ def day_number(when: int | date, start: date | None) -> int:
         raise InputError(f"{when} is a date, so the scenario needs one too: add start = YYYY-MM-DD.")
     require(abs((when - start).days) <= 10_000, f"{when} is decades from the start, {start}. Is it mistyped?")
     return (when - start).days
+
+
+def _check_reunions(measures: Sequence[Measure], scenario: Scenario) -> None:
+    """One reunion is held at a time, so the one that takes precedence must include the other's people."""
+    local = [measure for measure in measures if isinstance(measure, Reunion) and measure.counties]
+    for first, second in combinations(local, 2):
+        require(
+            set(second.counties) <= set(first.counties) or not can_coincide(first, second, scenario),
+            f"measures.{first.name} and measures.{second.name} are reunions of different counties that can "
+            "fall on the same day. For the days that they share, give one reunion with all those counties.",
+        )
 
 
 def _targets(measure: Measure, counties: list[str]) -> tuple[np.ndarray | None, np.ndarray | None]:

@@ -1,23 +1,31 @@
 """Schools close, or break for holidays. Their pupils meet more people at home and nearby."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from msgspec import Meta
 
 from epiberg.data.flu.scenario import Share
-from epiberg.simulators.flu.layout import DAY_GROUPS, day_kind_of
-from epiberg.simulators.flu.measures.interface import Measure
-from epiberg.simulators.flu.measures.views import Meeting, Now, Site
+from epiberg.simulators.flu.layout import DAY_GROUPS, WORK_GROUP, age_of, day_kind_of
+from epiberg.simulators.flu.measures.absence import Absence, Pupils, Reason
+from epiberg.simulators.flu.measures.views import Meeting, Now, People, Site
 
 Factor = Annotated[float, Meta(ge=0, le=5)]
 School = Literal["play_group", "kindergarten", "elementary_school", "middle_school", "high_school"]
 
 
+class Tally(NamedTuple):
+    """The pupils who are away for this reason alone: today, and summed over the days."""
+
+    today: Array
+    pupil_days: Array
+
+
 @dataclass(frozen=True, kw_only=True)
-class SchoolClosure(Measure):
+class SchoolClosure(Absence):
     """`coverage` is the share of pupils who stay away. A `holiday` costs no school days.
 
     `at_home` and `nearby` multiply their contact in the household, and in the cluster, neighbourhood and
@@ -30,22 +38,50 @@ class SchoolClosure(Measure):
     nearby: Factor = 1.25
     holiday: bool = False
 
-    def plan(self, site: Site) -> Any:
-        if self.holiday:
-            return 0.0
-        closed = np.isin([*DAY_GROUPS, "at home"], self.schools)
-        return float(np.count_nonzero(site.targeted & closed[day_kind_of(site.layout.person)]))
+    @property
+    def reason(self) -> Reason:
+        return Reason.HOLIDAY if self.holiday else Reason.CLOSURE
+
+    def plan(self, site: Site) -> Pupils:
+        layout = site.layout
+        pupils = np.flatnonzero(day_kind_of(layout.person) < WORK_GROUP)
+        person, county = layout.person[pupils], layout.neighbourhoods.county[layout.home[pupils]]
+        return Pupils.grouped(pupils, (county * 128 + age_of(person)) * WORK_GROUP + day_kind_of(person))
+
+    def start(self, people: int, plan: Pupils) -> Tally:
+        return Tally(jnp.float32(0), jnp.float32(0))
+
+    def share_away(self, now: Now, people: People) -> Any:
+        return self.coverage * (people.attends(*self.schools) & now.targets(people))
+
+    def morning(self, now: Now) -> Tally:
+        today = self.kept_away(now, now.plan)
+        return Tally(today, now.state.pupil_days + today)
 
     def contact(self, now: Now, meeting: Meeting) -> Any:
-        source, target = (
-            people.attends(*self.schools) & now.covers(people, self.coverage)
-            for people in (meeting.source, meeting.target)
-        )
+        changed = _either_away(self, now, meeting)
+        for other, theirs in self.earlier_reasons(now):
+            changed &= ~(theirs.active & _either_away(other, theirs, meeting))
         elsewhere = jnp.where(meeting.at("household"), self.at_home, self.nearby)
-        return jnp.where(source | target, elsewhere * ~meeting.at(*DAY_GROUPS), 1)
+        return jnp.where(changed, elsewhere * ~meeting.at(*DAY_GROUPS), 1)
 
     def ceiling(self, now: Now) -> Any:
-        return jnp.maximum(jnp.maximum(self.at_home, self.nearby) * (self.coverage > 0), 1)
+        """Ceilings multiply, but one closure at most changes a meeting: together they come to the highest."""
+        own, earlier = self._highest(now), jnp.float32(1)
+        for other, theirs in self.earlier_reasons(now):
+            if isinstance(other, SchoolClosure):
+                earlier = jnp.maximum(earlier, other._highest(theirs))
+        return jnp.where(own > earlier, own / earlier, 1)
 
     def used(self, now: Now) -> dict[str, Any]:
-        return {"school_days": now.plan * self.coverage * now.days_active}
+        return {"school_days": now.state.pupil_days * (not self.holiday)}
+
+    def _highest(self, now: Now) -> Any:
+        return jnp.maximum(self.at_home, self.nearby) * (now.state.today > 0)
+
+
+def _either_away(measure: Absence, now: Now, meeting: Meeting) -> Array:
+    source, target = (
+        now.luck(people.id) < measure.share_away(now, people) for people in (meeting.source, meeting.target)
+    )
+    return source | target

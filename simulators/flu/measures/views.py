@@ -1,5 +1,6 @@
 """What a measure is shown. Properties are read on demand, so one that is not used costs nothing."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -119,6 +120,7 @@ class Now:
     Attributes:
         began: its first day, which may be before day 0; far in the future until it is triggered.
         ends: the day after its last.
+        _others: gives each other measure, its own view of today, and whether it is listed before this one.
     """
 
     day: Array
@@ -129,6 +131,8 @@ class Now:
     _draws: Draws
     _ages: Array | None
     _counties: Array | None
+    _layout: Layout
+    _others: Callable[[], list[tuple[Any, "Now", bool]]]
 
     @property
     def active(self) -> Array:
@@ -140,12 +144,8 @@ class Now:
         return jnp.maximum(jnp.minimum(self.day + 1, self.ends) - jnp.maximum(self.began, 0), 0)
 
     def targets(self, people: People) -> Array:
-        chosen = jnp.ones(people.id.shape, bool)
-        if self._ages is not None:
-            chosen &= take(self._ages, people.age)
-        if self._counties is not None:
-            chosen &= take(self._counties, people.county)
-        return chosen
+        chosen = self._in_counties(people)
+        return chosen if self._ages is None else chosen & take(self._ages, people.age)
 
     def luck(self, who: Array, nth: Any = 0) -> Array:
         """Uniform on (0, 1), and fixed for the run. Pass the day as `nth` to draw afresh each day."""
@@ -154,6 +154,11 @@ class Now:
     def covers(self, people: People, share: Any) -> Array:
         """A fixed random share of the people whom the measure targets."""
         return self.targets(people) & (self.luck(people.id) < share)
+
+    def _in_counties(self, people: People) -> Array:
+        if self._counties is None:
+            return jnp.ones(people.id.shape, bool)
+        return take(self._counties, people.county)
 
 
 def _among(index: Array, names: tuple[str, ...], choices: tuple[str, ...]) -> Array:
