@@ -5,6 +5,7 @@ import sys
 import time
 from contextlib import closing, suppress
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -64,10 +65,10 @@ def test_the_likelihood_is_that_of_negative_binomial_noise_on_an_autocorrelated_
     counts, rng = np.array([30, 41, 77, 120, 66, 38]), np.random.default_rng(0)
     plan = plan_for(weekly(counts), population=1e6)
     simulated = np.array([5, 20, 50, 80, 50, 10.0])
-    ours, exact = [], []
+    ours, exact, log_density = [], [], jax.jit(type(plan.observation).log_density)
     for own in rng.normal([0, 0, 0, 1.5, 0, 0], [0.1, 0.7, 1, 0.5, 0, 0.2], (8, 6)):
         with fitting_context():
-            ours.append(plan.observation.log_density(own, np.log1p(simulated / 1e6 / FEW), np.zeros((6, 6))))
+            ours.append(log_density(plan.observation, own, np.log1p(simulated / 1e6 / FEW), np.zeros((6, 6))))
             m, background, sd, rho, noise, _, _ = (
                 float(np.squeeze(v)) for v in plan.observation.settings(own)
             )
@@ -82,11 +83,25 @@ def test_the_likelihood_is_that_of_negative_binomial_noise_on_an_autocorrelated_
     assert np.ptp(exact) > 3 and np.abs(gaps).max() < 0.3
 
 
-def test_all_visits_adjust_for_a_holiday():
-    opening = plan_for(
-        weekly([50] * 9, all_visits=[1000] * 4 + [400] + [1000] * 4), forecast=1
-    ).observation.opening
-    assert_allclose(opening.ravel(), [1, 1, 1, 1, 0.4, 1, 1, 1, 1, 1])
+def test_all_visits_adjust_for_a_holiday_and_not_for_the_influenza_among_them():
+    clinics, influenza = (
+        np.array([1, 1, 1, 1, 1, 1, 0.4, 1, 1]),
+        np.array([10, 20, 90, 300, 90, 50, 50, 20, 10]),
+    )
+    visits = weekly(clinics * influenza, all_visits=clinics * (1000 + influenza))
+    assert_allclose(plan_for(visits, forecast=1).observation.opening.ravel(), [*clinics, 1])
+
+
+def test_more_visits_than_people_are_refused_in_the_whole_and_in_a_group():
+    with pytest.raises(InputError, match="263,190 visits, which is more than the 20,000 people"):
+        plan_for(VISITS, population=20_000)
+    split = pd.concat([weekly([50] * 9, age_band="0-64"), weekly([50] * 8 + [200], age_band="65+")])
+    with pytest.raises(InputError, match=r"200 visits in the group 65\+, which is more than the 107 people"):
+        plan_for(split, population=1000)
+    visits = read_visits(weekly([500] * 9))
+    with fitting_context():
+        make_plan(visits, open_world(None, 20_000, None)[0], Choices(confirm=0, population=1000))
+    assert "4.5 visits for each person" in visits.origin.warnings[-1]
 
 
 def test_taiwans_weeks_are_the_publishers(reference):
@@ -123,6 +138,7 @@ def test_one_county_is_matched_to_its_own_people():
         ({"disease.transmisibility": "uniform:low=0.1,high=0.2"}, "Did you mean 'disease.transmissibility'"),
         ({"disease.symptomatic": "normal:mean=0.6,sd=0.3"}, "whose prior reaches -0.51"),
         ({"measures.masks.coverage": "beta:a=1,b=1"}, "name of a measure"),
+        ({"disease.transmissibility": "uniform:low=0.1,high=0.2"}, "Nobody would be infected"),
         ({"days": "uniform:low=10,high=20"}, "cannot vary"),
         ({"contacts.preset": "uniform:low=0,high=1"}, "Expected text"),
         ({PREFIX + "persistence": "lognormal:median=1,sdlog=1"}, "between 0 and 1"),

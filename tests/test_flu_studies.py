@@ -10,11 +10,13 @@ import epiberg
 from epiberg import InputError, flu
 from epiberg.data.flu.scenario_files import BUNDLED
 from epiberg.inference.runtime import fitting_context
-from epiberg.simulators.flu.seir import Seir, seir_by_day
+from epiberg.models.flu.homogeneous import _seir_by_day
+from epiberg.reports.stories import story_of
+from epiberg.simulators.flu.seir import Seir
 
-BASE = """days = 120
+BASE = """days = 50
 [population]
-people = 30_000
+people = 40_000
 [outcomes]
 deaths = { "0-4" = 0, "5-18" = 0, "19-29" = 0, "30-64" = 0, "65+" = 0.01 }
 """
@@ -78,12 +80,48 @@ def test_extending_changes_a_named_measure_and_keeps_the_rest():
 
 def test_the_seir_grows_at_its_rate_and_ends_at_the_final_size():
     with fitting_context():
-        infections = np.array(seir_by_day(Seir(0.1, 1.2, 4.1, 1e-8, 1.0, 0.0, np.ones(500)))[0])
+        infections = np.array(_seir_by_day(Seir(0.1, 1.2, 4.1, 1e-8, 1.0, 0.0, np.ones(500)))[0])
     r0 = (1 + 0.1 * 1.2) * (1 + 0.1 * 4.1)
     assert np.log(infections[41] / infections[40]) == pytest.approx(0.1, rel=1e-3)
     assert infections.sum() == pytest.approx(
         optimize.brentq(lambda z: 1 - np.exp(-r0 * z) - z, 0.01, 1), rel=1e-5
     )
+
+
+def euler_lotka_rate(world):
+    """The growth rate of a branching process with the world's ages and stages, and no depletion."""
+    given = world.parameters
+    strength = given.symptomatic + (1 - given.symptomatic) * given.asymptomatic_infectiousness
+    daily = given.transmissibility * strength * (world.town.contacts * given.contact).sum(axis=0)
+    daily /= world.town.residents.sum(axis=1)[:, None] / world.people
+    stages = given.stages
+
+    def growth(rate):
+        waiting = stages.incubation_chances @ np.exp(-rate * stages.latent)
+        spreading = stages.infectious_chances @ -np.expm1(-rate * stages.infectious) / rate
+        return np.linalg.eigvals(daily).real.max() * waiting * spreading - 1
+
+    return optimize.brentq(growth, -2, -1e-6)
+
+
+def test_a_dwindling_infection_has_a_negative_rate_or_none():
+    def simulator(transmissibility):
+        return flu.Simulator({"disease": {"transmissibility": transmissibility}}, people=40_000, days=50)
+
+    weak, none = simulator(0.02), simulator(0)
+    fit = weak.r0(16)
+    assert scalar(fit, "growth_rate").mean == pytest.approx(euler_lotka_rate(weak._world), rel=0.2)
+    assert "halve every 2." in story_of(fit._saved).answer()
+    assert "too few to give a growth rate" in story_of(none.r0(2)._saved).answer()
+    for each, message in ((simulator(0.015), "a faster fall than any SEIR"), (none, "too few")):
+        with pytest.raises(InputError, match=message):
+            each.seir(2)
+
+
+def test_the_seir_has_no_counties():
+    reunion = {"kind": "reunion", "days": 5, "counties": ["Penghu County"]}
+    with pytest.raises(InputError, match="whole country"):
+        flu.Simulator({"measures": [reunion]}, people=10_000).seir()
 
 
 @pytest.mark.slow

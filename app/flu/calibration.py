@@ -18,7 +18,7 @@ from epiberg.inference.settings import Progress, Sampling, silent
 from epiberg.inference.workers import Workers
 from epiberg.models.flu.calibration.analysis import calibrate_to_visits
 from epiberg.models.flu.calibration.plan import USUAL_PEOPLE, Choices, make_plan
-from epiberg.models.flu.calibration.what_if import stated_values
+from epiberg.models.flu.calibration.restated import describe_statements
 
 
 def calibrate(
@@ -60,7 +60,7 @@ def calibrate(
     began = time.perf_counter()
     sampling = Sampling(seed, chains, warmup, draws, progress or silent, sampler)
     data = read_visits(visits, reading)
-    world, source = open_world(scenario, people, None, usual_people=USUAL_PEOPLE)
+    world, source = open_world(scenario, people, None, usual_people=USUAL_PEOPLE, calibrating=True)
     choices = Choices(from_, until, forecast, by, population, confirm)
     with fitting_context():
         plan = make_plan(data, world, choices)
@@ -69,7 +69,7 @@ def calibrate(
             ledger = Ledger(budget, workers, sampling, Path(resume) if resume else None)
             result = calibrate_to_visits(plan, method, ledger, sampling)
     world = plan.weekly.world
-    result.details["stated_values"] = stated_values(world, list(plan.priors))
+    result.details |= describe_statements(world, list(plan.priors))
     data.origin.notes += [*plan.groups.notes, f"The scenario is {source.name}.", *source.notes]
     if not (scenario or population or data.counties):
         data.origin.warnings.append(

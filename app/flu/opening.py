@@ -28,6 +28,7 @@ def open_world(
     days: int | None,
     posterior: PosteriorSource = None,
     usual_people: int = MOST_PEOPLE,
+    calibrating: bool = False,
 ) -> tuple[World, Origin]:
     """With a posterior and no scenario, the scenario is the one that was calibrated."""
     fit = posterior if posterior is None or isinstance(posterior, Fit) else load(posterior)
@@ -35,13 +36,13 @@ def open_world(
         require(
             fit.record["model"] == "FluCalibration", "--posterior must be the results of `flu calibrate`."
         )
-        source = fit.record["options"]["scenario"] if source is None else source
-    scenario, origin = read_scenario(source, days)
+    as_calibrated = fit.record["options"]["scenario"] if fit and source is None else None
+    scenario, origin, written = read_scenario(as_calibrated or source, days, calibrating or bool(fit))
     try:
-        world = make_world(scenario, people, usual_people)
+        world = replace(make_world(scenario, people, usual_people), written=() if as_calibrated else written)
         if fit:
             world = over_posterior(world, fit.record, fit.tree["posterior"].to_dataset())
-        return world.check(), replace(origin, notes=list(world.regions.notes))
+        return world.check(), replace(origin, notes=[*world.regions.notes, *origin.notes])
     except InputError as error:
         raise InputError(f"{origin.name}: {error}") from None
 

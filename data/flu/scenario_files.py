@@ -6,13 +6,16 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
 from epiberg.data.errors import InputError, require, require_choice
+from epiberg.data.flu.extending import extended
+from epiberg.data.flu.rescaling import for_the_childs_people
 from epiberg.data.flu.scenario import Scenario
 from epiberg.data.flu.scenario_rules import as_scenario
+from epiberg.data.flu.written import Written, written_in
 from epiberg.data.sources import Origin, read_text
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | None
@@ -21,18 +24,29 @@ _TABLES = ("regions", "ages", "flows", "series")
 _MOST_EXTENDED = 20
 
 
-def read_scenario(source: ScenarioSource, days: int | None = None) -> tuple[Scenario, Origin]:
-    """From a TOML file, a bundled scenario's name, or a mapping. Paths in a file are relative to it."""
-    keys, origin = _read_keys(source, Path(), 0)
+class Stated(NamedTuple):
+    scenario: Scenario
+    origin: Origin
+    written: Written
+
+
+def read_scenario(source: ScenarioSource, days: int | None = None, seeds_scale: bool = False) -> Stated:
+    """From a TOML file, a bundled scenario's name, or a mapping. Paths in a file are relative to it.
+
+    With `seeds_scale`, inherited seeding follows a change of scale whatever `seeding.scaled` says.
+    """
+    keys, origin, written = _read_keys(source, Path(), 0, seeds_scale)
     try:
         scenario = as_scenario(keys | ({} if days is None else {"days": days}))
     except InputError as error:
         raise InputError(f"{origin.name}: {error}") from None
     origin.sha256 = origin.sha256 or hashlib.sha256(msgspec.json.encode(scenario, enc_hook=str)).hexdigest()
-    return scenario, origin
+    return Stated(scenario, origin, written)
 
 
-def _read_keys(source: ScenarioSource, folder: Path, depth: int) -> tuple[dict[str, Any], Origin]:
+def _read_keys(
+    source: ScenarioSource, folder: Path, depth: int, seeds_scale: bool
+) -> tuple[dict[str, Any], Origin, Written]:
     if source is None or isinstance(source, Mapping):
         keys, origin = dict(source or {}), Origin("the scenario" if source else "the default scenario", "")
     else:
@@ -52,13 +66,19 @@ def _read_keys(source: ScenarioSource, folder: Path, depth: int) -> tuple[dict[s
         f"{origin.name}: write [[measures]], with two brackets.",
     )
     keys = {key: _with_full_paths(value, folder) for key, value in keys.items()}
-    if (parent := keys.pop("extends", None)) is not None:
-        require(
-            isinstance(parent, str | os.PathLike), f"{origin.name}: extends is a scenario's file or name."
-        )
-        require(depth < _MOST_EXTENDED, f"{origin.name}: these scenarios extend each other in a circle.")
-        keys = _extended(_read_keys(parent, folder, depth + 1)[0], keys)
-    return keys, origin
+    origin.notes = []
+    if (parent := keys.pop("extends", None)) is None:
+        return keys, origin, (written_in(keys, keys, 0),)
+    require(isinstance(parent, str | os.PathLike), f"{origin.name}: extends is a scenario's file or name.")
+    require(depth < _MOST_EXTENDED, f"{origin.name}: these scenarios extend each other in a circle.")
+    inherited, earlier, written = _read_keys(parent, folder, depth + 1, seeds_scale)
+    try:
+        inherited, notes = for_the_childs_people(inherited, keys, seeds_scale)
+        merged = extended(inherited, keys)
+    except InputError as error:
+        raise InputError(f"{origin.name}: {error}") from None
+    origin.notes = earlier.notes + notes
+    return merged, origin, (*written, written_in(keys, merged, len(inherited.get("measures", []))))
 
 
 def _with_full_paths(value: Any, folder: Path) -> Any:
@@ -72,24 +92,3 @@ def _with_full_paths(value: Any, folder: Path) -> Any:
         else item
         for key, item in value.items()
     }
-
-
-def _extended(parent: Mapping[str, Any], child: Mapping[str, Any]) -> dict[str, Any]:
-    """Keys replace the parent's. Measures are added to its own, or change the one of the same `name`."""
-    merged = {key: value for key, value in parent.items() if key != "description"}
-    if child.keys() & (either := {"r0", "transmissibility"}):
-        merged = {key: value for key, value in merged.items() if key not in either}
-    for key, value in child.items():
-        if key == "measures":
-            merged[key] = measures = list(parent.get(key, []))
-            names = [old.get("name") if isinstance(old, Mapping) else None for old in measures]
-            for new in value:
-                if isinstance(new, Mapping) and new.get("name") and new["name"] in names:
-                    measures[names.index(new["name"])] = measures[names.index(new["name"])] | dict(new)
-                else:
-                    measures.append(new)
-        elif isinstance(value, Mapping) and isinstance(parent.get(key), Mapping):
-            merged[key] = _extended(parent[key], value)
-        else:
-            merged[key] = value
-    return merged

@@ -10,7 +10,7 @@ from scipy import optimize
 from epiberg.data.errors import require_choice
 from epiberg.data.flu.scenario_rules import as_scenario
 from epiberg.models.estimates import point_estimate
-from epiberg.models.flu.growth import r0_by_setting
+from epiberg.models.flu.growth import measure_growth, r0_by_setting
 from epiberg.models.flu.homogeneous import growth_rate_of, homogeneous_curves
 from epiberg.models.flu.replicates import Replication, describe_runs
 from epiberg.models.flu.world import World, make_world
@@ -92,7 +92,7 @@ def _reunion(bench: Bench) -> Iterator[Figure]:
         case: str, first: int, ours: xr.DataArray, usual: xr.DataArray, published: bool = True
     ) -> Iterator[Figure]:
         for day, theirs in enumerate(_REUNION_RATIOS):
-            ratio = ours[..., first + day] / usual[..., first + day].clip(1e-9)
+            ratio = ours[..., first + day] / usual[..., first + day].where(lambda cases: cases > 0)
             yield Figure(
                 "ratio_of_new_cases", f"{case}, day {day + 1}", ratio, theirs if published else np.nan
             )
@@ -116,7 +116,7 @@ def _reunion(bench: Bench) -> Iterator[Figure]:
             ):
                 yield Figure("ratio_of_contacts", f"{case}, {setting}", ratio, published)
 
-    growth_rate = growth_rate_of(world(None), bench.replication)
+    growth_rate = growth_rate_of(world(None), measure_growth(world(None), bench.replication))
     for contact in (3, 6):
         seir, ordinary = (
             homogeneous_curves(world(90), growth_rate, factor)["symptomatic"] for factor in (contact, 1)

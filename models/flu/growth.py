@@ -1,6 +1,7 @@
 """A scenario's R_0, with the early growth rate beside it. Both leave out its measures and its immunity."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -18,44 +19,80 @@ from epiberg.simulators.flu.reproduction import infections_by_setting
 GROWTH_DAYS = 35
 SEEDED_SHARE = 1e-4
 LEAST_SEEDS = 20
+MORE_SEEDS, LEAST_GAIN = 4, 1.5
 UNSATURATED_SHARE = 0.02
+ENOUGH_INFECTIONS, FEW_INFECTIONS, LEAST_INFECTIONS = 50, 10, 3
+SHORTEST_DECLINE = 12
 
 
 def r0_by_setting(world: World) -> np.ndarray:
     return infections_by_setting(world.town.contacts, replace(world, measures=()).parameters)
 
 
+class _Early(NamedTuple):
+    """Infections that were not seeded, and the end of the days over which their growth is measured."""
+
+    infections: xr.DataArray
+    end: int
+
+    @property
+    def length(self) -> int:
+        """Of each of two windows, which leave out a first third in which the seeds' ages matter."""
+        return self.end // 3
+
+    @property
+    def counts(self) -> np.ndarray:
+        """Shaped (window, replicate)."""
+        daily, lasts = self.infections.to_numpy(), (self.end - self.length, self.end)
+        return np.array([daily[:, last - self.length : last].sum(axis=1) for last in lasts])
+
+    @property
+    def fewest(self) -> float:
+        return self.counts.mean(axis=1).min()
+
+
 def measure_growth(world: World, replication: Replication) -> Result:
+    """There is no `growth_rate` among the estimates if infections die out too fast to give one."""
     require(not world.posterior, "R0 and growth are for one set of values. A calibration gives its own r0.")
     people, had_measures = world.people, bool(world.measures)
     world = replace(world, measures=()).changed(
-        start=None,
-        days=GROWTH_DAYS,
-        seeding=Seeding(infections=round(max(LEAST_SEEDS, SEEDED_SHARE * people))),
-        disease=structs.replace(world.scenario.disease, immune={}),
+        start=None, days=GROWTH_DAYS, disease=structs.replace(world.scenario.disease, immune={})
     )
     by_setting = xr.DataArray(r0_by_setting(world), {"setting": list(SETTINGS)})
-    infections = replication.run(world)["infections_by_setting"].drop_sel(setting="seeded").sum("setting")
-    daily = infections.to_numpy()
-
-    # The later two thirds of the time before depletion: by then the seeds' ages no longer matter.
-    end = int(
-        np.clip(np.searchsorted(daily.mean(axis=0).cumsum(), UNSATURATED_SHARE * people), 6, GROWTH_DAYS)
-    )
-    length = end // 3
-    earlier, later = (daily[:, last - length : last].sum(axis=1) + 0.5 for last in (end - length, end))
-    runs = xr.Dataset(
-        {"infections": infections, "growth_rate": ("replicate", np.log(later / earlier) / length)}
-    )
+    early = _early_infections(world, replication)
+    (earlier, later), end, length = early.counts + 0.5, early.end, early.length
+    measured = early.fewest >= LEAST_INFECTIONS
+    rates = np.where(measured, np.log(later / earlier) / length, np.nan)
+    runs = xr.Dataset({"infections": early.infections, "growth_rate": ("replicate", rates)})
     tables = [
         point_estimate("r0", None, by_setting.sum()),
         point_estimate("r0_by_setting", by_setting, by_setting),
-        point_estimate("transmissibility", None, world.parameters.transmissibility),
+        point_estimate("transmissibility", None, world.transmissibility),
         describe_runs(runs),
     ]
     details = {"people": people, "growth_days": [end - 2 * length, end - 1]}
     warnings = ["There were too few infections to measure the growth rate well. Raise --people."] * bool(
-        earlier.mean() < 50
+        early.fewest < ENOUGH_INFECTIONS
     )
     warnings += ["R0 and the growth rate are those without the scenario's measures."] * had_measures
     return replication.result({"simulation": runs}, tables, warnings, details)
+
+
+def _early_infections(world: World, replication: Replication) -> _Early:
+    """Infections that dwindle leave nothing to count late on, so they get more seeds and earlier days."""
+    most = UNSATURATED_SHARE * world.people
+    seeds = max(LEAST_SEEDS, SEEDED_SHARE * world.people)
+    while True:
+        runs = replication.run(world.changed(seeding=Seeding(infections=round(seeds))))
+        infections = runs["infections_by_setting"].drop_sel(setting="seeded").sum("setting")
+        so_far = infections.to_numpy().mean(axis=0).cumsum()
+        early = _Early(infections, int(np.clip(np.searchsorted(so_far, most), 6, GROWTH_DAYS)))
+        # A run that all but dies out drags the mean of the rates down, even where the epidemic grows.
+        thin = early.fewest < ENOUGH_INFECTIONS or np.quantile(early.counts.min(axis=0), 0.1) < FEW_INFECTIONS
+        more = min(MORE_SEEDS, most / max(seeds, so_far[-1]))
+        if not thin or more < LEAST_GAIN:
+            break
+        seeds *= more
+    while early.end > SHORTEST_DECLINE and early.counts[1].mean() < FEW_INFECTIONS:
+        early = early._replace(end=early.end - 1)
+    return early

@@ -1,5 +1,7 @@
 """The agents beside a homogeneous SEIR model with the same early growth."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -7,8 +9,10 @@ from epiberg.data.errors import require
 from epiberg.inference.compiling import RUN_ONCE, compiled
 from epiberg.inference.runtime import fitting_context
 from epiberg.models.estimates import point_estimate
-from epiberg.models.flu.growth import measure_growth
-from epiberg.models.flu.replicates import Replication, describe_runs, doubts_about
+from epiberg.models.flu.doubts import doubts_about
+from epiberg.models.flu.ending import ending_of
+from epiberg.models.flu.growth import measure_growth, r0_by_setting
+from epiberg.models.flu.replicates import Replication, describe_runs
 from epiberg.models.flu.runs import describe_world
 from epiberg.models.flu.world import World
 from epiberg.models.result import Result
@@ -20,8 +24,25 @@ USUAL_REUNION_CONTACT = 4.5
 _seir_by_day = compiled(options=RUN_ONCE)(seir_by_day)
 
 
-def growth_rate_of(world: World, replication: Replication) -> float:
-    return float(measure_growth(world, replication).groups["simulation"]["growth_rate"].mean())
+def growth_rate_of(world: World, growth: Result) -> float:
+    """One that an SEIR model can have: with no transmission at all, it falls as its longer stage ends."""
+    rate = float(growth.groups["simulation"]["growth_rate"].mean())
+    require(
+        rate > -1 / max(_mean_stages(world)),
+        f"With an R0 of {r0_by_setting(world).sum():.2f}, early infections "
+        + (
+            "are too few to give a growth rate for the SEIR model to match."
+            if np.isnan(rate)
+            else f"change at {rate:.2f} a day, a faster fall than any SEIR model with these stages can match."
+        )
+        + " Raise disease.transmissibility.",
+    )
+    return rate
+
+
+def _mean_stages(world: World) -> tuple[float, float]:
+    stages = world.parameters.stages
+    return stages.latent @ stages.incubation_chances, stages.infectious @ stages.infectious_chances
 
 
 def homogeneous_curves(world: World, growth_rate: float, reunion_contact: float) -> xr.Dataset:
@@ -33,12 +54,8 @@ def homogeneous_curves(world: World, growth_rate: float, reunion_contact: float)
     for measure in world.measures:
         first, end, length = timing_of(measure, world.scenario.start)
         contact[max(first, 0) : max(min(end, first + length), 0)] = reunion_contact
-    stages, by_age = given.stages, world.town.residents.sum(axis=1) / world.people
-    latent, infectious = (
-        stages.latent @ stages.incubation_chances,
-        stages.infectious @ stages.infectious_chances,
-    )
-    seeds, imports = given.infections / world.people, given.imports_per_day / world.people
+    (latent, infectious), by_age = _mean_stages(world), world.town.residents.sum(axis=1) / world.people
+    seeds, imports = round(given.infections) / world.people, given.imports_per_day / world.people
     with fitting_context():
         infected, turned = (
             np.array(
@@ -60,11 +77,12 @@ def beside_seir(world: World, replication: Replication, reunion_contact: float |
     require(0 <= reunion_contact <= 100, f"--reunion-contact must be from 0 to 100, not {reunion_contact:g}.")
     for measure in world.measures:
         require(
-            isinstance(measure, Reunion) and not measure.trigger,
-            f"The SEIR model has no counterpart of measures.{measure.name}: only of a reunion on fixed "
-            "days. Remove it.",
+            isinstance(measure, Reunion) and not measure.trigger and not measure.counties,
+            f"The SEIR model has no counterpart of measures.{measure.name}: only of a reunion of the whole "
+            "country on fixed days. Remove it.",
         )
-    growth_rate = growth_rate_of(world, replication)
+    growth = measure_growth(replace(world, measures=()), replication)
+    growth_rate = growth_rate_of(world, growth)
     seir, runs = homogeneous_curves(world, growth_rate, reunion_contact), replication.run(world)
     agents = runs[list(seir)].sum(("age", "county"))
     agents["attack_rate"] = agents["infections"].sum("time") / world.people
@@ -75,6 +93,7 @@ def beside_seir(world: World, replication: Replication, reunion_contact: float |
         point_estimate("growth_rate", None, growth_rate),
     ]
     details = describe_world(world) | {"reunion_contact": reunion_contact}
-    return replication.result(
-        {"simulation": agents, "seir": seir}, tables, doubts_about(runs, world), details
-    )
+    warnings = growth.warnings + doubts_about(runs, world)
+    if ending_of(seir["infections"].to_numpy()[None]).unfinished:
+        warnings.append("The SEIR's epidemic has not ended, so its total is not final. Raise --days.")
+    return replication.result({"simulation": agents, "seir": seir}, tables, warnings, details)

@@ -22,7 +22,6 @@ from epiberg.simulators.flu.parameters import SETTINGS
 
 _SIMULATED = Diagnostics(True, "A simulation needs no convergence check. Replicates show its randomness.")
 CURVES = ("infections", "symptomatic", "visits")
-FIZZLED_BELOW = 0.01
 
 
 @dataclass(frozen=True)
@@ -41,8 +40,7 @@ class Replication:
     def run(self, world: World, stage: str = "Simulating") -> xr.Dataset:
         """Daily counts by age and county, infections by setting, and what each measure used."""
         require_room_for_counts(self.replicates * world.shape.days * len(AGE_BANDS) * world.shape.counties)
-        draws = world.posterior.values if world.posterior else [{}]
-        runs = [Run(self.sampling.seed, r, draws[r % len(draws)]) for r in range(self.replicates)]
+        runs = [Run(self.sampling.seed, r, world.draw(r)) for r in range(self.replicates)]
         finished = dict(
             self.workers.each(
                 do_run,
@@ -105,28 +103,3 @@ def severe_outcomes(runs: xr.Dataset, outcomes: Outcomes) -> dict[str, xr.DataAr
 def spending(runs: xr.Dataset) -> xr.Dataset:
     """Each item, by replicate and measure; NaN for a measure that has no such item."""
     return runs["used"].to_dataset("item") if "used" in runs else xr.Dataset()
-
-
-def doubts_about(runs: xr.Dataset, world: World) -> list[str]:
-    daily = runs["infections"].sum(("age", "county")).to_numpy()
-    large = daily.sum(axis=1) > FIZZLED_BELOW * world.people
-    warnings = list(world.posterior.notes) if world.posterior else []
-    if large.any() and not large.all():
-        warnings.append(
-            f"{(~large).sum()} of the {len(large)} runs infected under 1 % of people. The summaries mix "
-            "those with the large epidemics, so the mean describes neither."
-        )
-    if (daily[:, -7:].mean(axis=1) > np.maximum(0.1 * daily.max(axis=1), 1)).mean() >= 0.5:
-        warnings.append(
-            "The epidemic is still going on the last day, so its totals are not final. Raise --days."
-        )
-    if world.measures:
-        idle = runs["measure"][runs["used"].sel(item="days_active").max("replicate") == 0].to_numpy()
-        warnings += [f"These measures were never active in the days simulated: {', '.join(idle)}."] * bool(
-            len(idle)
-        )
-        warnings += [
-            "A reservoir is a tail that follows the case who left it, so a measure acts on it as on that "
-            "case: isolating or treating someone also removes what they left before. Effects are overstated."
-        ] * (world.scenario.reservoirs is not None)
-    return warnings

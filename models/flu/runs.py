@@ -4,11 +4,11 @@ from typing import Any
 
 import xarray as xr
 
+from epiberg.models.flu.doubts import doubts_about, lifted_late
 from epiberg.models.flu.replicates import (
     CURVES,
     Replication,
     describe_runs,
-    doubts_about,
     severe_outcomes,
     spending,
 )
@@ -41,7 +41,7 @@ def run_scenario(world: World, replication: Replication) -> Result:
         {"simulation": runs, "constant_data": residents.to_dataset(name="residents")},
         tables,
         doubts_about(runs, world),
-        describe_world(world),
+        describe_world(world) | {"lifted_late": lifted_late(runs, world)},
     )
 
 
@@ -50,7 +50,7 @@ def describe_world(world: World) -> dict[str, Any]:
         "people": world.people,
         "full_size": world.full_size,
         "supply_scale": world.scale,
-        "transmissibility": world.parameters.transmissibility,
-        "drawn_keys": list(world.posterior.values[0]) if world.posterior else None,
+        "transmissibility": world.transmissibility,
+        "drawn_keys": world.drawn_keys if world.posterior else None,
         "measures": [measure.name for measure in world.measures],
     }

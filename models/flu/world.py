@@ -11,6 +11,7 @@ from msgspec import structs
 from epiberg.data.errors import require
 from epiberg.data.flu.regions import Regions, read_regions
 from epiberg.data.flu.scenario import FEWEST_PEOPLE, Scenario
+from epiberg.data.flu.written import Written
 from epiberg.models.flu.keys import with_values
 from epiberg.models.flu.memory import MOST_PEOPLE, require_room
 from epiberg.models.flu.town import Town, town_of
@@ -32,6 +33,13 @@ class Posterior(NamedTuple):
     notes: list[str]
 
 
+class Virus(NamedTuple):
+    """The world on which another's `r0` is solved for, and what to call it."""
+
+    world: "World"
+    source: str
+
+
 @dataclass(frozen=True, eq=False)
 class World:
     """`people` are those simulated, who may be fewer than the scenario states."""
@@ -41,15 +49,30 @@ class World:
     measures: tuple[Measure, ...]
     people: int
     posterior: Posterior | None = None
+    written: Written = ()
+    virus: Virus | None = None
 
     @property
     def full_size(self) -> int:
         return round(self.regions.population.sum())
 
     @property
+    def stated_people(self) -> int:
+        """Those for whom the scenario states its supplies."""
+        return self.scenario.population.people or self.full_size
+
+    @property
     def scale(self) -> float:
-        """Of the people simulated, to those for whom the scenario states its supplies."""
-        return self.people / (self.scenario.population.people or self.full_size)
+        return self.people / self.stated_people
+
+    @property
+    def drawn_keys(self) -> list[str]:
+        return list(self.posterior.values[0]) if self.posterior else []
+
+    @property
+    def solves_for_r0(self) -> bool:
+        stated = self.scenario.disease.r0 is not None and "disease.transmissibility" not in self.drawn_keys
+        return stated or "disease.r0" in self.drawn_keys
 
     @property
     def shape(self) -> Shape:
@@ -73,12 +96,30 @@ class World:
         return town_of(self.regions, self.simulated.population)
 
     @cached_property
+    def transmissibility(self) -> float:
+        if (r0 := self.scenario.disease.r0) is None:
+            return self._given().transmissibility
+        if self.virus:
+            return self.virus.world.transmissibility
+        return transmissibility_for(r0, self.town.contacts, self._given())
+
+    @cached_property
     def parameters(self) -> Parameters:
-        given = self._given()
-        if (r0 := self.scenario.disease.r0) is not None:
-            given = given._replace(transmissibility=transmissibility_for(r0, self.town.contacts, given))
+        given = self._given()._replace(transmissibility=self.transmissibility)
         layout, counties = self.town.built.layout, self.regions.counties
         return given._replace(measures=schedule(self.measures, self.scenario, layout, counties, self.scale))
+
+    def draw(self, replicate: int) -> dict[str, float]:
+        """The values that a replicate takes from the posterior."""
+        values = self.posterior.values[replicate % len(self.posterior.values)] if self.posterior else {}
+        if self.virus is None:
+            return values
+        reference = self.virus.world
+        reference.town  # noqa: B018  held here, it is built once for all its draws
+        solved = reference.with_values(reference.draw(replicate)).transmissibility
+        return {key: values[key] for key in values if key != "disease.r0"} | {
+            "disease.transmissibility": solved
+        }
 
     def changed(self, **sections: Any) -> "World":
         return replace(self, scenario=structs.replace(self.scenario, **sections))
@@ -91,7 +132,8 @@ class World:
         regions = self.regions
         if (size := scenario.population.household_size) != self.scenario.population.household_size:
             regions = replace(regions, household_size=np.full(len(regions.names), size))
-        return World(scenario, regions, measures, self.people)
+        virus = None if "disease.r0" in values else self.virus
+        return World(scenario, regions, measures, self.people, virus=virus)
 
     def check(self) -> "World":
         """Refuses what it can before the population is built."""

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epiberg.models.estimates import as_text
+from epiberg.models.flu.calibration.checks import MOST_ERROR
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.story import SUMMARY_HEADER, Story
@@ -43,6 +44,11 @@ class FluCalibrationStory(Story):
             text += (
                 f" The forecast for the week of {when(last['time'])} is {people(last['median'])} visits "
                 f"({span(last, people)})."
+            )
+        if (error := self.saved.details["fresh_runs"]["weekly_error"] or 0) > MOST_ERROR:
+            text += (
+                f" But the simulator misses a typical week's visits by {percent(error)}, so this fit cannot "
+                "be relied on for the share infected."
             )
         return text
 

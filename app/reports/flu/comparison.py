@@ -1,15 +1,19 @@
 """The report that compares policies, for a reader who is not a modeller."""
 
+from collections.abc import Callable
+from functools import cached_property
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from epiberg.models.flu.differences import differences_from_first
+from epiberg.models.flu.ending import Ending
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.flu.story import FluStory
-from epiberg.reports.wording import number, people, percent, span, words
+from epiberg.reports.flu.story import FluStory, share
+from epiberg.reports.wording import number, people, span, words
 
 _COLOURS = (drawing.GREY, *drawing.PALETTE[:-1])
 _AVERTED = {
@@ -35,12 +39,42 @@ class FluComparisonStory(FluStory):
     def title(self) -> str:
         return f"Influenza policies compared, in {people(self.saved.details['people'])} simulated people"
 
+    @cached_property
+    def other_differences(self) -> dict[str, list[str]]:
+        details = self.saved.details
+        if "other_differences" in details:
+            return details["other_differences"]
+        sizes = dict.fromkeys(self.names, details["full_size"])
+        return differences_from_first(self.saved.options, details["people"], sizes, {})
+
     def answer(self) -> str:
         reference, *policies = self.names
-        ill = people(self.saved.last("total_symptomatic", reference)["median"])
-        return " ".join(
-            [f"With “{reference}”, {ill} people fall ill in the simulation.", *map(self._verdict, policies)]
-        )
+        endings = {name: self.ending(scenario=name) for name in self.names}
+        if set(endings.values()) == {Ending.NEVER_BEGAN}:
+            return "Nobody is infected under any of these policies, so the simulation cannot compare them."
+        ill, days = self.saved.last("total_symptomatic", reference), self.saved.options[reference]["days"]
+        sentences = [
+            f"With “{reference}”, {people(ill['median'])} people fall ill in the simulation's {days} days."
+        ]
+        for name in policies:
+            sentences += [self._verdict(name), self._unfinished(name, endings[name], endings[reference])]
+        if endings[reference].unfinished:
+            state = "are rising" if endings[reference] is Ending.RISING else "have not ended"
+            sentences.append(
+                f"With “{reference}” itself, infections {state} when the run ends, so no difference is "
+                "final: illnesses may be only delayed or brought forward."
+            )
+        elif late := self.saved.details.get("lifted_late", {}).get(reference):
+            sentences.append(
+                f"With “{reference}” itself, the run ends too soon to show what follows the end of "
+                f"{', '.join(late)}, so no difference is final."
+            )
+        if others := [f"“{name}”" for name in self.other_differences]:
+            who = f"{others[0]} differs" if len(others) == 1 else f"{' and '.join(others)} differ"
+            sentences.append(f"{who} from “{reference}” in more than measures, and the result includes that.")
+        if self.replicates == 1:
+            sentences.append("This is one run, which cannot tell an effect from chance.")
+        return " ".join(filter(None, sentences))
 
     def summary(self) -> Table:
         rows = [
@@ -76,12 +110,26 @@ class FluComparisonStory(FluStory):
             for kind in kinds
             for _, row in self.saved.rows(f"mean_{kind}_averted", name).iterrows()
         ]
+        besides = [
+            f"“{name}” differs from “{self.names[0]}” outside its measures: {'; '.join(phrases)}."
+            for name, phrases in self.other_differences.items()
+        ]
+        basis = (
+            f"the middle of {self.replicates} runs, with the range of 95 % of them in brackets"
+            if self.replicates > 1
+            else "one run"
+        )
+        cause = (
+            "The scenarios share their random numbers, but they differ in more than their measures."
+            if besides
+            else "In each run every policy meets the same people and the same luck, so the differences come "
+            "from the policies."
+        )
         return [
-            f"Figures are against “{self.names[0]}”, from the middle of {self.replicates} runs, with the "
-            "range of 95 % of them in brackets. In each run every policy meets the same people and the "
-            "same luck, so the differences come from the policies.",
+            f"Figures are against “{self.names[0]}”, from {basis}. {cause}",
+            *besides,
             Table(("Policy", "What it is"), [(name, self._described(name)) for name in self.names]),
-            self._shares(),
+            *([self._shares()] if self._has_shares else []),
             Table(("Averted", "On average", "95 % interval for the average", "95 % of runs"), detail),
         ]
 
@@ -102,25 +150,65 @@ class FluComparisonStory(FluStory):
         measures = ", ".join(map(words, self.saved.details["scenarios"][name])) or "no measures"
         return self.saved.options[name]["description"] or measures
 
+    def supplies(self) -> list[Block]:
+        details, scales = self.saved.details, {}
+        for name in self.names:
+            stated = self.saved.options[name]["population"]["people"] or details["full_size"]
+            scales[name] = details["people"] / stated
+        if len(set(scales.values())) == 1:
+            return super().supplies()
+        each = ", ".join(f"{number(scale)} times in “{name}”" for name, scale in scales.items())
+        return [f"Doses and stocks are multiples of those that each scenario states: {each}."]
+
+    @property
+    def _has_shares(self) -> bool:
+        """A share of no illness at all means nothing."""
+        ill = self.saved.group("simulation")["symptomatic"].sel(scenario=self.names[0]).sum("time")
+        return bool((ill > 0).all())
+
+    def _effect(self, name: str) -> int:
+        """1 if it clearly averts illness, -1 if it clearly adds to it, and otherwise 0."""
+        mean, middle = self.saved.last("mean_cases_averted", name), self.saved.last("cases_averted", name)
+        unclear = mean["lower"] <= 0 <= mean["upper"] or mean["mean"] * middle["median"] <= 0
+        return 0 if unclear else int(np.sign(mean["mean"]))
+
     def _verdict(self, name: str) -> str:
-        mean, share = (
-            self.saved.last("mean_cases_averted", name),
-            self.saved.last("share_of_cases_averted", name),
-        )
-        if mean["lower"] <= 0 <= mean["upper"] or mean["mean"] == 0:
-            return f"“{name}” makes no clear difference."
-        size = percent(abs(share["median"]))
-        bounds = share[["lower", "upper"]] * np.sign(mean["mean"])
-        runs = f" ({span({'lower': bounds.min(), 'upper': bounds.max()}, percent)})" * (self.replicates > 1)
-        return f"“{name}” {'cuts' if mean['mean'] > 0 else 'raises'} that by {size}{runs}."
+        if not (effect := self._effect(name)):
+            mean = self.saved.last("mean_cases_averted", name)
+            if not mean["upper"] > mean["lower"]:
+                return f"“{name}” makes no difference."
+            return f"“{name}” makes no clear difference: the average change is {_from_to(mean, people)}."
+        quantity, style = ("share_of_cases_averted", share) if self._has_shares else ("cases_averted", people)
+        row = self.saved.last(quantity, name)
+        low, high = sorted(row[["lower", "upper"]] * effect)
+        runs = f" ({_from_to(row, style)})" if low < 0 else f" ({style(abs(low))} to {style(high)})"
+        verb = "cuts" if effect > 0 else "raises"
+        return f"“{name}” {verb} that by {style(abs(row['median']))}{runs * (self.replicates > 1)}."
+
+    def _unfinished(self, name: str, ending: Ending, reference: Ending) -> str:
+        if ending is Ending.NEVER_BEGAN:
+            return "Under it nobody is infected at all."
+        if ending.unfinished:
+            state = "are rising" if ending is Ending.RISING else "have not ended"
+            so = "illnesses may be only delayed" if self._effect(name) >= 0 else "its total is not final"
+            return f"But under it infections {state} when the run ends, so {so}." * (ending is not reference)
+        late = self.saved.details.get("lifted_late", {}).get(name, [])
+        return (
+            f"But the run ends too soon to show what follows the end of {', '.join(late)}, so illnesses may "
+            "be only delayed."
+        ) * (bool(late) and self._effect(name) > 0)
 
     def _ranged(self, quantity: str, name: str) -> str:
         row: Any = self.saved.last(quantity, name)
         return people(row["median"]) + f" ({span(row, people)})" * (self.replicates > 1)
 
     def _peak(self, name: str) -> str:
-        height = self.saved.last("peak_change", name)["median"] / max(
-            self.saved.last("peak_infections", self.names[0])["median"], 1
+        change = self.saved.last("peak_change", name)["median"]
+        usual, own = (self.saved.last("peak_infections", each)["median"] for each in (self.names[0], name))
+        if not (usual and own):
+            return f"{people(own)} infections, against {people(usual)}"
+        height = (
+            f"{share(abs(change) / usual)} {'higher' if change > 0 else 'lower'}" if change else "as high"
         )
         days = round(self.saved.last("peak_day_change", name)["median"])
         timing = (
@@ -128,7 +216,8 @@ class FluComparisonStory(FluStory):
             if days
             else "same day"
         )
-        return f"{percent(abs(height))} {'higher' if height > 0 else 'lower'}, {timing}"
+        unfinished = any(self.ending(scenario=each).unfinished for each in (self.names[0], name))
+        return f"{height}, {timing}" + ", so far" * unfinished
 
     def _cost(self, name: str) -> str:
         spent = {item: self.saved.last(item, name)["median"] for item in self.saved.details["spent"]}
@@ -154,3 +243,12 @@ class FluComparisonStory(FluStory):
         return Picture(
             figure, "The share of illnesses that each policy averts. The dark line spans 95 % of runs."
         )
+
+
+def _from_to(averted: Any, style: Callable[[float], str]) -> str:
+    """In words, since a minus sign on what is averted is easily misread."""
+    best, worst = (
+        f"{style(abs(bound))} {'more' if bound < 0 else 'fewer'}"
+        for bound in (averted["upper"], averted["lower"])
+    )
+    return f"from {best} to {worst}"

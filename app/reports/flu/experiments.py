@@ -24,6 +24,9 @@ class FluExperimentsStory(FluStory):
                 f" Our figures are from {ratios.min():.2f} to {ratios.max():.2f} times those of Wang et al. "
                 "(2014)."
             )
+        listed = [figure for figures in self.saved.details["experiments"].values() for figure in figures]
+        if missing := sum(self.saved.rows(quantity, case).empty for quantity, case in listed):
+            text += f" At this size there were too few cases to give {missing} of the {len(listed)} figures."
         return text
 
     def summary(self) -> Table:

@@ -3,7 +3,9 @@
 import math
 
 from matplotlib.figure import Figure
+from scipy import stats
 
+from epiberg.models.estimates import BOUNDS
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Table
 from epiberg.reports.flu.story import SIMULATED, FluStory
@@ -20,23 +22,28 @@ class FluR0Story(FluStory):
         return "The simulated epidemic's R0"
 
     def answer(self) -> str:
-        r0, growth = self.saved.last("r0")["mean"], self.saved.last("growth_rate")["mean"]
-        pace = (
-            f"{'double' if growth > 0 else 'halve'} every {number(math.log(2) / abs(growth))} days"
-            if growth
-            else "hold steady"
-        )
         return (
             f"At transmissibility {number(self.saved.last('transmissibility')['mean'])}, one random case "
-            f"infects {r0:.2f} people in a susceptible population. Early infections {pace}."
+            f"infects {self.saved.last('r0')['mean']:.2f} people in a susceptible population. "
+            f"Early infections {self._pace()}."
         )
 
     def summary(self) -> Table:
+        names = {"r0": "R0", "growth_rate": "Daily growth rate"}
         rows = [
-            self.line("R0", self.saved.last("r0")),
-            self.line("Daily growth rate", self.saved.last("growth_rate")),
+            self.line(title, self.saved.last(name)) for name, title in names.items() if self.saved.has(name)
         ]
         return Table(("Quantity", "Median", "95 % of runs"), rows)
+
+    def _pace(self) -> str:
+        if not self.saved.has("growth_rate"):
+            return "are too few to give a growth rate"
+        growth, runs = self.saved.last("growth_rate"), self.replicates
+        margin = stats.t.ppf(BOUNDS[1], runs - 1) * growth["sd"] / math.sqrt(runs) if runs > 1 else 0
+        if abs(growth["mean"]) <= margin or growth["mean"] * growth["median"] <= 0:
+            return "neither clearly grow nor clearly shrink in these runs"
+        verb, days = "double" if growth["median"] > 0 else "halve", math.log(2) / abs(growth["median"])
+        return f"{verb} every {number(days)} days" + " in this one run" * (runs == 1)
 
     def figure(self) -> Figure:
         figure, (left, right) = drawing.panels(2, columns=2, height=3.4)

@@ -3,10 +3,12 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from epiberg.models.flu.doubts import FIZZLED_BELOW
+from epiberg.models.flu.ending import Ending
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.flu.story import FluStory
-from epiberg.reports.wording import number, people, percent, span, words
+from epiberg.reports.flu.story import FluStory, share
+from epiberg.reports.wording import number, people, span, words
 
 MOST_COUNTIES = 36
 _CURVES = {"infections": "Infections", "symptomatic": "Falling ill", "visits": "Outpatient visits"}
@@ -25,30 +27,56 @@ class FluRunStory(FluStory):
         return f"Simulated influenza in {people(self.saved.details['people'])} people"
 
     def answer(self) -> str:
-        attack, last = self.saved.last("attack_rate"), self.saved.last
-        runs = f" in the middle run of {self.replicates} ({span(attack, percent)} in 95 % of them)" * (
+        attack, last, ending = self.saved.last("attack_rate"), self.saved.last, self.ending()
+        days = self.saved.options["days"]
+        if ending is Ending.NEVER_BEGAN:
+            return (
+                f"Nobody is infected in these {days} days, so the simulation says nothing about an epidemic."
+            )
+        runs = f" in the middle run of {self.replicates} ({span(attack, share)} in 95 % of them)" * (
             self.replicates > 1
         )
-        return (
-            f"In this simulation {percent(attack['median'])} of people are infected within "
-            f"{self.saved.options['days']} days{runs}. New infections peak on "
-            f"{self.day(last('peak_day')['median'])}, at {people(last('peak_infections')['median'])} a "
-            f"day, and the epidemic brings {people(last('total_visits')['median'])} outpatient visits."
+        infected = (
+            f"In this simulation {share(attack['median'])} of people are infected within {days} days{runs}."
         )
+        visits = f"{people(last('total_visits')['median'])} outpatient visits"
+        peak = f"{self.day(last('peak_day')['median'])}, at {people(last('peak_infections')['median'])} a day"
+        if ending is Ending.RISING:
+            return (
+                f"{infected} Infections are rising when the run ends, so more may be only delayed, and the "
+                f"run cannot give the epidemic's size or peak. So far there are {visits}."
+            )
+        if ending is Ending.GOING:
+            return (
+                f"{infected} Infections have not ended by then, so the totals are not final. So far they are "
+                f"highest on {peak}, and there are {visits}."
+            )
+        if late := self.saved.details.get("lifted_late"):
+            return (
+                f"{infected} The run ends too soon to show what follows the end of {', '.join(late)}, so "
+                f"more may be only delayed. So far infections are highest on {peak}, and there are {visits}."
+            )
+        if attack["median"] <= FIZZLED_BELOW:
+            which = " in that run" * (self.replicates > 1)
+            return f"{infected} No large epidemic follows{which}, and there are {visits}."
+        return f"{infected} New infections peak on {peak}, and the epidemic brings {visits}."
 
     def summary(self) -> Table:
         last = self.saved.last
         rows = [
-            self.line("Share infected", last("attack_rate"), percent),
+            self.line("Share infected", last("attack_rate"), share),
             *(self.line(title, last(f"total_{name}"), people) for name, title in _CURVES.items()),
             *(
                 self.line(name.capitalize(), last(name), people)
                 for name in ("hospitalisations", "deaths")
                 if self.saved.has(name)
             ),
-            self.line("Peak", last("peak_day"), self.day),
-            self.line("Infections on that day", last("peak_infections"), people),
         ]
+        if (ending := self.ending()) is not Ending.NEVER_BEGAN:
+            rows += [
+                self.line("Worst day so far" if ending.unfinished else "Peak", last("peak_day"), self.day),
+                self.line("Infections on that day", last("peak_infections"), people),
+            ]
         if self.replicates == 1:
             return Table(("Quantity", "One run"), [row[:2] for row in rows])
         return Table(("Quantity", "Median", "95 % of runs"), rows)
@@ -117,7 +145,7 @@ class FluRunStory(FluStory):
             )
             for name in names
         ]
-        return [Table(("Measure", "Days active", "Used"), rows)]
+        return [Table(("Measure", "Days active in the run", "Used"), rows)]
 
     def _counties(self) -> Picture:
         """Small multiples, drawn on one set of axes because dozens of separate ones take seconds."""
@@ -140,7 +168,7 @@ class FluRunStory(FluStory):
             axis.text(
                 column,
                 -row - 0.2,
-                f"{drawing.literal(name)[:22]}, {percent(rate.sum())}",
+                f"{drawing.literal(name)[:22]}, {share(rate.sum())}",
                 fontsize=8.5,
                 color=drawing.INK,
             )

@@ -2,10 +2,11 @@
 
 from matplotlib.figure import Figure
 
+from epiberg.models.flu.ending import Ending
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Table
-from epiberg.reports.flu.story import FluStory
-from epiberg.reports.wording import number, percent
+from epiberg.reports.flu.story import FluStory, share
+from epiberg.reports.wording import number
 
 _MODELS = {"agents": "Agents", "seir": "Homogeneous SEIR"}
 
@@ -17,16 +18,25 @@ class FluSeirStory(FluStory):
         return "The agents beside a homogeneous SEIR model"
 
     def answer(self) -> str:
-        agents, seir = (percent(self.saved.last("attack_rate", group)["median"]) for group in _MODELS)
-        growth = number(self.saved.last("growth_rate")["mean"])
-        return (
-            f"At the same early growth rate, {growth} a day, {agents} of the agents are infected, and "
-            f"{seir} of a population that mixes evenly."
+        agents, seir = (share(self.saved.last("attack_rate", group)["median"]) for group in _MODELS)
+        endings, days = (self.ending(), self.ending("seir")), self.saved.options["days"]
+        if set(endings) == {Ending.NEVER_BEGAN}:
+            return f"Nobody is infected in these {days} days, so there is nothing to compare."
+        growth = self.saved.last("growth_rate")["mean"]
+        text = (
+            f"At the same early growth rate, {number(growth)} a day, {agents} of the agents are infected "
+            f"within {days} days, and {seir} of a population that mixes evenly."
+        )
+        text += " At that rate infections dwindle on ordinary days." * bool(growth < 0)
+        if Ending.RISING in endings:
+            return f"{text} Infections are rising when the run ends, so the gap may be only a delay."
+        return text + " Infections have not ended by then, so the shares are not final." * (
+            Ending.GOING in endings
         )
 
     def summary(self) -> Table:
         rows = [
-            self.line(name, self.saved.last("attack_rate", group), percent) for group, name in _MODELS.items()
+            self.line(name, self.saved.last("attack_rate", group), share) for group, name in _MODELS.items()
         ]
         return Table(("Share infected", "Median", "95 % of runs"), rows)
 
@@ -38,7 +48,11 @@ class FluSeirStory(FluStory):
         return figure
 
     def limits(self) -> list[Block]:
-        return [
+        blocks = [
             *self.assumptions(),
             "The SEIR's stages are exponential, with the agents' mean lengths. It has no ages and no chance.",
         ]
+        if self.saved.details["measures"]:
+            factor = number(self.saved.details["reunion_contact"])
+            blocks.append(f"In the reunion its contact is multiplied by {factor}, however many travel.")
+        return blocks

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from epiberg.models.flu.ending import Ending, ending_of
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block
 from epiberg.reports.story import Story
@@ -15,10 +16,20 @@ SIMULATED = (
 )
 
 
+def share(value: float) -> str:
+    """As a percentage, which is 100 only if that is all."""
+    return f"over {percent(0.99)}" if 0.995 <= value < 1 else percent(value)
+
+
 class FluStory(Story):
     @property
     def replicates(self) -> int:
         return self.saved.record["sampling"]["replicates"]
+
+    def ending(self, group: str = "simulation", **labels: str) -> Ending:
+        infections = self.saved.group(group)["infections"].sel(labels)
+        daily = infections.sum([dim for dim in infections.dims if dim not in ("replicate", "time")])
+        return ending_of(np.atleast_2d(daily.transpose(..., "time").to_numpy()))
 
     def fit_to_data(self) -> list[Block]:
         return []
@@ -54,9 +65,9 @@ class FluStory(Story):
         blocks: list[Block] = [SIMULATED]
         if (drawn := details["drawn_keys"]) is not None:
             blocks = [
-                f"Each run takes its own draw from a calibration, of {', '.join(drawn)}. The ranges carry "
-                "that uncertainty, but not the calibration's misfit. Everything else is an assumption. "
-                "Visits are times the fitted multiplier, with no background."
+                f"Each run takes its own draw from a calibration, of {', '.join(drawn) or 'visits alone'}. "
+                "The ranges carry that uncertainty, but not the calibration's misfit. Everything else is an "
+                "assumption. Visits are times the fitted multiplier, with no background."
             ]
         if details["people"] != details["full_size"]:
             blocks.append(
@@ -64,9 +75,8 @@ class FluStory(Story):
                 "scaled up. A smaller population peaks sooner from the same number of first infections, "
                 "and has fewer links between its counties."
             )
-        if details["supply_scale"] != 1:
-            blocks.append(
-                f"Doses and stocks are {number(details['supply_scale'])} times those that the scenario "
-                "states."
-            )
-        return blocks
+        return blocks + self.supplies()
+
+    def supplies(self) -> list[Block]:
+        scale = self.saved.details["supply_scale"]
+        return [f"Doses and stocks are {number(scale)} times those that the scenario states."] * (scale != 1)

@@ -66,7 +66,7 @@ def calibrate_to_visits(plan: Plan, method: str, ledger: Ledger, sampling: Sampl
     result.details |= found | {
         "keys": space.names,
         "people": plan.weekly.world.people,
-        "stated_people": round(plan.weekly.world.people / plan.weekly.world.scale),
+        "stated_people": plan.weekly.world.stated_people,
         "population": plan.population,
     }
     return result

@@ -184,7 +184,11 @@ def observation_priors(
 def visit_model(
     groups: Groups, priors: Mapping[str, dist.Distribution], population: float, forecast: int
 ) -> VisitModel:
-    opening = np.ones_like(groups.visits) if groups.all_visits is None else _opening(groups.all_visits)
+    opening = (
+        np.ones_like(groups.visits)
+        if groups.all_visits is None
+        else _opening(groups.all_visits - groups.visits)
+    )
     seen = np.flatnonzero(~np.isnan(groups.visits))
     counts = np.maximum(groups.visits.ravel()[seen], 0.5)
     return VisitModel(
@@ -199,8 +203,11 @@ def visit_model(
     )
 
 
-def _opening(all_visits: np.ndarray) -> np.ndarray:
-    """How open the clinics were: all visits over the median of the weeks around."""
-    usual = pd.DataFrame(all_visits).rolling(_USUAL_WEEKS, center=True, min_periods=1).median().to_numpy()
+def _opening(other_visits: np.ndarray) -> np.ndarray:
+    """How open the clinics were: visits for other illnesses, over their median in the weeks around.
+
+    With influenza's own among them, a peak would partly explain itself.
+    """
+    usual = pd.DataFrame(other_visits).rolling(_USUAL_WEEKS, center=True, min_periods=1).median().to_numpy()
     with np.errstate(invalid="ignore", divide="ignore"):
-        return np.nan_to_num(all_visits / usual, nan=1, posinf=1).clip(0.01)
+        return np.nan_to_num(other_visits / usual, nan=1, posinf=1).clip(0.01)

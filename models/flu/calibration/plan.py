@@ -76,6 +76,7 @@ def make_plan(data: Visits, world: World, choices: Choices) -> Plan:
         f"{data.origin.name}: {observed} weeks have counts, and the least is {LEAST_WEEKS}.",
     )
     require(np.nansum(groups.visits), f"{data.origin.name}: every count is zero, so there is nothing to fit.")
+    _check_population(data, groups, population)
 
     times = data.calendar.labels(np.arange(weeks + choices.forecast))
     start, first_day = _start(world, times[0])
@@ -92,6 +93,7 @@ def make_plan(data: Visits, world: World, choices: Choices) -> Plan:
         world
     )
     _check_priors(world, priors)
+    _check_seeded(world, priors)
     own = observation_priors(groups, {key: prior for key, prior in given.items() if key.startswith(PREFIX)})
 
     weekly = Weekly(
@@ -137,6 +139,37 @@ def _window(data: Visits, world: World, choices: Choices) -> Visits:
     return data.weeks(int(first), int(end))
 
 
+def _check_population(data: Visits, groups: Groups, population: float) -> None:
+    people = population * groups.population_shares
+    rates = np.nan_to_num(groups.visits) / people.clip(1e-9)
+    week, group = np.unravel_index(rates.argmax(), rates.shape)
+    whose = f" in the group {groups.names[group]}" * (len(people) > 1)
+    remedy = "Set --population to the real people behind the visits; --people sizes the scale model."
+    require(
+        rates.max() <= 1,
+        f"{data.origin.name}: the week of {data.calendar.label(int(week))} has "
+        f"{groups.visits[week, group]:,.0f} visits{whose}, which is more than the {people[group]:,.0f} "
+        f"people behind them. {remedy}",
+    )
+    if (each := rates.sum(axis=0).max()) > max(1, len(rates) / 52):
+        data.origin.warnings.append(
+            f"The weeks fitted have up to {each:.3g} visits for each person, which influenza cannot explain. "
+            + remedy
+        )
+
+
+def _check_seeded(world: World, priors: dict[str, dist.Distribution]) -> None:
+    highest = Space(priors).values(np.full(len(priors), FURTHEST))
+    seeded = world.with_values({key: float(highest[key]) for key in priors if key.startswith("seeding.")})
+    seeding = seeded.scenario.seeding
+    require(
+        round(seeding.infections * world.scale) or seeding.imports_per_day,
+        f"Nobody would be infected: there are no imports, and {seeding.infections:,} first infections in "
+        f"{world.stated_people:,} people come to none in the {world.people:,} simulated. Give "
+        "seeding.infections a prior in [fit], or raise it or --people.",
+    )
+
+
 def _start(world: World, first_week: np.generic) -> tuple[date | None, int]:
     """The run's start, and the day of it on which the first week begins."""
     start = world.scenario.start
@@ -147,10 +180,9 @@ def _start(world: World, first_week: np.generic) -> tuple[date | None, int]:
 
 
 def _usual_priors(world: World) -> dict[str, dist.Distribution]:
-    stated = world.people / world.scale
     return {
         "disease.transmissibility": dist.Uniform(0.06, 0.18),
-        "seeding.infections": dist.LogNormal(np.log(2e-4 * stated), 1.5),
+        "seeding.infections": dist.LogNormal(np.log(2e-4 * world.stated_people), 1.5),
     }
 
 

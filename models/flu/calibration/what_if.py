@@ -10,42 +10,51 @@ import xarray as xr
 from msgspec import structs
 
 from epiberg.data.errors import require
-from epiberg.models.flu.world import Posterior, World
-from epiberg.simulators.flu.measures.kinds import keys_of
+from epiberg.data.flu.rescaling import is_count
+from epiberg.data.flu.scenario_rules import as_scenario
+from epiberg.models.flu.calibration.restated import WhatIf
+from epiberg.models.flu.same_virus import with_virus_of
+from epiberg.models.flu.world import Posterior, World, make_world
 
 _MOST_DRAWS = 1000
+_MULTIPLIER = "observation.multiplier"
 
 
 def over_posterior(world: World, record: Mapping[str, Any], posterior: xr.Dataset) -> World:
-    """A fitted key of a measure that this scenario drops, or states differently, is the what-if,
-    and is not drawn.
-    """
-    calibrated, details = record["options"]["scenario"], record["details"]
+    """A fitted key that this scenario drops, or states anew, is the what-if, and is not drawn."""
+    calibrated, fitted = record["options"]["scenario"], record["details"]["keys"]
     start = date.fromisoformat(calibrated["start"]) if calibrated["start"] else None
     require(
         world.scenario.start in (None, start),
         f"The calibration starts on {start} and this scenario on {world.scenario.start}. Make them agree.",
     )
-    stated = stated_values(world, details["keys"])
-    changed = [key for key, value in details["stated_values"].items() if stated[key] != value]
-    keys = [key for key in details["keys"] if key not in changed]
+    what_if = WhatIf(world, record)
+    changed = [key for key in fitted if what_if.restates(key)]
     notes = [f"This scenario changes or drops {key}, so its fitted value is not used." for key in changed]
     notes += ["The calibration had not converged, so these draws are not its posterior."] * (
         not record["converged"]
     )
     notes += [f"From the calibration: {warning}" for warning in record["warnings"]]
 
-    draws = posterior[[*keys, "observation.multiplier"]].to_dataframe()
+    draws = posterior[[*fitted, _MULTIPLIER]].to_dataframe()
     draws = draws.iloc[np.random.default_rng(0).permutation(len(draws))[:_MOST_DRAWS]]
-    seeds = [key for key in keys if key.startswith("seeding.")]
-    draws[seeds] *= world.people / world.scale / details["stated_people"]
-    values = draws[keys].to_dict("records") or [{}] * len(draws)
+    draws[list(filter(is_count, fitted))] *= what_if.ratio
+
+    def drawing(world: World, keys: list[str], notes: list[str]) -> World:
+        values = draws[keys].to_dict("records") or [{}] * len(draws)
+        return replace(world, posterior=Posterior(values, draws[_MULTIPLIER].to_numpy(), notes))
+
+    if carried := what_if.carried_counts():
+        world = world.with_values({key: count * what_if.ratio for key, count in carried.items()})
+    if unfitted := [key for key in carried if key not in fitted]:
+        notes.append(
+            f"The calibration gave {', '.join(unfitted)} for {record['details']['stated_people']:,} people, "
+            f"and this scenario has {world.stated_people:,}, so the figures are scaled in proportion."
+        )
     world = world.changed(start=start, seeding=structs.replace(world.scenario.seeding, scaled=True))
-    return replace(world, posterior=Posterior(values, draws["observation.multiplier"].to_numpy(), notes))
-
-
-def stated_values(world: World, keys: list[str]) -> dict[str, str]:
-    """What the scenario itself says for each fitted key of a measure, as text."""
-    measures = {measure.name: keys_of(measure) for measure in world.measures}
-    paths = {key: key.split(".") for key in keys if key.startswith("measures.")}
-    return {key: str(measures.get(path[1], {}).get(path[2], "dropped")) for key, path in paths.items()}
+    world = drawing(world, [key for key in fitted if key not in changed], notes)
+    if not world.solves_for_r0:
+        return world
+    bare = as_scenario(calibrated | {"measures": [], "fit": {}})
+    keys = [key for key in fitted if not key.startswith(("measures.", "seeding."))]
+    return with_virus_of(drawing(make_world(bare, world.people), keys, []), "the calibration", world)

@@ -6,6 +6,7 @@ from typing import Any, get_type_hints
 
 from epiberg.data.errors import InputError, require, require_choice
 from epiberg.data.flu.checking import checked
+from epiberg.data.flu.extending import measure_names
 from epiberg.simulators.flu.measures.antivirals import Antivirals
 from epiberg.simulators.flu.measures.border_screening import BorderScreening
 from epiberg.simulators.flu.measures.class_suspension import ClassSuspension
@@ -35,18 +36,15 @@ KINDS: dict[str, type[Measure]] = {
 
 
 def read_measures(entries: Sequence[Any]) -> tuple[Measure, ...]:
-    """Each gets a name: its own, or its kind, numbered from the second as in `masks_2`."""
     measures: dict[str, Measure] = {}
-    for entry in entries:
+    for entry, name in zip(entries, measure_names(entries), strict=True):
         if isinstance(entry, Measure):
-            kind, keys, usual = type(entry), keys_of(entry), type(entry).__name__
+            kind, keys = type(entry), keys_of(entry)
         else:
             require(isinstance(entry, Mapping) and "kind" in entry, "each of [[measures]] needs a kind.")
             keys = dict(entry)
             require_choice("kind of measure", usual := str(keys.pop("kind")), KINDS)
             kind = KINDS[usual]
-        free = (f"{usual}_{n}" if n > 1 else usual for n in range(1, len(entries) + 1))
-        name = keys.get("name") or next(name for name in free if name not in measures)
         require(isinstance(name, str) and name != "all", f"'{name}' cannot be the name of a measure.")
         require(name not in measures, f"two measures are named '{name}'. Rename one.")
         measures[name] = replace(make_measure(kind, keys, name), name=name)

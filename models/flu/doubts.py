@@ -1,0 +1,128 @@
+"""The warnings that go with a scenario's runs."""
+
+from itertools import combinations
+
+import numpy as np
+import xarray as xr
+
+from epiberg.data.flu.ages import years_in
+from epiberg.data.flu.rescaling import SUPPLIES
+from epiberg.models.flu.ending import Ending, ending_of
+from epiberg.models.flu.world import World
+from epiberg.simulators.flu.measures.antivirals import Antivirals
+from epiberg.simulators.flu.measures.interface import Measure, overrides
+from epiberg.simulators.flu.measures.kinds import KINDS
+from epiberg.simulators.flu.measures.masks import Masks
+from epiberg.simulators.flu.measures.reunion import Reunion
+from epiberg.simulators.flu.measures.schedule import NEVER, can_coincide, timing_of
+from epiberg.simulators.flu.measures.vaccination import Vaccination
+from epiberg.simulators.flu.measures.weather import Weather
+
+FIZZLED_BELOW = 0.01
+DAYS_TO_REBOUND = 14
+_ENDINGS = {
+    Ending.NEVER_BEGAN: "Nobody is infected in any run. Raise seeding.infections or seeding.imports_per_day.",
+    Ending.GOING: "The epidemic is still going on the last day, so its totals are not final. Raise --days.",
+    Ending.RISING: "Infections are rising on the last day, so the totals are not final and the peak may be "
+    "still to come. Raise --days.",
+}
+
+
+def doubts_about(runs: xr.Dataset, world: World) -> list[str]:
+    daily = runs["infections"].sum(("age", "county")).to_numpy()
+    large = daily.sum(axis=1) > FIZZLED_BELOW * world.people
+    warnings = list(world.posterior.notes) if world.posterior else []
+    if world.virus:
+        warnings.append(
+            f"It has the same r0 as {world.virus.source}, so it takes that transmissibility: the virus "
+            "is the same, and its own R0 follows from what it changes. For another virus, give "
+            "disease.transmissibility."
+        )
+    if large.any() and not large.all():
+        warnings.append(
+            f"{(~large).sum()} of the {len(large)} runs infected under 1 % of people. The summaries mix "
+            "those with the large epidemics, so the mean describes neither."
+        )
+    warnings += filter(None, [_ENDINGS.get(ending_of(daily))])
+    warnings += [
+        f"{name} ends too late for the run to show whether infections then rebound. Raise --days."
+        for name in lifted_late(runs, world)
+    ]
+    warnings += _lost_to_scale(world)
+    if world.measures:
+        idle = [measure.name for measure in world.measures if _idle(measure, runs["used"], world)]
+        warnings += [f"These measures were never active in the days simulated: {', '.join(idle)}."] * bool(
+            idle
+        )
+        warnings += [
+            f"{one.name} and {other.name} can reach the same people. Those people get both: the effects "
+            "multiply, and each measure spends its own supply. If that is not meant, aim them apart."
+            for one, other in combinations(world.measures, 2)
+            if _doubled(one, other, world)
+        ]
+        warnings += [
+            "A reservoir is a tail that follows the case who left it, so a measure acts on it as on that "
+            "case: isolating or treating someone also removes what they left before. Effects are overstated."
+        ] * (world.scenario.reservoirs is not None)
+    return warnings
+
+
+def lifted_late(runs: xr.Dataset, world: World) -> list[str]:
+    """The measures that end too late for the run to show a rebound, while virus is about."""
+    if not runs["infections"][:, -DAYS_TO_REBOUND:].any():
+        return []
+    late, days = [], world.scenario.days
+    for measure in world.measures:
+        if isinstance(measure, Vaccination | Weather | Reunion):  # nothing is held back until they end
+            continue
+        first, end, length = timing_of(measure, world.scenario.start)
+        active = runs["used"].sel(measure=measure.name, item="days_active").to_numpy()
+        if measure.trigger and length < NEVER:
+            too_late = ((active > 0) & (active < length)).mean() >= 0.5
+        else:
+            too_late = days - DAYS_TO_REBOUND < min(end, first + length) < NEVER / 2 and active.any()
+        late += [measure.name] * bool(too_late)
+    return late
+
+
+def _idle(measure: Measure, used: xr.DataArray, world: World) -> bool:
+    """A campaign that ended before day 0 has no active day in the run, and still protects."""
+    first, _, length = timing_of(measure, world.scenario.start)
+    may_outlast = type(measure) not in KINDS.values() and overrides(measure, "in_force")
+    acted_before = may_outlast and first < 0 < length and not measure.trigger
+    return not acted_before and not (used.sel(measure=measure.name) > 0).any()
+
+
+def _lost_to_scale(world: World) -> list[str]:
+    seeding = world.scenario.seeding
+    lost = ["seeding.infections"] * bool(seeding.scaled and 0 < seeding.infections * world.scale <= 0.5)
+    lost += [
+        f"measures.{measure.name}.{key}"
+        for measure in world.measures
+        for key in SUPPLIES
+        if key != "doses_per_day"
+        and isinstance(supply := getattr(measure, key, None), int | float)
+        and supply * world.scale + 1e-6 < 1 <= supply
+    ]
+    return [
+        f"With {world.people:,} people simulated of {world.stated_people:,}, {key} rounds to zero. "
+        "Raise --people."
+        for key in lost
+        if key not in world.drawn_keys
+    ]
+
+
+def _doubled(one: Measure, other: Measure, world: World) -> bool:
+    if type(one) is not type(other) or not isinstance(one, Vaccination | Antivirals | Masks):
+        return False
+    if isinstance(one, Masks) and isinstance(other, Masks) and set(one.settings).isdisjoint(other.settings):
+        return False
+    if one.counties and other.counties and set(one.counties).isdisjoint(other.counties):
+        return False
+    together = isinstance(one, Vaccination) or can_coincide(one, other, world.scenario)
+    return together and bool((_ages(one) & _ages(other)).any())
+
+
+def _ages(measure: Measure) -> np.ndarray:
+    bands = measure.ages or ("0+",), getattr(measure, "priority", ("0+",))
+    return np.all([np.any([years_in(band) for band in each], axis=0) for each in bands], axis=0)
