@@ -1,5 +1,4 @@
 from dataclasses import replace
-from functools import partial
 
 import jax
 import numpy as np
@@ -13,6 +12,7 @@ from towns import KEY, LIMIT, engine_features, largest_gap, make_town, oracle_fe
 
 import epiberg
 from epiberg.flu import Simulator
+from epiberg.inference.compiling import RUN_ONCE, compiled
 from epiberg.inference.workers import replicate_key
 from epiberg.models.flu.simulation import in_32_bits
 from epiberg.simulators.flu import engine
@@ -30,7 +30,8 @@ def town(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def country():
-    return Simulator({"seeding": {"infections": 100, "imports_per_day": 2}}, people=100_000, days=120)
+    """Its size and length are those of the other influenza tests, which share its compiled code."""
+    return Simulator({"seeding": {"infections": 100, "imports_per_day": 2}}, people=40_000, days=50)
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +64,7 @@ def test_that_comparison_fails_when_one_probability_is_wrong_by_a_quarter(
     assert largest_gap(engine_features(town, town.parameters._replace(contact=contact), 300), oracle) > LIMIT
 
 
-@partial(jax.jit, static_argnums=0)
+@compiled(0)
 def final_state(shape, layout, parameters):
     return engine.advance(
         shape, layout, parameters, jax.random.key_data(KEY), engine.begin(shape, parameters), 0, shape.days
@@ -113,17 +114,17 @@ def test_a_replicate_is_the_same_alone_in_a_batch_and_in_a_run(country):
     run = country.run(3, seed=7).tree["simulation"]["infections"].to_numpy()
     assert_array_equal(country.run(2, seed=7).tree["simulation"]["infections"], run[:2])
     keys = jax.numpy.stack([replicate_key(7, replicate) for replicate in (2, 0)])
-    assert_array_equal(
-        jax.vmap(country.simulate, (0, None))(keys, country.parameters).infections, run[[2, 0]]
-    )
+    batch = jax.jit(jax.vmap(country.simulate, (0, None)), compiler_options=RUN_ONCE)
+    assert_array_equal(batch(keys, country.parameters).infections, run[[2, 0]])
     with jax.enable_x64(True):
         assert_array_equal(country.simulate(replicate_key(7, 1), country.parameters).infections, run[1])
     assert (run[0] != run[1]).any()
 
 
 def test_a_first_run_under_jit_leaves_the_simulator_usable():
-    simulator = Simulator(people=10_000, days=5)
-    jitted = jax.jit(simulator.simulate)(KEY, simulator.parameters)
+    """No other test has put this population on the device. Its shapes are those of `country`."""
+    simulator = Simulator({"population": {"long_distance": 0.011}}, people=40_000, days=50)
+    jitted = jax.jit(simulator.simulate, compiler_options=RUN_ONCE)(KEY, simulator.parameters)
     assert_array_equal(simulator.simulate(KEY, simulator.parameters).infections, jitted.infections)
 
 
@@ -170,14 +171,14 @@ def test_scaling_contact_up_is_the_same_as_raising_it(town):
 
 
 def test_seeding_illness_and_visits_follow_the_scenario(country):
-    landing = country.parameters.landing * (np.arange(22) < 2)
+    landing = country.parameters.landing * (np.arange(22) < 4)
     counts = country.simulate(
         KEY,
         country.parameters._replace(
             transmissibility=0, infections=12_000, imports_per_day=0, landing=landing
         ),
     )
-    assert counts.infections[0, :, :2].sum() == counts.infections.sum() == 12_000
+    assert counts.infections[0, :, :4].sum() == counts.infections.sum() == 12_000
     assert_allclose(
         counts.symptomatic.sum(axis=(1, 2))[:5] / 12_000, 0.67 * np.array([0, 0.3, 0.5, 0.2, 0]), atol=0.012
     )
@@ -187,9 +188,10 @@ def test_seeding_illness_and_visits_follow_the_scenario(country):
         [0.936 * 0.195 + 0.064 * 0.346, 0.856 * 0.0625 + 0.144 * 0.1095],
         rtol=0.15,
     )
-    imports = country.simulate(
-        KEY, country.parameters._replace(transmissibility=0, infections=0, imports_per_day=40)
-    ).by_setting[:, -1]
+    importing = country.parameters._replace(transmissibility=0, infections=0, imports_per_day=40)
+    imports = np.array(
+        [country.simulate(key, importing).by_setting[:, -1] for key in jax.random.split(KEY, 3)]
+    )
     assert abs(imports.mean() - 40) < 2 and 25 < imports.var() < 60
 
 
@@ -203,7 +205,7 @@ def test_r0_is_within_15_percent_of_the_published(country, transmissibility, pub
 
 def test_the_commands_report_a_scenarios_r0_and_its_groups_add_up(command, tmp_path):
     (tmp_path / "s.toml").write_text(
-        "start = 2009-06-19\ndays = 120\n[population]\npeople = 100_000\n[disease]\nr0 = 1.5\n"
+        "start = 2009-06-19\ndays = 50\n[population]\npeople = 40_000\n[disease]\nr0 = 1.5\n"
     )
     assert (
         command("flu", "r0", "s.toml", "--out", "r0").status
@@ -214,7 +216,7 @@ def test_the_commands_report_a_scenarios_r0_and_its_groups_add_up(command, tmp_p
     assert scalar(r0, "r0").mean == pytest.approx(1.5) and scalar(r0, "growth_rate").mean > 0.05
     infections = rows(run, "infections")["mean"]
     assert infections.index[0] == "2009-06-19" and infections.sum() == pytest.approx(
-        100_000 * scalar(run, "attack_rate").mean
+        40_000 * scalar(run, "attack_rate").mean
     )
     assert run.estimates().query("quantity == 'infections'")["mean"].sum() == 3 * infections.sum()
     assert (

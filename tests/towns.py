@@ -10,7 +10,7 @@ from scipy import stats
 
 from epiberg.data.flu.regions import read_regions
 from epiberg.data.flu.scenario_rules import as_scenario
-from epiberg.models.flu.simulation import simulate
+from epiberg.models.flu.simulation import _simulate, in_32_bits
 from epiberg.models.flu.world import World
 from epiberg.simulators.flu.measures.kinds import read_measures
 
@@ -52,9 +52,9 @@ def features(by_day_and_age, by_setting):
 
 
 def engine_features(world, parameters, replicates=600):
+    fixed = world.shape, world.town.on_device, jax.device_put(in_32_bits(parameters))
     runs = [
-        simulate(world, key, parameters)
-        for key in np.asarray(jax.random.key_data(jax.random.split(KEY, replicates)))
+        _simulate(*fixed, key) for key in np.asarray(jax.random.key_data(jax.random.split(KEY, replicates)))
     ]
     infections, by_setting = (
         np.array([getattr(run, name) for run in runs]) for name in ("infections", "by_setting")
