@@ -60,8 +60,10 @@ def _ratio(parent: Mapping[str, Any], child: Mapping[str, Any]) -> float:
     people, regions = child.get("people"), parent.get("regions")
     if not _is_number(people) or people <= 0 or child.get("regions", regions) != regions:
         return 1
-    settings = checked(parent, Population, "population")
-    return people / (settings.people or round(read_regions(settings).population.sum()))
+    if _is_number(stated := parent.get("people")) and stated > 0:
+        return people / stated
+    known = {key: value for key, value in {**parent, **child}.items() if key in Population.__struct_fields__}
+    return people / round(read_regions(checked(known, Population, "population")).population.sum())
 
 
 def _rescaled(entry: Any, counts: tuple[str, ...], ratio: float) -> Any:
