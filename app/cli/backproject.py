@@ -75,6 +75,7 @@ def backproject(
     """
     from epiberg.cli.reading import pairs
     from epiberg.cli.running import run_fit
+    from epiberg.data.escaping import all_escaped
     from epiberg.delays import parse
     from epiberg.models.backprojection.model import BackProjection
 
@@ -88,7 +89,7 @@ def backproject(
         weekday=weekday,
         pad=pad,
         forecast=forecast,
-        events=pairs("--event", "DATE=LABEL", event),
+        events=pairs("--event", "DATE=LABEL", all_escaped(event)),
         generation=None if generation is None else parse(generation),
         smooth=smooth,
         published_stop=published_stop,

@@ -19,6 +19,7 @@ from epiberg.inference.workers import Workers
 from epiberg.models.flu.calibration.analysis import calibrate_to_visits
 from epiberg.models.flu.calibration.plan import USUAL_PEOPLE, Choices, make_plan
 from epiberg.models.flu.calibration.restated import describe_statements
+from epiberg.simulators.flu.measures.kinds import KINDS
 
 
 def calibrate(
@@ -66,7 +67,8 @@ def calibrate(
         plan = make_plan(data, world, choices)
         budget = budget_for(method, len(plan.priors), budget)
         with Workers(scheduler) as workers:
-            ledger = Ledger(budget, workers, sampling, Path(resume) if resume else None)
+            own = [measure for measure in world.measures if type(measure) not in KINDS.values()]
+            ledger = Ledger(budget, workers, sampling, Path(resume) if resume else None, own)
             result = calibrate_to_visits(plan, method, ledger, sampling)
     world = plan.weekly.world
     result.details |= describe_statements(world, list(plan.priors))

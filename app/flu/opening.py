@@ -12,6 +12,7 @@ from epiberg.data.errors import InputError, require
 from epiberg.data.flu.scenario_files import ScenarioSource, read_scenario
 from epiberg.data.sources import Origin
 from epiberg.fitting import Fit, load
+from epiberg.inference.runtime import begin_analysis
 from epiberg.inference.settings import Progress, Sampling, silent
 from epiberg.inference.workers import Workers
 from epiberg.models.flu.calibration.what_if import over_posterior
@@ -31,6 +32,7 @@ def open_world(
     calibrating: bool = False,
 ) -> tuple[World, Origin]:
     """With a posterior and no scenario, the scenario is the one that was calibrated."""
+    begin_analysis()
     fit = posterior if posterior is None or isinstance(posterior, Fit) else load(posterior)
     if fit:
         require(

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 
 from epiberg.data.errors import require
+from epiberg.data.escaping import escaped
 from epiberg.data.flu.regions import TAIWAN_CREDIT
 from epiberg.data.flu.scenario_files import ScenarioSource
 from epiberg.data.sources import Origin
@@ -76,7 +77,9 @@ def _named(
         return scenarios
     require(not isinstance(scenarios, str), "Give a list of scenarios.")
     stems = [
-        f"scenario {place}" if source is None or isinstance(source, Mapping) else PurePath(source).stem
+        f"scenario {place}"
+        if source is None or isinstance(source, Mapping)
+        else escaped(PurePath(source).stem)
         for place, source in enumerate(scenarios, 1)
     ]
     names = [f"{stem} ({place})" if stems.count(stem) > 1 else stem for place, stem in enumerate(stems, 1)]

@@ -174,6 +174,8 @@ class BackProjection(ComparedByValue, Model):
 
     @cached_property
     def _program(self) -> "BackProjection":
+        if type(self) is not BackProjection:  # a subclass may have its own equations, and read any option
+            return self
         priors = {name: getattr(self, name) for name in prior_names(self)}
         noise = "negbin" if self._negbin else "poisson"
         return BackProjection(Delay("exponential", 1.0), noise=noise, weekday=bool(self.weekday), **priors)

@@ -7,7 +7,6 @@ from functools import cached_property
 from weakref import WeakValueDictionary
 
 import jax
-import msgspec
 import numpy as np
 
 from epiberg.data.flu.regions import Regions
@@ -48,7 +47,7 @@ _BUILDING = threading.Lock()
 
 
 def town_of(regions: Regions, settings: Population) -> Town:
-    key = hashlib.sha256(pickle.dumps(regions) + msgspec.json.encode(settings)).digest()
+    key = hashlib.sha256(pickle.dumps(regions) + ascii(settings).encode()).digest()
     with _BUILDING:
         if (town := _IN_USE.get(key)) is None:
             town = _IN_USE[key] = Town(regions, settings)
