@@ -20,6 +20,7 @@ from scipy import stats
 import epiberg
 from epiberg.inference import compiling
 from epiberg.inference.runtime import fitting_context, on_all_cores
+from epiberg.inference.target import Target
 from epiberg.inference.workers import Workers
 
 HERE = sys.modules[__name__]
@@ -129,6 +130,18 @@ def test_a_users_distribution_in_a_built_in_model_is_followed(monkeypatch):
         monkeypatch.setattr(HERE, "SD", sd)
         with fitting_context():
             assert mean(model, 1.0) == sd == jax.vmap(lambda x: mean(model, x))(np.ones(1))
+
+
+def test_a_subclass_of_back_projection_keeps_its_own_equations():
+    class WithASurvey(epiberg.BackProjection):
+        def __call__(self, data):
+            super().__call__(data)
+            numpyro.sample("share", dist.Uniform())
+
+    model = WithASurvey(epiberg.delays.parse("cholera"))
+    with fitting_context():
+        arrays = model.prepare(pd.Series([1, 5, 9, 4, 2])).arrays
+        assert "share" in Target.of(model._program, arrays).slices
 
 
 def test_one_analysis_traces_once_on_all_its_threads_while_others_begin():

@@ -12,8 +12,8 @@ from epiberg.models.flu.differences import differences_from_first
 from epiberg.models.flu.ending import Ending
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.flu.story import FluStory, share
-from epiberg.reports.wording import number, people, span, words
+from epiberg.reports.flu.story import FluStory
+from epiberg.reports.wording import number, people, percent, span, words
 
 _COLOURS = (drawing.GREY, *drawing.PALETTE[:-1])
 _AVERTED = {
@@ -178,7 +178,9 @@ class FluComparisonStory(FluStory):
             if not mean["upper"] > mean["lower"]:
                 return f"“{name}” makes no difference."
             return f"“{name}” makes no clear difference: the average change is {_from_to(mean, people)}."
-        quantity, style = ("share_of_cases_averted", share) if self._has_shares else ("cases_averted", people)
+        quantity, style = (
+            ("share_of_cases_averted", percent) if self._has_shares else ("cases_averted", people)
+        )
         row = self.saved.last(quantity, name)
         low, high = sorted(row[["lower", "upper"]] * effect)
         runs = f" ({_from_to(row, style)})" if low < 0 else f" ({style(abs(low))} to {style(high)})"
@@ -208,7 +210,7 @@ class FluComparisonStory(FluStory):
         if not (usual and own):
             return f"{people(own)} infections, against {people(usual)}"
         height = (
-            f"{share(abs(change) / usual)} {'higher' if change > 0 else 'lower'}" if change else "as high"
+            f"{percent(abs(change) / usual)} {'higher' if change > 0 else 'lower'}" if change else "as high"
         )
         days = round(self.saved.last("peak_day_change", name)["median"])
         timing = (

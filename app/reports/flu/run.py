@@ -7,8 +7,8 @@ from epiberg.models.flu.doubts import FIZZLED_BELOW
 from epiberg.models.flu.ending import Ending
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.flu.story import FluStory, share
-from epiberg.reports.wording import number, people, span, words
+from epiberg.reports.flu.story import FluStory
+from epiberg.reports.wording import number, people, percent, span, words
 
 MOST_COUNTIES = 36
 _CURVES = {"infections": "Infections", "symptomatic": "Falling ill", "visits": "Outpatient visits"}
@@ -33,11 +33,11 @@ class FluRunStory(FluStory):
             return (
                 f"Nobody is infected in these {days} days, so the simulation says nothing about an epidemic."
             )
-        runs = f" in the middle run of {self.replicates} ({span(attack, share)} in 95 % of them)" * (
+        runs = f" in the middle run of {self.replicates} ({span(attack, percent)} in 95 % of them)" * (
             self.replicates > 1
         )
         infected = (
-            f"In this simulation {share(attack['median'])} of people are infected within {days} days{runs}."
+            f"In this simulation {percent(attack['median'])} of people are infected within {days} days{runs}."
         )
         visits = f"{people(last('total_visits')['median'])} outpatient visits"
         peak = f"{self.day(last('peak_day')['median'])}, at {people(last('peak_infections')['median'])} a day"
@@ -64,7 +64,7 @@ class FluRunStory(FluStory):
     def summary(self) -> Table:
         last = self.saved.last
         rows = [
-            self.line("Share infected", last("attack_rate"), share),
+            self.line("Share infected", last("attack_rate"), percent),
             *(self.line(title, last(f"total_{name}"), people) for name, title in _CURVES.items()),
             *(
                 self.line(name.capitalize(), last(name), people)
@@ -168,7 +168,7 @@ class FluRunStory(FluStory):
             axis.text(
                 column,
                 -row - 0.2,
-                f"{drawing.literal(name)[:22]}, {share(rate.sum())}",
+                f"{drawing.literal(name)[:22]}, {percent(rate.sum())}",
                 fontsize=8.5,
                 color=drawing.INK,
             )

@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 from epiberg.models.flu.ending import Ending
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Table
-from epiberg.reports.flu.story import FluStory, share
-from epiberg.reports.wording import number
+from epiberg.reports.flu.story import FluStory
+from epiberg.reports.wording import number, percent
 
 _MODELS = {"agents": "Agents", "seir": "Homogeneous SEIR"}
 
@@ -18,7 +18,7 @@ class FluSeirStory(FluStory):
         return "The agents beside a homogeneous SEIR model"
 
     def answer(self) -> str:
-        agents, seir = (share(self.saved.last("attack_rate", group)["median"]) for group in _MODELS)
+        agents, seir = (percent(self.saved.last("attack_rate", group)["median"]) for group in _MODELS)
         endings, days = (self.ending(), self.ending("seir")), self.saved.options["days"]
         if set(endings) == {Ending.NEVER_BEGAN}:
             return f"Nobody is infected in these {days} days, so there is nothing to compare."
@@ -36,7 +36,7 @@ class FluSeirStory(FluStory):
 
     def summary(self) -> Table:
         rows = [
-            self.line(name, self.saved.last("attack_rate", group), share) for group, name in _MODELS.items()
+            self.line(name, self.saved.last("attack_rate", group), percent) for group, name in _MODELS.items()
         ]
         return Table(("Share infected", "Median", "95 % of runs"), rows)
 

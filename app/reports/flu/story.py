@@ -16,11 +16,6 @@ SIMULATED = (
 )
 
 
-def share(value: float) -> str:
-    """As a percentage, which is 100 only if that is all."""
-    return f"over {percent(0.99)}" if 0.995 <= value < 1 else percent(value)
-
-
 class FluStory(Story):
     @property
     def replicates(self) -> int:
