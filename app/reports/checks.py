@@ -32,8 +32,7 @@ def convergence(saved: Saved) -> list[Block]:
         text += (
             f" Each chain also needs an E-BFMI of at least {LEAST_EBFMI}, which shows that it reaches the "
             f"tails, and at most {percent(MOST_AT_MAX_DEPTH)} of draws may be cut short at the greatest tree "
-            f"depth. Here the lowest E-BFMI is {diagnostics['min_ebfmi']:.2f}, and "
-            f"{percent(diagnostics['share_at_max_tree_depth'])} were cut short."
+            "depth."
         )
     if restarts := len(sampling.get("abandoned_for_divergences", ())):
         text += f" The sampler restarted {restarts} time(s) with smaller steps, after meeting divergences."

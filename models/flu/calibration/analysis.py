@@ -19,7 +19,6 @@ from epiberg.models.flu.calibration.checks import check_fit
 from epiberg.models.flu.calibration.observation import VisitModel
 from epiberg.models.flu.calibration.plan import Plan
 from epiberg.models.flu.calibration.weekly import Weekly
-from epiberg.models.incomplete import fall_warning, sudden_fall
 from epiberg.models.noise import Count
 from epiberg.models.result import Result
 from epiberg.models.simulated import as_result
@@ -64,8 +63,6 @@ def calibrate_to_visits(plan: Plan, method: str, ledger: Ledger, sampling: Sampl
     }
     found, doubts = check_fit(observed, checks)
     result.warnings += doubts
-    if fall := sudden_fall((plan.groups.visits / plan.observation.opening[fitted]).sum(axis=1), daily=False):
-        result.warnings.append(fall_warning(fall, "week", "If so, leave those counts out with --until."))
     result.details |= found | {
         "keys": space.names,
         "people": plan.weekly.world.people,
