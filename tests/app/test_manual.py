@@ -1,13 +1,12 @@
 import re
 import tomllib
-from pathlib import Path
 
 import pytest
 import surface
+from folders import ROOT
 
 import epiberg
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

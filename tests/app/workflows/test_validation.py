@@ -1,8 +1,8 @@
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
+from folders import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
 from own_models import CASES, Factored, Steady, Weighted, steady_years
@@ -17,7 +17,7 @@ from epiberg.models.delay.likelihood import distinct_cases
 from epiberg.models.delay.trial import _padded
 from epiberg.models.validation.designs import DESIGNS
 
-OWN = Path(__file__).with_name("own_models.py")
+OWN = ROOT / "tests" / "support" / "own_models.py"
 
 
 def figure(validation, quantity, tested="rate"):

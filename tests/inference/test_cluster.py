@@ -8,10 +8,10 @@ import sys
 import threading
 import time
 from contextlib import closing, suppress
-from pathlib import Path
 
 import pytest
 from distributed import Client
+from folders import ROOT
 from pandas.testing import assert_frame_equal
 
 import epiberg
@@ -113,7 +113,7 @@ def test_a_late_worker_with_other_code_makes_no_run_and_a_lost_scheduler_ends_th
 ):
     client, start_worker = cluster
     monkeypatch.setattr("epiberg.inference.cluster._SECONDS_TO_CONNECT", 3)
-    root, edited = Path(__file__).parents[1], tmp_path / "edited" / "epiberg"
+    root, edited = ROOT, tmp_path / "edited" / "epiberg"
     shutil.copytree(root / "app", edited)
     for name in ("data", "inference", "models", "simulators"):
         shutil.copytree(root / name, edited / name)

@@ -3,10 +3,10 @@
 import inspect
 import runpy
 from dataclasses import fields
-from pathlib import Path
 from typing import get_args
 
 import msgspec
+from folders import ROOT
 
 import epiberg
 from epiberg.data.bundled import CREDITS
@@ -17,7 +17,7 @@ from epiberg.models.validation.designs import DESIGNS
 from epiberg.simulators.flu.measures import views
 from epiberg.simulators.flu.measures.kinds import KINDS
 
-MANUAL = runpy.run_path(str(Path(__file__).parents[1] / "docs" / "regenerate.py"))
+MANUAL = runpy.run_path(str(ROOT / "docs" / "regenerate.py"))
 
 
 def public_objects():
@@ -39,7 +39,8 @@ def arguments(function):
 
 
 def members(name, kind):
-    own = {key: value for key, value in vars(kind).items() if not key.startswith("_")}
+    ours = [base for base in kind.__mro__[::-1] if base.__module__.startswith("epiberg.")]
+    own = {key: value for base in ours for key, value in vars(base).items() if not key.startswith("_")}
     attributes = [key for key in getattr(kind, "__annotations__", ()) if not key.startswith("_")]
     yield f"{name} has", attributes + [key for key, value in own.items() if isinstance(value, property)]
     for key, value in own.items():

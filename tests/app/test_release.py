@@ -2,18 +2,17 @@
 
 import json
 import shutil
-from pathlib import Path
 
 import arviz
 import pandas as pd
 import pytest
 import surface
+from folders import FIXTURES
 
 import epiberg
 from epiberg.reports.stories import STORIES
 from epiberg.simulators.flu.measures.kinds import KINDS
 
-FIXTURES = Path(__file__).with_name("fixtures")
 FORMAT_1 = FIXTURES / "format1"
 SAVED = sorted(path.parent for path in FORMAT_1.glob("*/run.json"))
 

@@ -2,12 +2,12 @@
 
 import json
 import tomllib
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from folders import FIXTURES
 
 from epiberg import Fit, InputError, load
 from epiberg.data.flu.scenario_files import BUNDLED
@@ -19,7 +19,7 @@ from epiberg.models.priors import parse_prior
 from epiberg.storage.results import Saved
 
 PEOPLE, TAIWAN = 10_000, 23_162_123
-RELEASED = Path(__file__).with_name("fixtures") / "format1" / "flu-calibration"
+RELEASED = FIXTURES / "format1" / "flu-calibration"
 ONE_SEASON = tomllib.loads(BUNDLED["one-season"].read_text(encoding="utf-8"))
 SEASON = """start = 2030-11-03
 [population]

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from folders import FIXTURES
 from surface import MANUAL
 
 import epiberg
@@ -28,7 +29,7 @@ def printed(encoding, *arguments):
     [("ascii", r"5 % \u53f0 \ud55c"), ("cp950", r"5 % 台 \ud55c"), ("cp1252", "5\xa0% \\u53f0 \\ud55c")],
 )
 def test_results_and_warnings_print_in_any_encoding(tmp_path, monkeypatch, encoding, expected):
-    folder = shutil.copytree(Path(__file__).parent / "fixtures" / "format1" / "removal", tmp_path / "한")
+    folder = shutil.copytree(FIXTURES / "format1" / "removal", tmp_path / "한")
     record = json.loads((folder / "run.json").read_text("utf-8")) | {"warnings": ["5\xa0% 台 한"]}
     (folder / "run.json").write_text(json.dumps(record))
     monkeypatch.setattr("epiberg.reports.page.render_report", lambda _: "")

@@ -1,9 +1,8 @@
 """Headlines and warnings, on curves whose story is known. The curves stand in for the engine."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
+from folders import FIXTURES
 from helpers import scalar
 
 import epiberg
@@ -15,7 +14,7 @@ PEOPLE, DAYS = 10_000, 100
 TIME = np.arange(DAYS)
 WAVE = np.rint(200 * np.exp(-(((TIME - 40) / 10) ** 2)))
 REBOUND = np.rint(WAVE / 2 + 8 * np.exp((TIME - 99) / 7))
-SAVED = Path(__file__).with_name("fixtures") / "format1"
+SAVED = FIXTURES / "format1"
 
 
 @pytest.fixture(autouse=True)

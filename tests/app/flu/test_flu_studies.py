@@ -1,7 +1,6 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
+from folders import ROOT
 from helpers import rows, scalar
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
@@ -61,9 +60,7 @@ def test_scenarios_of_different_sizes_are_not_compared():
         flu.compare([{"days": 10}, {"days": 20}])
 
 
-@pytest.mark.parametrize(
-    "source", [*BUNDLED, *(Path(__file__).parents[1] / "examples").glob("*.toml")], ids=str
-)
+@pytest.mark.parametrize("source", [*BUNDLED, *(ROOT / "examples").glob("*.toml")], ids=str)
 def test_every_shipped_scenario_is_valid(source):
     assert flu.Simulator(source, people=20_000).parameters.transmissibility > 0
 

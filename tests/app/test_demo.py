@@ -11,8 +11,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import xarray as xr
+from folders import ROOT
 from playwright.sync_api import sync_playwright
-from test_manual import PAGES, ROOT
+from test_manual import PAGES
 
 pytestmark = pytest.mark.slow
 

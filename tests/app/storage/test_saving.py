@@ -5,10 +5,10 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from pathlib import Path
 
 import matplotlib as mpl
 import pytest
+from folders import FIXTURES
 
 import epiberg
 from epiberg.inference.likelihood_free import run_store
@@ -26,7 +26,7 @@ write_files(pathlib.Path(sys.argv[1]), {"x": lambda path: (path.touch(), print(f
 
 @pytest.fixture(scope="module")
 def save():
-    saved = read_results(Path(__file__).parent / "fixtures" / "format1" / "removal")
+    saved = read_results(FIXTURES / "format1" / "removal")
 
     def save(folder, **record):
         write_results(replace(saved, record=saved.record | record), "A report", folder)
