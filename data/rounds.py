@@ -13,7 +13,7 @@ from epiberg.data.roles import Role
 from epiberg.data.sources import Origin, Source
 from epiberg.data.table import Table
 
-MOST_ROUNDS = 100
+MAX_ROUNDS = 100
 
 ROUND = Role(("round",), ("pass|occasion|wave|period|date|year|time|day|[輪轮]次|回合|회차|runde",))
 FOUND = Role(
@@ -37,8 +37,8 @@ def read_rounds(source: Source, options: ReadOptions | None = None) -> Rounds:
     """Read `round,found,tested`. Without `tested` or `effort`, every round has the same effort."""
     table = Table(source, (ROUND, FOUND, TESTED, EFFORT), options)
     require(
-        2 <= len(table) <= MOST_ROUNDS,
-        f"{table.name}: the removal model needs 2 to {MOST_ROUNDS} rounds, and there are {len(table)}.",
+        2 <= len(table) <= MAX_ROUNDS,
+        f"{table.name}: the removal model needs 2 to {MAX_ROUNDS} rounds, and there are {len(table)}.",
     )
     found_header = table.need(FOUND)
     found = table.parse(found_header, cells.count)

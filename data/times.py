@@ -57,7 +57,7 @@ _SPANS = {WEEK: "week", MONTH: "month", QUARTER: "quarter"}
 _TAIWAN_CDC = re.compile("健保就診|急診就診|influenza_visits ili_visits|ili_er_visits")
 _NUMBER = re.compile(r"-?\d+([.,]\d*)?([eE]\+?\d\d?)?", re.ASCII)
 _MOSTLY = 0.5
-_LEAST_SERIAL = 3000
+_MIN_SERIAL = 3000
 
 
 class Ticks(NamedTuple):
@@ -142,7 +142,7 @@ def parse_days(table: Table, header: str, words: bool = False) -> tuple[np.ndarr
     words = words and bool(with_digits)
     sample = with_digits if words else sample
     numbers = [float(text.replace(",", ".")) for text in sample if _NUMBER.fullmatch(text)]
-    if 2 * len(numbers) < len(sample) or min(numbers) >= _LEAST_SERIAL:
+    if 2 * len(numbers) < len(sample) or min(numbers) >= _MIN_SERIAL:
         if numbers and max(numbers) < 1e5:
             table.origin.notes.append(f"Numbers in '{header}' are a spreadsheet's serial numbers of dates.")
         return table.parse(header, cells.day_or_words if words else cells.day_or_serial), True

@@ -19,7 +19,7 @@ from epiberg.data.structure.wide import years_down
 from epiberg.data.table import Table
 from epiberg.data.times import YEAR, parse_years
 
-MOST_YEARS = 150
+MAX_YEARS = 150
 
 
 @dataclass(frozen=True)
@@ -64,9 +64,9 @@ def read_yearly(table: Table, roles: Sequence[Role]) -> Yearly:
     table.refuse(np.isnan(years), header, "the year is missing. Fill it in, or remove the row.")
     index = (years - years.min()).astype(int)
     require(
-        index.max() < MOST_YEARS,
+        index.max() < MAX_YEARS,
         f"{table.name}: the years run from {years.min():.0f} to {years.max():.0f}, and the limit is "
-        f"{MOST_YEARS} years. Is one mistyped?",
+        f"{MAX_YEARS} years. Is one mistyped?",
     )
     if found and np.bincount(index).max() > 1:
         calendar = Calendar("year", int(years.min()), False)

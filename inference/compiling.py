@@ -30,7 +30,7 @@ RUN_ONCE = USUAL | {"xla_backend_optimization_level": 0}
 LONG_RUNNING = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 """For long loops over small arrays, which lose more by handing work between threads than they gain."""
 
-MOST_IN_MEMORY = 16
+MAX_IN_MEMORY = 16
 _traced_for = jax.make_user_context()
 """JAX remembers the trace of a function given to `jit` or `scan`. Under a new value of this, it does not."""
 
@@ -102,7 +102,7 @@ class _Recent(OrderedDict[Hashable, Any]):
     def get_or_make(self, key: Hashable, make: Callable[[], Any]) -> Any:
         if (found := self.get(key)) is None:
             found = self[key] = make()
-            if len(self) > MOST_IN_MEMORY:
+            if len(self) > MAX_IN_MEMORY:
                 self.popitem(last=False)
         return found
 

@@ -18,7 +18,7 @@ from epiberg.data.errors import require
 from epiberg.inference.compiling import RUN_ONCE, compiled
 from epiberg.inference.target import Data, Target, potential_and_gradient, typical_position
 
-MOST_DENSE_PARAMETERS = 400
+MAX_DENSE_PARAMETERS = 400
 WIDEST_SD = 3.0
 RIVAL_MODE_NATS = 8.0
 
@@ -106,7 +106,7 @@ def start_at_modes(target: Target, data: Data, chains: int, seed: int) -> Start:
     require(guesses, "The data are impossible under the model's priors. Check the data, or widen the priors.")
     guesses = [guesses[chain % len(guesses)] for chain in range(chains)]
     unwhitened = Start(Affine(np.zeros(target.size), np.float64(1)), np.array(guesses))
-    if target.size > MOST_DENSE_PARAMETERS:
+    if target.size > MAX_DENSE_PARAMETERS:
         return unwhitened
 
     with np.errstate(all="ignore"):

@@ -13,10 +13,10 @@ from scipy import fft, special
 
 from epiberg.inference.runtime import on_all_cores
 
-MOST_RHAT = 1.01
-LEAST_ESS = 400
-LEAST_EBFMI = 0.3
-MAX_TREE_DEPTH, MOST_AT_MAX_DEPTH = 10, 0.1
+MAX_RHAT = 1.01
+MIN_ESS = 400
+MIN_EBFMI = 0.3
+MAX_TREE_DEPTH, MAX_SHARE_AT_DEPTH_LIMIT = 10, 0.1
 COLUMNS = ("rhat", "gelman_rubin", "ess_bulk", "ess_tail")
 _SERIES_AT_ONCE = 64
 
@@ -101,11 +101,11 @@ def judged(figures: Diagnostics, **more: Any) -> Diagnostics:
     figures = replace(figures, **more)
     rhat, ess = figures.table["rhat"].max(), figures.table[["ess_bulk", "ess_tail"]].min(axis=None)
     faults = []
-    if not rhat <= MOST_RHAT:
+    if not rhat <= MAX_RHAT:
         worst = figures.table["rhat"].idxmax()
-        faults.append(f"the chains disagree on {worst} (R-hat {rhat:.3f}, above {MOST_RHAT})")
-    if not ess >= LEAST_ESS:
-        faults.append(f"too few effective draws ({np.floor(ess):.0f}, under {LEAST_ESS})")
+        faults.append(f"the chains disagree on {worst} (R-hat {rhat:.3f}, above {MAX_RHAT})")
+    if not ess >= MIN_ESS:
+        faults.append(f"too few effective draws ({np.floor(ess):.0f}, under {MIN_ESS})")
     if faults := faults + trajectory_faults(figures):
         verdict = f"Not converged: {'; '.join(faults)}. Do not use these estimates."
         if trajectory_faults(figures):
@@ -130,15 +130,15 @@ def trajectory_faults(figures: Diagnostics) -> list[str]:
     faults = []
     if count := figures.divergences:
         faults.append(f"{count} divergent transition{'s' * (count > 1)}")
-    if figures.min_ebfmi is not None and not figures.min_ebfmi >= LEAST_EBFMI:
+    if figures.min_ebfmi is not None and not figures.min_ebfmi >= MIN_EBFMI:
         faults.append(
             f"the chains are slow to reach the tails (E-BFMI {np.floor(100 * figures.min_ebfmi) / 100:.2f}, "
-            f"under {LEAST_EBFMI})"
+            f"under {MIN_EBFMI})"
         )
-    if (figures.share_at_max_tree_depth or 0) > MOST_AT_MAX_DEPTH:
+    if (figures.share_at_max_tree_depth or 0) > MAX_SHARE_AT_DEPTH_LIMIT:
         faults.append(
             f"{_share(figures.share_at_max_tree_depth)} were cut short at the greatest tree depth "
-            f"(over {100 * MOST_AT_MAX_DEPTH:.0f} %)"
+            f"(over {100 * MAX_SHARE_AT_DEPTH_LIMIT:.0f} %)"
         )
     if figures.funnel:
         count = figures.abandoned_divergences

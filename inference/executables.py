@@ -14,7 +14,7 @@ import jax
 import numpy as np
 from jax.experimental import layout, serialize_executable
 
-MOST_ON_DISK = 1000
+MAX_ON_DISK = 1000
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _ABANDONED_SECONDS = 3600
 
@@ -65,7 +65,7 @@ def _checksum(path: Path, content: bytes) -> bytes:
 def _prune(folder: Path) -> None:
     """Keep the most recently used. Each upgrade leaves the earlier release's behind."""
     found = sorted(folder.glob("*-*.executable"), key=lambda path: path.stat().st_mtime)
-    for path in found[:-MOST_ON_DISK]:
+    for path in found[:-MAX_ON_DISK]:
         path.unlink()
     for path in folder.glob("*-*.*.unfinished"):
         if path.stat().st_mtime < time.time() - _ABANDONED_SECONDS:

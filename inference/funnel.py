@@ -8,11 +8,11 @@ A climb up the density finds the neck, and Laplace's method along it says how mu
 import numpy as np
 from scipy import integrate, optimize
 
-from epiberg.inference.coordinates import MOST_DENSE_PARAMETERS, Energy, curvature_at, energy_of
+from epiberg.inference.coordinates import MAX_DENSE_PARAMETERS, Energy, curvature_at, energy_of
 from epiberg.inference.target import Data, Target
 
-_TAIL, _MOST_IN_TAIL = 0.01, 0.03
-_MOST_CLIMBS, _MOST_STEPS = 4, 40
+_TAIL, _MAX_IN_TAIL = 0.01, 0.03
+_MAX_CLIMBS, _MAX_STEPS = 4, 40
 _NEGLIGIBLE_NATS = 9.0
 
 
@@ -22,13 +22,13 @@ def find_funnel(
     """The parameter whose neck the draws lack, if any. `diverged_at` are positions, from every attempt."""
     draws, energy = positions.reshape(-1, target.size), energy_of(target, data)
     low, high, spread = draws.min(axis=0), draws.max(axis=0), draws.std(axis=0) + 1e-12
-    for origin in [draws[energies.argmin()], *diverged_at][:_MOST_CLIMBS]:
+    for origin in [draws[energies.argmin()], *diverged_at][:_MAX_CLIMBS]:
         with np.errstate(all="ignore"):
             top = optimize.minimize(energy, origin, jac=True, method="L-BFGS-B", options={"maxfun": 200}).x
             beyond = (top - top.clip(low, high)) / spread
             axis = int(abs(beyond).argmax())
             if beyond[axis] and (
-                len(diverged_at) or _mass_in_tail(energy, draws, axis, np.sign(beyond[axis])) > _MOST_IN_TAIL
+                len(diverged_at) or _mass_in_tail(energy, draws, axis, np.sign(beyond[axis])) > _MAX_IN_TAIL
             ):
                 return next(name for name, part in target.slices.items() if axis < part.stop).lstrip("_")
     return None
@@ -36,11 +36,11 @@ def find_funnel(
 
 def _mass_in_tail(energy: Energy, draws: np.ndarray, axis: int, side: float) -> float:
     """The posterior's share beyond the point that cuts off _TAIL of the draws, on one side of one axis."""
-    if not 1 < draws.shape[1] <= MOST_DENSE_PARAMETERS:
+    if not 1 < draws.shape[1] <= MAX_DENSE_PARAMETERS:
         return 0.0
     along = side * draws[:, axis]
     inside = np.linspace(along.min(), np.quantile(along, 1 - _TAIL), 12)
-    outside = inside[-1] + along.std() / 3 * np.cumsum(1.15 ** np.arange(_MOST_STEPS))
+    outside = inside[-1] + along.std() / 3 * np.cumsum(1.15 ** np.arange(_MAX_STEPS))
     point, logs = draws[along.argmin()], []
     for place in (places := np.concatenate([inside, outside])):
         point, log_density = _marginal(energy, point, axis, side * place)

@@ -19,7 +19,7 @@ from epiberg.inference.compiling import compiled
 from epiberg.inference.coordinates import scale_from_curvature
 from epiberg.inference.target import Data, Target, is_observation, observed_mask, potential_and_gradient
 
-MOST_SCORING_STEPS = 200
+MAX_SCORING_STEPS = 200
 SCORING_TOLERANCE = 1e-7
 MARGINAL_TOLERANCE = 0.05
 LONGEST_STEP = 3.0
@@ -71,7 +71,7 @@ class LatentGaussian:
         energy, gradient = self.gradient(theta, x, data)
         failed = Mode(theta, x, np.empty(0), np.empty(0), np.inf, False)
         previous = None
-        for _ in range(MOST_SCORING_STEPS):
+        for _ in range(MAX_SCORING_STEPS):
             prior, information = self.curvature(theta, x, data)
             try:
                 factor = linalg.cholesky_banded(prior + information, lower=True)

@@ -26,7 +26,7 @@ from epiberg.inference.target import Data
 
 LONGEST_SINGLE_PATCH = 256
 
-LEAST_INFORMATION = 0.1
+MIN_INFORMATION = 0.1
 """Added to H. An unseen log rate has no curvature at the mode, but meets a wall a few units above it."""
 _STEP = 0.01
 
@@ -84,7 +84,7 @@ def whiten(
     mode, theta_scale, _ = approximation
     n = len(mode.x)
     prior_matrix = _symmetric(mode.prior_precision)
-    floor = LEAST_INFORMATION * sparse.eye_array(n)
+    floor = MIN_INFORMATION * sparse.eye_array(n)
     separated = _symmetric(latent.curvature(mode.theta + np.asarray(apart), mode.x, data)[0])
     patches = _patches(
         separated, prior_matrix + _symmetric(mode.information) + floor, len(mode.information) - 1

@@ -17,7 +17,7 @@ from epiberg.inference.runtime import on_all_cores
 from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data, Draws, Target, potential_and_gradient
 
-MOST_DENSE_MASS = 12
+MAX_DENSE_MASS = 12
 _BLOCK = 100
 
 
@@ -65,7 +65,7 @@ def _kernel(
         z,
         warmup,
         step_size=0.1,
-        dense_mass=len(z) <= MOST_DENSE_MASS,
+        dense_mass=len(z) <= MAX_DENSE_MASS,
         target_accept_prob=acceptance,
         trajectory_length=None,
         max_tree_depth=MAX_TREE_DEPTH,

@@ -10,7 +10,7 @@ from jax import Array
 from epiberg.inference.compiling import compiled
 from epiberg.inference.coordinates import Coordinates, Start, position_at, potential_at
 from epiberg.inference.diagnostics import MAX_TREE_DEPTH
-from epiberg.inference.numpyro_nuts import MOST_DENSE_MASS
+from epiberg.inference.numpyro_nuts import MAX_DENSE_MASS
 from epiberg.inference.pymc_op import JaxDensity, plain_and_quiet
 from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data, Draws, Target
@@ -76,7 +76,7 @@ class PymcRun:
 def _mass(point: np.ndarray, rng: np.random.Generator) -> Any:
     """It starts from the identity, which the coordinates have made nearly right."""
     kinds, size = pm.step_methods.hmc.quadpotential, len(point)
-    if size <= MOST_DENSE_MASS:
+    if size <= MAX_DENSE_MASS:
         return kinds.QuadPotentialFullAdapt(size, point, np.eye(size), 10, rng=rng)
     return kinds.QuadPotentialDiagAdapt(size, point, np.ones(size), 10, rng=rng)
 

@@ -6,8 +6,8 @@ from scipy import special
 
 from epiberg.inference.target import Draws
 
-LEAST_CONTRACTION = 0.5
-MOST_POWER_SHIFT = 0.25
+MIN_CONTRACTION = 0.5
+MAX_POWER_SHIFT = 0.25
 
 
 def prior_sensitivity(posterior: Draws, prior: Draws, log_prior: np.ndarray) -> pd.DataFrame:
@@ -31,7 +31,7 @@ def prior_sensitivity(posterior: Draws, prior: Draws, log_prior: np.ndarray) -> 
         scores = (scores - scores.mean()) / scores.std()
         shift = np.log(2) * max(abs(scores @ centred_prior), abs(scores**2 @ centred_prior) / 2) / len(scores)
         contraction = _contraction(values, prior[name]) if name in prior else np.nan
-        rows[name] = (contraction, shift, contraction < LEAST_CONTRACTION or shift > MOST_POWER_SHIFT)
+        rows[name] = (contraction, shift, contraction < MIN_CONTRACTION or shift > MAX_POWER_SHIFT)
     return pd.DataFrame.from_dict(
         rows, orient="index", columns=["contraction", "power_shift", "follows_prior"]
     )

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-_MOST_OF_EXPECTED, _LEAST_SCORE = 0.7, 3.0
+_MAX_SHARE_OF_EXPECTED, _MIN_SCORE = 0.7, 3.0
 _HISTORY = 56
 
 
@@ -22,7 +22,7 @@ def sudden_fall(counts: np.ndarray, daily: bool) -> tuple[int, float] | None:
         earlier = np.log(shares[last:][np.isfinite(shares[last:])])
         usual = stats.median_abs_deviation(earlier, scale="normal") if len(earlier) >= 3 else 0.15
         score = -np.log(shares[0]) / np.sqrt(max(variances[0], usual**2))
-        if shares[0] < _MOST_OF_EXPECTED and score > _LEAST_SCORE:
+        if shares[0] < _MAX_SHARE_OF_EXPECTED and score > _MIN_SCORE:
             found.append((score, last, float(shares[0])))
     return max(found)[1:] if found else None
 

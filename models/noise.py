@@ -12,7 +12,7 @@ from numpyro.distributions import constraints
 from epiberg.inference.compiling import StableDistribution
 
 _LARGEST_POISSON_DRAW = 1e4
-_MOST_TERMS = 64
+_MAX_TERMS = 64
 
 
 class Count(StableDistribution):
@@ -78,7 +78,7 @@ class Ranges(NamedTuple):
         """A very wide range, as from many suppressed strata, is summed by the midpoint rule."""
         places = np.flatnonzero(margins)
         least, sizes = (middles - margins)[places, None], 2 * margins[places, None] + 1
-        terms = np.minimum(sizes, _MOST_TERMS)
+        terms = np.minimum(sizes, _MAX_TERMS)
         term, step = np.arange(terms.max()), sizes / terms
         values = least - 0.5 + step * (np.minimum(term, terms - 1) + 0.5)
         return cls(places, values, np.where(term < terms, np.log(step), -np.inf))

@@ -9,7 +9,7 @@ from epiberg.inference.predictive import Evaluated
 from epiberg.models.dataset import Dataset
 from epiberg.models.estimates import as_text
 
-MOST_ENTRIES = 20_000_000
+MAX_ENTRIES = 20_000_000
 """Draws times cases, where a table of distinct values would have to be spread out to a row for each case."""
 
 

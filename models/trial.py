@@ -14,7 +14,7 @@ from epiberg.inference.conditioning import REPLACED
 from epiberg.inference.target import Draws
 from epiberg.models.dataset import Dataset
 
-LEAST_CASES, MOST_CASES = 20, 1e6
+MIN_CASES, MAX_CASES = 20, 1e6
 
 
 class PriorDraw(NamedTuple):
@@ -41,7 +41,7 @@ def reobserved(design: Dataset, draw: PriorDraw, counted: tuple[str, ...] = ()) 
 
 def look_real(counts: np.ndarray) -> bool:
     """Priors on growth also allow epidemics that never start, or that outgrow the world."""
-    return bool(LEAST_CASES <= np.nansum(counts) <= MOST_CASES)
+    return bool(MIN_CASES <= np.nansum(counts) <= MAX_CASES)
 
 
 def with_arrays(design: Dataset, arrays: Mapping[str, Any], source: Any = None) -> Dataset:

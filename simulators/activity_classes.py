@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, special
 
 PUBLISHED_EDGES = np.array([0, 1, 5, 10, 50, 100, np.inf])
-_LEAST_SHARE = 1e-12
+_MIN_SHARE = 1e-12
 
 
 class Classes(NamedTuple):
@@ -35,10 +35,10 @@ def activity_classes(mean: float, variance: float, nodes: int | None = None) -> 
         shares, of_mean = (
             -np.diff(special.gammaincc(a, PUBLISHED_EDGES / scale)) for a in (shape, shape + 1)
         )
-        partners = mean * of_mean / np.maximum(shares, _LEAST_SHARE)
+        partners = mean * of_mean / np.maximum(shares, _MIN_SHARE)
     else:  # Golub and Welsch, on the Laguerre polynomials' recurrence
         k = np.arange(nodes)
         points, vectors = linalg.eigh_tridiagonal(2.0 * k + shape, np.sqrt(k[1:] * (k[1:] + shape - 1)))
         partners, shares = scale * points, vectors[0] ** 2
-    kept = shares > _LEAST_SHARE
+    kept = shares > _MIN_SHARE
     return Classes(partners[kept], shares[kept] / shares[kept].sum())

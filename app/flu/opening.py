@@ -16,7 +16,7 @@ from epiberg.inference.runtime import begin_analysis
 from epiberg.inference.settings import Progress, Sampling, silent
 from epiberg.inference.workers import Workers
 from epiberg.models.flu.calibration.what_if import over_posterior
-from epiberg.models.flu.memory import MOST_PEOPLE
+from epiberg.models.flu.memory import MAX_PEOPLE
 from epiberg.models.flu.replicates import Replication
 from epiberg.models.flu.world import World, make_world
 
@@ -28,7 +28,7 @@ def open_world(
     people: int | None,
     days: int | None,
     posterior: PosteriorSource = None,
-    usual_people: int = MOST_PEOPLE,
+    usual_people: int = MAX_PEOPLE,
     calibrating: bool = False,
 ) -> tuple[World, Origin]:
     """With a posterior and no scenario, the scenario is the one that was calibrated."""

@@ -5,15 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from epiberg.inference.diagnostics import LEAST_EBFMI, LEAST_ESS, MOST_AT_MAX_DEPTH, MOST_RHAT
-from epiberg.inference.sensitivity import LEAST_CONTRACTION, MOST_POWER_SHIFT
+from epiberg.inference.diagnostics import MAX_RHAT, MAX_SHARE_AT_DEPTH_LIMIT, MIN_EBFMI, MIN_ESS
+from epiberg.inference.sensitivity import MAX_POWER_SHIFT, MIN_CONTRACTION
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.wording import number, people, percent, words
 from epiberg.storage.results import Saved
 
-MOST_PANELS = 12
-MOST_TRACES = 3
+MAX_PANELS = 12
+MAX_TRACES = 3
 _RANK_BINS = 20
 
 
@@ -24,14 +24,14 @@ def convergence(saved: Saved) -> list[Block]:
         return blocks
     text = (
         f"{sampling['chains']} chains of {sampling['draws']:,} draws, each after {sampling['warmup']:,} "
-        f"warm-up steps. Converged means rank-normalised split R-hat at most {MOST_RHAT}, bulk and tail "
-        f"effective sample sizes (ESS) of at least {LEAST_ESS}, and no divergences. A curve is judged by "
+        f"warm-up steps. Converged means rank-normalised split R-hat at most {MAX_RHAT}, bulk and tail "
+        f"effective sample sizes (ESS) of at least {MIN_ESS}, and no divergences. A curve is judged by "
         "its worst point."
     )
     if diagnostics.get("min_ebfmi") is not None:
         text += (
-            f" Each chain also needs an E-BFMI of at least {LEAST_EBFMI}, which shows that it reaches the "
-            f"tails, and at most {percent(MOST_AT_MAX_DEPTH)} of draws may be cut short at the greatest tree "
+            f" Each chain also needs an E-BFMI of at least {MIN_EBFMI}, which shows that it reaches the "
+            f"tails, and at most {percent(MAX_SHARE_AT_DEPTH_LIMIT)} of draws may be cut short at the greatest tree "
             "depth."
         )
     if restarts := len(sampling.get("abandoned_for_divergences", ())):
@@ -61,7 +61,7 @@ def priors(saved: Saved, parameters: Mapping[str, str]) -> list[Block]:
 
 
 def prior_against_posterior(saved: Saved, parameters: Mapping[str, str]) -> Figure:
-    names = list(parameters)[:MOST_PANELS]
+    names = list(parameters)[:MAX_PANELS]
     figure, axes = drawing.panels(max(1, len(names)), columns=2 if len(names) == 4 else 3, height=2.3)
     for axis, name in zip(axes, names, strict=False):
         groups = {drawing.GREY: saved.group("prior"), drawing.BLUE: saved.group("posterior")}
@@ -108,22 +108,22 @@ def sensitivity(saved: Saved, parameters: Mapping[str, str]) -> list[Block]:
         Table(("Parameter", "Contraction", "Power-scaling shift", "Reading"), rows),
         "Contraction is the share of the prior's variance that the data removed. The shift is how far the "
         "posterior moves, in standard deviations, when the priors count double. A parameter leans on its "
-        f"prior if contraction is under {LEAST_CONTRACTION} or the shift is over {number(MOST_POWER_SHIFT)}.",
+        f"prior if contraction is under {MIN_CONTRACTION} or the shift is over {number(MAX_POWER_SHIFT)}.",
     ]
 
 
 def _reading(row: Mapping[str, float]) -> str:
     if (
-        (row["power_shift"] or 0) > MOST_POWER_SHIFT
+        (row["power_shift"] or 0) > MAX_POWER_SHIFT
         and row["contraction"]
-        and row["contraction"] >= LEAST_CONTRACTION
+        and row["contraction"] >= MIN_CONTRACTION
     ):
         return "informed by the data, but pulled by its prior"
     return "leans on its prior" if row["follows_prior"] else "informed by the data"
 
 
 def traces(saved: Saved, parameters: Mapping[str, str]) -> list[Block]:
-    names = list(parameters)[:MOST_TRACES]
+    names = list(parameters)[:MAX_TRACES]
     if not (names and saved.record["diagnostics"]["by_quantity"]):
         return []
     figure, axes = drawing.panels(2 * len(names), columns=2, height=1.85)

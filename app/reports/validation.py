@@ -13,7 +13,7 @@ from epiberg.reports.story import Story
 from epiberg.reports.wording import percent, span, words
 
 _BINS = 10
-_MOST_PANELS = 40
+_MAX_PANELS = 40
 
 
 class ValidationStory(Story):
@@ -55,7 +55,7 @@ class ValidationStory(Story):
     def figure(self) -> Figure:
         """The worst, if there are too many to show."""
         ranks = self.saved.group("ranks")["rank"]
-        worst = self.saved.rows("rank_p_value", None)["mean"].to_numpy().argsort()[:_MOST_PANELS]
+        worst = self.saved.rows("rank_p_value", None)["mean"].to_numpy().argsort()[:_MAX_PANELS]
         figure, axes = drawing.panels(len(worst), columns=4, height=1.7)
         for axis, row in zip(axes, ranks[np.sort(worst)], strict=True):
             name, values = str(row["tested"].item()), row.dropna("replication")

@@ -21,7 +21,7 @@ TAIWAN_CREDIT = (
     "MOHW103-CDC-C-114-122106)."
 )
 TAIWAN_HOUSEHOLD_SIZE = 23_162_123 / 7_320_000
-MOST_REGIONS = 4000
+MAX_REGIONS = 4000
 _NATIONAL = {
     "percent_under_15": 15.64,
     "percent_65_plus": 10.74,
@@ -78,8 +78,8 @@ def county_named(name: str, regions: Regions) -> str:
 def read_regions(settings: Population) -> Regions:
     table = Table(settings.regions or TAIWAN, (REGION, POPULATION), None)
     require(
-        len(table) <= MOST_REGIONS,
-        f"{table.name} has {len(table):,} regions and the limit is {MOST_REGIONS:,}. Merge some.",
+        len(table) <= MAX_REGIONS,
+        f"{table.name} has {len(table):,} regions and the limit is {MAX_REGIONS:,}. Merge some.",
     )
     header = table.need(REGION)
     names = table.labels(header)

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, field
 
-FEWEST_PEOPLE, MOST_DAYS = 10_000, 2000
+FEWEST_PEOPLE, MAX_DAYS = 10_000, 2000
 AGE_BANDS = ("0-4", "5-18", "19-29", "30-64", "65+")
 
 Share = Annotated[float, Meta(ge=0, le=1)]
@@ -137,7 +137,7 @@ class Outcomes(Section, frozen=True, kw_only=True):
 class Scenario(Section, frozen=True, kw_only=True):
     description: str = ""
     start: date | None = None
-    days: Annotated[int, Meta(ge=1, le=MOST_DAYS)] = 180
+    days: Annotated[int, Meta(ge=1, le=MAX_DAYS)] = 180
     steps_per_day: Annotated[int, Meta(ge=2, le=24, multiple_of=2)] = 2
     population: Population = field(default_factory=Population)
     contacts: Contacts = field(default_factory=Contacts)

@@ -21,7 +21,7 @@ from epiberg.data.sources import Origin, read_text
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | None
 BUNDLED = {path.stem: path for path in sorted((Path(__file__).parent / "scenarios").glob("*.toml"))}
 _TABLES = ("regions", "ages", "flows", "series")
-_MOST_EXTENDED = 20
+_MAX_EXTENDED = 20
 
 
 class Stated(NamedTuple):
@@ -70,7 +70,7 @@ def _read_keys(
     if (parent := keys.pop("extends", None)) is None:
         return keys, origin, (written_in(keys, keys, 0),)
     require(isinstance(parent, str | os.PathLike), f"{origin.name}: extends is a scenario's file or name.")
-    require(depth < _MOST_EXTENDED, f"{origin.name}: these scenarios extend each other in a circle.")
+    require(depth < _MAX_EXTENDED, f"{origin.name}: these scenarios extend each other in a circle.")
     inherited, earlier, written = _read_keys(parent, folder, depth + 1, seeds_scale)
     try:
         inherited, notes = for_the_childs_people(inherited, keys, seeds_scale)

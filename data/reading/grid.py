@@ -10,8 +10,8 @@ from epiberg.data.errors import require
 from epiberg.data.memory import free_bytes
 
 FEW_LABELS = 5000
-MOST_COLUMNS = 2000
-MOST_CELLS = 500_000_000
+MAX_COLUMNS = 2000
+MAX_CELLS = 500_000_000
 _BYTES_FOR_EACH_CELL = 8
 
 
@@ -80,13 +80,13 @@ def has_few_labels(column: pd.Categorical | np.ndarray) -> bool:
 
 def require_size(rows: int, columns: int, name: str) -> None:
     require(
-        columns <= MOST_COLUMNS,
-        f"{name} has {columns:,} columns, and the limit is {MOST_COLUMNS:,}. Keep those that you need.",
+        columns <= MAX_COLUMNS,
+        f"{name} has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. Keep those that you need.",
     )
-    most = min(MOST_CELLS, max(int(free_bytes() / _BYTES_FOR_EACH_CELL), 10**6))
+    most = min(MAX_CELLS, max(int(free_bytes() / _BYTES_FOR_EACH_CELL), 10**6))
     require(
         rows * (columns + 8) <= most,
         f"{name} has {rows:,} rows of {columns:,} columns, and the limit for that width is "
-        f"{most // (columns + 8):,} rows{' in the free memory' * (most < MOST_CELLS)}. Keep those that you "
+        f"{most // (columns + 8):,} rows{' in the free memory' * (most < MAX_CELLS)}. Keep those that you "
         "need.",
     )

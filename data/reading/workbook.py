@@ -13,7 +13,7 @@ from epiberg.data.reading.delimited import HEAD_ROWS
 from epiberg.data.reading.grid import Grid, require_size
 
 LARGEST_EXPANDED = 300_000_000
-_MOST_ROWS = 2**20
+_MAX_ROWS = 2**20
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>|/>)(?:<v ?/>|<v></v>)?</c>')
 
@@ -67,8 +67,8 @@ def _grid(sheet: Any, markup: bytes, name: str) -> Grid:
         rows.append(row)
         if len(row) > width or len(rows) % 10_000 == 0:
             require(
-                len(rows) <= _MOST_ROWS,
-                f"{name} has more rows than the {_MOST_ROWS:,} that a sheet can hold.",
+                len(rows) <= _MAX_ROWS,
+                f"{name} has more rows than the {_MAX_ROWS:,} that a sheet can hold.",
             )
             require_size(len(rows), width := max(width, len(row)), name)
     for merged in _MERGED.findall(markup):

@@ -9,9 +9,9 @@ import pandas as pd
 from epiberg.data.calendar import WEEKDAYS, Calendar
 
 LONGEST_PAUSE = 13
-_LEAST_LEVEL, _LEAST_MISSED = 10, 15
+_MIN_LEVEL, _MIN_MISSED = 10, 15
 _TRICKLE, _LARGE_LEVEL = 0.25, 50
-_HABIT_NATS, _MOST_NATS_A_WEEK = 12, 5
+_HABIT_NATS, _MAX_NATS_A_WEEK = 12, 5
 
 
 def runs(marked: np.ndarray) -> np.ndarray:
@@ -34,7 +34,7 @@ def find_batches(values: np.ndarray, unit: str, zeros: str | None, corrected: np
     if zeros:
         return _before_a_count(values, zero & (zeros == "batched"))
     level = _weekly_mean(values)
-    quiet = zero & corrected & (level >= _LEAST_LEVEL)
+    quiet = zero & corrected & (level >= _MIN_LEVEL)
     if unit == "day":
         skipped = _too_sudden(values, zero) | _habitual(zero, level)
         if len(runs(skipped & ~corrected)) >= 3:  # on days that are skipped, a few cases may come another way
@@ -85,13 +85,13 @@ def _too_sudden(values: np.ndarray, zero: np.ndarray) -> np.ndarray:
         else:
             level = min(_mean(before), _mean(before[-1:]))
             abrupt = end - first < 5 and level >= max(_LARGE_LEVEL, _mean(before) / 2)
-        found[first:end] = abrupt and level >= _LEAST_LEVEL and (end - first) * level >= _LEAST_MISSED
+        found[first:end] = abrupt and level >= _MIN_LEVEL and (end - first) * level >= _MIN_MISSED
     return found
 
 
 def _habitual(zero: np.ndarray, level: np.ndarray) -> np.ndarray:
     """The surprise of a zero is that of a very noisy count, a negative binomial of size 2."""
-    surprise = np.minimum(2 * np.log1p(level / 2), _MOST_NATS_A_WEEK)
+    surprise = np.minimum(2 * np.log1p(level / 2), _MAX_NATS_A_WEEK)
     found = np.zeros(len(zero), bool)
     for weekday in range(7):
         for first, end in runs(zero[weekday::7]):

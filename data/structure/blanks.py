@@ -9,7 +9,7 @@ from epiberg.data.errors import Ambiguous
 from epiberg.data.structure.batches import runs
 from epiberg.data.table import Table
 
-_LEAST_REPEATS = 3
+_MIN_REPEATS = 3
 
 
 def refuse_doubtful_blanks(table: Table, values: np.ndarray, calendar: Calendar) -> None:
@@ -46,14 +46,14 @@ def as_batches(values: np.ndarray, leading: bool) -> tuple[np.ndarray, np.ndarra
 
 def _few_weekdays(values: np.ndarray, calendar: Calendar) -> str | None:
     counted = np.flatnonzero(~np.isnan(values))
-    if len(counted) < _LEAST_REPEATS:
+    if len(counted) < _MIN_REPEATS:
         return None
     weeks = np.ptp(counted) // 7 + 1
     by_weekday = np.bincount([calendar.weekday(day) for day in counted], minlength=7)
-    usual = np.flatnonzero(by_weekday >= max(_LEAST_REPEATS, 0.6 * weeks))
+    usual = np.flatnonzero(by_weekday >= max(_MIN_REPEATS, 0.6 * weeks))
     steps = runs(np.diff(counted) == 7)
     weekly = (np.diff(counted) == 7).mean() >= 0.7
-    if not weekly and (lasting := steps[steps[:, 1] - steps[:, 0] >= _LEAST_REPEATS]).size:
+    if not weekly and (lasting := steps[steps[:, 1] - steps[:, 0] >= _MIN_REPEATS]).size:
         return f"from {calendar.label(counted[lasting[0, 0]])} there is only one count a week"
     if not (weekly or (1 <= len(usual) <= 3 and by_weekday[usual].sum() >= 0.85 * len(counted))):
         return None

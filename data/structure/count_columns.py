@@ -12,7 +12,7 @@ from epiberg.data.reading.words import simplify
 from epiberg.data.roles import Role
 from epiberg.data.structure.labels import may_name_everyone
 from epiberg.data.structure.measures import kind_of, name_different_measures
-from epiberg.data.structure.periods import MOST_PERIODS
+from epiberg.data.structure.periods import MAX_PERIODS
 from epiberg.data.structure.repeats import CASE_ID, names_a_case
 from epiberg.data.table import Table
 from epiberg.data.times import DATE, RELEASE
@@ -73,7 +73,7 @@ def unnamed_counts(table: Table, times: np.ndarray) -> list[str]:
         for header in table.unused
         if table.holds(header, cells.number, 0.5) and not any(r.candidates([header]) for r in (DATE, RELEASE))
     ]
-    one_each = len(times) <= MOST_PERIODS and pd.Series(times).dropna().is_unique
+    one_each = len(times) <= MAX_PERIODS and pd.Series(times).dropna().is_unique
     doubtful = [header for header in numeric if not ABOUT_A_PERSON.fullmatch(simplify(header))]
     if one_each and doubtful and len(table.unused) == 1:
         return [table.use(COUNT, doubtful[0])]

@@ -22,7 +22,7 @@ _SUBSET = re.compile(
     r"(of_which|of_whom|thereof|including|darunter|davon|dont|di_cui|de_l[oa]s_cuales|dos_quais|waarvan|varav|heraf)(_.*)?"
     r"|(うち|其中|그_?중).*"
 )
-_MOST_BANDS = 200
+_MAX_BANDS = 200
 
 
 def names_everyone(label: str) -> bool:
@@ -47,7 +47,7 @@ def names_a_subset(label: str) -> bool:
 
 def nested_bands(column: pd.Categorical) -> list[tuple[int, np.ndarray]]:
     """The code of each band that holds several others, with theirs; the widest first."""
-    if len(column.categories) > _MOST_BANDS:
+    if len(column.categories) > _MAX_BANDS:
         return []
     bands = {
         code: band

@@ -10,7 +10,7 @@ from epiberg.data.reading.grid import where_text
 from epiberg.data.reading.words import simplify, spellings
 from epiberg.data.table import Table
 
-_MOST_MEASURES = 200
+_MAX_MEASURES = 200
 _OUTPATIENT = re.compile("out_?patients?|門診|门诊|외래")
 _HEADER = re.compile(
     r"(.*_)?(indi[ck]at(or|eur|ore)|indicador|measure(ment)?|metric|variable|variabile|signal|statistic|series"
@@ -84,12 +84,12 @@ def names_the_measure(header: str) -> bool:
 def refuse_mixed_measures(table: Table, headers: Iterable[str]) -> None:
     """`headers` are the columns that tell a period's rows apart."""
     for header in headers:
-        labels = [label for label in table.column(header).categories[: _MOST_MEASURES + 1] if label.strip()]
+        labels = [label for label in table.column(header).categories[: _MAX_MEASURES + 1] if label.strip()]
         if header in (*table.selected, *table.pooled) or table.holds(header, cells.day):
             continue
         of_people = all(map(_is_age_or_sex, labels))
         headed_so = names_the_measure(header) and not of_people
-        if headed_so or (len(labels) <= _MOST_MEASURES and _cannot_be_added(labels)):
+        if headed_so or (len(labels) <= _MAX_MEASURES and _cannot_be_added(labels)):
             example = min(labels, key=lambda label: {"cases": 0, None: 1}.get(kind_of(label), 2))
             raise Ambiguous(
                 f"{table.name}: column '{header}' holds different measures or breakdowns "

@@ -20,7 +20,7 @@ _NEW = re.compile(
     r"|nouve(aux|lles)|nieuwe|ny[ae]|nowe|nov[ée]|diari[oa]s|новы[ех])(_|$)|新[增規]|신규"
 )
 _ONSETS = re.compile(r"(^|_)(onsets|incidence)(_|$)")
-_LEAST_RISES, _SHORT = 5, 10
+_MIN_RISES, _SHORT = 5, 10
 _SERIES_JUDGED = 20
 
 
@@ -122,7 +122,7 @@ def _hardly_falls(points: Points) -> bool:
     longest = np.bincount(points.series).max(initial=0)
     if rises >= 2 and not len(falls) and min((points.levels > 0).sum(), longest) >= _SHORT:
         return True
-    if rises < _LEAST_RISES or longest <= _LEAST_RISES or (steps[-2:] < -0.3).all():
+    if rises < _MIN_RISES or longest <= _MIN_RISES or (steps[-2:] < -0.3).all():
         return False
     starts = np.flatnonzero(points.starts)
     highest, last = np.maximum.reduceat(points.counts, starts), points.counts[np.roll(starts, -1) - 1]

@@ -15,8 +15,8 @@ from epiberg.data.structure.window import keep_window, set_aside_strays
 from epiberg.data.table import Table
 from epiberg.data.times import Ticks, closes_iso_weeks
 
-MOST_PERIODS = 20_000
-_MOST_UNDATED = 0.1
+MAX_PERIODS = 20_000
+_MAX_UNDATED = 0.1
 _UP_TO = re.compile(r"date.?reported|reported.?date|as.?of(.?date)?")
 _WEEK_DATES = {
     "start": re.compile(
@@ -51,13 +51,13 @@ def place_rows(
     elif table.options.blanks != "batched":
         refuse_options(table.options, ["week_dates"], f"{table.name}, which has no weekly counts with dates")
     length = keep_window(rows, line_list=not header)
-    if length > MOST_PERIODS:
+    if length > MAX_PERIODS:
         stray = int(np.abs(rows.periods - np.median(rows.periods)).argmax())
         raise table.fault(
             stray,
             ticks.header,
             f"'{table.text(stray, ticks.header)}' makes the series {length:,} {unit}s long, "
-            f"and the limit is {MOST_PERIODS:,}. If it is mistyped, correct it, or leave it out with --from "
+            f"and the limit is {MAX_PERIODS:,}. If it is mistyped, correct it, or leave it out with --from "
             "or --until.",
         )
     if unit == "week" and dated:
@@ -80,7 +80,7 @@ def _set_aside_undated(rows: CountRows, header: str) -> None:
         )
         rows.keep(timed)
         return
-    said = table.origin.warnings if undated > _MOST_UNDATED * np.nansum(rows.values) else table.origin.notes
+    said = table.origin.warnings if undated > _MAX_UNDATED * np.nansum(rows.values) else table.origin.notes
     said.append(
         f"{undated:,.0f} cases have no date and were set aside."
         + f" In place of one, '{header}' has {listed(words, 'or', 10)}." * bool(words)

@@ -25,8 +25,8 @@ _SHARED = re.compile(
     r"(.*_)?(house\w*|hh\w*|family|haushalt\w*|hogar|m[ée]nage|foyer|cluster|outbreak|contact|infector|source|index"
     r"|parent|address|post\w*|zip\w*|lat\w*|lon\w*|age|time\w*)(_.*)?|.*(家|世帯|[戶户]|가구).*"
 )
-_LEAST_DISTINCT = 0.4
-_LEAST_UNNAMED = 5
+_MIN_DISTINCT = 0.4
+_MIN_UNNAMED = 5
 
 
 def names_a_case(header: str) -> bool:
@@ -48,10 +48,10 @@ def set_aside_repeats(table: Table) -> np.ndarray | slice:
         later, first = _repeated(table, header)
         # A plain `id` with few values is that of a place or a group.
         of_a_case = table.chosen(CASE_ID) or (named and simplify(header) != "id")
-        if not of_a_case and len(later) > (1 - _LEAST_DISTINCT) * len(table):
+        if not of_a_case and len(later) > (1 - _MIN_DISTINCT) * len(table):
             continue
         differs = _differ(table, later, first)
-        if not named and (len(later) < _LEAST_UNNAMED or differs.any()) and not choice:
+        if not named and (len(later) < _MIN_UNNAMED or differs.any()) and not choice:
             continue
         if differs.any() and not choice:
             ours, theirs = first[differs.argmax()], later[differs.argmax()]
@@ -76,7 +76,7 @@ def set_aside_repeats(table: Table) -> np.ndarray | slice:
 def _could_identify(table: Table, header: str) -> bool:
     sample = table.sample(header)
     coded = all(any(map(str.isdigit, text)) and not re.search(r"\d[.,]\d", text) for text in sample)
-    varied = len(set(sample)) >= max(20, _LEAST_DISTINCT * min(len(table), 200))
+    varied = len(set(sample)) >= max(20, _MIN_DISTINCT * min(len(table), 200))
     return (
         varied
         and coded

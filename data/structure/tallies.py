@@ -14,7 +14,7 @@ from epiberg.data.structure.strata import find_strata
 from epiberg.data.structure.totals import count_each_case_once
 from epiberg.data.table import Table
 
-MOST_CASES = 50_000_000
+MAX_CASES = 50_000_000
 TALLY = Role(
     ("count", "cases"),
     (
@@ -44,9 +44,9 @@ def read_tally(table: Table, duration: str | None) -> np.ndarray:
         np.isnan(cases), headers[0], "the number of cases is missing. Fill it in, or remove the row."
     )
     require(
-        0 < cases.sum() <= MOST_CASES,
+        0 < cases.sum() <= MAX_CASES,
         f"{table.name}: column '{header}' tallies {cases.sum():,.0f} cases, and must tally 1 to "
-        f"{MOST_CASES:,}.",
+        f"{MAX_CASES:,}.",
     )
     table.origin.notes.append(f"A tally: each row stands for the number of cases in '{header}'.")
     return cases.astype(np.int64)

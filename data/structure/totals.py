@@ -11,7 +11,7 @@ from epiberg.data.structure import sums
 from epiberg.data.structure.labels import may_name_everyone, names_a_subset, names_everyone, nested_bands
 from epiberg.data.structure.rows import CountRows, combine, one_row_of_each
 
-_MOST_SUBSETS = 32
+_MAX_SUBSETS = 32
 
 
 def count_each_case_once(rows: CountRows, kept_apart: Collection[str]) -> None:
@@ -38,7 +38,7 @@ def _groupings(rows: CountRows, header: str) -> Iterator[list[str]]:
     """The sets of other strata within which a total might stand, from all of them to none."""
     others = [h for h in rows.strata if h != header and len(rows.table.column(h).categories) > 1]
     sizes = (
-        range(len(others), -1, -1) if 2 ** len(others) <= _MOST_SUBSETS else (len(others), len(others) - 1, 0)
+        range(len(others), -1, -1) if 2 ** len(others) <= _MAX_SUBSETS else (len(others), len(others) - 1, 0)
     )
     return (list(subset) for size in sizes for subset in combinations(others, size))
 

@@ -17,7 +17,7 @@ from epiberg.data.reading.words import is_total, tidy
 from epiberg.data.table import Reshaped
 from epiberg.data.times import RELEASE
 
-_LEAST_DATES = 3
+_MIN_DATES = 3
 _TITLE_ROWS = 50
 _SPANS = [partial(spans.year_and_part, unit, unit == "week") for unit in ("week", "month", "quarter")]
 
@@ -95,12 +95,12 @@ def _time_columns(grid: Grid, header: int | None) -> tuple[int, dict[int, str]] 
         filled = sum(map(bool, texts))
         if header is not None and header < position and 0 < filled < 2 * sum(map(bool, grid.row(header))):
             return None
-        times = times if len(times) >= _LEAST_DATES else _evenly_spaced(texts, header is None)
-        if len(times) >= _LEAST_DATES and position + 1 < len(grid):
+        times = times if len(times) >= _MIN_DATES else _evenly_spaced(texts, header is None)
+        if len(times) >= _MIN_DATES and position + 1 < len(grid):
             below = grid.row(min(position + 2, len(grid) - 1))
             counts_below = not any(looks_like_date(below[place]) for place in times)
             return (position, times) if counts_below else None
-        if sum(map(is_value, texts)) >= _LEAST_DATES:
+        if sum(map(is_value, texts)) >= _MIN_DATES:
             return None
     return None
 

@@ -8,8 +8,8 @@ from epiberg.data.calendar import STRIDE, Calendar
 from epiberg.data.errors import Ambiguous, require
 from epiberg.data.structure.rows import CountRows
 
-_LEAST_GAP, _LEAST_ROWS = 180, 10
-_MOST_STRAYS = 0.1
+_MIN_GAP, _MIN_ROWS = 180, 10
+_MAX_STRAYS = 0.1
 
 
 def set_aside_strays(rows: CountRows, header: str) -> None:
@@ -18,12 +18,12 @@ def set_aside_strays(rows: CountRows, header: str) -> None:
     They need `--from` or `--until`, either to leave them out or to take them in. Here `periods` are days.
     """
     days, options = rows.periods, rows.table.options
-    if rows.calendar.unit not in ("day", "week") or len(days) < _LEAST_ROWS or np.ptp(days) < _LEAST_GAP:
+    if rows.calendar.unit not in ("day", "week") or len(days) < _MIN_ROWS or np.ptp(days) < _MIN_GAP:
         return
     distinct, tally = _tally(days)
-    few = int(_MOST_STRAYS * len(days))
+    few = int(_MAX_STRAYS * len(days))
     first, last = np.searchsorted(tally.cumsum(), [few + 1, len(days) - few])
-    gaps = np.flatnonzero(np.diff(distinct) > max(_LEAST_GAP, distinct[last] - distinct[first]))
+    gaps = np.flatnonzero(np.diff(distinct) > max(_MIN_GAP, distinct[last] - distinct[first]))
     first, last = gaps[gaps < first].max(initial=-1) + 1, gaps[gaps >= last].min(initial=len(distinct) - 1)
     if last - first == len(distinct) - 1:
         return

@@ -12,10 +12,10 @@ from epiberg.inference.likelihood_free.waves import sample_by_waves
 from epiberg.inference.settings import Sampling
 
 METHODS = ("emulator", "smc")
-_MOST_FRESH_RUNS = 40
-_LEAST_COVERAGE = 0.85
+_MAX_FRESH_RUNS = 40
+_MIN_COVERAGE = 0.85
 _OUTSIDE_THE_PRIOR = 3.09
-_MARGIN, _MOST_IN_MARGIN = 0.2, 0.025
+_MARGIN, _MAX_IN_MARGIN = 0.2, 0.025
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def calibrate(
     problem: Problem, method: str, ledger: Ledger, sampling: Sampling, held_back: int = 0
 ) -> Calibrated:
     """`held_back` runs of the budget are left for the caller."""
-    fresh_runs = min(_MOST_FRESH_RUNS, ledger.left // 10)
+    fresh_runs = min(_MAX_FRESH_RUNS, ledger.left // 10)
     runs = ledger.left - fresh_runs - held_back
     if method == "smc":
         from epiberg.inference.likelihood_free.smc import sample_by_smc  # PyMC takes seconds to import
@@ -64,7 +64,7 @@ def calibrate(
         errors = fresh[:, :used] - emulator.mean(u, used, np)
         covered = (abs(errors) <= 1.96 * np.sqrt(np.diag(emulator.covariance)[:used])).mean()
         accuracy = {"runs": fresh_runs, "median_error": np.median(abs(errors)), "coverage": covered}
-        if covered < _LEAST_COVERAGE:
+        if covered < _MIN_COVERAGE:
             warnings.append(
                 f"The emulator's 95 % band holds only {covered:.0%} of what fresh runs gave, so the "
                 "intervals are too narrow. Raise --budget."
@@ -77,7 +77,7 @@ def _checked_against_priors(problem: Problem, sampled: Sampled) -> Sampled:
     diagnostics, warnings = sampled.diagnostics, []
     for name, u in problem.named(sampled.positions).items():
         limit = problem.limit if name in problem.space.names else TABLE_LIMIT
-        cut_short = (abs(u) > limit - _MARGIN).mean() > _MOST_IN_MARGIN
+        cut_short = (abs(u) > limit - _MARGIN).mean() > _MAX_IN_MARGIN
         if cut_short or abs(np.median(u)) > _OUTSIDE_THE_PRIOR:
             side = "higher" if u.mean() > 0 else "lower"
             warnings.append(

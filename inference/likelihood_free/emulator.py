@@ -19,7 +19,7 @@ from epiberg.inference.likelihood_free.covariance import estimate_covariance
 
 _NOISE_RATIOS = np.logspace(-7, 3, 61)
 _GUIDING_COMPONENTS = 6
-_MOST_FOR_LENGTHS = 300
+_MAX_FOR_LENGTHS = 300
 _REACH = 1.15
 _IMPUTATIONS = 100
 
@@ -76,7 +76,7 @@ def fit_emulator(
     rotation = np.eye(outputs.shape[1])
     rotation[:used, :used] = np.linalg.svd((outputs - offset)[:, :used])[2].T
     components = (outputs - offset) @ rotation
-    some = slice(-_MOST_FOR_LENGTHS, None)
+    some = slice(-_MAX_FOR_LENGTHS, None)
     lengths = _best_lengths(x[some], components[some, : min(used, _GUIDING_COMPONENTS)])
 
     spectrum, basis = np.linalg.eigh(_smooth(x, lengths) + _trend(x, x))

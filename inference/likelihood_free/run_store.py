@@ -14,7 +14,7 @@ import numpy as np
 from epiberg.data.errors import require
 
 _CHECKSUM_BYTES = 8
-_MOST_TIME_SAVING = 0.05
+_MAX_TIME_SAVING = 0.05
 _SUFFIXES = ("", ".sqlite", ".sqlite3", ".db")
 _HEADERS = (b"SQLite format 3\0", bytes(16))
 
@@ -37,7 +37,7 @@ class RunStore:
         self._unsaved.append((key, _with_checksum(key, outputs.tobytes())))
         if (began := time.monotonic()) >= self._due:
             self.save()
-            self._due = began + min((time.monotonic() - began) / _MOST_TIME_SAVING, 1)
+            self._due = began + min((time.monotonic() - began) / _MAX_TIME_SAVING, 1)
 
     def save(self) -> None:
         with self._database:

@@ -23,7 +23,7 @@ from epiberg.inference.settings import Sampling
 
 PARTICLES = 1000
 _MOVED, _MOVED_AT_LAST = 0.5, 0.93
-_MOST_MOVES, _MOST_MOVES_AT_LAST = 4, 60
+_MAX_MOVES, _MAX_MOVES_AT_LAST = 4, 60
 
 
 class _Runs:
@@ -76,7 +76,7 @@ class _InBatches(IMH):
     def mutate(self) -> None:
         state: Any = self
         points, moved, self.n_steps = self.tempered_posterior, np.zeros(self.draws, bool), 0
-        enough, most = (_MOVED_AT_LAST, _MOST_MOVES_AT_LAST) if self.beta == 1 else (_MOVED, _MOST_MOVES)
+        enough, most = (_MOVED_AT_LAST, _MAX_MOVES_AT_LAST) if self.beta == 1 else (_MOVED, _MAX_MOVES)
         self.runs.cut_short |= not self.runs.affordable(self.draws)
         proposal = stats.multivariate_t(state.proposal_dist.mean, state.proposal_dist.cov, df=8)
         while moved.mean() < enough and self.n_steps < most and self.runs.affordable(self.draws):

@@ -10,7 +10,7 @@ from scipy import optimize, special
 
 PARTICLES = 500
 _MOVES, _LAST_MOVES = 8, 40
-_MOST_STAGES = 60
+_MAX_STAGES = 60
 
 
 def temper(
@@ -21,7 +21,7 @@ def temper(
 
     points = rng.normal(size=(PARTICLES, size))
     fits, power, stride = fit_of(points), 0.0, 1.7 / np.sqrt(size)
-    for _ in range(_MOST_STAGES):
+    for _ in range(_MAX_STAGES):
         rise = _rise_that_keeps_half(fits, 1 - power)
         kept = np.searchsorted(
             special.softmax(rise * fits).cumsum()[:-1], (np.arange(PARTICLES) + rng.random()) / PARTICLES

@@ -26,17 +26,17 @@ from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data, Target
 
 _WAVES_REMEMBERED = 3
-_MOST_REMEMBERED = 1200
-_MOST_WIDENING, _MOST_VOLUME = 1.4, 3.0
+_MAX_REMEMBERED = 1200
+_MAX_WIDENING, _MAX_VOLUME = 1.4, 3.0
 _SIGNAL_TO_NOISE = 120
 _EARLY_DOUBT = 0.1
 _WALL = 4.0
-_MOST_AT_THE_WALL, _MOST_UNSIMULATED = 0.05, 0.25
+_MAX_AT_THE_WALL, _MAX_UNSIMULATED = 0.05, 0.25
 
 
 def sample_by_waves(problem: Problem, ledger: Ledger, runs: int, sampling: Sampling) -> Sampled:
     unknowns, observation = len(problem.space), problem.observation
-    waves = max(4 + unknowns // 3, -(-runs * _WAVES_REMEMBERED // _MOST_REMEMBERED))
+    waves = max(4 + unknowns // 3, -(-runs * _WAVES_REMEMBERED // _MAX_REMEMBERED))
     each, size = runs // waves, unknowns + observation.own_parameters
     rng = np.random.default_rng([sampling.seed, 1])
     design = special.ndtri(qmc.LatinHypercube(unknowns, rng=rng).random(each)).clip(-FURTHEST, FURTHEST)
@@ -76,7 +76,7 @@ def sample_by_waves(problem: Problem, ledger: Ledger, runs: int, sampling: Sampl
         [np.concatenate([emulator.mean(part, xp=np) for part in np.array_split(chain, 20)]) for chain in u]
     )
     diagnostics, beyond = chains.diagnostics, (emulator.excess(u, np) > 0).mean()
-    if beyond > _MOST_UNSIMULATED and diagnostics.converged:
+    if beyond > _MAX_UNSIMULATED and diagnostics.converged:
         verdict = (
             f"Not converged: {100 * beyond:.0f} % of the posterior lies beyond the region that was "
             "simulated. Do not use these estimates. Centre the priors nearer to it, or raise --budget."
@@ -85,7 +85,7 @@ def sample_by_waves(problem: Problem, ledger: Ledger, runs: int, sampling: Sampl
     warnings = (
         "The posterior presses on the edge of the region that was simulated, so it may be cut short. Raise "
         "--budget.",
-    ) * bool(_MOST_AT_THE_WALL < beyond <= _MOST_UNSIMULATED)
+    ) * bool(_MAX_AT_THE_WALL < beyond <= _MAX_UNSIMULATED)
     settings = chains.settings | {"waves": waves, "runs_in_a_wave": each}
     return Sampled(positions, means, diagnostics, settings, emulator, chains.stats, warnings)
 
@@ -116,7 +116,7 @@ def _widened(plausible: np.ndarray, noisy: float) -> np.ndarray:
     centred = plausible - plausible.mean(axis=0)
     variances, axes = np.linalg.eigh(centred.T @ centred / runs)
     needed = np.sqrt(_SIGNAL_TO_NOISE * noisy / (_WAVES_REMEMBERED * runs))
-    least = min(_MOST_WIDENING, _MOST_VOLUME ** (1 / unknowns))
+    least = min(_MAX_WIDENING, _MAX_VOLUME ** (1 / unknowns))
     widening = np.minimum(needed, variances.clip(1e-30) ** -0.5).clip(least)
     return plausible.mean(axis=0) + centred @ (axes * widening) @ axes.T
 

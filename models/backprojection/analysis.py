@@ -29,7 +29,7 @@ from epiberg.models.posterior import Evaluator, collect, sample_posterior
 from epiberg.models.result import Result
 
 LAPLACE_DRAWS = 2000
-LEAST_SEEN_SHARE = 0.5
+MIN_SEEN_SHARE = 0.5
 
 
 def analyse(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
@@ -61,7 +61,7 @@ def analyse(model: Any, dataset: Dataset, sampling: Sampling) -> Result:
     infections = result.groups["posterior"]["infections"]
     peak_steps = result.groups["posterior"]["peak_day"].to_numpy().astype(int) - grid.first_number
     peaks = np.bincount(peak_steps.ravel(), minlength=grid.steps)
-    constants = {"seen_share": seen_share, "informed": seen_share >= LEAST_SEEN_SHARE}
+    constants = {"seen_share": seen_share, "informed": seen_share >= MIN_SEEN_SHARE}
     result.groups["constant_data"] = xr.Dataset(
         {name: ("time", values) for name, values in constants.items()}, {"time": infections.time}
     )
@@ -190,7 +190,7 @@ def _early_peak_by_ems(model: Any, dataset: Dataset, seed: int) -> float:
     grid: Grid = replace(dataset.source, zero_before=False)
     _, operator, counts = _ems_problem(model, grid)
     resampled = ems.bootstrap(operator, counts, model.smooth, model.published_stop, model.bootstraps, seed)
-    return checks.peak_out_of_sight(resampled.infections.T, operator.sum(axis=0) >= LEAST_SEEN_SHARE)[0]
+    return checks.peak_out_of_sight(resampled.infections.T, operator.sum(axis=0) >= MIN_SEEN_SHARE)[0]
 
 
 def _met_tolerance(method: str, converged: bool) -> Diagnostics:

@@ -11,11 +11,11 @@ from epiberg.inference.laplace import Approximation, LatentGaussian
 from epiberg.models.backprojection.grid import Grid
 
 WEEKDAY_LEVEL = 0.01
-LEAST_WEEKS = 3
+MIN_WEEKS = 3
 POISSON_SCATTER = 1.2
 LOG_BAYES_FACTOR = 2.0
 _SHARP_LOG_SD = 0.2
-_LEAST_IN_A_WEEK = 20
+_MIN_IN_A_WEEK = 20
 
 Laplace = tuple[LatentGaussian, Approximation]
 
@@ -75,13 +75,13 @@ def weekday_p_value(grid: Grid) -> float:
     daily = np.where(grid.in_a_total, logs[grid.ends], np.nan)
     weeks = np.lib.stride_tricks.sliding_window_view(np.pad(daily, 3, constant_values=np.nan), 7)[periods]
     # Weeks with hardly a case have hardly any departures, and would make the others look too large.
-    whole = (np.isfinite(weeks).sum(axis=1) >= 5) & (np.nansum(np.exp(weeks), axis=1) >= _LEAST_IN_A_WEEK)
+    whole = (np.isfinite(weeks).sum(axis=1) >= 5) & (np.nansum(np.exp(weeks), axis=1) >= _MIN_IN_A_WEEK)
     level = np.nanmean(weeks[whole], axis=1)
     departure, weekday = logs[periods[whole]] - level, periods[whole] % 7
     # Poisson noise, and a fifth of the count besides.
     weights = 1 / (1 / (spans[whole] * np.exp(level)) + 0.2**2)
     groups = len(np.unique(weekday))
-    if groups < 2 or len(weekday) < (LEAST_WEEKS - 1) * groups:
+    if groups < 2 or len(weekday) < (MIN_WEEKS - 1) * groups:
         return 1.0
     means = np.bincount(weekday, weights * departure) / np.maximum(np.bincount(weekday, weights), 1e-300)
     between = weights @ (means[weekday] - np.average(departure, weights=weights)) ** 2 / (groups - 1)
@@ -97,8 +97,8 @@ def _weekday(model: Any, grid: Grid) -> tuple[bool, list[str]]:
         return model.weekday, [
             f"Weekday effects are {'in' if model.weekday else 'left out'}, as was asked for."
         ]
-    if len(grid.counts.values) < 7 * LEAST_WEEKS:
-        return False, [f"There are no weekday effects, because it takes {LEAST_WEEKS} weeks to see them."]
+    if len(grid.counts.values) < 7 * MIN_WEEKS:
+        return False, [f"There are no weekday effects, because it takes {MIN_WEEKS} weeks to see them."]
     if (p := weekday_p_value(grid)) < WEEKDAY_LEVEL:
         shown = f"p = {p:.3f}" if p >= 0.001 else "p < 0.001"
         return True, [f"Weekday effects were added, because the counts follow the day of the week ({shown})."]

@@ -8,7 +8,7 @@ from scipy import sparse, special
 TOLERANCE = 1e-7
 BOOTSTRAP_TOLERANCE = 1e-5
 PUBLISHED_TOLERANCE = 1e-4
-MOST_STEPS = 200_000
+MAX_STEPS = 200_000
 
 
 class Ems(NamedTuple):
@@ -24,7 +24,7 @@ def ems(
     smooth: int,
     published_stop: bool = False,
     tolerance: float = TOLERANCE,
-    most_steps: int = MOST_STEPS,
+    most_steps: int = MAX_STEPS,
 ) -> Ems:
     """Iterate from a flat start on each column of `counts`, until no day moves by `tolerance` of the peak.
 

@@ -17,8 +17,8 @@ from epiberg.models.dataset import Dataset
 from epiberg.models.noise import Ranges
 from epiberg.models.trial import PriorDraw, Trial, look_real, with_arrays
 
-MOST_LAGS = 1000
-MOST_STEPS = 10_000
+MAX_LAGS = 1000
+MAX_STEPS = 10_000
 
 
 def prepare_counts(model: Any, counts: Counts) -> Dataset:
@@ -26,8 +26,8 @@ def prepare_counts(model: Any, counts: Counts) -> Dataset:
     delays = (model.incubation, *model.delays)
     lags = sum(lag_count(delay, DAYS_IN[unit]) for delay in delays)
     require(
-        lags <= MOST_LAGS,
-        f"The delay spans {lags:,} {unit}s and the limit is {MOST_LAGS:,}. "
+        lags <= MAX_LAGS,
+        f"The delay spans {lags:,} {unit}s and the limit is {MAX_LAGS:,}. "
         "Check its parameters, or give the counts by month, quarter or year.",
     )
     require(
@@ -40,8 +40,8 @@ def prepare_counts(model: Any, counts: Counts) -> Dataset:
     delay_sd = math.sqrt(pmf @ (np.arange(len(pmf)) - pmf @ np.arange(len(pmf))) ** 2)
     grid = Grid(counts, pad, ahead, counts.absent_is_zero or model.method == "ems", delay_sd)
     require(
-        grid.steps <= MOST_STEPS,
-        f"{name}: the curve would have {grid.steps:,} {unit}s and the limit is {MOST_STEPS:,}. "
+        grid.steps <= MAX_STEPS,
+        f"{name}: the curve would have {grid.steps:,} {unit}s and the limit is {MAX_STEPS:,}. "
         "Look for a mistyped date, or fit a shorter span.",
     )
 
@@ -127,7 +127,7 @@ def steps_since_end(model: Any, grid: Grid) -> int:
     last = grid.steps - grid.pad - 1
     since = grid.calendar.period_of(model.as_of, "--as-of") - last
     require(since >= 0, f"--as-of {model.as_of} is before the counts end, on {grid.calendar.label(last)}.")
-    require(since <= MOST_STEPS, f"--as-of {model.as_of} is {since:,} {grid.unit}s late. Is it mistyped?")
+    require(since <= MAX_STEPS, f"--as-of {model.as_of} is {since:,} {grid.unit}s late. Is it mistyped?")
     return since
 
 

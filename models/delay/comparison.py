@@ -18,7 +18,7 @@ from epiberg.models.dataset import Dataset
 from epiberg.models.delay.classical import survival_curve
 from epiberg.models.delay.likelihood import Cases, log_likelihoods, place_of_each
 from epiberg.models.estimates import point_estimate, summarise
-from epiberg.models.pointwise import MOST_ENTRIES, for_each_case
+from epiberg.models.pointwise import MAX_ENTRIES, for_each_case
 from epiberg.models.posterior import sample_posterior
 from epiberg.models.result import Result
 from epiberg.simulators.delays import FAMILIES, Delay
@@ -37,7 +37,7 @@ def compare_families(model: Any, dataset: Dataset, sampling: Sampling) -> Result
             model, replace(dataset, arrays={**dataset.arrays, "family": index}), sampling
         )
         mean, spread = (fits[family].groups["posterior"][name].to_numpy() for name in ("mean", "spread"))
-        every = 1 if mean.size * cases.repeats.sum() <= MOST_ENTRIES else -(-mean.size // LOO_DRAWS)
+        every = 1 if mean.size * cases.repeats.sum() <= MAX_ENTRIES else -(-mean.size // LOO_DRAWS)
         mean, spread = mean[:, ::every], spread[:, ::every]
         values = _pointwise(index, mean.ravel(), spread.ravel(), cases)
         pointwise[family] = np.asarray(values).reshape(*mean.shape, -1)
@@ -54,7 +54,7 @@ def compare_families(model: Any, dataset: Dataset, sampling: Sampling) -> Result
 
     groups = fits[best].groups | {f"posterior_{family}": draws for family, draws in described.items()}
     groups["posterior"] = described[best].assign(survival=curve)
-    if groups["posterior"]["mean"].size * cases.repeats.sum() <= MOST_ENTRIES:
+    if groups["posterior"]["mean"].size * cases.repeats.sum() <= MAX_ENTRIES:
         groups |= for_each_case("durations", pointwise[best][..., place_of_each(dataset.source)])
     groups["constant_data"] = xr.Dataset(
         {"observed_survival": ("duration", observed_survival)},

@@ -10,8 +10,8 @@ from jax.scipy import special, stats
 
 from epiberg.data.durations import Durations
 
-MOST_KNOTS = 256
-_LEAST_PROBABILITY = 1e-13
+MAX_KNOTS = 256
+_MIN_PROBABILITY = 1e-13
 
 
 class Cases(NamedTuple):
@@ -19,7 +19,7 @@ class Cases(NamedTuple):
 
     Attributes:
         knots: where tail probabilities are computed. Censored durations are interpolated between them
-            when there are more than MOST_KNOTS, since the gamma's tail is slow to differentiate.
+            when there are more than MAX_KNOTS, since the gamma's tail is slow to differentiate.
         windows: the knots at shortest − 1, shortest, longest and longest + 1; one past the last is infinity.
         repeats: the cases that share each duration.
     """
@@ -41,8 +41,8 @@ def distinct_cases(durations: Durations) -> Cases:
         return Cases(np.empty(0), np.empty(0), knots, np.searchsorted(knots, edges), repeats)
     ended = np.isfinite(pairs[:, 1])
     censored = knots = pairs[~ended, 0]
-    if len(knots) > MOST_KNOTS:
-        levels = np.linspace(0, 1, MOST_KNOTS // 2)
+    if len(knots) > MAX_KNOTS:
+        levels = np.linspace(0, 1, MAX_KNOTS // 2)
         knots = np.union1d(np.quantile(censored, levels), levels * censored.max())
     return Cases(
         pairs[ended, 0], censored, knots, np.empty((0, 4), int), np.append(repeats[ended], repeats[~ended])
@@ -75,7 +75,7 @@ def log_likelihoods(family: Array, mean: Array, spread: Array, cases: Cases) -> 
     if len(cases.windows):
         # Summing `Delay.pmf` over the window's days leaves four values of E[(X − x)₊].
         excess = jnp.append(mean * share_of_mean - cases.knots * survival, 0)
-        parts.append(jnp.log(jnp.abs(excess[cases.windows] @ jnp.array([1, -1, -1, 1])) + _LEAST_PROBABILITY))
+        parts.append(jnp.log(jnp.abs(excess[cases.windows] @ jnp.array([1, -1, -1, 1])) + _MIN_PROBABILITY))
     return jnp.concatenate(parts)
 
 

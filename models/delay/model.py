@@ -25,7 +25,7 @@ from epiberg.models.result import Result
 from epiberg.models.trial import PriorDraw, Trial
 from epiberg.simulators.delays import FAMILIES
 
-MOST_DISTINCT = 20_000
+MAX_DISTINCT = 20_000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -61,8 +61,8 @@ class DelayDistribution(ComparedByValue, Model):
         require(durations.unit in (None, unit), f"{name} is in {durations.unit}s, but --unit says {unit}s.")
         cases = distinct_cases(durations)
         require(
-            len(cases.repeats) <= MOST_DISTINCT,
-            f"{name} has {len(cases.repeats):,} distinct durations and the limit is {MOST_DISTINCT:,}. "
+            len(cases.repeats) <= MAX_DISTINCT,
+            f"{name} has {len(cases.repeats):,} distinct durations and the limit is {MAX_DISTINCT:,}. "
             "Round them.",
         )
         ended = np.isfinite(durations.longest)

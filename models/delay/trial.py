@@ -11,7 +11,7 @@ from epiberg.models.delay.likelihood import Cases, distinct_cases
 from epiberg.models.trial import PriorDraw, Trial, with_arrays
 from epiberg.simulators.delays import FAMILIES, Delay
 
-_LEAST_KNOTS = 64
+_MIN_KNOTS = 64
 
 
 def simulated_cases(model: Any, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> Trial | None:
@@ -37,7 +37,7 @@ def _padded(cases: Cases, design: Dataset) -> Cases | None:
     """With cases of no weight, up to one shape for all trials. None if there are too many distinct days."""
     usual, count = design.arrays["cases"], len(design.source.shortest)
     if len(usual.windows):
-        knots, spare = max(_LEAST_KNOTS, 2 * len(usual.knots)), (0, count - len(cases.windows))
+        knots, spare = max(_MIN_KNOTS, 2 * len(usual.knots)), (0, count - len(cases.windows))
         if len(cases.knots) > knots:
             return None
         windows = np.where(cases.windows == len(cases.knots), knots, cases.windows)

@@ -18,10 +18,10 @@ from epiberg.simulators.flu.reproduction import infections_by_setting
 
 GROWTH_DAYS = 35
 SEEDED_SHARE = 1e-4
-LEAST_SEEDS = 20
-MORE_SEEDS, LEAST_GAIN = 4, 1.5
+MIN_SEEDS = 20
+MORE_SEEDS, MIN_GAIN = 4, 1.5
 UNSATURATED_SHARE = 0.02
-ENOUGH_INFECTIONS, FEW_INFECTIONS, LEAST_INFECTIONS = 50, 10, 3
+ENOUGH_INFECTIONS, FEW_INFECTIONS, MIN_INFECTIONS = 50, 10, 3
 SHORTEST_DECLINE = 12
 
 
@@ -61,7 +61,7 @@ def measure_growth(world: World, replication: Replication) -> Result:
     by_setting = xr.DataArray(r0_by_setting(world), {"setting": list(SETTINGS)})
     early = _early_infections(world, replication)
     (earlier, later), end, length = early.counts + 0.5, early.end, early.length
-    measured = early.fewest >= LEAST_INFECTIONS
+    measured = early.fewest >= MIN_INFECTIONS
     rates = np.where(measured, np.log(later / earlier) / length, np.nan)
     runs = xr.Dataset({"infections": early.infections, "growth_rate": ("replicate", rates)})
     tables = [
@@ -81,7 +81,7 @@ def measure_growth(world: World, replication: Replication) -> Result:
 def _early_infections(world: World, replication: Replication) -> _Early:
     """Infections that dwindle leave nothing to count late on, so they get more seeds and earlier days."""
     most = UNSATURATED_SHARE * world.people
-    seeds = max(LEAST_SEEDS, SEEDED_SHARE * world.people)
+    seeds = max(MIN_SEEDS, SEEDED_SHARE * world.people)
     while True:
         runs = replication.run(world.changed(seeding=Seeding(infections=round(seeds))))
         infections = runs["infections_by_setting"].drop_sel(setting="seeded").sum("setting")
@@ -90,7 +90,7 @@ def _early_infections(world: World, replication: Replication) -> _Early:
         # A run that all but dies out drags the mean of the rates down, even where the epidemic grows.
         thin = early.fewest < ENOUGH_INFECTIONS or np.quantile(early.counts.min(axis=0), 0.1) < FEW_INFECTIONS
         more = min(MORE_SEEDS, most / max(seeds, so_far[-1]))
-        if not thin or more < LEAST_GAIN:
+        if not thin or more < MIN_GAIN:
             break
         seeds *= more
     while early.end > SHORTEST_DECLINE and early.counts[1].mean() < FEW_INFECTIONS:

@@ -3,7 +3,7 @@
 from epiberg.data.errors import require
 from epiberg.data.memory import free_bytes
 
-MOST_PEOPLE = 2_000_000_000
+MAX_PEOPLE = 2_000_000_000
 _PROGRAM_BYTES = 0.4e9
 _POPULATION_BYTES = 32
 _RUN_BYTES = 20
@@ -13,7 +13,7 @@ _COUNT_BYTES = 40
 
 def require_room(people: int, measures: int) -> None:
     each, free = _POPULATION_BYTES + _run_bytes(measures), free_bytes()
-    fitting = min(MOST_PEOPLE, int(max(free - _PROGRAM_BYTES, 0) / each))
+    fitting = min(MAX_PEOPLE, int(max(free - _PROGRAM_BYTES, 0) / each))
     require(
         people <= fitting,
         f"{people:,} people need about {(_PROGRAM_BYTES + each * people) / 1e9:,.1f} GB of memory, and "

@@ -13,7 +13,7 @@ from epiberg.data.flu.regions import Regions, read_regions
 from epiberg.data.flu.scenario import FEWEST_PEOPLE, Scenario
 from epiberg.data.flu.written import Written
 from epiberg.models.flu.keys import with_values
-from epiberg.models.flu.memory import MOST_PEOPLE, require_room
+from epiberg.models.flu.memory import MAX_PEOPLE, require_room
 from epiberg.models.flu.town import Town, town_of
 from epiberg.simulators.flu.apportion import apportion
 from epiberg.simulators.flu.engine import chunk_for
@@ -163,7 +163,7 @@ class World:
         )
 
 
-def make_world(scenario: Scenario, people: int | None = None, usual_people: int = MOST_PEOPLE) -> World:
+def make_world(scenario: Scenario, people: int | None = None, usual_people: int = MAX_PEOPLE) -> World:
     """If neither `people` nor the scenario gives a size, it is everyone, up to `usual_people`.
 
     Then `check` it.

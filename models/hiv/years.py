@@ -14,7 +14,7 @@ from epiberg.models.estimates import point_estimate
 from epiberg.models.incomplete import incomplete_year_warnings
 from epiberg.models.result import Result
 
-MOST_FORECAST_YEARS = 50
+MAX_FORECAST_YEARS = 50
 
 
 class Prepared(NamedTuple):
@@ -56,8 +56,8 @@ class Increments(NamedTuple):
 
 def check_forecast(years: int) -> None:
     require(
-        0 <= years <= MOST_FORECAST_YEARS,
-        f"--forecast must be from 0 to {MOST_FORECAST_YEARS} years, not {years}.",
+        0 <= years <= MAX_FORECAST_YEARS,
+        f"--forecast must be from 0 to {MAX_FORECAST_YEARS} years, not {years}.",
     )
 
 

@@ -17,8 +17,8 @@ NODES = 192
 NARROWINGS = 3
 NEGLIGIBLE_NATS = 25
 LARGEST_CAP = 1e13
-MOST_MASS_NEAR_CAP = 1e-7
-MOST_VARIANCE_NEAR_CAP = 1e-3
+MAX_MASS_NEAR_CAP = 1e-7
+MAX_VARIANCE_NEAR_CAP = 1e-3
 
 
 class Exact(NamedTuple):
@@ -44,8 +44,8 @@ def exact_posterior(
         roomy = lattice.sizes[-1] > size_needed(found, effort, prior)
         if (
             roomy
-            and last[top].sum() < MOST_MASS_NEAR_CAP
-            and spread[top].sum() <= MOST_VARIANCE_NEAR_CAP * spread.sum()
+            and last[top].sum() < MAX_MASS_NEAR_CAP
+            and spread[top].sum() <= MAX_VARIANCE_NEAR_CAP * spread.sum()
         ):
             return exact
         cap = lattice.sizes[-1] * (2 if cap < 1e4 else 8)

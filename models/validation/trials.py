@@ -17,20 +17,20 @@ from epiberg.models.trial import PriorDraw, Trial
 
 Simulate = Callable[[np.random.Generator], tuple[Mapping[str, Any], Any]]
 _DRAWS_AT_ONCE = 500
-_MOST_DRAWS_A_TRIAL = 100
+_MAX_DRAWS_A_TRIAL = 100
 
 
 def from_prior(model: Model, design: Dataset, count: int, seed: int) -> tuple[list[Trial], int]:
     """The trials, and how many draws from the prior they took."""
     rng, trials = np.random.default_rng([seed, 5]), []
     draws = _prior_draws(model, design, rng)
-    for drawn, draw in zip(range(1, _MOST_DRAWS_A_TRIAL * count), draws, strict=False):
+    for drawn, draw in zip(range(1, _MAX_DRAWS_A_TRIAL * count), draws, strict=False):
         if trial := model._trial(design, draw, rng):
             trials.append(trial)
             if len(trials) == count:
                 return trials, drawn
     raise InputError(
-        f"Fewer than one draw in {_MOST_DRAWS_A_TRIAL} from the priors gives data that could be real. "
+        f"Fewer than one draw in {_MAX_DRAWS_A_TRIAL} from the priors gives data that could be real. "
         "Narrow the priors."
     )
 

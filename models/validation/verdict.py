@@ -16,9 +16,9 @@ from epiberg.models.result import Result
 from epiberg.models.validation.outcomes import Outcome
 
 FALSE_ALARM = 0.01
-MOST_UNCONVERGED = 0.1
+MAX_UNCONVERGED = 0.1
 ENOUGH_TRIALS = 100
-_MOST_RIVALS = 200
+_MAX_RIVALS = 200
 
 
 def judge(outcomes: Sequence[Outcome | None], sampling: Sampling) -> Result:
@@ -31,7 +31,7 @@ def judge(outcomes: Sequence[Outcome | None], sampling: Sampling) -> Result:
     p_values = ranks.isel(replication=0, drop=True).copy(
         data=[uniformity_p_value(row[~np.isnan(row)]) for row in ranks.to_numpy()]
     )
-    rivals = table["truth"][:, :_MOST_RIVALS].rename(replication="rival")
+    rivals = table["truth"][:, :_MAX_RIVALS].rename(replication="rival")
     rivals_held = ((table["lower"] <= rivals) & (rivals <= table["upper"])).where(defined & rivals.notnull())
     estimates = [
         _coverage("coverage_95", table["truth"], table["lower"], table["upper"], defined),
@@ -92,6 +92,6 @@ def _verdict(failed: list[str], converged: int, replications: int) -> Diagnostic
         more = f" and {len(failed) - 3} more" * (len(failed) > 3)
         faults = f"the truth's ranks are not uniform for {'; '.join(failed[:3])}{more}"
         return Diagnostics(False, f"Failed: {faults}. Do not trust this model's intervals.")
-    if converged < (1 - MOST_UNCONVERGED) * replications:
+    if converged < (1 - MAX_UNCONVERGED) * replications:
         return Diagnostics(False, f"Failed: only {fits}.")
     return Diagnostics(True, f"Passed: no quantity's ranks depart from uniform, and {fits}.")

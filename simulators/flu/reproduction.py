@@ -17,7 +17,7 @@ from epiberg.simulators.flu.parameters import (
     Parameters,
 )  # fmt: skip
 
-MOST_CASES = 300_000
+MAX_CASES = 300_000
 
 
 def mean_contacts(layout: Layout) -> np.ndarray:
@@ -26,7 +26,7 @@ def mean_contacts(layout: Layout) -> np.ndarray:
     It is a mean over people of all ages, with night and day added together.
     """
     people, bands, places = len(layout.person), len(AGE_BANDS), layout.neighbourhoods
-    case = np.arange(0, people, -(-people // MOST_CASES))
+    case = np.arange(0, people, -(-people // MAX_CASES))
     person = Person.unpack(layout.person[case])
     band_by_night = np.digitize(np.arange(128), BAND_EDGES).astype(np.int8)[age_of(layout.person)]
     own = layout.day_group[case]

@@ -8,14 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epiberg.models.estimates import as_text
-from epiberg.models.flu.calibration.checks import MOST_ERROR
+from epiberg.models.flu.calibration.checks import MAX_ERROR
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.story import SUMMARY_HEADER, Story
 from epiberg.reports.wording import number, people, percent, span, when, with_interval, words
 
-_MOST_PAIRS = 5
-_MOST_RUNS_DRAWN = 20
+_MAX_PAIRS = 5
+_MAX_RUNS_DRAWN = 20
 
 
 class FluCalibrationStory(Story):
@@ -45,7 +45,7 @@ class FluCalibrationStory(Story):
                 f" The forecast for the week of {when(last['time'])} is {people(last['median'])} visits "
                 f"({span(last, people)})."
             )
-        if (error := self.saved.details["fresh_runs"]["weekly_error"] or 0) > MOST_ERROR:
+        if (error := self.saved.details["fresh_runs"]["weekly_error"] or 0) > MAX_ERROR:
             text += (
                 f" But the simulator misses a typical week's visits by {percent(error)}, so this fit cannot "
                 "be relied on for the share infected."
@@ -83,7 +83,7 @@ class FluCalibrationStory(Story):
         rows = []
         for name, colour in (("fresh_runs", drawing.BLUE), ("confirming_runs", drawing.ORANGE)):
             if found := details.get(name):
-                curves = self.saved.group(name)["model_visits"].sum("group")[:_MOST_RUNS_DRAWN]
+                curves = self.saved.group(name)["model_visits"].sum("group")[:_MAX_RUNS_DRAWN]
                 lines = axis.plot(curves["time"], curves.T, color=colour, linewidth=0.8, alpha=0.55)
                 lines[0].set_label(f"{people(found['people'])} people")
                 rows.append(
@@ -175,7 +175,7 @@ class FluCalibrationStory(Story):
         ].to_dataframe()
         ranks = draws.corr("spearman").fillna(0)
         pairs = sorted(combinations(draws.columns[:-1], 2), key=lambda pair: -abs(ranks.loc[pair]))[
-            :_MOST_PAIRS
+            :_MAX_PAIRS
         ]
         figure, axes = drawing.panels(1 + len(pairs), columns=3, height=2.7)
         figure.axes[0].get_gridspec().update(wspace=0.45)  # type: ignore[union-attr]

@@ -10,7 +10,7 @@ from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.flu.story import FluStory
 from epiberg.reports.wording import number, people, percent, span, words
 
-MOST_COUNTIES = 36
+MAX_COUNTIES = 36
 _CURVES = {"infections": "Infections", "symptomatic": "Falling ill", "visits": "Outpatient visits"}
 
 
@@ -150,7 +150,7 @@ class FluRunStory(FluStory):
     def _counties(self) -> Picture:
         """Small multiples, drawn on one set of axes because dozens of separate ones take seconds."""
         residents = self.saved.group("constant_data")["residents"].sum("age").to_series()
-        shown = residents[residents > 0].sort_values(ascending=False, kind="stable")[:MOST_COUNTIES]
+        shown = residents[residents > 0].sort_values(ascending=False, kind="stable")[:MAX_COUNTIES]
         rates = self.saved.group("simulation")["infections"].sum("age").mean("replicate").to_pandas()
         national = rates.sum(axis=1) / residents.sum()
         rates = rates[shown.index] / shown

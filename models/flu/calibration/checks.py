@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-MOST_ERROR = 0.2
-MOST_SCALE_GAP = 0.15
+MAX_ERROR = 0.2
+MAX_SCALE_GAP = 0.15
 _FEW_VISITS = 20
 
 
@@ -24,7 +24,7 @@ def check_fit(observed: xr.DataArray, runs: Mapping[str, xr.Dataset]) -> tuple[d
             "attack_rate": float(each["attack_rate"].median()),
             "peak_week": int(curves.argmax("time").median()),
         }
-    if (error := found["fresh_runs"]["weekly_error"]) > MOST_ERROR:
+    if (error := found["fresh_runs"]["weekly_error"]) > MAX_ERROR:
         warnings.append(
             f"Fresh runs of the simulator miss a typical week by {error:.0%}. The discrepancy term hides "
             "that in the fitted curve, so distrust the infections and the parameters. Free more keys, add "
@@ -33,7 +33,7 @@ def check_fit(observed: xr.DataArray, runs: Mapping[str, xr.Dataset]) -> tuple[d
     if larger := runs.get("confirming_runs"):
         paired = runs["fresh_runs"]["attack_rate"][: larger.sizes["run"]]
         found["scale_gap"] = gap = float(larger["attack_rate"].sum() / paired.sum() - 1)  # type: ignore[assignment]
-        if abs(gap) > MOST_SCALE_GAP:
+        if abs(gap) > MAX_SCALE_GAP:
             warnings.append(
                 f"With {larger.attrs['people']:,} people the same draws infect {abs(gap):.0%} "
                 f"{'more' if gap > 0 else 'fewer'}, in proportion, so the results depend on the scale. "

@@ -10,7 +10,7 @@ from epiberg.data.flu.regions import Regions, county_named
 from epiberg.data.flu.visits import Visits
 from epiberg.simulators.flu.layout import BAND_EDGES
 
-MOST_GROUPS = 6
+MAX_GROUPS = 6
 SPLITS = ("total", "age", "county")
 
 
@@ -26,7 +26,7 @@ class Groups(NamedTuple):
 
 
 def group_visits(data: Visits, regions: Regions, by: str | None) -> Groups:
-    """Beyond MOST_GROUPS, neighbouring ages or the smallest counties are pooled:
+    """Beyond MAX_GROUPS, neighbouring ages or the smallest counties are pooled:
     a scale model has few of them.
     """
     by = by or ("age" if data.ages else "county" if data.counties else "total")
@@ -51,13 +51,13 @@ def group_visits(data: Visits, regions: Regions, by: str | None) -> Groups:
     chosen = np.ones((1, len(years), len(places)), bool)
     names, notes = ["all"], []
     if by == "age":
-        pools = np.array_split(np.argsort(years.argmax(axis=1)), min(len(years), MOST_GROUPS))
+        pools = np.array_split(np.argsort(years.argmax(axis=1)), min(len(years), MAX_GROUPS))
         names = [", ".join(data.ages[i] for i in pool) for pool in pools]
         chosen = np.array([np.isin(np.arange(len(years)), pool)[:, None] & chosen[0] for pool in pools])
         notes.append("The simulator's age bands are shared among the file's in proportion to their people.")
     elif by == "county":
         largest = np.argsort(-(places @ people.sum(axis=0)), kind="stable")
-        pools = np.split(largest, np.arange(1, min(len(places), MOST_GROUPS)))
+        pools = np.split(largest, np.arange(1, min(len(places), MAX_GROUPS)))
         names = [
             data.counties[pool[0]] if len(pool) == 1 else f"{len(pool)} other counties" for pool in pools
         ]

@@ -34,7 +34,7 @@ from epiberg.models.flu.calibration.weekly import FEW
 from epiberg.models.noise import Count
 
 PREFIX = "observation."
-_LEAST_SLOPE = 1e-6
+_MIN_SLOPE = 1e-6
 _USUAL_WEEKS = 9
 
 
@@ -108,8 +108,8 @@ class VisitModel(NamedTuple):
 
     def noise_covariance(self, own: Array, mean: Array) -> Array:
         _, slope, total = self._linearised(self.settings(own), mean, jnp.zeros((len(mean),) * 2))
-        slope = slope.clip(_LEAST_SLOPE)
-        unrecorded = jnp.eye(len(mean)) / _LEAST_SLOPE**2
+        slope = slope.clip(_MIN_SLOPE)
+        unrecorded = jnp.eye(len(mean)) / _MIN_SLOPE**2
         return unrecorded.at[self.seen[:, None], self.seen].set(total / jnp.outer(slope, slope))
 
     def complete(

@@ -8,7 +8,7 @@ from msgspec import structs
 from numpyro import distributions as dist
 
 from epiberg.data.errors import InputError, require
-from epiberg.data.flu.scenario import MOST_DAYS
+from epiberg.data.flu.scenario import MAX_DAYS
 from epiberg.data.flu.visits import Visits
 from epiberg.inference.likelihood_free.problem import Problem
 from epiberg.inference.likelihood_free.space import FURTHEST, Space
@@ -19,8 +19,8 @@ from epiberg.models.flu.world import World
 from epiberg.models.priors import parse_prior
 
 USUAL_PEOPLE = 500_000
-LEAST_WEEKS, MOST_WEEKS, MOST_CELLS = 6, 156, 400
-MOST_FORECAST = 52
+MIN_WEEKS, MAX_WEEKS, MAX_CELLS = 6, 156, 400
+MAX_FORECAST = 52
 
 
 @dataclass(frozen=True)
@@ -58,22 +58,22 @@ class Plan:
 
 
 def make_plan(data: Visits, world: World, choices: Choices) -> Plan:
-    require(0 <= choices.forecast <= MOST_FORECAST, f"--forecast must be from 0 to {MOST_FORECAST} weeks.")
+    require(0 <= choices.forecast <= MAX_FORECAST, f"--forecast must be from 0 to {MAX_FORECAST} weeks.")
     population = world.full_size if choices.population is None else choices.population
     require(1000 <= population <= 1e10, "--population must be from 1,000 to 10,000,000,000.")
     data = _window(data, world, choices)
     groups = group_visits(data, world.regions, choices.by)
     weeks = len(groups.visits)
     require(
-        weeks <= MOST_WEEKS and groups.visits.size <= MOST_CELLS,
+        weeks <= MAX_WEEKS and groups.visits.size <= MAX_CELLS,
         f"{data.origin.name}: that is {weeks} weeks of {len(groups.names)} series. The limits are "
-        f"{MOST_WEEKS} weeks and {MOST_CELLS} counts. Choose one season with --from and --until, or pass "
+        f"{MAX_WEEKS} weeks and {MAX_CELLS} counts. Choose one season with --from and --until, or pass "
         "--by total.",
     )
     observed = (~np.isnan(groups.visits)).sum(axis=0).min()
     require(
-        observed >= LEAST_WEEKS,
-        f"{data.origin.name}: {observed} weeks have counts, and the least is {LEAST_WEEKS}.",
+        observed >= MIN_WEEKS,
+        f"{data.origin.name}: {observed} weeks have counts, and the least is {MIN_WEEKS}.",
     )
     require(np.nansum(groups.visits), f"{data.origin.name}: every count is zero, so there is nothing to fit.")
     _check_population(data, groups, population)
@@ -82,7 +82,7 @@ def make_plan(data: Visits, world: World, choices: Choices) -> Plan:
     start, first_day = _start(world, times[0])
     days = first_day + 7 * len(times)
     require(
-        first_day + 7 * weeks > 0 and days <= MOST_DAYS,
+        first_day + 7 * weeks > 0 and days <= MAX_DAYS,
         f"The scenario starts on {start}, too far from these weeks, which begin on "
         f"{data.calendar.label(0)}. Change its start.",
     )

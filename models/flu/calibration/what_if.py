@@ -16,7 +16,7 @@ from epiberg.models.flu.calibration.restated import WhatIf
 from epiberg.models.flu.same_virus import with_virus_of
 from epiberg.models.flu.world import Posterior, World, make_world
 
-_MOST_DRAWS = 1000
+_MAX_DRAWS = 1000
 _MULTIPLIER = "observation.multiplier"
 
 
@@ -37,7 +37,7 @@ def over_posterior(world: World, record: Mapping[str, Any], posterior: xr.Datase
     notes += [f"From the calibration: {warning}" for warning in record["warnings"]]
 
     draws = posterior[[*fitted, _MULTIPLIER]].to_dataframe()
-    draws = draws.iloc[np.random.default_rng(0).permutation(len(draws))[:_MOST_DRAWS]]
+    draws = draws.iloc[np.random.default_rng(0).permutation(len(draws))[:_MAX_DRAWS]]
     draws[list(filter(is_count, fitted))] *= what_if.ratio
 
     def drawing(world: World, keys: list[str], notes: list[str]) -> World:

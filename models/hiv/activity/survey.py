@@ -20,13 +20,13 @@ from epiberg.models.base import Model
 from epiberg.models.dataset import Dataset
 from epiberg.models.equality import ComparedByValue
 from epiberg.models.noise import Count
-from epiberg.models.pointwise import MOST_ENTRIES, for_each_case
+from epiberg.models.pointwise import MAX_ENTRIES, for_each_case
 from epiberg.models.result import Result
 from epiberg.models.trial import PriorDraw, Trial, with_arrays
 
 PARTNERS = Role(("partners",), ("(new|n|number_of)_partners",))
 PEOPLE = Role(("people",), ("respondents|count|frequency|n",))
-MOST_ANSWERS = 5000
+MAX_ANSWERS = 5000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -69,8 +69,8 @@ class PartnerSurvey(ComparedByValue, Model):
             people.sum() >= 5 and people @ partners > 0, f"{table.name}: a fit needs 5 answers, not all zero."
         )
         require(
-            len(partners) <= MOST_ANSWERS,
-            f"{table.name}: over {MOST_ANSWERS:,} different answers. Check the column.",
+            len(partners) <= MAX_ANSWERS,
+            f"{table.name}: over {MAX_ANSWERS:,} different answers. Check the column.",
         )
         table.origin.notes.append(
             f"{people.sum():,.0f} answers; {(~given).sum():,} rows without one were set aside."
@@ -81,7 +81,7 @@ class PartnerSurvey(ComparedByValue, Model):
         spread, size = draw.parameters["variation"] ** 2, int(design.arrays["people"].sum())
         rates = draw.parameters["mean"] * rng.gamma(1 / spread, spread, size)
         answers = np.unique(rng.poisson(rates * self.recall_months / 12), return_counts=True)
-        spare = min(size, MOST_ANSWERS) - len(answers[0])
+        spare = min(size, MAX_ANSWERS) - len(answers[0])
         if spare < 0 or not answers[0].any():
             return None
         partners, people = (np.pad(values.astype(float), (0, spare)) for values in answers)
@@ -96,7 +96,7 @@ class PartnerSurvey(ComparedByValue, Model):
             posterior["mean"].to_numpy()[..., None],
             posterior["variation"].to_numpy()[..., None] ** -2,
         )
-        if mean.size * people.sum() <= MOST_ENTRIES and (people == people.round()).all():
+        if mean.size * people.sum() <= MAX_ENTRIES and (people == people.round()).all():
             places = np.repeat(np.arange(len(people)), people.astype(int))
             chance = size / (size + mean * self.recall_months / 12)
             result.groups |= for_each_case("answers", stats.nbinom.logpmf(partners[places], size, chance))

@@ -7,7 +7,7 @@ from epiberg.data.errors import require
 from epiberg.inference.target import Data
 from epiberg.models.hiv.years import Increments
 
-LEAST_YEARS = 3
+MIN_YEARS = 3
 
 
 def three_stage_least_squares(
@@ -31,8 +31,8 @@ def onset_and_death(stocks: np.ndarray) -> np.ndarray:
     pairs = np.isfinite(stocks[1:] + stocks[:-1]).all(axis=1)
     (known, aids, deaths), (later_known, later_aids, later_deaths) = stocks[:-1][pairs].T, stocks[1:][pairs].T
     require(
-        pairs.sum() >= LEAST_YEARS,
-        f"3SLS needs {LEAST_YEARS} years in each period with every count, and the year before.",
+        pairs.sum() >= MIN_YEARS,
+        f"3SLS needs {MIN_YEARS} years in each period with every count, and the year before.",
     )
     died = later_deaths - deaths
     outcomes = np.column_stack([later_aids + died - aids, died])

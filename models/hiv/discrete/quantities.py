@@ -12,7 +12,7 @@ from epiberg.models.hiv.discrete.table import BY_PERIOD
 from epiberg.models.noise import Count
 from epiberg.simulators.yearly_hiv import Rates, Stocks, expected, step
 
-_MOST_PEOPLE = 1e12
+_MAX_PEOPLE = 1e12
 
 
 def counting_noise(overdispersion: Any, rng: np.random.Generator) -> Callable[[Any, Any], np.ndarray]:
@@ -43,7 +43,7 @@ def by_year(model: Any, draws: Draws, dataset: Dataset, rng: np.random.Generator
         latest = latest._replace(infection=np.maximum(latest.infection, 0))
         after, flows = step(Stocks(*stocks[-1]), latest, realise)
         infections.append(latest.infection * stocks[-1][0])
-        stocks.append(np.minimum(after, _MOST_PEOPLE))
+        stocks.append(np.minimum(after, _MAX_PEOPLE))
         diagnoses.append(flows.diagnoses)
 
     undetected, reported, aids, deaths = np.stack(stocks, axis=-1)
