@@ -18,7 +18,7 @@ from epiberg.models.base import Model, prepared
 from epiberg.models.result import Result
 from epiberg.reports.fonts import with_fonts
 from epiberg.reports.page import render_report, render_summary
-from epiberg.reports.stories import story_of
+from epiberg.reports.stories import report_of
 from epiberg.storage.record import make_record, options_of
 from epiberg.storage.results import Saved, read_results, write_results
 
@@ -63,7 +63,7 @@ class Fit:
 
     def plot(self) -> "Figure":
         """The report's main figure."""
-        return with_fonts(story_of(self._saved).figure())
+        return with_fonts(report_of(self._saved).figure())
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `report.html`, `estimates.csv`, `posterior.nc` and `run.json`."""
@@ -73,7 +73,7 @@ class Fit:
         record = self._saved.record
         source = Path(record["input"]["name"]).name
         lines = [
-            story_of(self._saved).answer(),
+            report_of(self._saved).answer(),
             str(self.diagnostics()),
             *(f"Warning: {w}" for w in self.warnings),
         ]

@@ -10,7 +10,7 @@ from rich.text import Text
 
 from epiberg.inference.settings import Progress, silent
 from epiberg.reports.blocks import Table
-from epiberg.reports.stories import story_of
+from epiberg.reports.stories import report_of
 from epiberg.storage.folder import REPORT
 from epiberg.storage.results import Saved
 
@@ -47,10 +47,10 @@ def show_results(saved: Saved, folder: Path, quiet: bool) -> None:
     console, errors = Console(), Console(stderr=True, soft_wrap=True)
     verdict = saved.record["diagnostics"]["verdict"]
     if not quiet:
-        story = story_of(saved)
-        console.print(Text(f"\n{story.title()}", "bold"))
-        console.print(Text(story.answer()))
-        show_table(story.summary())
+        report = report_of(saved)
+        console.print(Text(f"\n{report.title()}", "bold"))
+        console.print(Text(report.answer()))
+        show_table(report.summary())
         if saved.record["converged"]:
             console.print(Text(verdict, "green"), soft_wrap=True)
         console.print(Text(f"Report: {folder / REPORT}"), soft_wrap=True)

@@ -9,8 +9,8 @@ from epiberg.data.structure.batches import runs
 from epiberg.models.backprojection.checks import WORTH_A_WARNING
 from epiberg.models.estimates import BOUNDS
 from epiberg.reports import drawing
+from epiberg.reports.base import SUMMARY_HEADER, Report
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.story import SUMMARY_HEADER, Story
 from epiberg.reports.wording import people, percent, probability, span, when, with_interval
 from epiberg.storage.results import Saved
 
@@ -25,7 +25,7 @@ _NAMES = {
 }
 
 
-class BackProjectionStory(Story):
+class BackProjectionReport(Report):
     def __init__(self, saved: Saved) -> None:
         super().__init__(saved)
         self.step, self.period = saved.details["step"], saved.details["period"]

@@ -6,13 +6,13 @@ from matplotlib.figure import Figure
 
 from epiberg.models.delay.comparison import MUCH_STILL_GOING
 from epiberg.reports import drawing
+from epiberg.reports.base import SUMMARY_HEADER, Report
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.story import SUMMARY_HEADER, Story
 from epiberg.reports.wording import behind_the_best, number, percent, span
 from epiberg.simulators.delays import Delay
 
 
-class DelayStory(Story):
+class DelayReport(Report):
     caption = (
         "The share of durations longer than each time: the reported family with its 95 % interval, and "
         "the data alone."

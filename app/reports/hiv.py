@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epiberg.reports import drawing
+from epiberg.reports.base import Report
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.story import Story
 from epiberg.reports.wording import people, percent, span
 
 NAMES = {
@@ -21,7 +21,7 @@ NAMES = {
 }
 
 
-class HivStory(Story):
+class HivReport(Report):
     caption = (
         "People living with HIV, undiagnosed and diagnosed, with 95 % intervals. Dots are the table's counts."
     )

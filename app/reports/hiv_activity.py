@@ -5,9 +5,9 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from epiberg.reports import drawing
+from epiberg.reports.base import SUMMARY_HEADER, Report
 from epiberg.reports.blocks import Block, Table
-from epiberg.reports.hiv import HivStory
-from epiberg.reports.story import SUMMARY_HEADER, Story
+from epiberg.reports.hiv import HivReport
 from epiberg.reports.wording import number, people, percent, span, with_interval
 
 _PARAMETERS = {
@@ -19,7 +19,7 @@ _PARAMETERS = {
 }
 
 
-class ActivityStory(HivStory):
+class ActivityReport(HivReport):
     @property
     def caption(self) -> str:  # type: ignore[override]
         if self.bayesian:
@@ -142,7 +142,7 @@ class ActivityStory(HivStory):
         return "AIDS cases"
 
 
-class SurveyStory(Story):
+class SurveyReport(Report):
     caption = (
         "The share of people with more than each number of partners: the survey, and the fit with its 95 % "
         "interval."

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from epiberg.reports import drawing
+from epiberg.reports.base import SUMMARY_HEADER
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.hiv import NAMES, HivStory
-from epiberg.reports.story import SUMMARY_HEADER
+from epiberg.reports.hiv import NAMES, HivReport
 from epiberg.reports.wording import number, people, span
 
 _RATES = {
@@ -31,7 +31,7 @@ _PARAMETERS = {
 _SERIES = {"new_hiv": "New diagnoses", "new_aids": "Onsets of AIDS", "aids_deaths": "Deaths"}
 
 
-class DiscreteStory(HivStory):
+class DiscreteReport(HivReport):
     def title(self) -> str:
         return "Undiagnosed HIV, year by year"
 

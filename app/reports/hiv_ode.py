@@ -3,9 +3,9 @@
 import math
 
 from epiberg.reports import drawing
+from epiberg.reports.base import SUMMARY_HEADER
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.hiv import NAMES, HivStory
-from epiberg.reports.story import SUMMARY_HEADER
+from epiberg.reports.hiv import NAMES, HivReport
 from epiberg.reports.wording import behind_the_best, number, people, span, with_interval
 
 _RATES = {
@@ -31,7 +31,7 @@ _SERIES = {
 }
 
 
-class OdeStory(HivStory):
+class OdeReport(HivReport):
     def title(self) -> str:
         return "Undiagnosed HIV, from early and late diagnoses"
 

@@ -1,4 +1,4 @@
-"""Lays a story out as HTML."""
+"""Lays a report out as HTML."""
 
 import json
 from collections.abc import Mapping
@@ -10,39 +10,39 @@ import jinja2
 from epiberg.reports import checks
 from epiberg.reports.blocks import Block, Code, Picture
 from epiberg.reports.drawing import as_data_url
-from epiberg.reports.stories import story_of
+from epiberg.reports.stories import report_of
 from epiberg.storage.results import Saved
 
 
 def render_report(saved: Saved) -> str:
-    story = story_of(saved)
-    parameters = story.parameters()
+    report = report_of(saved)
+    parameters = report.parameters()
     sections = {
         "Convergence": checks.convergence(saved),
-        "Fit to the data": story.fit_to_data(),
-        "The classical estimate": story.baseline(),
+        "Fit to the data": report.fit_to_data(),
+        "The classical estimate": report.baseline(),
         "Prior against posterior": checks.priors(saved, parameters),
-        "What the data cannot tell": story.limits() + checks.sensitivity(saved, parameters),
+        "What the data cannot tell": report.limits() + checks.sensitivity(saved, parameters),
         "Rank and trace plots": checks.traces(saved, parameters),
         "How the input was read": [" ".join(saved.record["input"]["notes"])],
         "How to rerun": _rerun(saved),
     }
     return _template("report.html").render(
-        story=story,
+        report=report,
         record=saved.record,
         source=PurePath(saved.record["input"]["name"]).name,
-        opening=[Picture(story.figure(), story.caption), story.summary(), *story.findings()],
+        opening=[Picture(report.figure(), report.caption), report.summary(), *report.findings()],
         sections={title: blocks for title, blocks in sections.items() if blocks},
     )
 
 
 def render_summary(saved: Saved) -> str:
-    return _template("summary.html").render(story=story_of(saved), record=saved.record)
+    return _template("summary.html").render(report=report_of(saved), record=saved.record)
 
 
 def render_index(runs: Mapping[str, Saved]) -> str:
     """A page that links the reports in the named folders."""
-    entries = [(folder, story_of(saved), saved.record) for folder, saved in runs.items()]
+    entries = [(folder, report_of(saved), saved.record) for folder, saved in runs.items()]
     return _template("index.html").render(entries=entries)
 
 

@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epiberg.reports import drawing
+from epiberg.reports.base import SUMMARY_HEADER, Report
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.story import SUMMARY_HEADER, Story
 from epiberg.reports.wording import number, people, percent, span, with_interval
 
 _PRIORS = {
@@ -24,7 +24,7 @@ _GROWTH = {
 }
 
 
-class RemovalStory(Story):
+class RemovalReport(Report):
     caption = (
         "The infected population in each round (median and 95 % interval), beside the number found so far."
     )

@@ -1,38 +1,38 @@
-"""Which story tells which model's results."""
+"""Which report tells which model's results."""
 
-from epiberg.reports.backprojection import BackProjectionStory
-from epiberg.reports.delay import DelayStory
-from epiberg.reports.flu.calibration import FluCalibrationStory
-from epiberg.reports.flu.comparison import FluComparisonStory
-from epiberg.reports.flu.experiments import FluExperimentsStory
-from epiberg.reports.flu.r0 import FluR0Story
-from epiberg.reports.flu.run import FluRunStory
-from epiberg.reports.flu.seir import FluSeirStory
-from epiberg.reports.hiv_activity import ActivityStory, SurveyStory
-from epiberg.reports.hiv_discrete import DiscreteStory
-from epiberg.reports.hiv_ode import OdeStory
-from epiberg.reports.removal import RemovalStory
-from epiberg.reports.story import Story
-from epiberg.reports.validation import ValidationStory
+from epiberg.reports.backprojection import BackProjectionReport
+from epiberg.reports.base import Report
+from epiberg.reports.delay import DelayReport
+from epiberg.reports.flu.calibration import FluCalibrationReport
+from epiberg.reports.flu.comparison import FluComparisonReport
+from epiberg.reports.flu.experiments import FluExperimentsReport
+from epiberg.reports.flu.r0 import FluR0Report
+from epiberg.reports.flu.run import FluRunReport
+from epiberg.reports.flu.seir import FluSeirReport
+from epiberg.reports.hiv_activity import ActivityReport, SurveyReport
+from epiberg.reports.hiv_discrete import DiscreteReport
+from epiberg.reports.hiv_ode import OdeReport
+from epiberg.reports.removal import RemovalReport
+from epiberg.reports.validation import ValidationReport
 from epiberg.storage.results import Saved
 
-STORIES: dict[str, type[Story]] = {
-    "BackProjection": BackProjectionStory,
-    "DelayDistribution": DelayStory,
-    "FluCalibration": FluCalibrationStory,
-    "FluComparison": FluComparisonStory,
-    "FluExperiments": FluExperimentsStory,
-    "FluSeir": FluSeirStory,
-    "FluR0": FluR0Story,
-    "FluRun": FluRunStory,
-    "HivActivity": ActivityStory,
-    "HivDiscrete": DiscreteStory,
-    "HivOde": OdeStory,
-    "PartnerSurvey": SurveyStory,
-    "Removal": RemovalStory,
-    "Validation": ValidationStory,
+STORIES: dict[str, type[Report]] = {
+    "BackProjection": BackProjectionReport,
+    "DelayDistribution": DelayReport,
+    "FluCalibration": FluCalibrationReport,
+    "FluComparison": FluComparisonReport,
+    "FluExperiments": FluExperimentsReport,
+    "FluSeir": FluSeirReport,
+    "FluR0": FluR0Report,
+    "FluRun": FluRunReport,
+    "HivActivity": ActivityReport,
+    "HivDiscrete": DiscreteReport,
+    "HivOde": OdeReport,
+    "PartnerSurvey": SurveyReport,
+    "Removal": RemovalReport,
+    "Validation": ValidationReport,
 }
 
 
-def story_of(saved: Saved) -> Story:
-    return (STORIES[saved.record["model"]] if saved.record["built_in"] else Story)(saved)
+def report_of(saved: Saved) -> Report:
+    return (STORIES[saved.record["model"]] if saved.record["built_in"] else Report)(saved)

@@ -8,15 +8,15 @@ from scipy import stats
 
 from epiberg.models.validation.verdict import FALSE_ALARM
 from epiberg.reports import drawing
+from epiberg.reports.base import Report
 from epiberg.reports.blocks import Block, Table
-from epiberg.reports.story import Story
 from epiberg.reports.wording import percent, span, words
 
 _BINS = 10
 _MAX_PANELS = 40
 
 
-class ValidationStory(Story):
+class ValidationReport(Report):
     failure = "Failed"
     caption = (
         "Where the truth fell among each fit's draws. Bars should be level, and 99 in 100 should end in the "

@@ -10,15 +10,15 @@ from matplotlib.figure import Figure
 from epiberg.models.estimates import as_text
 from epiberg.models.flu.calibration.checks import MAX_ERROR
 from epiberg.reports import drawing
+from epiberg.reports.base import SUMMARY_HEADER, Report
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.story import SUMMARY_HEADER, Story
 from epiberg.reports.wording import number, people, percent, span, when, with_interval, words
 
 _MAX_PAIRS = 5
 _MAX_RUNS_DRAWN = 20
 
 
-class FluCalibrationStory(Story):
+class FluCalibrationReport(Report):
     caption = (
         "Recorded visits (dots), the fitted visits, and the infections behind them: medians with 95 % "
         "intervals."

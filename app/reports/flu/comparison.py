@@ -12,7 +12,7 @@ from epiberg.models.flu.differences import differences_from_first
 from epiberg.models.flu.ending import Ending
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.flu.story import FluStory
+from epiberg.reports.flu.base import FluReport
 from epiberg.reports.wording import number, people, percent, span, words
 
 _COLOURS = (drawing.GREY, *drawing.PALETTE[:-1])
@@ -26,7 +26,7 @@ _AVERTED = {
 _SPENT = {"doses": "vaccine doses", "courses": "antiviral courses", "school_days": "pupil-days of school"}
 
 
-class FluComparisonStory(FluStory):
+class FluComparisonReport(FluReport):
     caption = (
         "People falling ill each day under each policy. The line is the middle run, and the band holds "
         "95 % of runs."

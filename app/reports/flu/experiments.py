@@ -5,13 +5,13 @@ from matplotlib.figure import Figure
 
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Table
-from epiberg.reports.flu.story import FluStory
+from epiberg.reports.flu.base import FluReport
 from epiberg.reports.wording import number, people, span, words
 
 _HEADER = ("Figure", "Published", "Ours", "95 % of runs")
 
 
-class FluExperimentsStory(FluStory):
+class FluExperimentsReport(FluReport):
     caption = "Each of our figures over the published one, by experiment. On the line they agree."
 
     def title(self) -> str:

@@ -8,11 +8,11 @@ from scipy import stats
 from epiberg.models.estimates import BOUNDS
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Table
-from epiberg.reports.flu.story import SIMULATED, FluStory
+from epiberg.reports.flu.base import SIMULATED, FluReport
 from epiberg.reports.wording import number
 
 
-class FluR0Story(FluStory):
+class FluR0Report(FluReport):
     caption = (
         "Where one case's infections happen, and early simulated growth. The rate is measured over the "
         "shaded days."

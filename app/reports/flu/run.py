@@ -7,14 +7,14 @@ from epiberg.models.flu.doubts import FIZZLED_BELOW
 from epiberg.models.flu.ending import Ending
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.flu.story import FluStory
+from epiberg.reports.flu.base import FluReport
 from epiberg.reports.wording import number, people, percent, span, words
 
 MAX_COUNTIES = 36
 _CURVES = {"infections": "Infections", "symptomatic": "Falling ill", "visits": "Outpatient visits"}
 
 
-class FluRunStory(FluStory):
+class FluRunReport(FluReport):
     @property
     def caption(self) -> str:  # type: ignore[override]
         return "Simulated people a day" + (

@@ -5,13 +5,13 @@ from matplotlib.figure import Figure
 from epiberg.models.flu.ending import Ending
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Table
-from epiberg.reports.flu.story import FluStory
+from epiberg.reports.flu.base import FluReport
 from epiberg.reports.wording import number, percent
 
 _MODELS = {"agents": "Agents", "seir": "Homogeneous SEIR"}
 
 
-class FluSeirStory(FluStory):
+class FluSeirReport(FluReport):
     caption = "New infections a day in the two models. The band holds 95 % of the agents' runs."
 
     def title(self) -> str:

@@ -10,7 +10,7 @@ from epiberg import InputError, flu
 from epiberg.data.flu.scenario_files import BUNDLED
 from epiberg.inference.runtime import fitting_context
 from epiberg.models.flu.homogeneous import _seir_by_day
-from epiberg.reports.stories import story_of
+from epiberg.reports.stories import report_of
 from epiberg.simulators.flu.seir import Seir
 
 BASE = """days = 50
@@ -108,8 +108,8 @@ def test_a_dwindling_infection_has_a_negative_rate_or_none():
     weak, none = simulator(0.02), simulator(0)
     fit = weak.r0(16)
     assert scalar(fit, "growth_rate").mean == pytest.approx(euler_lotka_rate(weak._world), rel=0.2)
-    assert "halve every 2." in story_of(fit._saved).answer()
-    assert "too few to give a growth rate" in story_of(none.r0(2)._saved).answer()
+    assert "halve every 2." in report_of(fit._saved).answer()
+    assert "too few to give a growth rate" in report_of(none.r0(2)._saved).answer()
     for each, message in ((simulator(0.015), "a faster fall than any SEIR"), (none, "too few")):
         with pytest.raises(InputError, match=message):
             each.seir(2)

@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 
 from epiberg.models.flu.ending import Ending, ending_of
 from epiberg.reports import drawing
+from epiberg.reports.base import Report
 from epiberg.reports.blocks import Block
-from epiberg.reports.story import Story
 from epiberg.reports.wording import number, people, percent, when, words
 
 SIMULATED = (
@@ -16,7 +16,7 @@ SIMULATED = (
 )
 
 
-class FluStory(Story):
+class FluReport(Report):
     @property
     def replicates(self) -> int:
         return self.saved.record["sampling"]["replicates"]

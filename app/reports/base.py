@@ -16,7 +16,7 @@ from epiberg.storage.results import Saved
 SUMMARY_HEADER = ("Quantity", "Median", "95 % interval")
 
 
-class Story:
+class Report:
     failure = "Not converged"
     caption = "Posterior medians with 95 % intervals."
 
