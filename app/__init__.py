@@ -3,14 +3,12 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-import epiberg.inference.source_code as _source_code  # noqa: F401  it notes the code before any can change
+import epiberg.inference.source_code as _source_code  # it notes the code before any can change
+from epiberg.catalogue import MODELS as _MODELS
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # for editors, which take a name that is not here as Any
     from epiberg import data, delays, flu
-    from epiberg.bridge import PymcLikelihood
-    from epiberg.calibrating import calibrate
     from epiberg.data.errors import InputError
-    from epiberg.fitting import Fit, fit, load
     from epiberg.models.backprojection.model import BackProjection
     from epiberg.models.base import Model
     from epiberg.models.dataset import Dataset
@@ -21,51 +19,26 @@ if TYPE_CHECKING:
     from epiberg.models.hiv.discrete.model import HivDiscrete
     from epiberg.models.hiv.ode.model import HivOde
     from epiberg.models.removal.model import Removal
-    from epiberg.validating import validate
-
-__all__ = [
-    "Anchor",
-    "BackProjection",
-    "Dataset",
-    "DelayDistribution",
-    "Fit",
-    "HivActivity",
-    "HivDiscrete",
-    "HivOde",
-    "InputError",
-    "Model",
-    "PartnerSurvey",
-    "PymcLikelihood",
-    "Removal",
-    "calibrate",
-    "data",
-    "delays",
-    "fit",
-    "flu",
-    "load",
-    "validate",
-]
+    from epiberg.results import Fit, load
+    from epiberg.workflows.calibrate import calibrate
+    from epiberg.workflows.fit import fit
+    from epiberg.workflows.pymc_bridge import PymcLikelihood
+    from epiberg.workflows.validation.validate import validate
 
 # Names load on first use, so that `epiberg --help` does not wait for JAX.
-_HOMES = {
+_HOMES = _MODELS | {
     "Anchor": "models.hiv.discrete.anchor",
-    "BackProjection": "models.backprojection.model",
     "Dataset": "models.dataset",
-    "DelayDistribution": "models.delay.model",
-    "Fit": "fitting",
-    "HivActivity": "models.hiv.activity.model",
-    "HivDiscrete": "models.hiv.discrete.model",
-    "HivOde": "models.hiv.ode.model",
+    "Fit": "results",
     "InputError": "data.errors",
     "Model": "models.base",
-    "PartnerSurvey": "models.hiv.activity.survey",
-    "PymcLikelihood": "bridge",
-    "Removal": "models.removal.model",
-    "calibrate": "calibrating",
-    "fit": "fitting",
-    "load": "fitting",
-    "validate": "validating",
+    "PymcLikelihood": "workflows.pymc_bridge",
+    "calibrate": "workflows.calibrate",
+    "fit": "workflows.fit",
+    "load": "results",
+    "validate": "workflows.validation.validate",
 }
+__all__ = sorted([*_HOMES, "data", "delays", "flu"])
 
 
 def __getattr__(name: str) -> Any:

@@ -10,6 +10,7 @@ from scipy import stats
 
 LEVELS = np.array([0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975])
 NULL_SAMPLES = 200_000
+FALSE_ALARM = 0.01
 
 
 def rank_of(truth: np.ndarray, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:

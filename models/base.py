@@ -13,7 +13,7 @@ from epiberg.inference.target import Data, Draws, Target
 from epiberg.models.dataset import Dataset
 from epiberg.models.posterior import sample_posterior
 from epiberg.models.result import Result
-from epiberg.models.trial import PriorDraw, Trial, reobserved
+from epiberg.models.simulated_case import PriorDraw, SimulatedCase, reobserved
 
 
 class Model:
@@ -49,7 +49,7 @@ class Model:
     def _analyse(self, dataset: Dataset, sampling: Sampling) -> Result:
         return sample_posterior(self, dataset, sampling)
 
-    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> Trial | None:
+    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> SimulatedCase | None:
         """For validation: data like `design`, simulated at one draw from the prior. None discards them."""
         return reobserved(design, draw)
 

@@ -22,7 +22,6 @@ Priors = Annotated[
 ]
 
 
-@app.command()
 @with_shared_flags
 def ode(
     file: File,
@@ -78,7 +77,6 @@ def ode(
     run_fit(model, file, flags)
 
 
-@app.command()
 @with_shared_flags
 def discrete(
     file: File,
@@ -131,7 +129,6 @@ def discrete(
     run_fit(model, file, flags)
 
 
-@app.command()
 @with_shared_flags
 def activity(
     flags: FitFlags,
@@ -242,8 +239,8 @@ def _priors(model: Any, specs: list[str] | None) -> dict[str, Any]:
 def _anchor(spec: str | None) -> Any:
     from epiberg.data.errors import InputError
     from epiberg.data.specs import spec_numbers, split_spec
-    from epiberg.fitting import load
     from epiberg.models.hiv.discrete.anchor import Anchor
+    from epiberg.results import load
 
     year, _, rest = (spec or "").partition(":")
     if spec and os.path.isdir(spec):

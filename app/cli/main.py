@@ -7,33 +7,25 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from epiberg.cli import (
-    backproject,
-    delay,
-    demo,
-    flu,
-    flu_calibrate,
-    hiv,
-    memory_limit,
-    read,
-    removal,
-    report,
-    validate,
-)
+from epiberg import catalogue
+from epiberg.cli import demo, flu, hiv, memory_limit, read, removal, report, validate
+from epiberg.cli.spelling import as_flag
 from epiberg.cli.streams import printing_anything
+from epiberg.data.errors import InputError
+from epiberg.data.option_names import spelled_by
 
 app = typer.Typer(
     rich_markup_mode=None, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
 )
 app.command()(demo.demo)
 app.command()(read.read)
-app.command()(removal.removal)
+_GROUPS = {"hiv": hiv.app, "flu": flu.app}
+for words, place in catalogue.COMMANDS.items():
+    group, _, name = words.rpartition(" ")
+    (_GROUPS[group] if group else app).command(name)(catalogue.imported(place))
+for group, commands in _GROUPS.items():
+    app.add_typer(commands, name=group)
 app.command()(removal.removal_study)
-app.command()(backproject.backproject)
-app.command()(delay.delay)
-app.add_typer(hiv.app, name="hiv")
-flu.app.command()(flu_calibrate.calibrate)
-app.add_typer(flu.app, name="flu")
 app.command()(validate.validate)
 app.command()(report.report)
 
@@ -72,7 +64,7 @@ def run() -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
-    with printing_anything():
+    with printing_anything(), spelled_by(as_flag):
         try:
             app(arguments, prog_name="epiberg", obj=arguments)
         except Exception as error:
@@ -82,8 +74,6 @@ def main(arguments: list[str] | None = None) -> None:
                 _stop(f"Error: {error}. Earlier results are untouched.", 1)
             if isinstance(error, UnicodeEncodeError) and error.reason == "surrogates not allowed":
                 _stop(f"Error: '{error.object[:200]}' is not text in this system's encoding. Rename it.", 2)
-            from epiberg.data.errors import InputError
-
             if isinstance(error, InputError):
                 _stop(f"Error: {error}", 2)
             raise

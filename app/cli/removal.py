@@ -69,10 +69,10 @@ def removal_study(
 ) -> None:
     """The removal model's bias and coverage on simulated rounds."""
     from epiberg.cli.terminal import progress_display, show_table
-    from epiberg.models.removal.study import simulation_study
     from epiberg.reports.blocks import Table
     from epiberg.storage.folder import check_writable, write_files
     from epiberg.storage.results import write_csv
+    from epiberg.workflows.removal_study import simulation_study
 
     check_writable(flags.folder)
     with progress_display(flags.quiet) as progress:

@@ -13,11 +13,12 @@ from epiberg.cli.terminal import progress_display, show_results
 from epiberg.data.bundled import describe_example
 from epiberg.data.escaping import escaped
 from epiberg.data.table import Table
-from epiberg.fitting import Fit, fit
 from epiberg.inference.settings import Progress
 from epiberg.models.base import Model
+from epiberg.results import Fit
 from epiberg.storage.folder import check_writable
 from epiberg.storage.results import Saved
+from epiberg.workflows.fit import fit
 
 NOT_CONVERGED = 3
 

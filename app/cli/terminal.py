@@ -10,7 +10,7 @@ from rich.text import Text
 
 from epiberg.inference.settings import Progress, silent
 from epiberg.reports.blocks import Table
-from epiberg.reports.stories import report_of
+from epiberg.reports.page import report_of
 from epiberg.storage.folder import REPORT
 from epiberg.storage.results import Saved
 

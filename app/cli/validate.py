@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from epiberg.catalogue import DESIGNS
 from epiberg.cli.options import Chains, CountFlags, Draws, RunFlags, Warmup, with_shared_flags
 
 _OTHER_NAMES = {"backprojection": "backproject", "flu": "flu-calibrate", "flu-calibration": "flu-calibrate"}
@@ -22,7 +23,9 @@ class ValidateFlags(CountFlags, RunFlags):
 @with_shared_flags
 def validate(
     flags: ValidateFlags,
-    model: Annotated[str, Argument(metavar="MODEL", help="A built-in model, or your own as FILE.py:NAME.")],
+    model: Annotated[
+        str, Argument(metavar="MODEL", help=f"{', '.join(DESIGNS)}; or your own, as FILE.py:NAME.")
+    ],
     file: Annotated[
         str | None, Argument(metavar="[FILE]", help="A table whose layout the simulated ones copy.")
     ] = None,
@@ -38,8 +41,7 @@ def validate(
 ) -> None:
     """Simulation-based calibration and interval coverage.
 
-    The built-in models are removal, backproject, delay, hiv-ode, hiv-discrete, hiv-activity, partner-survey
-    and flu-calibrate. The exit status is 3 if the model fails.
+    The exit status is 3 if the model fails.
     """
     import epiberg
     from epiberg.cli.reading import reading_options

@@ -9,7 +9,6 @@ from epiberg.data.flu.scenario_files import ScenarioSource
 from epiberg.data.flu.visits import read_visits
 from epiberg.data.options import ReadOptions
 from epiberg.data.sources import Source
-from epiberg.fitting import Fit, as_fit
 from epiberg.flu.opening import open_world, options_of
 from epiberg.inference.likelihood_free.calibration import budget_for
 from epiberg.inference.likelihood_free.ledger import Ledger
@@ -19,6 +18,7 @@ from epiberg.inference.workers import Workers
 from epiberg.models.flu.calibration.analysis import calibrate_to_visits
 from epiberg.models.flu.calibration.plan import USUAL_PEOPLE, Choices, make_plan
 from epiberg.models.flu.calibration.restated import describe_statements
+from epiberg.results import Fit, as_fit
 from epiberg.simulators.flu.measures.kinds import KINDS
 
 

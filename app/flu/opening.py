@@ -11,7 +11,6 @@ import msgspec
 from epiberg.data.errors import InputError, require
 from epiberg.data.flu.scenario_files import ScenarioSource, read_scenario
 from epiberg.data.sources import Origin
-from epiberg.fitting import Fit, load
 from epiberg.inference.runtime import begin_analysis
 from epiberg.inference.settings import Progress, Sampling, silent
 from epiberg.inference.workers import Workers
@@ -19,6 +18,7 @@ from epiberg.models.flu.calibration.what_if import over_posterior
 from epiberg.models.flu.memory import MAX_PEOPLE
 from epiberg.models.flu.replicates import Replication
 from epiberg.models.flu.world import World, make_world
+from epiberg.results import Fit, load
 
 PosteriorSource = Fit | str | os.PathLike[str] | None
 

@@ -8,7 +8,6 @@ from jax import Array
 
 from epiberg.data.errors import require
 from epiberg.data.flu.scenario_files import ScenarioSource
-from epiberg.fitting import Fit, as_fit
 from epiberg.flu.opening import PosteriorSource, open_world, options_of, replicating
 from epiberg.inference.settings import Progress
 from epiberg.models.flu.census import census
@@ -17,6 +16,7 @@ from epiberg.models.flu.homogeneous import beside_seir
 from epiberg.models.flu.runs import run_scenario
 from epiberg.models.flu.simulation import simulate
 from epiberg.models.result import Result
+from epiberg.results import Fit, as_fit
 from epiberg.simulators.flu.parameters import Parameters
 from epiberg.simulators.flu.state import Counts
 

@@ -10,11 +10,11 @@ from epiberg.data.escaping import escaped
 from epiberg.data.flu.regions import TAIWAN_CREDIT
 from epiberg.data.flu.scenario_files import ScenarioSource
 from epiberg.data.sources import Origin
-from epiberg.fitting import Fit, as_fit
 from epiberg.flu.opening import PosteriorSource, open_world, options_of, replicating
 from epiberg.inference.settings import Progress
 from epiberg.models.flu.comparison import check_comparable, compare_scenarios
 from epiberg.models.flu.experiments import rerun
+from epiberg.results import Fit, as_fit
 
 
 def compare(

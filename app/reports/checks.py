@@ -31,8 +31,8 @@ def convergence(saved: Saved) -> list[Block]:
     if diagnostics.get("min_ebfmi") is not None:
         text += (
             f" Each chain also needs an E-BFMI of at least {MIN_EBFMI}, which shows that it reaches the "
-            f"tails, and at most {percent(MAX_SHARE_AT_DEPTH_LIMIT)} of draws may be cut short at the greatest tree "
-            "depth."
+            f"tails, and at most {percent(MAX_SHARE_AT_DEPTH_LIMIT)} of draws may be cut short at the "
+            "greatest tree depth."
         )
     if restarts := len(sampling.get("abandoned_for_divergences", ())):
         text += f" The sampler restarted {restarts} time(s) with smaller steps, after meeting divergences."

@@ -7,11 +7,18 @@ from pathlib import PurePath
 
 import jinja2
 
+from epiberg import catalogue
 from epiberg.reports import checks
+from epiberg.reports.base import Report
 from epiberg.reports.blocks import Block, Code, Picture
 from epiberg.reports.drawing import as_data_url
-from epiberg.reports.stories import report_of
 from epiberg.storage.results import Saved
+
+
+def report_of(saved: Saved) -> Report:
+    if not saved.record["built_in"]:
+        return Report(saved)
+    return catalogue.imported(catalogue.ENTRIES[saved.record["model"]].report)(saved)
 
 
 def render_report(saved: Saved) -> str:
@@ -31,7 +38,7 @@ def render_report(saved: Saved) -> str:
         report=report,
         record=saved.record,
         source=PurePath(saved.record["input"]["name"]).name,
-        opening=[Picture(report.figure(), report.caption), report.summary(), *report.findings()],
+        answer_blocks=[Picture(report.figure(), report.caption), report.summary(), *report.findings()],
         sections={title: blocks for title, blocks in sections.items() if blocks},
     )
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
-from epiberg.models.validation.verdict import FALSE_ALARM
+from epiberg.inference.ranks import FALSE_ALARM
 from epiberg.reports import drawing
 from epiberg.reports.base import Report
 from epiberg.reports.blocks import Block, Table

@@ -19,9 +19,9 @@ from epiberg.inference.target import Target
 from epiberg.models.backprojection import checks, ems
 from epiberg.models.backprojection.choices import Laplace, choose
 from epiberg.models.backprojection.grid import Grid
-from epiberg.models.backprojection.lags import combined_pmf
 from epiberg.models.backprojection.preparation import steps_since_end
 from epiberg.models.backprojection.summaries import curve_summaries, event_steps
+from epiberg.models.components.lags import combined_pmf
 from epiberg.models.dataset import Dataset
 from epiberg.models.estimates import summarise, tabulate
 from epiberg.models.incomplete import fall_warning, sudden_fall

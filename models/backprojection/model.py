@@ -10,28 +10,30 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
+import pandas as pd
 from jax import Array
 from numpyro import distributions as dist
 
 from epiberg.data.counts import Counts, read_counts
 from epiberg.data.errors import require, require_choice
 from epiberg.data.options import ReadOptions
+from epiberg.data.sources import Source
 from epiberg.inference.coordinates import Start
 from epiberg.inference.settings import Sampling
 from epiberg.inference.target import AFTER_FIT, Data, Draws, Target
 from epiberg.models.backprojection import analysis
-from epiberg.models.backprojection.lags import uncertain_pmf
 from epiberg.models.backprojection.preparation import prepare_counts, with_simulated_counts
 from epiberg.models.backprojection.reporting import as_reported, in_batches
 from epiberg.models.backprojection.summaries import curve_summaries
-from epiberg.models.backprojection.walk import DampedWalk
 from epiberg.models.base import Model
+from epiberg.models.components.lags import uncertain_pmf
+from epiberg.models.components.noise import Count, CountInRange
+from epiberg.models.components.walks import DampedWalk
 from epiberg.models.dataset import Dataset
 from epiberg.models.equality import ComparedByValue, same
-from epiberg.models.noise import Count, CountInRange
 from epiberg.models.priors import prior_names, refuse_unused
 from epiberg.models.result import Result
-from epiberg.models.trial import PriorDraw, Trial
+from epiberg.models.simulated_case import PriorDraw, SimulatedCase
 from epiberg.simulators.convolution import delayed
 from epiberg.simulators.delays import Delay
 
@@ -183,7 +185,7 @@ class BackProjection(ComparedByValue, Model):
     def _start(self, target: Target, dataset: Dataset, sampling: Sampling) -> Start:
         return analysis.start(self, dataset, sampling)
 
-    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> Trial | None:
+    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> SimulatedCase | None:
         return with_simulated_counts(design, draw)
 
     def _analyse(self, dataset: Dataset, sampling: Sampling) -> Result:
@@ -196,3 +198,7 @@ def _between_knots(knots: Array, fitted: int, spacing: int, steps: int) -> Array
         return knots
     lines = knots[:-1, None] + jnp.diff(knots)[:, None] * np.arange(1, spacing + 1) / spacing
     return jnp.append(knots[0], lines)[(fitted - 1) * spacing + 1 - steps :]
+
+
+def validation_design() -> tuple[Model, Source]:
+    return BackProjection(Delay("gamma", 5.0, 0.6)), pd.DataFrame({"day": range(1, 61), "onsets": 10})

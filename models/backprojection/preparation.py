@@ -10,12 +10,12 @@ from epiberg.data.calendar import DAYS_IN, WEEKDAYS
 from epiberg.data.counts import Counts
 from epiberg.data.errors import InputError, require
 from epiberg.models.backprojection.grid import LONGEST_BATCH, Grid, step_unit
-from epiberg.models.backprojection.lags import combined_pmf, default_pad, lag_count, lag_table
 from epiberg.models.backprojection.reporting import batch_members
 from epiberg.models.backprojection.summaries import event_steps
+from epiberg.models.components.lags import combined_pmf, default_pad, lag_count, lag_table
+from epiberg.models.components.noise import Ranges
 from epiberg.models.dataset import Dataset
-from epiberg.models.noise import Ranges
-from epiberg.models.trial import PriorDraw, Trial, look_real, with_arrays
+from epiberg.models.simulated_case import PriorDraw, SimulatedCase, look_real, with_arrays
 
 MAX_LAGS = 1000
 MAX_STEPS = 10_000
@@ -99,14 +99,14 @@ def prepare_counts(model: Any, counts: Counts) -> Dataset:
     return Dataset(arrays, origin, coords, dims, grid)
 
 
-def with_simulated_counts(design: Dataset, draw: PriorDraw) -> Trial | None:
+def with_simulated_counts(design: Dataset, draw: PriorDraw) -> SimulatedCase | None:
     grid: Grid = design.source
     counts = np.where(design.arrays["seen"], draw.observations["counts"], np.nan)
     values = np.where(grid.in_a_total & np.isnan(grid.totals), 0, counts)[grid.lead :]
     grid = replace(grid, counts=replace(grid.counts, values=values, margins=None))
     exact = replace(design, arrays={name: array for name, array in design.arrays.items() if name != "ranges"})
     dataset = with_arrays(exact, {"counts": np.nan_to_num(counts)}, grid)
-    return Trial(draw.parameters, dataset) if look_real(counts) else None
+    return SimulatedCase(draw.parameters, dataset) if look_real(counts) else None
 
 
 def _starting_level(grid: Grid) -> np.ndarray:

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 import numpyro
+import pandas as pd
 from numpyro import distributions as dist
 
 from epiberg.data.calendar import DAYS_IN
 from epiberg.data.durations import Durations, read_durations
 from epiberg.data.errors import require, require_choice
 from epiberg.data.options import ReadOptions
+from epiberg.data.sources import Source
 from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data
 from epiberg.models.base import Model
@@ -22,7 +24,7 @@ from epiberg.models.delay.likelihood import distinct_cases, log_likelihoods
 from epiberg.models.delay.trial import simulated_cases
 from epiberg.models.equality import ComparedByValue
 from epiberg.models.result import Result
-from epiberg.models.trial import PriorDraw, Trial
+from epiberg.models.simulated_case import PriorDraw, SimulatedCase
 from epiberg.simulators.delays import FAMILIES
 
 MAX_DISTINCT = 20_000
@@ -79,8 +81,13 @@ class DelayDistribution(ComparedByValue, Model):
         }
         return Dataset(arrays, durations.origin, source=replace(durations, unit=unit))
 
-    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> Trial | None:
+    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> SimulatedCase | None:
         return simulated_cases(self, design, draw, rng)
 
     def _analyse(self, dataset: Dataset, sampling: Sampling) -> Result:
         return compare_families(self, dataset, sampling)
+
+
+def validation_design() -> tuple[Model, Source]:
+    windows = {"exposure_start": 0, "exposure_end": np.arange(40) % 4, "onset": 7}
+    return DelayDistribution(), pd.DataFrame(windows)

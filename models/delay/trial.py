@@ -8,13 +8,15 @@ import numpy as np
 from epiberg.data.durations import Durations
 from epiberg.models.dataset import Dataset
 from epiberg.models.delay.likelihood import Cases, distinct_cases
-from epiberg.models.trial import PriorDraw, Trial, with_arrays
+from epiberg.models.simulated_case import PriorDraw, SimulatedCase, with_arrays
 from epiberg.simulators.delays import FAMILIES, Delay
 
 _MIN_KNOTS = 64
 
 
-def simulated_cases(model: Any, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> Trial | None:
+def simulated_cases(
+    model: Any, design: Dataset, draw: PriorDraw, rng: np.random.Generator
+) -> SimulatedCase | None:
     """Each trial takes one of the model's families, and is fitted with it."""
     durations: Durations = design.source
     family = str(rng.choice(model.families))
@@ -30,7 +32,7 @@ def simulated_cases(model: Any, design: Dataset, draw: PriorDraw, rng: np.random
     shortest, longest = np.where(censored, durations.shortest, shortest), np.where(censored, np.inf, longest)
     cases = _padded(distinct_cases(replace(durations, shortest=shortest, longest=longest)), design)
     arrays = {"cases": cases, "family": np.array(FAMILIES.index(family))}
-    return cases and Trial(draw.parameters, with_arrays(design, arrays))
+    return cases and SimulatedCase(draw.parameters, with_arrays(design, arrays))
 
 
 def _padded(cases: Cases, design: Dataset) -> Cases | None:

@@ -9,22 +9,24 @@ import numpyro
 from jax import Array
 from numpyro import distributions as dist
 
+from epiberg.data.bundled import example
 from epiberg.data.errors import require, require_choice
 from epiberg.data.options import ReadOptions
 from epiberg.data.rounds import Rounds, read_rounds
+from epiberg.data.sources import Source
 from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data, Draws
 from epiberg.models.base import Model
+from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
 from epiberg.models.equality import ComparedByValue
-from epiberg.models.noise import Count
 from epiberg.models.removal import analysis, preparation, sizes
 from epiberg.models.removal.detection import Detection
 from epiberg.models.removal.lattice import log_marginal, round_terms
 from epiberg.models.removal.recruitment import expected_pool
 from epiberg.models.removal.trial import screened
 from epiberg.models.result import Result
-from epiberg.models.trial import PriorDraw, Trial
+from epiberg.models.simulated_case import PriorDraw, SimulatedCase
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -88,8 +90,13 @@ class Removal(ComparedByValue, Model):
     def derive(self, draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
         return sizes.draw_population(self, draws, dataset, rng)
 
-    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> Trial | None:
+    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> SimulatedCase | None:
         return screened(self, design, draw, rng)
 
     def _analyse(self, dataset: Dataset, sampling: Sampling) -> Result:
         return analysis.analyse(self, dataset, sampling)
+
+
+def validation_design() -> tuple[Model, Source]:
+    priors = {"detection": dist.Uniform(0.02, 0.2), "initial": dist.LogNormal(np.log(100), 1.0)}
+    return Removal(growth="poisson", **priors), example("taipei_saunas")

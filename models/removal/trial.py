@@ -9,11 +9,11 @@ from epiberg.data.errors import require
 from epiberg.models.dataset import Dataset
 from epiberg.models.removal.preparation import Prepared
 from epiberg.models.removal.sizes import population_quantities
-from epiberg.models.trial import PriorDraw, Trial, with_arrays
+from epiberg.models.simulated_case import PriorDraw, SimulatedCase, with_arrays
 from epiberg.simulators.removal import known_alive
 
 
-def screened(model: Any, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> Trial | None:
+def screened(model: Any, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> SimulatedCase | None:
     require(
         model.growth == "poisson",
         "A flat prior on the population cannot be drawn from. Validate growth='poisson' with `initial`.",
@@ -31,4 +31,4 @@ def screened(model: Any, design: Dataset, draw: PriorDraw, rng: np.random.Genera
     known = known_alive(found, model.survival)
     prepared = prepared._replace(rounds=replace(prepared.rounds, found=found), known=known)
     dataset = with_arrays(design, {"found": found, "replaced": replaced}, prepared)
-    return Trial(draw.parameters, dataset, population_quantities(pools + known, prepared))
+    return SimulatedCase(draw.parameters, dataset, population_quantities(pools + known, prepared))

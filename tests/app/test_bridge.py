@@ -14,9 +14,9 @@ from own_models import CASES, Steady
 from scipy import stats
 
 import epiberg
+from epiberg.catalogue import DESIGNS
 from epiberg.data import example
 from epiberg.inference.pymc_op import plain_and_quiet
-from epiberg.models.validation.designs import DESIGNS
 
 PARAMETERS = {
     "removal": {"detection": 0.1, "initial": 80.0, "recruitment": 0.3},

@@ -10,7 +10,7 @@ import surface
 from folders import FIXTURES
 
 import epiberg
-from epiberg.reports.stories import STORIES
+from epiberg.catalogue import ENTRIES
 from epiberg.simulators.flu.measures.kinds import KINDS
 
 FORMAT_1 = FIXTURES / "format1"
@@ -38,7 +38,7 @@ def test_the_public_names_arguments_flags_and_keys_are_those_promised():
 
 
 def test_every_kind_of_result_has_a_fixture():
-    assert {epiberg.load(folder).record["model"] for folder in SAVED} == {*STORIES, "Steady"}
+    assert {epiberg.load(folder).record["model"] for folder in SAVED} == {*ENTRIES, "Steady"}
 
 
 @pytest.mark.parametrize("folder", SAVED, ids=lambda folder: folder.name)

@@ -122,7 +122,7 @@ def test_factors_weighted_terms_and_masked_places_are_not_observations():
 
 
 def test_a_run_too_short_to_converge_extends_itself(monkeypatch):
-    monkeypatch.setattr("epiberg.fitting.Sampling", partial(Sampling, first_draws=320))
+    monkeypatch.setattr("epiberg.workflows.fit.Sampling", partial(Sampling, first_draws=320))
     fit = epiberg.fit(Steady(), CASES)
     assert fit.converged and fit.tree["posterior"].sizes["draw"] > 80
 

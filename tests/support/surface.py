@@ -9,11 +9,11 @@ import msgspec
 from folders import ROOT
 
 import epiberg
+from epiberg.catalogue import DESIGNS
 from epiberg.data.bundled import CREDITS
 from epiberg.data.flu.scenario import Scenario, Section
 from epiberg.data.flu.scenario_files import BUNDLED
 from epiberg.inference.diagnostics import Diagnostics
-from epiberg.models.validation.designs import DESIGNS
 from epiberg.simulators.flu.measures import views
 from epiberg.simulators.flu.measures.kinds import KINDS
 

@@ -14,12 +14,12 @@ from epiberg.inference.likelihood_free.problem import Sampled
 from epiberg.inference.likelihood_free.space import FURTHEST, Space
 from epiberg.inference.runtime import on_all_cores
 from epiberg.inference.settings import Sampling
+from epiberg.models.components.noise import Count
 from epiberg.models.estimates import summarise
 from epiberg.models.flu.calibration.checks import check_fit
 from epiberg.models.flu.calibration.observation import VisitModel
 from epiberg.models.flu.calibration.plan import Plan
 from epiberg.models.flu.calibration.weekly import Weekly
-from epiberg.models.noise import Count
 from epiberg.models.result import Result
 from epiberg.models.simulated import as_result
 

@@ -29,9 +29,9 @@ from scipy import special
 from epiberg.data.errors import require, require_choice
 from epiberg.inference.likelihood_free.observation import normal_log_density
 from epiberg.inference.likelihood_free.space import Space, values_from
+from epiberg.models.components.noise import Count
 from epiberg.models.flu.calibration.groups import Groups
 from epiberg.models.flu.calibration.weekly import FEW
-from epiberg.models.noise import Count
 
 PREFIX = "observation."
 _MIN_SLOPE = 1e-6

@@ -7,21 +7,23 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 import numpy as np
 import numpyro
+import pandas as pd
 from numpyro import distributions as dist
 
 from epiberg.data.calendar import DAYS_IN
 from epiberg.data.errors import require
 from epiberg.data.options import ReadOptions
+from epiberg.data.sources import Source
 from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data
 from epiberg.models.base import Model
+from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
 from epiberg.models.equality import ComparedByValue
 from epiberg.models.hiv.activity import analysis, preparation
 from epiberg.models.hiv.activity.summaries import summarise_course
-from epiberg.models.noise import Count
 from epiberg.models.result import Result
-from epiberg.models.trial import PriorDraw, Trial, reobserved
+from epiberg.models.simulated_case import PriorDraw, SimulatedCase, reobserved
 from epiberg.simulators.activity import Parameters, run
 from epiberg.simulators.delays import Delay
 
@@ -133,7 +135,7 @@ class HivActivity(ComparedByValue, Model):
     def prepare(self, source: Any, reading: ReadOptions | None = None) -> Dataset:
         return preparation.prepare(self, source, reading)
 
-    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> Trial | None:
+    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> SimulatedCase | None:
         return reobserved(design, draw, ("cases",))
 
     def _analyse(self, dataset: Dataset, sampling: Sampling) -> Result:
@@ -143,3 +145,8 @@ class HivActivity(ComparedByValue, Model):
 def _around(share: float) -> dist.Distribution:
     log_odds = math.log(share / max(1 - share, 0.01))
     return dist.TransformedDistribution(dist.Normal(log_odds, 0.5), dist.transforms.SigmoidTransform())
+
+
+def validation_design() -> tuple[Model, Source]:
+    counts = pd.DataFrame({"year": range(1981, 1991), "aids_cases": 10})
+    return HivActivity(r0=3.0, population=100_000, lead=2, years=20), counts

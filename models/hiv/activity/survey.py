@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import numpyro
+import pandas as pd
 from numpyro import distributions as dist
 from scipy import stats
 
@@ -13,16 +14,17 @@ from epiberg.data import cells
 from epiberg.data.errors import require
 from epiberg.data.options import ReadOptions
 from epiberg.data.roles import Role
+from epiberg.data.sources import Source
 from epiberg.data.table import Table
 from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data
 from epiberg.models.base import Model
+from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
 from epiberg.models.equality import ComparedByValue
-from epiberg.models.noise import Count
 from epiberg.models.pointwise import MAX_ENTRIES, for_each_case
 from epiberg.models.result import Result
-from epiberg.models.trial import PriorDraw, Trial, with_arrays
+from epiberg.models.simulated_case import PriorDraw, SimulatedCase, with_arrays
 
 PARTNERS = Role(("partners",), ("(new|n|number_of)_partners",))
 PEOPLE = Role(("people",), ("respondents|count|frequency|n",))
@@ -77,7 +79,7 @@ class PartnerSurvey(ComparedByValue, Model):
         )
         return Dataset({"partners": partners, "people": people}, table.origin, {"partners": partners})
 
-    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> Trial | None:
+    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> SimulatedCase | None:
         spread, size = draw.parameters["variation"] ** 2, int(design.arrays["people"].sum())
         rates = draw.parameters["mean"] * rng.gamma(1 / spread, spread, size)
         answers = np.unique(rng.poisson(rates * self.recall_months / 12), return_counts=True)
@@ -85,7 +87,7 @@ class PartnerSurvey(ComparedByValue, Model):
         if spare < 0 or not answers[0].any():
             return None
         partners, people = (np.pad(values.astype(float), (0, spare)) for values in answers)
-        return Trial(draw.parameters, with_arrays(design, {"partners": partners, "people": people}))
+        return SimulatedCase(draw.parameters, with_arrays(design, {"partners": partners, "people": people}))
 
     def _analyse(self, dataset: Dataset, sampling: Sampling) -> Result:
         result = super()._analyse(dataset, sampling)
@@ -101,3 +103,7 @@ class PartnerSurvey(ComparedByValue, Model):
             chance = size / (size + mean * self.recall_months / 12)
             result.groups |= for_each_case("answers", stats.nbinom.logpmf(partners[places], size, chance))
         return result
+
+
+def validation_design() -> tuple[Model, Source]:
+    return PartnerSurvey(), pd.DataFrame({"partners": [1, 3], "people": 100})

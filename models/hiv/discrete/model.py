@@ -8,14 +8,17 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 import numpy as np
 import numpyro
+import pandas as pd
 from numpyro import distributions as dist
 
 from epiberg.data.errors import require, require_choice
 from epiberg.data.options import ReadOptions
+from epiberg.data.sources import Source
 from epiberg.inference.coordinates import Start
 from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data, Draws, Target
 from epiberg.models.base import Model
+from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
 from epiberg.models.equality import ComparedByValue
 from epiberg.models.hiv.discrete import analysis, quantities, table, trial
@@ -23,10 +26,9 @@ from epiberg.models.hiv.discrete.anchor import Anchor
 from epiberg.models.hiv.discrete.course import follow
 from epiberg.models.hiv.discrete.rates import DRIFTING, RandomWalks, rates_from, shortfall
 from epiberg.models.hiv.years import check_forecast
-from epiberg.models.noise import Count
 from epiberg.models.priors import prior_names, refuse_unused
 from epiberg.models.result import Result
-from epiberg.models.trial import PriorDraw, Trial
+from epiberg.models.simulated_case import PriorDraw, SimulatedCase
 
 POOLED_ERROR = 0.05
 """The least relative error of a sum over missing years, through which the rates may have moved in any way."""
@@ -135,8 +137,15 @@ class HivDiscrete(ComparedByValue, Model):
             return analysis.start_drifting(self, target, dataset, sampling)
         return super()._start(target, dataset, sampling)
 
-    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> Trial | None:
+    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> SimulatedCase | None:
         return trial.simulated_years(self, design, draw, rng)
 
     def _analyse(self, dataset: Dataset, sampling: Sampling) -> Result:
         return analysis.analyse(self, dataset, sampling)
+
+
+def validation_design() -> tuple[Model, Source]:
+    """Only the first row's counts are kept: Taiwan's in 2000."""
+    later = np.arange(12)
+    stocks = {"known": 2294 + later, "aids": 454, "deaths": 675}
+    return HivDiscrete(Anchor(2000, 1796, 300)), pd.DataFrame({"year": 2000 + later} | stocks)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from epiberg.inference.target import Draws
+from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
 from epiberg.models.hiv.discrete.rates import DRIFTING, rates_from
 from epiberg.models.hiv.discrete.table import BY_PERIOD
-from epiberg.models.noise import Count
 from epiberg.simulators.yearly_hiv import Rates, Stocks, expected, step
 
 _MAX_PEOPLE = 1e12

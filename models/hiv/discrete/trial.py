@@ -9,11 +9,13 @@ from epiberg.models.dataset import Dataset
 from epiberg.models.hiv.discrete.quantities import counting_noise
 from epiberg.models.hiv.discrete.rates import rates_from, shortfall
 from epiberg.models.hiv.discrete.table import STOCKS, flows
-from epiberg.models.trial import PriorDraw, Trial, look_real, with_arrays
+from epiberg.models.simulated_case import PriorDraw, SimulatedCase, look_real, with_arrays
 from epiberg.simulators.yearly_hiv import Stocks, step
 
 
-def simulated_years(model: Any, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> Trial | None:
+def simulated_years(
+    model: Any, design: Dataset, draw: PriorDraw, rng: np.random.Generator
+) -> SimulatedCase | None:
     scales, (undetected, *others) = draw.deterministic["_scales"], draw.deterministic["_stocks"]
     if rng.random() > np.exp(-0.5 * (shortfall(scales, np) ** 2).sum()):  # the taper is part of the prior
         return None
@@ -29,4 +31,4 @@ def simulated_years(model: Any, design: Dataset, draw: PriorDraw, rng: np.random
     added = flows(replace(design.source.fitted, columns=dict(zip(STOCKS, stocks.T, strict=True))))
     if not look_real(added["new_hiv"].values):
         return None
-    return Trial(draw.parameters, with_arrays(design, {"stocks": stocks, "flows": added}))
+    return SimulatedCase(draw.parameters, with_arrays(design, {"stocks": stocks, "flows": added}))

@@ -9,23 +9,26 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
+import pandas as pd
 from jax import Array
 from numpyro import distributions as dist
 
+from epiberg.data.bundled import example
 from epiberg.data.errors import require, require_choice
 from epiberg.data.options import ReadOptions
+from epiberg.data.sources import Source
 from epiberg.inference.coordinates import Start
 from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data, Draws, Target
 from epiberg.models.base import Model
+from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
 from epiberg.models.equality import ComparedByValue
 from epiberg.models.hiv.ode import analysis, quantities, ridge, table
 from epiberg.models.hiv.years import check_forecast
-from epiberg.models.noise import Count
 from epiberg.models.priors import prior_names, refuse_unused
 from epiberg.models.result import Result
-from epiberg.models.trial import PriorDraw, Trial, reobserved
+from epiberg.models.simulated_case import PriorDraw, SimulatedCase, reobserved
 from epiberg.simulators.underreporting import (
     Rates,
     State,
@@ -200,8 +203,12 @@ class HivOde(ComparedByValue, Model):
     def _start(self, target: Target, dataset: Dataset, sampling: Sampling) -> Start:
         return ridge.straighten(self, target, super()._start(target, dataset, sampling))
 
-    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> Trial | None:
+    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> SimulatedCase | None:
         return reobserved(design, draw, table.COUNTS)
 
     def _analyse(self, dataset: Dataset, sampling: Sampling) -> Result:
         return analysis.analyse(self, dataset, sampling)
+
+
+def validation_design() -> tuple[Model, Source]:
+    return HivOde(), pd.read_csv(example("taiwan_hiv_1984_2000")).query("year >= 1993")

@@ -3,8 +3,8 @@
 import numpy as np
 
 from epiberg.inference.target import Draws
+from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
-from epiberg.models.noise import Count
 from epiberg.simulators.underreporting import State
 
 

@@ -8,7 +8,7 @@ from helpers import scalar
 import epiberg
 from epiberg import flu
 from epiberg.models.flu.ending import Ending, ending_of
-from epiberg.reports.stories import report_of
+from epiberg.reports.page import report_of
 
 PEOPLE, DAYS = 10_000, 100
 TIME = np.arange(DAYS)

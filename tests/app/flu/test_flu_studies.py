@@ -10,7 +10,7 @@ from epiberg import InputError, flu
 from epiberg.data.flu.scenario_files import BUNDLED
 from epiberg.inference.runtime import fitting_context
 from epiberg.models.flu.homogeneous import _seir_by_day
-from epiberg.reports.stories import report_of
+from epiberg.reports.page import report_of
 from epiberg.simulators.flu.seir import Seir
 
 BASE = """days = 50

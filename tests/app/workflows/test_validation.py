@@ -9,13 +9,13 @@ from own_models import CASES, Factored, Steady, Weighted, steady_years
 from scipy import stats
 
 import epiberg
+from epiberg.catalogue import DESIGNS
 from epiberg.data import example
 from epiberg.inference.ranks import rank_of, uniformity_p_value
 from epiberg.inference.runtime import fitting_context
 from epiberg.inference.target import Target, potential_and_gradient
 from epiberg.models.delay.likelihood import distinct_cases
 from epiberg.models.delay.trial import _padded
-from epiberg.models.validation.designs import DESIGNS
 
 OWN = ROOT / "tests" / "support" / "own_models.py"
 

@@ -12,8 +12,8 @@ from epiberg.inference.runtime import fitting_context
 from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Target
 from epiberg.models.backprojection.summaries import reproduction_number
-from epiberg.models.backprojection.walk import DampedWalk
-from epiberg.models.noise import Count
+from epiberg.models.components.noise import Count
+from epiberg.models.components.walks import DampedWalk
 from epiberg.simulators.convolution import delayed
 
 SARS = delays.parse("sars")

@@ -18,7 +18,7 @@ from epiberg.inference.runtime import fitting_context
 from epiberg.models.backprojection import checks
 from epiberg.models.backprojection.choices import WEEKDAY_LEVEL, weekday_p_value
 from epiberg.models.backprojection.reporting import as_reported
-from epiberg.models.noise import CountInRange, Ranges
+from epiberg.models.components.noise import CountInRange, Ranges
 
 FLU = delays.parse("influenza")
 DAYS = np.arange(70)  # day 0 is a Sunday

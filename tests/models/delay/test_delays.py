@@ -11,7 +11,7 @@ import epiberg
 from epiberg import InputError, delays
 from epiberg.data import read_durations
 from epiberg.inference.runtime import fitting_context
-from epiberg.models.backprojection.lags import default_pad, lag_table, uncertain_pmf
+from epiberg.models.components.lags import default_pad, lag_table, uncertain_pmf
 from epiberg.models.delay.classical import kaplan_meier, turnbull
 from epiberg.models.delay.likelihood import distinct_cases, log_likelihoods
 from epiberg.simulators.delays import FAMILIES, Delay

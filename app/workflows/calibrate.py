@@ -12,7 +12,6 @@ from numpyro.distributions import Distribution
 
 from epiberg.data.errors import require
 from epiberg.data.sources import Origin
-from epiberg.fitting import Fit, as_fit
 from epiberg.inference.likelihood_free.calibration import budget_for
 from epiberg.inference.likelihood_free.ledger import Ledger
 from epiberg.inference.likelihood_free.observation import NormalNoise
@@ -21,6 +20,7 @@ from epiberg.inference.settings import Progress, Sampling, silent
 from epiberg.inference.workers import Workers
 from epiberg.models.priors import parse_prior
 from epiberg.models.simulated import Simulate, calibrate_function
+from epiberg.results import Fit, as_fit
 
 
 def calibrate(

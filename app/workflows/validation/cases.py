@@ -13,31 +13,31 @@ from epiberg.inference.predictive import sample_prior
 from epiberg.inference.target import Target
 from epiberg.models.base import Model, prepared
 from epiberg.models.dataset import Dataset
-from epiberg.models.trial import PriorDraw, Trial
+from epiberg.models.simulated_case import PriorDraw, SimulatedCase
 
 Simulate = Callable[[np.random.Generator], tuple[Mapping[str, Any], Any]]
 _DRAWS_AT_ONCE = 500
-_MAX_DRAWS_A_TRIAL = 100
+_MAX_DRAWS_A_CASE = 100
 
 
-def from_prior(model: Model, design: Dataset, count: int, seed: int) -> tuple[list[Trial], int]:
+def from_prior(model: Model, design: Dataset, count: int, seed: int) -> tuple[list[SimulatedCase], int]:
     """The trials, and how many draws from the prior they took."""
     rng, trials = np.random.default_rng([seed, 5]), []
     draws = _prior_draws(model, design, rng)
-    for drawn, draw in zip(range(1, _MAX_DRAWS_A_TRIAL * count), draws, strict=False):
+    for drawn, draw in zip(range(1, _MAX_DRAWS_A_CASE * count), draws, strict=False):
         if trial := model._trial(design, draw, rng):
             trials.append(trial)
             if len(trials) == count:
                 return trials, drawn
     raise InputError(
-        f"Fewer than one draw in {_MAX_DRAWS_A_TRIAL} from the priors gives data that could be real. "
+        f"Fewer than one draw in {_MAX_DRAWS_A_CASE} from the priors gives data that could be real. "
         "Narrow the priors."
     )
 
 
 def from_simulator(
     model: Model, simulate: Simulate, reading: ReadOptions | None, count: int, seed: int
-) -> list[Trial]:
+) -> list[SimulatedCase]:
     trials = []
     for rng in np.random.default_rng([seed, 5]).spawn(count):
         made = simulate(rng)
@@ -46,7 +46,7 @@ def from_simulator(
             "The simulator must return a dict of true values, and then a table.",
         )
         truth = {name: np.asarray(value, float) for name, value in made[0].items()}
-        trials.append(Trial(truth, prepared(model, made[1], reading), truth))
+        trials.append(SimulatedCase(truth, prepared(model, made[1], reading), truth))
     return trials
 
 

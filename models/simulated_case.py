@@ -23,7 +23,7 @@ class PriorDraw(NamedTuple):
     observations: Draws
 
 
-class Trial(NamedTuple):
+class SimulatedCase(NamedTuple):
     """The true `parameters`, and any true quantities that the simulation itself `decided`."""
 
     parameters: Draws
@@ -31,12 +31,12 @@ class Trial(NamedTuple):
     decided: Draws = {}
 
 
-def reobserved(design: Dataset, draw: PriorDraw, counted: tuple[str, ...] = ()) -> Trial | None:
+def reobserved(design: Dataset, draw: PriorDraw, counted: tuple[str, ...] = ()) -> SimulatedCase | None:
     """With the model's own predictions as its data. The observations named in `counted` must look real."""
     usable = all(np.isfinite(values).all() for values in draw.observations.values())
     if not (usable and all(look_real(draw.observations[name]) for name in counted)):
         return None
-    return Trial(draw.parameters, with_arrays(design, {REPLACED: draw.observations}))
+    return SimulatedCase(draw.parameters, with_arrays(design, {REPLACED: draw.observations}))
 
 
 def look_real(counts: np.ndarray) -> bool:

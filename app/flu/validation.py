@@ -5,18 +5,33 @@ from dataclasses import replace
 import jax
 import numpy as np
 
+from epiberg.data.bundled import example
+from epiberg.data.flu.scenario_files import read_scenario
+from epiberg.data.flu.visits import read_visits
+from epiberg.data.sources import Origin
 from epiberg.inference.likelihood_free.calibration import calibrate
 from epiberg.inference.likelihood_free.ledger import Ledger
 from epiberg.inference.likelihood_free.space import FURTHEST, Space
 from epiberg.inference.settings import Sampling
 from epiberg.inference.workers import Run, Tick, Workers
+from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
 from epiberg.models.flu.calibration.analysis import expected_visits, given_the_data
 from epiberg.models.flu.calibration.observation import PREFIX, visit_model
-from epiberg.models.flu.calibration.plan import Plan
+from epiberg.models.flu.calibration.plan import Choices, Plan, make_plan
 from epiberg.models.flu.calibration.weekly import outputs_of
-from epiberg.models.noise import Count
-from epiberg.models.validation.outcomes import Outcome, compare_with_truth
+from epiberg.models.flu.world import make_world
+from epiberg.workflows.validation.outcomes import Outcome, Study, compare_with_truth
+
+
+def validation_design() -> Study:
+    scenario, people, budget = "one-season", 50_000, 200
+    world = make_world(read_scenario(scenario, None)[0], people)
+    plan = make_plan(read_visits(example("simulated_visits")), world, Choices(confirm=0))
+    note = f"Each season is a run of {scenario} with {people:,} people, calibrated with {budget} runs."
+    origin = Origin("simulated from the scenario's priors", "", [note])
+    options = {"scenario": scenario, "people": people, "budget": budget}
+    return Study("The influenza calibration", options, origin, recalibrate, (plan, budget))
 
 
 def recalibrate(shared: tuple[Plan, int], task: tuple[None, Sampling], tick: Tick) -> Outcome:

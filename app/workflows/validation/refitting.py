@@ -14,11 +14,11 @@ from epiberg.inference.target import Draws, Target
 from epiberg.inference.workers import Tick
 from epiberg.models.base import Model
 from epiberg.models.posterior import Evaluator
-from epiberg.models.trial import Trial
-from epiberg.models.validation.outcomes import LOG_LIKELIHOOD, Outcome, compare_with_truth
+from epiberg.models.simulated_case import SimulatedCase
+from epiberg.workflows.validation.outcomes import LOG_LIKELIHOOD, Outcome, compare_with_truth
 
 
-def check_simulable(model: Model, trial: Trial) -> None:
+def check_simulable(model: Model, trial: SimulatedCase) -> None:
     if REPLACED not in trial.dataset.arrays:
         return
     target = _target(model, trial)
@@ -30,7 +30,7 @@ def check_simulable(model: Model, trial: Trial) -> None:
     )
 
 
-def refit(model: Model, task: tuple[Trial, Sampling], tick: Tick) -> Outcome | None:
+def refit(model: Model, task: tuple[SimulatedCase, Sampling], tick: Tick) -> Outcome | None:
     """None if the model refuses the data."""
     trial, sampling = task
     sampling = replace(sampling, progress=lambda stage, done: tick(0))  # which is where Ctrl-C is heard
@@ -51,12 +51,12 @@ def refit(model: Model, task: tuple[Trial, Sampling], tick: Tick) -> Outcome | N
     return compare_with_truth(dataset.labelled(draws), truth, chains.diagnostics.converged, rng)
 
 
-def _target(model: Model, trial: Trial) -> Target:
+def _target(model: Model, trial: SimulatedCase) -> Target:
     arrays = trial.dataset.arrays
     return Target.of(Reobserved(model._program) if REPLACED in arrays else model._program, arrays)
 
 
-def _whole_truth(model: Model, target: Target, trial: Trial, rng: np.random.Generator) -> Draws:
+def _whole_truth(model: Model, target: Target, trial: SimulatedCase, rng: np.random.Generator) -> Draws:
     """With all that follows from the parameters, if the trial gives every one."""
     if not all(name in trial.parameters for name, _ in target.shapes):
         return dict(trial.decided)

@@ -1,4 +1,4 @@
-"""`fit`, its result, and `load`."""
+"""`Fit`, the result of any analysis, and `load`."""
 
 import copy
 import os
@@ -9,17 +9,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from epiberg.data.options import ReadOptions
 from epiberg.data.sources import Origin
 from epiberg.inference.diagnostics import Diagnostics
-from epiberg.inference.runtime import fitting_context
-from epiberg.inference.settings import Progress, Sampling, silent
-from epiberg.models.base import Model, prepared
 from epiberg.models.result import Result
 from epiberg.reports.fonts import with_fonts
-from epiberg.reports.page import render_report, render_summary
-from epiberg.reports.stories import report_of
-from epiberg.storage.record import make_record, options_of
+from epiberg.reports.page import render_report, render_summary, report_of
+from epiberg.storage.record import make_record
 from epiberg.storage.results import Saved, read_results, write_results
 
 if TYPE_CHECKING:
@@ -83,37 +78,6 @@ class Fit:
         return render_summary(self._saved)
 
 
-def fit(
-    model: Model,
-    data: Any,
-    *,
-    seed: int = 0,
-    chains: int = 4,
-    warmup: int | None = None,
-    draws: int | None = None,
-    sampler: str = "nuts",
-    reading: ReadOptions | None = None,
-    progress: Progress | None = None,
-) -> Fit:
-    """Fit a model. Check `converged` and `warnings` before using the estimates.
-
-    Args:
-        data: a path, a pandas DataFrame or Series, or what a reader in `epiberg.data` returned.
-        draws: for each chain. Left alone, the sampler draws until it converges, within a budget.
-        sampler: `nuts` is NumPyro's. `pymc` samples the same posterior with PyMC's, more slowly.
-        reading: how to read `data`, where it does not speak for itself.
-        progress: called with the name of a stage and the share of it that is done.
-    """
-    began = time.perf_counter()
-    sampling = Sampling(seed, chains, warmup, draws, progress or silent, sampler)
-    with fitting_context():
-        dataset = prepared(model, data, reading)
-        result = model._analyse(dataset, sampling)
-    options = options_of(model) | {"reading": reading or ReadOptions()}
-    built_in = type(model).__module__.startswith("epiberg.")
-    return as_fit(type(model).__name__, options, dataset.origin, result, seed, began, built_in)
-
-
 def as_fit(
     name: str,
     options: dict[str, Any],
@@ -121,7 +85,7 @@ def as_fit(
     result: Result,
     seed: int,
     began: float,
-    built_in: bool,
+    built_in: bool = True,
 ) -> Fit:
     record = make_record(name, options, origin, result, seed, time.perf_counter() - began) | {
         "built_in": built_in

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from epiberg.data.errors import require
+from epiberg.data.sources import Origin
 from epiberg.inference.ranks import rank_of
 from epiberg.inference.settings import Sampling, silent
 from epiberg.inference.workers import Tick, Workers
@@ -28,7 +29,19 @@ class Outcome(NamedTuple):
     converged: bool
 
 
-def run_trials(
+@dataclass(frozen=True)
+class Study:
+    """What is validated. `refit` takes `shared` and one of the `cases`; with none, it simulates its own."""
+
+    name: str
+    options: dict[str, Any]
+    origin: Origin
+    refit: Callable[[Any, Any, Tick], Outcome | None]
+    shared: Any
+    cases: Sequence[Any] = ()
+
+
+def fit_cases(
     work: Callable[[Any, Any, Tick], Outcome | None], shared: Any, trials: Sequence[Any], sampling: Sampling
 ) -> list[Outcome | None]:
     """A core takes a whole trial. Each has its own seed, and starts short and extends until it converges."""

@@ -9,15 +9,14 @@ from scipy import stats
 
 from epiberg.data.errors import require
 from epiberg.inference.diagnostics import Diagnostics
-from epiberg.inference.ranks import uniformity_p_value
+from epiberg.inference.ranks import FALSE_ALARM, uniformity_p_value
 from epiberg.inference.settings import Sampling
 from epiberg.models.estimates import BOUNDS, KEYS, point_estimate, tabulate
 from epiberg.models.result import Result
-from epiberg.models.validation.outcomes import Outcome
+from epiberg.workflows.validation.outcomes import Outcome
 
-FALSE_ALARM = 0.01
 MAX_UNCONVERGED = 0.1
-ENOUGH_TRIALS = 100
+ENOUGH_CASES = 100
 _MAX_RIVALS = 200
 
 
@@ -42,14 +41,14 @@ def judge(outcomes: Sequence[Outcome | None], sampling: Sampling) -> Result:
     ]
     failed = list(p_values["tested"][p_values < FALSE_ALARM / p_values.size].to_numpy())
     details = {"replications": len(outcomes), "converged_fits": len(converged), "failed": failed}
-    warnings = [f"With under {ENOUGH_TRIALS} replications, only gross faults can show."]
+    warnings = [f"With under {ENOUGH_CASES} replications, only gross faults can show."]
     return Result(
         "simulation",
         {"ranks": table},
         pd.concat(estimates, ignore_index=True),
         _verdict(failed, len(converged), len(outcomes)),
         {"chains": sampling.chains},
-        warnings * (len(converged) < ENOUGH_TRIALS),
+        warnings * (len(converged) < ENOUGH_CASES),
         details,
     )
 

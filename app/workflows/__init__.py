@@ -1,0 +1,1 @@
+"""Whatever runs a model. Nothing here asks which model it holds."""
