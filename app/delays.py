@@ -15,9 +15,9 @@ from scipy import optimize, special
 from epiberg.data import cells
 from epiberg.data.calendar import DAYS_IN
 from epiberg.data.errors import InputError, require, require_choice
+from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.roles import Role
 from epiberg.data.specs import spec_number, spec_numbers, split_spec
-from epiberg.data.table import Table
 from epiberg.simulators.delays import Delay
 from epiberg.storage.folder import read_record
 
@@ -159,7 +159,7 @@ def _from_run(folder: Path) -> Delay:
 
 def _from_table(path: str) -> Delay:
     roles = Role(("days",), ("day|lag|delay",)), Role(("probability",), ("proportion|prob|pmf|p",))
-    table = Table(path, roles, None)
+    table = RawTable(path, TableFormat(roles), None)
     if not all(role.candidates(table.unused) for role in roles):
         raise InputError(f"{path}: a table of a delay needs the columns 'days' and 'probability'.")
     lag_header, mass_header = (table.need(role) for role in roles)

@@ -1,24 +1,27 @@
 """Any table, as numeric columns: what a user's own model reads by default."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from epiberg.data import cells
 from epiberg.data.errors import require
-from epiberg.data.options import ReadOptions
+from epiberg.data.raw_table import RawTable
 from epiberg.data.reading.words import simplify
-from epiberg.data.roles import Role
-from epiberg.data.sources import Origin, Source
-from epiberg.data.table import Table
+from epiberg.data.sources import Origin
 
 
-def read_columns(
-    source: Source, options: ReadOptions | None = None
-) -> tuple[dict[str, np.ndarray], np.ndarray, Origin]:
+class Columns(NamedTuple):
     """Numeric columns under their simplified headers, and a label for each row: its date, year or number."""
-    roles = [Role((name,)) for name in (options.columns if options else ())]
-    table = Table(source, roles, options)
+
+    arrays: dict[str, np.ndarray]
+    labels: np.ndarray
+    origin: Origin
+
+
+def as_columns(table: RawTable) -> Columns:
     headers = {simplify(header): header for header in table.unused}
-    headers |= {role.names[0]: table.need(role) for role in roles}
+    headers |= {role.names[0]: table.need(role) for role in table.roles}
     columns, labels = {}, np.arange(1, len(table) + 1)
     for name, header in headers.items():
         if table.holds(header, cells.day):
@@ -30,4 +33,4 @@ def read_columns(
         else:
             table.origin.notes.append(f"Column '{header}' is not numeric, and was set aside.")
     require(columns, f"{table.name}: no column holds numbers.")
-    return columns, labels, table.origin
+    return Columns(columns, labels, table.origin)

@@ -10,6 +10,7 @@ from epiberg.data import cells
 from epiberg.data.calendar import Calendar
 from epiberg.data.errors import require
 from epiberg.data.options import ReadOptions, options_besides, refuse_options
+from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.roles import Role
 from epiberg.data.sources import Origin, Source
 from epiberg.data.structure import blanks
@@ -24,7 +25,6 @@ from epiberg.data.structure.repeats import CASE_ID, set_aside_repeats
 from epiberg.data.structure.rows import CountRows
 from epiberg.data.structure.running_totals import new_by_period
 from epiberg.data.structure.wide import dates_down
-from epiberg.data.table import Table
 from epiberg.data.times import RELEASE, TIME_ROLES, Ticks, read_ticks
 
 INCOMPLETE = Role(("incomplete",), ("in_reporting_delay_period",))
@@ -56,9 +56,15 @@ class Counts:
         return pd.Series(self.values, index=pd.Index(labels, name=name), name="count")
 
 
+COUNTS = TableFormat(_ROLES, options_besides(), partial(dates_down, "onsets"), Counts)
+
+
 def read_counts(source: Source, options: ReadOptions | None = None) -> Counts:
     """Read counts by day, week, month, quarter or year, or a line list with a row for each case."""
-    table = Table(source, _ROLES, options, options_besides(), partial(dates_down, "onsets"))
+    return as_counts(RawTable(source, COUNTS, options))
+
+
+def as_counts(table: RawTable) -> Counts:
     if headers := named_counts(table):
         keep_outpatients(table)
     ticks = read_ticks(table)
@@ -75,7 +81,7 @@ def read_counts(source: Source, options: ReadOptions | None = None) -> Counts:
     return counts
 
 
-def _from_line_list(table: Table, ticks: Ticks) -> Counts:
+def _from_line_list(table: RawTable, ticks: Ticks) -> Counts:
     refuse_options(table.options, ("counts", "blanks"), f"{table.name}, which is a line list")
     refuse_several_exports(table, ticks.times)
     ticks = ticks._replace(times=ticks.times[set_aside_repeats(table)])
@@ -92,7 +98,7 @@ def _from_line_list(table: Table, ticks: Ticks) -> Counts:
     )
 
 
-def _from_counts(table: Table, ticks: Ticks, headers: list[str]) -> Counts:
+def _from_counts(table: RawTable, ticks: Ticks, headers: list[str]) -> Counts:
     refuse_options(table.options, ["repeats"], f"{table.name}, which is not a line list")
     if stated := table.find(WITH_NEXT):  # `epiberg read` wrote it, and has settled these
         table.options = replace(table.options, counts="new", zeros="real", blanks="unobserved")

@@ -8,12 +8,12 @@ from epiberg.data import cells
 from epiberg.data.calendar import DAYS_IN
 from epiberg.data.errors import require
 from epiberg.data.options import ReadOptions
+from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.roles import Role
 from epiberg.data.sources import Origin, Source
 from epiberg.data.structure.censoring import CENSORED, OBSERVED, duration_or_at_least, read_ended
 from epiberg.data.structure.repeats import CASE_ID, set_aside_repeats
 from epiberg.data.structure.tallies import TALLY, one_for_each_case, read_tally
-from epiberg.data.table import Table
 from epiberg.data.times import parse_days
 
 DURATION = Role(("duration",), ("durations|delay|time|days|months|years|duration_.*",))
@@ -39,9 +39,15 @@ class Durations:
     origin: Origin
 
 
+DURATIONS = TableFormat(_ROLES, ("line_list", "repeats", "pool"), typed=Durations)
+
+
 def read_durations(source: Source, options: ReadOptions | None = None) -> Durations:
     """Read `duration,observed` or `exposure_start,exposure_end,onset`, by case or as a tally."""
-    table = Table(source, _ROLES, options, ("line_list", "repeats", "pool"))
+    return as_durations(RawTable(source, DURATIONS, options))
+
+
+def as_durations(table: RawTable) -> Durations:
     start = None if table.chosen(DURATION) else table.find(EXPOSURE_START)
     times = [start, table.find(EXPOSURE_END) or start, table.need(ONSET)] if start else [table.need(DURATION)]
     set_aside_repeats(table)
@@ -60,7 +66,7 @@ def read_durations(source: Source, options: ReadOptions | None = None) -> Durati
     return Durations(shortest[usable], longest[usable], whole_days, unit, table.origin)
 
 
-def _measured(table: Table, header: str) -> tuple[np.ndarray, np.ndarray, bool, str | None]:
+def _measured(table: RawTable, header: str) -> tuple[np.ndarray, np.ndarray, bool, str | None]:
     duration, observed = table.parse(header, duration_or_at_least), read_ended(table, header)
     whole_days = bool(((duration == 0) & (observed == 1)).any())
     if whole_days:
@@ -77,7 +83,7 @@ def _measured(table: Table, header: str) -> tuple[np.ndarray, np.ndarray, bool, 
     return duration, np.where(observed == 0, np.inf, duration * observed), whole_days, unit
 
 
-def _windows(table: Table, headers: list[str]) -> tuple[np.ndarray, np.ndarray, bool, str | None]:
+def _windows(table: RawTable, headers: list[str]) -> tuple[np.ndarray, np.ndarray, bool, str | None]:
     (start, end, onset), dated = zip(
         *(parse_days(table, header, words=True) for header in headers), strict=True
     )

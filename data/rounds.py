@@ -8,10 +8,10 @@ import numpy as np
 from epiberg.data import cells
 from epiberg.data.errors import InputError, require
 from epiberg.data.options import ReadOptions
+from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.reading.words import is_missing
 from epiberg.data.roles import Role
 from epiberg.data.sources import Origin, Source
-from epiberg.data.table import Table
 
 MAX_ROUNDS = 100
 
@@ -33,9 +33,15 @@ class Rounds:
     origin: Origin
 
 
+ROUNDS = TableFormat((ROUND, FOUND, TESTED, EFFORT), typed=Rounds)
+
+
 def read_rounds(source: Source, options: ReadOptions | None = None) -> Rounds:
     """Read `round,found,tested`. Without `tested` or `effort`, every round has the same effort."""
-    table = Table(source, (ROUND, FOUND, TESTED, EFFORT), options)
+    return as_rounds(RawTable(source, ROUNDS, options))
+
+
+def as_rounds(table: RawTable) -> Rounds:
     require(
         2 <= len(table) <= MAX_ROUNDS,
         f"{table.name}: the removal model needs 2 to {MAX_ROUNDS} rounds, and there are {len(table)}.",
@@ -54,7 +60,7 @@ def read_rounds(source: Source, options: ReadOptions | None = None) -> Rounds:
     return Rounds(labels[order], found[order], effort[order] / effort[order][0], table.origin)
 
 
-def _effort(table: Table, found: np.ndarray) -> np.ndarray:
+def _effort(table: RawTable, found: np.ndarray) -> np.ndarray:
     tested = None if table.chosen(EFFORT) else table.find(TESTED)
     header = tested or table.find(EFFORT)
     if header is None:
@@ -71,7 +77,7 @@ def _effort(table: Table, found: np.ndarray) -> np.ndarray:
     return effort
 
 
-def _labels(table: Table) -> tuple[np.ndarray, np.ndarray]:
+def _labels(table: RawTable) -> tuple[np.ndarray, np.ndarray]:
     """The rounds' own labels, and their order in time. Those labelled only in words keep the file's order."""
     in_file_order = np.arange(len(table))
     if (header := table.find(ROUND)) is None:

@@ -9,11 +9,11 @@ import pandas as pd
 
 from epiberg.data import cells
 from epiberg.data.errors import require
+from epiberg.data.raw_table import RawTable
 from epiberg.data.reading import spans
 from epiberg.data.reading.dates import BUDDHIST, has_buddhist_year
 from epiberg.data.reading.words import simplify
 from epiberg.data.roles import Role
-from epiberg.data.table import Table
 from epiberg.data.weeks import NUMBERINGS, week_start
 
 _WEEK_WORDS = (
@@ -69,7 +69,7 @@ class Ticks(NamedTuple):
     header: str
 
 
-def read_ticks(table: Table) -> Ticks:
+def read_ticks(table: RawTable) -> Ticks:
     headers = _besides_releases(table)
     split = (table.chosen(YEAR) or YEAR.candidates(headers)) and any(
         table.chosen(r) or r.candidates(headers) for r in _SPANS
@@ -103,7 +103,7 @@ def read_ticks(table: Table) -> Ticks:
     return _from_one_column(table, table.use(DATE, dates[0]))
 
 
-def _both_ends_of_weeks(table: Table, headers: list[str]) -> Ticks:
+def _both_ends_of_weeks(table: RawTable, headers: list[str]) -> Ticks:
     """Two columns of dates need no question if they are the first and last days of each row's week."""
     if len(headers) == 2 and all(table.holds(header, cells.day) for header in headers):
         ours, theirs = (table.parse(header, cells.day_or_words) for header in headers)
@@ -114,7 +114,7 @@ def _both_ends_of_weeks(table: Table, headers: list[str]) -> Ticks:
     raise table.asks(DATE, headers)
 
 
-def closes_iso_weeks(table: Table, days: np.ndarray) -> bool:
+def closes_iso_weeks(table: RawTable, days: np.ndarray) -> bool:
     """Whether a column of week numbers shows that these dates end ISO weeks, and do not start MMWR ones."""
     for header in WEEK.candidates(table.unused):
         for parser in (partial(spans.part, "week"), partial(spans.year_and_part, "week", True)):
@@ -126,7 +126,7 @@ def closes_iso_weeks(table: Table, days: np.ndarray) -> bool:
     return False
 
 
-def _besides_releases(table: Table) -> list[str]:
+def _besides_releases(table: RawTable) -> list[str]:
     """The date of a release is the time of its rows only if they have no other."""
     others = [header for header in table.unused if not RELEASE.candidates([header])]
     if others == table.unused or any(role.candidates(others) for role in TIME_ROLES):
@@ -134,7 +134,7 @@ def _besides_releases(table: Table) -> list[str]:
     return others if any(table.holds(header, cells.day, _MOSTLY) for header in others) else table.unused
 
 
-def parse_days(table: Table, header: str, words: bool = False) -> tuple[np.ndarray, bool]:
+def parse_days(table: RawTable, header: str, words: bool = False) -> tuple[np.ndarray, bool]:
     """A column of dates or of day numbers, and whether they are dates. With `words`, a word is no date."""
     sample = table.sample(header)
     require(sample, f"{table.name}: column '{header}' is empty.")
@@ -149,7 +149,7 @@ def parse_days(table: Table, header: str, words: bool = False) -> tuple[np.ndarr
     return table.parse(header, cells.or_words(cells.whole) if words else cells.whole), False
 
 
-def parse_years(table: Table, header: str) -> np.ndarray:
+def parse_years(table: RawTable, header: str) -> np.ndarray:
     if table.holds(header, cells.day):
         days = table.parse(header, cells.day).astype("datetime64[D]")
         return np.where(np.isnat(days), np.nan, days.astype("datetime64[Y]").astype(int) + 1970)
@@ -159,7 +159,7 @@ def parse_years(table: Table, header: str) -> np.ndarray:
     return table.parse(header, cells.or_words(partial(spans.year, minguo=minguo)))
 
 
-def _span_in(table: Table, header: str) -> tuple[str, cells.Parser] | None:
+def _span_in(table: RawTable, header: str) -> tuple[str, cells.Parser] | None:
     """The unit and the parser of a column such as `2021-05`, which is a month unless something says weeks."""
     says_week = table.options.weeks or re.search(rf"(^|_)({_WEEK_WORDS})(_|$)", simplify(header))
     months, weeks = partial(spans.year_and_part, "month", False), partial(spans.year_and_part, "week", True)
@@ -175,7 +175,7 @@ def _span_in(table: Table, header: str) -> tuple[str, cells.Parser] | None:
     return None
 
 
-def _from_one_column(table: Table, header: str) -> Ticks:
+def _from_one_column(table: RawTable, header: str) -> Ticks:
     if span := _span_in(table, header):
         return _from_parts(
             table, span[0], *np.divmod(table.parse(header, cells.or_words(span[1])), 100), header
@@ -187,7 +187,7 @@ def _from_one_column(table: Table, header: str) -> Ticks:
     return Ticks(days, "day", dated, header)
 
 
-def _from_year(table: Table, header: str) -> Ticks:
+def _from_year(table: RawTable, header: str) -> Ticks:
     years = parse_years(table, header)
     for role in [role for role in _SPANS if table.chosen(role)] or _SPANS:
         if found := table.find(role):
@@ -208,7 +208,7 @@ def _from_year(table: Table, header: str) -> Ticks:
     return Ticks(years, "year", False, header)
 
 
-def _from_title(table: Table, unit: str, header: str) -> Ticks:
+def _from_title(table: RawTable, unit: str, header: str) -> Ticks:
     """Weeks or months with no year beside them, under a title that names one year."""
     years, parser = set(re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", table.title)), partial(spans.part, unit)
     needs_year = f"{table.name}: column '{header}' needs a 'year' column beside it, or dates."
@@ -220,13 +220,13 @@ def _from_title(table: Table, unit: str, header: str) -> Ticks:
     return _from_parts(table, unit, np.full(len(parts), float(min(years))), parts, header)
 
 
-def _from_parts(table: Table, unit: str, years: np.ndarray, parts: np.ndarray, header: str) -> Ticks:
+def _from_parts(table: RawTable, unit: str, years: np.ndarray, parts: np.ndarray, header: str) -> Ticks:
     if unit == "week":
         return Ticks(_week_starts(table, years, parts, header), unit, True, header)
     return Ticks((years - 1970) * 12 + (parts - 1) * (3 if unit == "quarter" else 1), unit, True, header)
 
 
-def _days_of_months(table: Table, months: np.ndarray, header: str) -> np.ndarray:
+def _days_of_months(table: RawTable, months: np.ndarray, header: str) -> np.ndarray:
     starts = np.nan_to_num(months).astype(np.int64) + np.array([[0], [1]])
     first, following = starts.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
     days = first + table.parse(header, partial(spans.part, "day of the month")) - 1
@@ -234,7 +234,7 @@ def _days_of_months(table: Table, months: np.ndarray, header: str) -> np.ndarray
     return np.where(np.isnan(months), np.nan, days)
 
 
-def _week_starts(table: Table, years: np.ndarray, weeks: np.ndarray, header: str) -> np.ndarray:
+def _week_starts(table: RawTable, years: np.ndarray, weeks: np.ndarray, header: str) -> np.ndarray:
     """A week 53 that the usual numbering lacks is kept, under the first numbering that has it."""
     codes, keys = pd.factorize(years * 100 + weeks)
     headers = " ".join(map(simplify, table.headers))

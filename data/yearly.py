@@ -8,15 +8,14 @@ import numpy as np
 from epiberg.data import cells
 from epiberg.data.calendar import Calendar
 from epiberg.data.errors import require
-from epiberg.data.options import ReadOptions
+from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.roles import Role
-from epiberg.data.sources import Origin, Source
+from epiberg.data.sources import Origin
 from epiberg.data.structure.count_table import keep_what_can_be_added
 from epiberg.data.structure.measures import refuse_mixed_measures
 from epiberg.data.structure.rows import CountRows
 from epiberg.data.structure.strata import find_strata
 from epiberg.data.structure.wide import years_down
-from epiberg.data.table import Table
 from epiberg.data.times import YEAR, parse_years
 
 MAX_YEARS = 150
@@ -52,11 +51,11 @@ class Yearly:
             )
 
 
-def yearly_table(source: Source, roles: Sequence[Role], options: ReadOptions | None) -> Table:
-    return Table(source, (YEAR, *roles), options, ["pool"], years_down)
+def yearly_format(*roles: Role) -> TableFormat:
+    return TableFormat((YEAR, *roles), ["pool"], years_down)
 
 
-def read_yearly(table: Table, roles: Sequence[Role]) -> Yearly:
+def as_yearly(table: RawTable, roles: Sequence[Role]) -> Yearly:
     """Whichever of the roles the table has. Strata are summed, and each case counts once."""
     header = table.need(YEAR)
     found = {role: name for role in roles if (name := table.find(role))}
@@ -86,7 +85,7 @@ def read_yearly(table: Table, roles: Sequence[Role]) -> Yearly:
 
 
 def _parts_of_each_year(
-    table: Table, calendar: Calendar, index: np.ndarray, found: dict[Role, str]
+    table: RawTable, calendar: Calendar, index: np.ndarray, found: dict[Role, str]
 ) -> np.ndarray:
     """Sets aside the rows that must not be added, and gives the year of each that is left."""
     strata = find_strata(table, index, next(iter(found)), ())

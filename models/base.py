@@ -4,9 +4,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from epiberg.data.columns import read_columns
+from epiberg.data.columns import as_columns
 from epiberg.data.errors import require
 from epiberg.data.options import ReadOptions
+from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.inference.coordinates import Start, start_at_modes
 from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data, Draws, Target
@@ -28,7 +29,7 @@ class Model:
 
     def prepare(self, source: Any, reading: ReadOptions | None = None) -> Dataset:
         """Read a file or a pandas object, and check it."""
-        columns, labels, origin = read_columns(source, reading)
+        columns, labels, origin = as_columns(RawTable(source, TableFormat(), reading))
         return Dataset(columns, origin, {"time": labels})
 
     def derive(self, draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:

@@ -175,7 +175,8 @@ def activity(
     from epiberg.cli.reading import reading_options
     from epiberg.cli.running import run_fit
     from epiberg.data.errors import require
-    from epiberg.data.yearly import yearly_table
+    from epiberg.data.raw_table import RawTable
+    from epiberg.data.yearly import yearly_format
     from epiberg.delays import parse
     from epiberg.models.hiv.activity.model import HivActivity
     from epiberg.models.hiv.activity.preparation import AIDS_CASES
@@ -193,7 +194,9 @@ def activity(
         "years": years, "lead": lead, "other_death": other_death, "aids_death": aids_death,
         "recruitment": recruitment,
     }  # fmt: skip
-    table = yearly_table(file, (AIDS_CASES, PARTNERS, PEOPLE), reading_options(flags)) if file else None
+    table = (
+        RawTable(file, yearly_format(AIDS_CASES, PARTNERS, PEOPLE), reading_options(flags)) if file else None
+    )
     if table and (table.chosen(PARTNERS) or PARTNERS.candidates(table.unused)):
         _refuse_given(flags, options, "a survey of partners")
         run_fit(

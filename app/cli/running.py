@@ -12,7 +12,7 @@ from epiberg.cli.reading import reading_options
 from epiberg.cli.terminal import progress_display, show_results
 from epiberg.data.bundled import describe_example
 from epiberg.data.escaping import escaped
-from epiberg.data.table import Table
+from epiberg.data.raw_table import RawTable
 from epiberg.inference.settings import Progress
 from epiberg.models.base import Model
 from epiberg.results import Fit
@@ -27,7 +27,7 @@ def run_fit(
     model: Model,
     file: str | None,
     flags: FitFlags,
-    table: Table | None = None,
+    table: RawTable | None = None,
 ) -> None:
     """`table` is the file, if the command had to read it in order to choose the model."""
     options = None if table else reading_options(flags)

@@ -7,9 +7,9 @@ import pandas as pd
 
 from epiberg.data import cells
 from epiberg.data.errors import require, require_choice
+from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.roles import Role
 from epiberg.data.sources import Source
-from epiberg.data.table import Table
 from epiberg.data.times import DATE, parse_days
 
 FACTOR = Role(("factor",), ("multiplier|scale|value",))
@@ -19,7 +19,7 @@ LARGEST = 10
 
 class Factors:
     def __init__(self, source: Source) -> None:
-        table = Table(source, (DATE, FACTOR), None)
+        table = RawTable(source, TableFormat((DATE, FACTOR)), None)
         when, header, county = table.need(DATE), table.need(FACTOR), table.find(COUNTY)
         self._name, (days, self._dated) = table.name, parse_days(table, when)
         factors = table.parse(header, cells.amount)

@@ -10,9 +10,9 @@ from epiberg.data.bundled import FOLDER
 from epiberg.data.errors import InputError, require, require_choice
 from epiberg.data.flu.ages import single_years, taiwanese_ages
 from epiberg.data.flu.scenario import Population
+from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.reading.bands import parse_band
 from epiberg.data.roles import Role
-from epiberg.data.table import Table
 
 TAIWAN = FOLDER / "taiwan_counties.csv"
 TAIWAN_CREDIT = (
@@ -76,7 +76,7 @@ def county_named(name: str, regions: Regions) -> str:
 
 
 def read_regions(settings: Population) -> Regions:
-    table = Table(settings.regions or TAIWAN, (REGION, POPULATION), None)
+    table = RawTable(settings.regions or TAIWAN, TableFormat((REGION, POPULATION)), None)
     require(
         len(table) <= MAX_REGIONS,
         f"{table.name} has {len(table):,} regions and the limit is {MAX_REGIONS:,}. Merge some.",
@@ -152,7 +152,7 @@ def read_regions(settings: Population) -> Regions:
     )
 
 
-def _region_index(table: Table, role: Role, names: np.ndarray) -> np.ndarray:
+def _region_index(table: RawTable, role: Role, names: np.ndarray) -> np.ndarray:
     """Of the columns that could play the role, the one that best matches the regions' names."""
     headers = [header for header in table.unused if role.candidates([header])]
     if not headers:
@@ -167,13 +167,13 @@ def _region_index(table: Table, role: Role, names: np.ndarray) -> np.ndarray:
     return indices[header]
 
 
-def _amounts(table: Table, header: str) -> np.ndarray:
+def _amounts(table: RawTable, header: str) -> np.ndarray:
     values = table.parse(header, cells.amount)
     table.refuse(np.isnan(values), header, "the number is missing. Fill it in.")
     return values
 
 
-def _wide_ages(table: Table) -> np.ndarray | None:
+def _wide_ages(table: RawTable) -> np.ndarray | None:
     bands = {header: band for header in table.unused if (band := parse_band(header))}
     if not bands:
         return None
@@ -183,7 +183,7 @@ def _wide_ages(table: Table) -> np.ndarray | None:
 
 
 def _long_ages(path: str, names: np.ndarray) -> np.ndarray:
-    table = Table(path, (), None)
+    table = RawTable(path, TableFormat(), None)
     region, header = _region_index(table, REGION, names), table.need(AGE_BAND)
     index, labels = pd.factorize(table.labels(header))
     bands = [parse_band(label) for label in labels]
@@ -197,7 +197,7 @@ def _long_ages(path: str, names: np.ndarray) -> np.ndarray:
 
 def _flows(path: str, names: np.ndarray, notes: list[str]) -> np.ndarray:
     """Those who stay are ignored, since tables differ in whether they count people who do not commute."""
-    table = Table(path, (), None)
+    table = RawTable(path, TableFormat(), None)
     ends = tuple(
         _region_index(table, Role((end,), (f"{end}_.*", other)), names)
         for end, other in (("origin", "from"), ("destination", "to"))

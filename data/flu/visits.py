@@ -10,6 +10,7 @@ from epiberg.data import cells
 from epiberg.data.calendar import Calendar
 from epiberg.data.errors import InputError, require
 from epiberg.data.options import ReadOptions
+from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.reading.bands import band_label, parse_band
 from epiberg.data.roles import Role
 from epiberg.data.sources import Origin, Source
@@ -20,7 +21,6 @@ from epiberg.data.structure.measures import keep_outpatients
 from epiberg.data.structure.rows import CountRows
 from epiberg.data.structure.running_totals import new_by_period
 from epiberg.data.structure.wide import dates_down
-from epiberg.data.table import Table
 from epiberg.data.times import RELEASE, TIME_ROLES, read_ticks
 
 ALL_VISITS = Role(("all_visits",), ("total_(visits|patients)|健保就診總人次|(急診)?就診總人次",))
@@ -66,7 +66,7 @@ class Visits:
 
 
 def read_visits(source: Source, options: ReadOptions | None = None) -> Visits:
-    table = Table(source, _ROLES, options, _OPTIONS, partial(dates_down, "visits"))
+    table = RawTable(source, TableFormat(_ROLES, _OPTIONS, partial(dates_down, "visits")), options)
     keep_outpatients(table)
     ticks, everyone = read_ticks(table), table.find(ALL_VISITS)
     headers = [table.use(VISITS, header) for header in table.all_chosen(VISITS)] or [table.need(VISITS)]
@@ -135,7 +135,7 @@ def _corrected(visits: np.ndarray, calendar: Calendar, origin: Origin) -> np.nda
     return values.reshape(visits.shape)
 
 
-def _age_bands(table: Table, header: str) -> np.ndarray:
+def _age_bands(table: RawTable, header: str) -> np.ndarray:
     codes, labels = pd.factorize(table.labels(header))
     bands = [parse_band(label) for label in labels]
     table.refuse(

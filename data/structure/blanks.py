@@ -6,13 +6,13 @@ import numpy as np
 
 from epiberg.data.calendar import WEEKDAYS, Calendar
 from epiberg.data.errors import Ambiguous
+from epiberg.data.raw_table import RawTable
 from epiberg.data.structure.batches import runs
-from epiberg.data.table import Table
 
 _MIN_REPEATS = 3
 
 
-def refuse_doubtful_blanks(table: Table, values: np.ndarray, calendar: Calendar) -> None:
+def refuse_doubtful_blanks(table: RawTable, values: np.ndarray, calendar: Calendar) -> None:
     if calendar.unit == "day" and (pattern := _few_weekdays(values, calendar) or _larger_after_gaps(values)):
         raise Ambiguous(
             f"{table.name}: {pattern}, so each may be the total since the last count. Pass --blanks batched "

@@ -6,10 +6,10 @@ import numpy as np
 
 from epiberg.data import cells
 from epiberg.data.errors import Ambiguous, require, typed
+from epiberg.data.raw_table import RawTable
 from epiberg.data.reading.grid import where_text
 from epiberg.data.reading.words import simplify, spellings, tidy
 from epiberg.data.roles import Role
-from epiberg.data.table import Table
 
 _CUT_SHORT = (
     r"(is_|was_)?(right_?)?censored(_(flag|yn|right))?|ongoing|(rechts_?)?zensiert|censur([ée]e?|[ae]d[oa]|ato)"
@@ -28,7 +28,7 @@ _TRAIT = re.compile(
 )
 
 
-def read_ended(table: Table, duration: str) -> np.ndarray:
+def read_ended(table: RawTable, duration: str) -> np.ndarray:
     """1 where a duration ended, 0 where it was cut short, and NaN where that is unknown.
 
     A duration written as `10+` or `>10` was cut short.
@@ -37,7 +37,7 @@ def read_ended(table: Table, duration: str) -> np.ndarray:
     return np.where(open_ended, 0, _marks(table))
 
 
-def _marks(table: Table) -> np.ndarray:
+def _marks(table: RawTable) -> np.ndarray:
     require(
         not (table.chosen(OBSERVED) and table.chosen(CENSORED)), "Name only one of observed and censored."
     )
@@ -65,13 +65,13 @@ def _marks(table: Table) -> np.ndarray:
     return np.ones(len(table))
 
 
-def _is_about_ending(table: Table, header: str) -> bool:
+def _is_about_ending(table: RawTable, header: str) -> bool:
     """`right` could be a side of the body, and someone `alive` may have reached the end that was timed."""
     stated = header in (table.chosen(OBSERVED), table.chosen(CENSORED)) or "cens" in header.lower()
     return stated or not {"right", "alive"} & set(map(simplify, table.sample(header)))
 
 
-def _from_words(table: Table, header: str) -> np.ndarray:
+def _from_words(table: RawTable, header: str) -> np.ndarray:
     column = table.column(header)
     table.refuse(
         where_text(column, lambda text: re.match("left|interval", simplify(text))),
@@ -85,7 +85,7 @@ def _from_words(table: Table, header: str) -> np.ndarray:
     return 1.0 - cut_short
 
 
-def _observed(table: Table, header: str) -> np.ndarray:
+def _observed(table: RawTable, header: str) -> np.ndarray:
     if set(table.sample(header)) == {"1", "2"} and table.chosen(OBSERVED):
         table.origin.warnings.append(f"In '{header}', 2 was taken to mark a duration that ended, as in R.")
         return table.parse(header, cells.count) - 1
@@ -97,14 +97,14 @@ def _observed(table: Table, header: str) -> np.ndarray:
     return table.parse(header, cells.flag)
 
 
-def _flags(table: Table, header: str) -> np.ndarray:
+def _flags(table: RawTable, header: str) -> np.ndarray:
     """A column that only ever says yes is blank for no."""
     crossed = where_text(table.column(header), lambda text: simplify(text) == "x")
     flags = np.where(crossed, 1, table.parse(header, cells.flag))
     return flags if (flags == 0).any() else np.nan_to_num(flags)
 
 
-def _may_mark_censoring(table: Table, header: str) -> bool:
+def _may_mark_censoring(table: RawTable, header: str) -> bool:
     forms = spellings(header)
     if any("censor" in form for form in forms) or "alive" in map(simplify, table.sample(header)):
         return True

@@ -7,6 +7,7 @@ import pandas as pd
 
 from epiberg.data import cells
 from epiberg.data.errors import Ambiguous, InputError, require, typed
+from epiberg.data.raw_table import RawTable
 from epiberg.data.reading.dates import MONTH_NUMBERS
 from epiberg.data.reading.words import simplify
 from epiberg.data.roles import Role
@@ -14,7 +15,6 @@ from epiberg.data.structure.labels import may_name_everyone
 from epiberg.data.structure.measures import kind_of, name_different_measures
 from epiberg.data.structure.periods import MAX_PERIODS
 from epiberg.data.structure.repeats import CASE_ID, names_a_case
-from epiberg.data.table import Table
 from epiberg.data.times import DATE, RELEASE
 
 _COUNTED = "onsets|cases|counts?|deaths|visits|incidence|admissions|diagnoses"
@@ -37,7 +37,7 @@ ABOUT_A_PERSON = re.compile(
 _RATE = re.compile(r"(.*_)?(per_\d+k?|rate|percent)(_.*)?")
 
 
-def named_counts(table: Table) -> list[str]:
+def named_counts(table: RawTable) -> list[str]:
     """In a line list, a column such as `cases_id` or `date_of_visits` holds no count."""
     if table.options.line_list:
         require(not table.chosen(COUNT), "A line list has no column of counts: drop --line-list or --column.")
@@ -64,7 +64,7 @@ def named_counts(table: Table) -> list[str]:
     return headers
 
 
-def unnamed_counts(table: Table, times: np.ndarray) -> list[str]:
+def unnamed_counts(table: RawTable, times: np.ndarray) -> list[str]:
     """A lone numeric column beside times that never repeat, or the total of several."""
     if table.options.line_list or table.chosen(CASE_ID) or any(map(names_a_case, table.unused)):
         return []
@@ -83,7 +83,7 @@ def unnamed_counts(table: Table, times: np.ndarray) -> list[str]:
     return []
 
 
-def _one_of(table: Table, headers: list[str], question: InputError) -> str:
+def _one_of(table: RawTable, headers: list[str], question: InputError) -> str:
     """The column that is the total of the others, unless they are different measures."""
     of_times = any(simplify(header) in MONTH_NUMBERS for header in headers)
     if len(headers) < 2 or of_times or name_different_measures(headers):
@@ -99,7 +99,7 @@ def _one_of(table: Table, headers: list[str], question: InputError) -> str:
     )
 
 
-def _total_of(table: Table, headers: list[str]) -> str | None:
+def _total_of(table: RawTable, headers: list[str]) -> str | None:
     """By its name, if the arithmetic is near; and otherwise only if it is exact beyond chance."""
     try:
         values = np.nan_to_num([table.parse(header, _number_or_zero) for header in headers])

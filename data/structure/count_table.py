@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epiberg.data.calendar import STRIDE
+from epiberg.data.raw_table import RawTable
 from epiberg.data.roles import Role
 from epiberg.data.structure.measures import refuse_mixed_measures
 from epiberg.data.structure.periods import place_rows
@@ -16,12 +17,11 @@ from epiberg.data.structure.running_totals import take_differences
 from epiberg.data.structure.strata import find_strata, note_sums, refuse_repeats
 from epiberg.data.structure.suppressed import parse_counts
 from epiberg.data.structure.totals import count_each_case_once
-from epiberg.data.table import Table
 from epiberg.data.times import Ticks
 
 
 def parts_of_one_count(
-    table: Table, ticks: Ticks, role: Role, headers: list[str], kept_apart: Collection[str] = ()
+    table: RawTable, ticks: Ticks, role: Role, headers: list[str], kept_apart: Collection[str] = ()
 ) -> CountRows:
     """Rows of new counts in which each case appears once. The columns in `headers` are added."""
     times = pd.factorize(ticks.times, use_na_sentinel=False)[0]

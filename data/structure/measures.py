@@ -5,10 +5,10 @@ from collections.abc import Iterable
 
 from epiberg.data import cells
 from epiberg.data.errors import Ambiguous, listed, typed
+from epiberg.data.raw_table import RawTable
 from epiberg.data.reading.bands import parse_band
 from epiberg.data.reading.grid import where_text
 from epiberg.data.reading.words import simplify, spellings
-from epiberg.data.table import Table
 
 _MAX_MEASURES = 200
 _OUTPATIENT = re.compile("out_?patients?|門診|门诊|외래")
@@ -81,7 +81,7 @@ def names_the_measure(header: str) -> bool:
     return any(map(_HEADER.fullmatch, spellings(header)))
 
 
-def refuse_mixed_measures(table: Table, headers: Iterable[str]) -> None:
+def refuse_mixed_measures(table: RawTable, headers: Iterable[str]) -> None:
     """`headers` are the columns that tell a period's rows apart."""
     for header in headers:
         labels = [label for label in table.column(header).categories[: _MAX_MEASURES + 1] if label.strip()]
@@ -99,7 +99,7 @@ def refuse_mixed_measures(table: Table, headers: Iterable[str]) -> None:
             )
 
 
-def keep_outpatients(table: Table) -> None:
+def keep_outpatients(table: RawTable) -> None:
     """Taiwan CDC's files list inpatients beside them. A column that the user has dealt with is left alone."""
     for header in table.unused:
         if header in (*table.selected, *table.pooled):

@@ -9,10 +9,10 @@ import pandas as pd
 from epiberg.data.calendar import STRIDE, WEEKDAYS, Calendar
 from epiberg.data.errors import listed, require
 from epiberg.data.options import refuse_options
+from epiberg.data.raw_table import RawTable
 from epiberg.data.reading.words import spellings
 from epiberg.data.structure.rows import CountRows
 from epiberg.data.structure.window import keep_window, set_aside_strays
-from epiberg.data.table import Table
 from epiberg.data.times import Ticks, closes_iso_weeks
 
 MAX_PERIODS = 20_000
@@ -31,7 +31,7 @@ _WEEK_DATES = {
 
 
 def place_rows(
-    table: Table, ticks: Ticks, header: str | None, values: np.ndarray, margins: np.ndarray | None = None
+    table: RawTable, ticks: Ticks, header: str | None, values: np.ndarray, margins: np.ndarray | None = None
 ) -> tuple[CountRows, int]:
     """The rows that have a time within the span to be used, and the number of periods in that span.
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from epiberg.data import cells
 from epiberg.data.errors import Ambiguous, typed
+from epiberg.data.raw_table import RawTable
 from epiberg.data.structure.rows import CountRows, combine
 from epiberg.data.structure.strata import needed_strata
-from epiberg.data.table import Table
 from epiberg.data.times import RELEASE, parse_days
 
 
@@ -48,7 +48,7 @@ def keep_latest_release(rows: CountRows) -> None:
             )
 
 
-def refuse_several_exports(table: Table, times: np.ndarray) -> None:
+def refuse_several_exports(table: RawTable, times: np.ndarray) -> None:
     """For a line list: whether the latest of its release dates has all the cases of the one before again."""
     for header in RELEASE.candidates(table.unused):
         if header in (*table.pooled, *table.selected) or not table.holds(header, cells.day):

@@ -7,10 +7,10 @@ import pandas as pd
 
 from epiberg.data import cells
 from epiberg.data.errors import Ambiguous, require
+from epiberg.data.raw_table import RawTable
 from epiberg.data.reading.grid import where_text
 from epiberg.data.reading.words import is_missing, simplify, spellings
 from epiberg.data.roles import Role
-from epiberg.data.table import Table
 
 _NUMBER = "id|identifier|no|nr|num|number|nummer|n[uú]m[eé]ro|code|ref|reference"
 _CASE = "case|patient|person|subject|individual|record|notification|fall|cas|caso|paciente|paziente"
@@ -34,7 +34,7 @@ def names_a_case(header: str) -> bool:
     return any(re.fullmatch(rf"({_CASE})_?(id|identifier)", form) for form in spellings(header))
 
 
-def set_aside_repeats(table: Table) -> np.ndarray | slice:
+def set_aside_repeats(table: RawTable) -> np.ndarray | slice:
     """Rows that are the same in every column, the case's identifier included, are one case.
 
     Gives the rows that were kept.
@@ -73,7 +73,7 @@ def set_aside_repeats(table: Table) -> np.ndarray | slice:
     return slice(None)
 
 
-def _could_identify(table: Table, header: str) -> bool:
+def _could_identify(table: RawTable, header: str) -> bool:
     sample = table.sample(header)
     coded = all(any(map(str.isdigit, text)) and not re.search(r"\d[.,]\d", text) for text in sample)
     varied = len(set(sample)) >= max(20, _MIN_DISTINCT * min(len(table), 200))
@@ -84,7 +84,7 @@ def _could_identify(table: Table, header: str) -> bool:
     )
 
 
-def _repeated(table: Table, header: str) -> tuple[np.ndarray, np.ndarray]:
+def _repeated(table: RawTable, header: str) -> tuple[np.ndarray, np.ndarray]:
     """The rows whose identifier an earlier row has, and the first row with each of those."""
     column, rows = table.raw(header), np.arange(0)
     if isinstance(column, np.ndarray):
@@ -120,7 +120,7 @@ def _sharing_a_hash(column: np.ndarray) -> np.ndarray:
     return np.flatnonzero(pd.Series(hashes, copy=False).isin(shared)) if len(shared) else np.arange(0)
 
 
-def _differ(table: Table, ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+def _differ(table: RawTable, ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
     differs = np.zeros(len(ours), bool)
     for header in table.headers if len(ours) else ():
         column = table.raw(header)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from epiberg.data.calendar import Calendar
-from epiberg.data.table import Table
+from epiberg.data.raw_table import RawTable
 
 
 @dataclass
@@ -24,7 +24,7 @@ class CountRows:
         differenced: whether the values were running totals.
     """
 
-    table: Table
+    table: RawTable
     header: str
     calendar: Calendar
     periods: np.ndarray

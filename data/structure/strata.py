@@ -8,11 +8,11 @@ import numpy as np
 
 from epiberg.data import cells
 from epiberg.data.errors import InputError, listed
+from epiberg.data.raw_table import RawTable
 from epiberg.data.reading import spans
 from epiberg.data.reading.words import simplify
 from epiberg.data.roles import Role
 from epiberg.data.structure.rows import CountRows, combine
-from epiberg.data.table import Table
 from epiberg.data.times import RELEASE, WEEK, YEAR
 
 _STRATUM = re.compile(
@@ -22,7 +22,7 @@ _STRATUM = re.compile(
 _REPORTED = re.compile("report|notifi|melde|通報|報告|报告|신고")
 
 
-def find_strata(table: Table, periods: np.ndarray, counts: Role, kept_apart: Collection[str]) -> list[str]:
+def find_strata(table: RawTable, periods: np.ndarray, counts: Role, kept_apart: Collection[str]) -> list[str]:
     """Columns that each tell more rows apart than those before them, coarsest first."""
     cell = _with_week_parts(table, periods)
     cell = combine(cell, 0 * cell) if not (sizes := np.bincount(cell)).all() else cell
@@ -85,13 +85,13 @@ def note_sums(rows: CountRows, kept_apart: Collection[str]) -> None:
         rows.table.origin.notes.append(f"Counts are summed over {' and '.join(sums)}.")
 
 
-def _could_divide(table: Table, header: str, numeric: bool) -> bool:
+def _could_divide(table: RawTable, header: str, numeric: bool) -> bool:
     """A stratum's labels repeat. Numbers must do so often, since a second count may repeat by chance."""
     distinct = len(table.column(header).categories)
     return distinct <= len(table) / 2 if numeric else distinct < len(table)
 
 
-def _with_week_parts(table: Table, cell: np.ndarray) -> np.ndarray:
+def _with_week_parts(table: RawTable, cell: np.ndarray) -> np.ndarray:
     """Taiwan's week 53 of 2008 and week 1 of 2009 are two parts of one week."""
     if (week := table.playing(WEEK)) and table.playing(YEAR):
         return combine(cell, table.parse(week, _week_number) == 53)

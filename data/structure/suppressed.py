@@ -6,9 +6,9 @@ import re
 import numpy as np
 
 from epiberg.data import cells
+from epiberg.data.raw_table import RawTable
 from epiberg.data.reading.words import tidy
 from epiberg.data.roles import Role
-from epiberg.data.table import Table
 
 AT_LEAST, AT_MOST = Role(("at_least",)), Role(("at_most",))
 _LARGEST_THRESHOLD = 20
@@ -22,7 +22,7 @@ _UNSTATED = re.compile(r"\*{1,3}|\[c\]|c|s|supp(ressed)?|confidential|masked|red
 _CODE = re.compile(r"-9{2,}(\.0+)?")
 
 
-def parse_counts(table: Table, header: str) -> tuple[np.ndarray, np.ndarray | None]:
+def parse_counts(table: RawTable, header: str) -> tuple[np.ndarray, np.ndarray | None]:
     """Each row's count, which may be negative; and if any is suppressed, how far each may be from the truth.
 
     A suppressed count is given as the middle of its range.
@@ -60,7 +60,7 @@ def parse_counts(table: Table, header: str) -> tuple[np.ndarray, np.ndarray | No
     return np.where(hidden, (least + most) / 2, values), np.where(hidden, (most - least) / 2, 0)
 
 
-def _writes_zeros(table: Table, header: str) -> bool:
+def _writes_zeros(table: RawTable, header: str) -> bool:
     """Perhaps only in rows that `--where` has left out."""
     return any(re.fullmatch(r"0([.,]0+)?", tidy(text)) for text in table.all_texts(header))
 
@@ -88,7 +88,7 @@ def _range(floor: int, unstated_top: float, text: str) -> tuple[float, float]:
     return math.nan, math.nan
 
 
-def _refuse_codes(table: Table, header: str, values: np.ndarray) -> None:
+def _refuse_codes(table: RawTable, header: str, values: np.ndarray) -> None:
     """A negative number may be a code for a hidden count, and not a correction."""
     codes, repeats = np.unique(values[values < 0], return_counts=True)
     if len(codes) != 1:

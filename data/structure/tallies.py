@@ -5,6 +5,7 @@ import numpy as np
 from epiberg.data import cells
 from epiberg.data.calendar import Calendar
 from epiberg.data.errors import Ambiguous, listed, require, typed
+from epiberg.data.raw_table import RawTable
 from epiberg.data.reading.words import simplify
 from epiberg.data.roles import Role
 from epiberg.data.structure.censoring import CENSORED, OBSERVED, duration_or_at_least
@@ -12,7 +13,6 @@ from epiberg.data.structure.count_columns import ABOUT_A_PERSON
 from epiberg.data.structure.rows import CountRows
 from epiberg.data.structure.strata import find_strata
 from epiberg.data.structure.totals import count_each_case_once
-from epiberg.data.table import Table
 
 MAX_CASES = 50_000_000
 TALLY = Role(
@@ -25,7 +25,7 @@ TALLY = Role(
 )
 
 
-def read_tally(table: Table, duration: str | None) -> np.ndarray:
+def read_tally(table: RawTable, duration: str | None) -> np.ndarray:
     """The number of cases in each row. `duration` is the header of the durations, if there is one."""
     once = np.ones(len(table), np.int64)
     if table.options.line_list:
@@ -53,7 +53,7 @@ def read_tally(table: Table, duration: str | None) -> np.ndarray:
 
 
 def one_for_each_case(
-    table: Table, cases: np.ndarray, shortest: np.ndarray, longest: np.ndarray
+    table: RawTable, cases: np.ndarray, shortest: np.ndarray, longest: np.ndarray
 ) -> np.ndarray:
     """The bounds of each row, repeated for its cases. Rows that are totals of other rows count once."""
     bounds, kind = np.unique(
@@ -67,12 +67,12 @@ def one_for_each_case(
     )
 
 
-def _numbers_the_rows(table: Table, header: str) -> bool:
+def _numbers_the_rows(table: RawTable, header: str) -> bool:
     numbers = np.sort(table.parse(header, cells.count))
     return len(numbers) > 5 and bool((np.diff(numbers) == 1).all())
 
 
-def _refuse_unnamed_tally(table: Table, duration: str) -> None:
+def _refuse_unnamed_tally(table: RawTable, duration: str) -> None:
     """Durations that are whole, in order and never repeat, beside only columns of whole numbers."""
     others = [
         header

@@ -8,13 +8,13 @@ import pandas as pd
 
 from epiberg.data import cells
 from epiberg.data.errors import InputError, listed, require
+from epiberg.data.raw_table import Reshaped
 from epiberg.data.reading import spans
 from epiberg.data.reading.dates import looks_like_date
 from epiberg.data.reading.grid import Grid, categorical
 from epiberg.data.reading.layout import Layout, find_layout
 from epiberg.data.reading.values import is_value
 from epiberg.data.reading.words import is_total, tidy
-from epiberg.data.table import Reshaped
 from epiberg.data.times import RELEASE
 
 _MIN_DATES = 3

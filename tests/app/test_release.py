@@ -28,7 +28,8 @@ def test_the_public_names_arguments_flags_and_keys_are_those_promised():
     kept = {name: [word for word in now.get(name, ()) if word in words] for name, words in released.items()}
     assert kept == released, "this breaks users' programs"
     new = {
-        name: [word for word in words if word not in released.get(name, ())] for name, words in now.items()
+        name: [word for word in words if word not in released.get(name, ())]
+        for name, words in surface.describe(inherited=False).items()
     }
     new = {name: words for name, words in new.items() if words}
     assert new == added, "a new name is a promise too: add it to public_surface_added.txt"

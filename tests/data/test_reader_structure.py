@@ -445,7 +445,7 @@ def test_visits_keep_their_parts_and_share_the_rest_of_the_reader(rng):
     assert_array_equal(visits.visits[:, :, 0].T.ravel(), parts["cases"])
 
 
-def test_yearly_tables_may_be_wide_or_have_strata_and_totals(table):
+def test_yearly_formats_may_be_wide_or_have_strata_and_totals(table):
     def counts(text):
         return {
             name: list(each.values) for name, each in HivOde().prepare(table(text)).arrays["counts"].items()

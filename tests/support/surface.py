@@ -38,9 +38,11 @@ def arguments(function):
     return words
 
 
-def members(name, kind):
+def members(name, kind, inherited):
+    """Without `inherited`, only the names that the class is the first to have."""
     ours = [base for base in kind.__mro__[::-1] if base.__module__.startswith("epiberg.")]
     own = {key: value for base in ours for key, value in vars(base).items() if not key.startswith("_")}
+    own = {key: own[key] for key in own if inherited or not any(key in vars(base) for base in ours[:-1])}
     attributes = [key for key in getattr(kind, "__annotations__", ()) if not key.startswith("_")]
     yield f"{name} has", attributes + [key for key, value in own.items() if isinstance(value, property)]
     for key, value in own.items():
@@ -56,13 +58,13 @@ def scenario_keys(section, name):
                 yield from scenario_keys(kind, f"{name}.{field.name}")
 
 
-def entries():
+def entries(inherited):
     for name, value in public_objects().items():
         yield name, ["()"] if value in (epiberg.InputError, epiberg.Fit, epiberg.Model) else arguments(value)
         if inspect.isclass(value):
-            yield from members(name, value)
+            yield from members(name, value, inherited)
     for kind in (Diagnostics, views.Now, views.People, views.Cases, views.Meeting, views.Site):
-        yield from members(kind.__name__, kind)
+        yield from members(kind.__name__, kind, inherited)
     for name, command in MANUAL["commands"]().items():
         names = [
             opt if opt[0] == "-" else each.metavar
@@ -76,5 +78,5 @@ def entries():
     yield from {"examples": CREDITS, "scenarios": BUNDLED, "validation designs": DESIGNS}.items()
 
 
-def describe():
-    return {name: list(words) for name, words in entries() if words}
+def describe(inherited=True):
+    return {name: list(words) for name, words in entries(inherited) if words}

@@ -6,10 +6,10 @@ import numpy as np
 
 from epiberg.data.errors import InputError, require
 from epiberg.data.options import ReadOptions
+from epiberg.data.raw_table import RawTable
 from epiberg.data.roles import Role
 from epiberg.data.sources import Origin
-from epiberg.data.table import Table
-from epiberg.data.yearly import read_yearly, yearly_table
+from epiberg.data.yearly import as_yearly, yearly_format
 from epiberg.models.dataset import Dataset
 from epiberg.models.priors import prior_names, refuse_unused
 from epiberg.simulators.activity import Setting
@@ -41,8 +41,8 @@ def prepare(model: Any, source: Any, reading: ReadOptions | None) -> Dataset:
         origin = Origin("simulated, with no data", "", ["Nothing was read: this is a simulation."])
         return Dataset(arrays | {"times": times}, origin, {"time": times[::SIMULATION_EVERY]})
 
-    cells = source if isinstance(source, Table) else yearly_table(source, [AIDS_CASES], reading)
-    table = read_yearly(cells, [AIDS_CASES])
+    cells = source if isinstance(source, RawTable) else RawTable(source, yearly_format(AIDS_CASES), reading)
+    table = as_yearly(cells, [AIDS_CASES])
     if not table.columns:
         raise cells.lacks(AIDS_CASES)
     cases = table["aids_cases"]

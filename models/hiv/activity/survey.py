@@ -13,9 +13,9 @@ from scipy import stats
 from epiberg.data import cells
 from epiberg.data.errors import require
 from epiberg.data.options import ReadOptions
+from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.roles import Role
 from epiberg.data.sources import Source
-from epiberg.data.table import Table
 from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data
 from epiberg.models.base import Model
@@ -59,7 +59,11 @@ class PartnerSurvey(ComparedByValue, Model):
 
     def prepare(self, source: Any, reading: ReadOptions | None = None) -> Dataset:
         """`partners` for each respondent, or with the number of `people` who gave each answer."""
-        table = source if isinstance(source, Table) else Table(source, (PARTNERS, PEOPLE), reading)
+        table = (
+            source
+            if isinstance(source, RawTable)
+            else RawTable(source, TableFormat((PARTNERS, PEOPLE)), reading)
+        )
         answers = table.parse(table.need(PARTNERS), cells.count)
         weights = (
             table.parse(header, cells.count) if (header := table.find(PEOPLE)) else np.ones(len(answers))

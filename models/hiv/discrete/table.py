@@ -7,9 +7,9 @@ import numpy as np
 
 from epiberg.data.errors import require
 from epiberg.data.options import ReadOptions
+from epiberg.data.raw_table import RawTable
 from epiberg.data.roles import Role
-from epiberg.data.table import Table
-from epiberg.data.yearly import Yearly, read_yearly, yearly_table
+from epiberg.data.yearly import Yearly, as_yearly, yearly_format
 from epiberg.models.dataset import Dataset
 from epiberg.models.hiv.years import Increments, Prepared, fitted_years, period_labels
 from epiberg.models.priors import log_moments
@@ -24,7 +24,7 @@ BY_PERIOD = (
 
 
 def prepare_table(model: Any, source: Any, reading: ReadOptions | None) -> Dataset:
-    table = _with_stocks(yearly_table(source, ROLES, reading), model.start)
+    table = _with_stocks(RawTable(source, yearly_format(*ROLES), reading), model.start)
     name = table.origin.name
     fitted = fitted_years(
         table, ~np.isnan(sum(table[stock] for stock in STOCKS)), model.first_year, model.last_year
@@ -72,8 +72,8 @@ def _ever(table: Yearly) -> tuple[np.ndarray, ...]:
     return table["known"] + table["deaths"], table["aids"] + table["deaths"], table["deaths"]
 
 
-def _with_stocks(cells: Table, start: dict[str, float] | None) -> Yearly:
-    table = read_yearly(cells, ROLES)
+def _with_stocks(cells: RawTable, start: dict[str, float] | None) -> Yearly:
+    table = as_yearly(cells, ROLES)
     if set(STOCKS) <= set(table.columns):
         require(not start, f"--start is for yearly flows, and {cells.name} already has stocks.")
         table = replace(table, columns={stock: table[stock] for stock in STOCKS})

@@ -8,9 +8,9 @@ import numpy as np
 
 from epiberg.data.errors import require
 from epiberg.data.options import ReadOptions
+from epiberg.data.raw_table import RawTable
 from epiberg.data.roles import Role
-from epiberg.data.table import Table
-from epiberg.data.yearly import Yearly, read_yearly, yearly_table
+from epiberg.data.yearly import Yearly, as_yearly, yearly_format
 from epiberg.models.dataset import Dataset
 from epiberg.models.hiv.years import Increments, Prepared, fitted_years, period_labels
 from epiberg.models.priors import refuse_unused
@@ -25,7 +25,7 @@ BY_PERIOD = (
 
 
 def prepare_table(model: Any, source: Any, reading: ReadOptions | None) -> Dataset:
-    table = _with_totals(yearly_table(source, ROLES, reading))
+    table = _with_totals(RawTable(source, yearly_format(*ROLES), reading))
     name = table.origin.name
     fitted = fitted_years(
         table, ~np.isnan(table["detected_total"] + table["late_total"]), model.first_year, model.last_year
@@ -100,9 +100,9 @@ def increments(table: Yearly, count: str) -> Increments:
     return Increments.of_totals(table[f"{count}_total"])
 
 
-def _with_totals(cells: Table) -> Yearly:
+def _with_totals(cells: RawTable) -> Yearly:
     """Yearly counts become running totals from zero, at the end of the year before the first."""
-    table = read_yearly(cells, ROLES)
+    table = as_yearly(cells, ROLES)
     totals = [f"{count}_total" for count in COUNTS]
     if set(totals) <= set(table.columns):
         for total in totals:

@@ -35,23 +35,29 @@ class Reshaped(NamedTuple):
     columns: Mapping[str, str]
 
 
-class Table:
-    """
-    Args:
+class TableFormat(NamedTuple):
+    """What must be known of a kind of table in order to find its header and its rows.
+
+    Attributes:
+        roles: of its columns. With none, the user may name any.
         takes: the reading options that apply, besides those for any table.
         reshape: turns a grid if it needs it, given the position of its header and its name.
+        typed: the class that a reader in `epiberg.data` makes of it, if there is one.
     """
 
-    def __init__(
-        self,
-        source: Source,
-        roles: Sequence[Role],
-        options: ReadOptions | None,
-        takes: Sequence[str] = (),
-        reshape: Callable[[Grid, int | None, str], Reshaped | None] = lambda *_: None,
-    ) -> None:
+    roles: Sequence[Role] = ()
+    takes: Sequence[str] = ()
+    reshape: Callable[[Grid, int | None, str], Reshaped | None] = lambda *_: None
+    typed: type | tuple[()] = ()
+
+
+class RawTable:
+    """A source's rows, still as text. Choosing or splitting rows comes before any of them is typed."""
+
+    def __init__(self, source: Source, kind: TableFormat, options: ReadOptions | None) -> None:
         self.options = options = options or ReadOptions()
-        refuse_options(options, options_besides(*takes), "this kind of table")
+        refuse_options(options, options_besides(*kind.takes), "this kind of table")
+        self.roles = roles = kind.roles or [Role((name,)) for name in options.columns]
         named = set(map(simplify, [*options.columns.values(), *options.where]))
         grid, header, self.origin = load_grid(
             source,
@@ -60,7 +66,7 @@ class Table:
         )
         # A user who names the column `2019` wants it as a column.
         as_it_is = any(simplify(cell) in named and is_value(cell) for cell in grid.head[header or 0])
-        if not (shape := None if as_it_is and header is not None else reshape(grid, header, self.name)):
+        if not (shape := None if as_it_is and header is not None else kind.reshape(grid, header, self.name)):
             if header is None:
                 raise InputError(
                     f"{self.name}: there is no header. Add a row above the data that names each column."
