@@ -14,10 +14,11 @@ import epiberg
 from epiberg import InputError, Removal
 from epiberg.data import example, read_rounds
 from epiberg.inference.runtime import fitting_context
-from epiberg.models.removal import exact, lattice, study
+from epiberg.models.removal import exact, lattice
 from epiberg.models.removal.classical import maximum_likelihood
 from epiberg.models.removal.detection import Detection, published_alpha
 from epiberg.simulators.removal import known_alive
+from epiberg.workflows import removal_study as study
 
 TAIPEI = example("taipei_saunas")
 
