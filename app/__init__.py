@@ -19,6 +19,7 @@ if TYPE_CHECKING:  # for editors, which take a name that is not here as Any
     from epiberg.models.hiv.discrete.model import HivDiscrete
     from epiberg.models.hiv.ode.model import HivOde
     from epiberg.models.removal.model import Removal
+    from epiberg.models.sampler import SamplerHints
     from epiberg.results import Fit, load
     from epiberg.workflows.calibrate import calibrate
     from epiberg.workflows.fit import fit
@@ -33,6 +34,7 @@ _HOMES = _MODELS | {
     "InputError": "data.errors",
     "Model": "models.base",
     "PymcLikelihood": "workflows.pymc_bridge",
+    "SamplerHints": "models.sampler",
     "calibrate": "workflows.calibrate",
     "fit": "workflows.fit",
     "load": "results",

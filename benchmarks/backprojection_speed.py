@@ -17,8 +17,8 @@ from epiberg.inference.coordinates import potential_at
 from epiberg.inference.diagnostics import diagnose
 from epiberg.inference.runtime import cores, fitting_context
 from epiberg.inference.settings import Sampling
-from epiberg.inference.target import Target
 from epiberg.models.backprojection import ems
+from epiberg.workflows.posterior import Posterior
 
 HONG_KONG = REFERENCE / "onset" / "sars_hong_kong_2003.csv"
 MODEL = epiberg.BackProjection(epiberg.delays.parse("sars"), noise="poisson", weekday=False)
@@ -96,16 +96,15 @@ def gradient_seconds(days):
         ]
     )
     with fitting_context():
-        dataset = MODEL.prepare(pd.Series(onsets))
-        target = Target.of(MODEL, dataset.arrays)
-        start = MODEL._start(target, dataset, Sampling())
+        posterior = Posterior(MODEL, MODEL.prepare(pd.Series(onsets)), Sampling())
+        target, start = posterior.target, posterior.start()
 
         @jax.jit
         def descend(z, coordinates, data):
             gradient = jax.grad(lambda z: potential_at(target, z, coordinates, data))
             return jax.lax.fori_loop(0, 2000, lambda _, z: z - 1e-6 * gradient(z), z)
 
-        arguments = jax.device_put((start.points[0], start.coordinates, dataset.arrays))
+        arguments = jax.device_put((start.points[0], start.coordinates, posterior.data))
         return best_of(5, lambda: descend(*arguments).block_until_ready()) / 2000
 
 

@@ -5,6 +5,8 @@ import shlex
 from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 
+from epiberg.data.option_names import option
+
 
 class InputError(ValueError):
     """Bad data or options. The message names the place and the remedy, and is fit to show as it is."""
@@ -24,6 +26,14 @@ def require_choice(what: str, value: str, choices: Collection[str]) -> None:
         nearest = get_close_matches(str(value), list(choices), n=1)
         hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
         raise InputError(f"Unknown {what} '{value}'.{hint} Choose from: {', '.join(choices)}.")
+
+
+def require_within(name: str, value: float | None, low: float, high: float, unit: str = "") -> None:
+    """For an option that may be left out."""
+    require(
+        value is None or low <= value <= high,
+        f"{option(name)} must be from {low:,.12g} to {high:,.12g}{unit and ' '}{unit}, not {value}.",
+    )
 
 
 def listed(texts: Sequence[str], conjunction: str = "and", most: int = 20) -> str:

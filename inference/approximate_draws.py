@@ -8,14 +8,11 @@ from scipy import optimize
 
 from epiberg.inference.compiling import compiled
 from epiberg.inference.latent_coordinates import LatentCoordinates
-from epiberg.inference.target import Data, Target
 
 _CORRECTION_PAIRS = 64
 
 
-def draw_approximately(
-    target: Target, coordinates: LatentCoordinates, data: Data, shape: tuple[int, int], seed: int
-) -> np.ndarray:
+def draw_approximately(coordinates: LatentCoordinates, shape: tuple[int, int], seed: int) -> np.ndarray:
     """Positions shaped (chain, draw, parameter), all independent.
 
     Where counts are small the mode of a log rate lies above its mean, which would inflate totals. So the
@@ -26,13 +23,13 @@ def draw_approximately(
     noise = np.concatenate([half, -half])
     with np.errstate(all="ignore"):
         shift = optimize.minimize(
-            lambda shift: jax.device_get(_expected_energy(target, shift, noise, coordinates, data)),
+            lambda shift: jax.device_get(_expected_energy(shift, noise, coordinates)),
             np.zeros(len(coordinates.x)),
             jac=True,
             method="L-BFGS-B",
             options={"maxiter": 200, "gtol": 0.01, "ftol": 0},
         ).x
-    z = rng.normal(size=(shape[0] * shape[1], target.size))
+    z = rng.normal(size=(shape[0] * shape[1], coordinates.latent.target.size))
     z[:, : len(shift)] += shift
     return np.asarray(_positions(coordinates, z)).reshape(*shape, -1)
 
@@ -42,10 +39,10 @@ def _positions(coordinates: LatentCoordinates, z: Array) -> Array:
     return jax.vmap(lambda point: coordinates(point)[0])(z)
 
 
-@compiled(0)
-def _expected_energy(
-    target: Target, shift: Array, noise: Array, coordinates: LatentCoordinates, data: Data
-) -> tuple[Array, Array]:
+@compiled()
+def _expected_energy(shift: Array, noise: Array, coordinates: LatentCoordinates) -> tuple[Array, Array]:
+    target, data = coordinates.latent.target, coordinates.data
+
     def expected(shift: Array) -> Array:
         positions = _positions(coordinates, jnp.pad(noise + shift, ((0, 0), (0, target.size - len(shift)))))
         return jax.vmap(target.potential, (0, None))(positions, data).mean()

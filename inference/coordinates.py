@@ -3,7 +3,8 @@
 They change only the sampler's speed: the Jacobian is carried, so the posterior is the model's own.
 """
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple, Protocol
 
@@ -92,14 +93,16 @@ def scale_from_curvature(hessian: np.ndarray) -> np.ndarray:
     return axes / np.sqrt(np.maximum(np.abs(curvature), WIDEST_SD**-2))
 
 
-def start_at_modes(target: Target, data: Data, chains: int, seed: int) -> Start:
-    """Climb from separate prior draws, and whiten at the best mode.
+def start_at_modes(
+    target: Target, data: Data, chains: int, seed: int, given: Sequence[np.ndarray] = ()
+) -> Start:
+    """Climb from any `given` points and from separate prior draws, and whiten at the best mode.
 
     A chain whose climb ends on a rival mode of similar height starts there, so that R-hat can expose it.
     """
     energy, guesses = energy_of(target, data), []
-    for attempt in range(25 * chains):
-        guess = np.asarray(typical_position(target, seed + attempt, data))
+    drawn = (np.asarray(typical_position(target, seed + attempt, data)) for attempt in range(25 * chains))
+    for guess in itertools.chain(given, drawn):
         guesses += [guess] if np.isfinite(energy(guess)[0]) else []
         if len(guesses) == chains:
             break

@@ -213,3 +213,12 @@ def _effective_size(series: np.ndarray) -> np.ndarray:
     next_even = correlation[np.arange(len(pairs)), 2 * pairs.argmin(axis=1)].clip(0) * (pairs[:, -1] == 0)
     time = np.maximum(2 * pairs.sum(axis=1) - 1 + next_even, 1 / np.log10(chains * n))
     return chains * n / np.where(pooled[:, 0] > 0, time, 1)
+
+
+def met_tolerance(method: str, converged: bool) -> Diagnostics:
+    """The verdict on an iterative method."""
+    if converged:
+        return Diagnostics(True, f"Converged. {method} met its tolerance.")
+    return Diagnostics(
+        False, f"Not converged. {method} did not meet its tolerance. Do not use these estimates."
+    )

@@ -5,6 +5,7 @@ Both are banded, so the work is linear in the length of x. θ then maximises the
 posterior (Rue, Martino and Chopin 2009, JRSS B 71:319).
 """
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,9 +13,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpyro.distributions import constraints
 from scipy import linalg, optimize
 
-from epiberg.data.errors import require
+from epiberg.data.errors import InputError, require
 from epiberg.inference.compiling import compiled
 from epiberg.inference.coordinates import scale_from_curvature
 from epiberg.inference.target import Data, Target, is_observation, observed_mask, potential_and_gradient
@@ -23,6 +25,7 @@ MAX_SCORING_STEPS = 200
 SCORING_TOLERANCE = 1e-7
 MARGINAL_TOLERANCE = 0.05
 LONGEST_STEP = 3.0
+BAND_TOLERANCE = 0.01
 
 
 class Mode(NamedTuple):
@@ -55,12 +58,18 @@ class LatentGaussian:
         concatenate = np.concatenate if isinstance(x, np.ndarray) else jnp.concatenate
         return concatenate([theta[: self.span.start], x, theta[self.span.start :]])
 
+    def indicator(self, site: str) -> np.ndarray:
+        """1 at a site's places in θ."""
+        marked = np.zeros(self.target.size)
+        marked[self.target.slices[site]] = 1
+        return np.delete(marked, self.span)
+
     def gradient(self, theta: np.ndarray, x: np.ndarray, data: Data) -> tuple[float, np.ndarray]:
         energy, gradient = potential_and_gradient(self.target, self.join(theta, x), data)
         return float(energy), np.asarray(gradient)[self.span]
 
     def curvature(self, theta: np.ndarray, x: np.ndarray, data: Data) -> tuple[np.ndarray, np.ndarray]:
-        prior, information, _ = _banded_curvature(self, theta, x, data)
+        prior, information, *_ = _banded_curvature(self, theta, x, data)
         return np.asarray(prior), np.asarray(information)
 
     def prior_gradient(self, theta: np.ndarray, x: np.ndarray, data: Data) -> np.ndarray:
@@ -116,6 +125,7 @@ class LatentGaussian:
 
 
 class Approximation(NamedTuple):
+    latent: LatentGaussian
     mode: Mode
     theta_scale: np.ndarray
     """A square root of the marginal covariance of θ."""
@@ -129,10 +139,20 @@ class Approximation(NamedTuple):
             np.linalg.slogdet(self.theta_scale)[1] + size / 2 * np.log(2 * np.pi) - self.mode.marginal_energy
         )
 
+    def sd(self, site: str) -> float:
+        """Of a scalar parameter, on its unconstrained scale."""
+        return float(np.linalg.norm(self.latent.indicator(site) @ self.theta_scale))
+
 
 def approximate(latent: LatentGaussian, position: np.ndarray, data: Data) -> Approximation:
     """Climb the marginal posterior of θ from a first guess at every parameter."""
-    best = latent.mode(np.delete(position, latent.span), position[latent.span], data)
+    guess = np.delete(position, latent.span), position[latent.span]
+    require(
+        not _banded_curvature(latent, *guess, data)[3] > BAND_TOLERANCE,
+        f"The hinted bandwidth of {latent.bandwidth} is too small: elements of '{latent.site}' that are "
+        "further apart share a prior term or an observation. Raise it, or leave it out.",
+    )
+    best = latent.mode(*guess, data)
     require(np.isfinite(best.marginal_energy), "The data are impossible under the model. Check its options.")
 
     def marginal(theta: np.ndarray) -> float:
@@ -150,7 +170,7 @@ def approximate(latent: LatentGaussian, position: np.ndarray, data: Data) -> App
         slope, scale = inverse.T @ gradient, scale_from_curvature(inverse.T @ hessian @ inverse)
         newton = -scale.T @ slope
         if newton @ newton < MARGINAL_TOLERANCE:
-            return Approximation(best, scale, best.converged)
+            return Approximation(latent, best, scale, best.converged)
         reach = min(radius, 2 / np.abs(scale @ newton).max())
         optimize.minimize_scalar(
             lambda t: marginal(centre.theta + t * scale @ newton),  # noqa: B023
@@ -159,7 +179,7 @@ def approximate(latent: LatentGaussian, position: np.ndarray, data: Data) -> App
         )
         if centre.marginal_energy - best.marginal_energy < MARGINAL_TOLERANCE / 10:
             break
-    return Approximation(best, scale, best.converged and newton @ newton < 1)
+    return Approximation(latent, best, scale, best.converged and newton @ newton < 1)
 
 
 def _differences(function: Any, size: int, step: float = 0.3) -> tuple[np.ndarray, np.ndarray]:
@@ -175,11 +195,19 @@ def _differences(function: Any, size: int, step: float = 0.3) -> tuple[np.ndarra
 
 @compiled(0)
 def _banded_curvature(latent: LatentGaussian, theta: Array, x: Array, data: Data) -> tuple[Array, ...]:
-    """Multiply P and H by combs whose teeth are too far apart to interfere, and read off the bands."""
+    """Multiply P and H by combs whose teeth are too far apart to interfere, and read off the bands.
+
+    With them come the prior's gradient, and the bands' relative error on one random vector.
+    """
 
     def moments(x: Array) -> tuple[Array, tuple[Array, Any]]:
         trace = latent.target.trace(latent.join(theta, x), data)
-        observed = [_mean_and_weight(site["fn"]) for site in trace.values() if is_observation(site)]
+        observed = [_mean_and_weight(site) for site in trace.values() if is_observation(site)]
+        support = trace[latent.site]["fn"].support
+        require(
+            getattr(support, "base_constraint", support) == constraints.real,
+            f"The latent curve '{latent.site}' must have a normal prior. Sample its logarithm instead.",
+        )
         means, weights = (jnp.concatenate(parts) for parts in zip(*observed, strict=True))
         return means, (weights, trace[latent.site]["fn"])
 
@@ -195,14 +223,29 @@ def _banded_curvature(latent: LatentGaussian, theta: Array, x: Array, data: Data
     combs = (jnp.arange(len(x)) % spacing == jnp.arange(spacing)[:, None]).astype(x.dtype)
     below = index + np.arange(width + 1)[:, None]
 
-    def bands(products: Array) -> Array:
-        return jnp.where(below < len(x), products[index % spacing, np.minimum(below, len(x) - 1)], 0.0)
+    probe = np.random.default_rng(0).normal(size=len(x))
 
-    information = jax.vmap(lambda comb: pull(weights * push(comb))[0])(combs)
-    return bands(jax.vmap(prior_push)(combs)), bands(information), prior_gradient
+    def bands(multiply: Callable[[Array], Array]) -> tuple[Array, Array]:
+        products = jax.vmap(multiply)(jnp.vstack([combs, probe]))
+        lower = jnp.where(below < len(x), products[index % spacing, np.minimum(below, len(x) - 1)], 0.0)
+        by_bands = (
+            (lower * probe[below % len(x)]).sum(axis=0).at[below[1:]].add(lower[1:] * probe, mode="drop")
+        )
+        return lower, jnp.linalg.norm(by_bands - products[-1]) / (jnp.linalg.norm(products[-1]) + 1e-300)
+
+    (precision, error), (information, other) = bands(prior_push), bands(lambda v: pull(weights * push(v))[0])
+    return precision, information, prior_gradient, jnp.maximum(error, other)
 
 
-def _mean_and_weight(distribution: Any) -> tuple[Array, Array]:
-    return distribution.mean.ravel(), jnp.where(
-        observed_mask(distribution), 1 / distribution.variance, 0.0
-    ).ravel()
+def _mean_and_weight(site: Mapping[str, Any]) -> tuple[Array, Array]:
+    distribution, shape = site["fn"], jnp.shape(site["value"])
+    weight = observed_mask(distribution) * (1 if site["scale"] is None else site["scale"])
+    try:
+        mean, weight = distribution.mean, jnp.where(weight, weight / distribution.variance, 0.0)
+    except NotImplementedError:
+        raise InputError(
+            f"A latent curve's hints need a mean and a variance for each observation, and '{site['name']}' "
+            "has none. Drop the hints."
+        ) from None
+    shape = jnp.broadcast_shapes(shape, jnp.shape(mean))
+    return jnp.broadcast_to(mean, shape).ravel(), jnp.broadcast_to(weight, shape).ravel()

@@ -8,7 +8,7 @@ p is exact: the prior's `precision_weights` are the w(θ) in P = Σ_k w_k(θ) P_
 A long vector is cut into patches with directions of their own, which keeps a gradient's cost linear.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import jax
@@ -17,11 +17,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 from scipy import linalg, sparse
+from scipy.sparse.linalg import spsolve
 
 from epiberg.inference.compiling import compiled
-from epiberg.inference.coordinates import Start
 from epiberg.inference.laplace import Approximation, LatentGaussian
-from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data
 
 LONGEST_SINGLE_PATCH = 256
@@ -44,6 +43,7 @@ class LatentCoordinates:
     patches: np.ndarray
     prior_terms: np.ndarray
     prior_mean: np.ndarray
+    prior_mean_slope: np.ndarray
     information: np.ndarray
     information_slope: np.ndarray
     data_force: np.ndarray
@@ -56,36 +56,32 @@ class LatentCoordinates:
         information = self.information * jnp.exp(self.information_slope @ z_theta)
         prior = jnp.abs(self.prior_terms @ weights)
         precision = prior + information
-        force = prior * self.prior_mean + self.data_force + self.data_force_slope @ z_theta
+        prior_mean = self.prior_mean + self.prior_mean_slope @ z_theta
+        force = prior * prior_mean + self.data_force + self.data_force_slope @ z_theta
         x = self.x + _combine(self.patches, force / precision + z_x * jax.lax.rsqrt(precision))
         return self.latent.join(theta, x), -0.5 * jnp.log(precision).sum()
 
 
 @compiled(0)
 def _precision_weights(latent: LatentGaussian, theta: Array, x: Array, data: Data) -> Array:
-    return latent.target.trace(latent.join(theta, x), data)[latent.site]["fn"].precision_weights
+    prior = latent.target.trace(latent.join(theta, x), data)[latent.site]["fn"]
+    if hasattr(prior, "precision_weights"):
+        return prior.precision_weights
+    # P's curvature along a few fixed lines, from rough to smooth, is a linear mixture of the w.
+    noise, ramp = np.random.default_rng(0).normal(size=len(x)), np.linspace(0, 1, len(x))
+    lines = np.array([noise, noise * ramp, noise * (ramp < 0.5), noise.cumsum(), ramp, ramp**0])
+    log_density = jax.vmap(lambda point: prior.log_prob(point.reshape(prior.shape())).sum())
+    return 2 * log_density(x[None]) - log_density(x + lines) - log_density(x - lines)
 
 
-def start_at_laplace(
-    latent: LatentGaussian,
-    approximation: Approximation,
-    data: Data,
-    sampling: Sampling,
-    apart: ArrayLike = 0.0,
-) -> Start:
-    points = np.random.default_rng(sampling.seed).normal(size=(sampling.chains, latent.target.size))
-    return Start(whiten(latent, approximation, data, apart), points)
-
-
-def whiten(
-    latent: LatentGaussian, approximation: Approximation, data: Data, apart: ArrayLike = 0.0
-) -> LatentCoordinates:
-    """With several prior scales, `apart` shifts θ to make them unequal, so that no direction mixes two."""
-    mode, theta_scale, _ = approximation
+def whiten(approximation: Approximation, data: Data, scales: Sequence[str] = ()) -> LatentCoordinates:
+    """Several `scales` of the prior are made unequal to find the directions, so that none mixes two."""
+    latent, mode, theta_scale, _ = approximation
+    apart = sum(index * latent.indicator(site) for index, site in enumerate(scales))
     n = len(mode.x)
     prior_matrix = _symmetric(mode.prior_precision)
     floor = MIN_INFORMATION * sparse.eye_array(n)
-    separated = _symmetric(latent.curvature(mode.theta + np.asarray(apart), mode.x, data)[0])
+    separated = _symmetric(latent.curvature(mode.theta + apart, mode.x, data)[0])
     patches = _patches(
         separated, prior_matrix + _symmetric(mode.information) + floor, len(mode.information) - 1
     )
@@ -101,8 +97,8 @@ def whiten(
         x = latent.mode(theta, mode.x, data).x
         return np.log(along_directions(_symmetric(latent.curvature(theta, x, data)[1]) + floor))
 
-    def prior_force(theta: np.ndarray) -> np.ndarray:
-        return -directions.T @ latent.prior_gradient(theta, mode.x, data)
+    def prior_force(theta: np.ndarray, x: np.ndarray = mode.x) -> np.ndarray:
+        return -directions.T @ latent.prior_gradient(theta, x, data)
 
     def data_force(theta: np.ndarray) -> np.ndarray:
         return -directions.T @ latent.gradient(theta, mode.x, data)[1] - prior_force(theta)
@@ -111,16 +107,21 @@ def whiten(
         changes = [
             function(mode.theta + step) - function(mode.theta - step) for step in _STEP * theta_scale.T
         ]
-        return np.stack(changes, axis=-1) / (2 * _STEP)
+        return np.reshape(changes, (-1, n)).T / (2 * _STEP)
 
     count = len(_precision_weights(latent, mode.theta, mode.x, data))
     probes = mode.theta + np.random.default_rng(0).normal(size=(2 * count, len(mode.theta))) @ theta_scale.T
     design = np.array([_precision_weights(latent, probe, mode.x, data) for probe in probes])
-    size = np.abs(design).max(axis=0)
-    terms = np.linalg.lstsq(design / size, [prior(probe) for probe in probes])[0].T / size
-    prior_mean = prior_force(mode.theta) / np.maximum(prior(mode.theta), 1e-12)
+    size = np.abs(design).max(axis=0) + 1e-300
+    terms = np.linalg.lstsq(design / size, [prior(probe) for probe in probes], rcond=1e-10)[0].T / size
+    precision = np.maximum(prior(mode.theta), 1e-12)
+    # At the prior's own centre its force is zero, and changes only as θ moves that centre.
+    pull = latent.prior_gradient(mode.theta, mode.x, data)
+    centre = mode.x - spsolve(prior_matrix + 1e-10 * floor, pull)
+    moving = slope(lambda theta: prior_force(theta, centre) / precision)
     return LatentCoordinates(
-        latent, data, mode.theta, theta_scale, mode.x, patches, terms, prior_mean,
+        latent, data, mode.theta, theta_scale, mode.x, patches, terms,
+        prior_force(mode.theta) / precision, moving,
         np.exp(log_information(mode.theta)), slope(log_information),
         data_force(mode.theta), slope(data_force),
     )  # fmt: skip

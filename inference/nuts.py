@@ -1,8 +1,8 @@
 """A run of NUTS that extends or tightens itself until it has converged."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,7 @@ LONGEST_DRAWS = 32_000
 ACCEPTANCE_LADDER = (0.95, 0.99, 0.998, 0.9997)
 
 
-@dataclass(frozen=True)
-class Chains:
+class Chains(NamedTuple):
     """Draws and sampler statistics, shaped (chain, draw, ...), with the verdict on them."""
 
     draws: Draws

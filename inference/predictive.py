@@ -26,6 +26,7 @@ from epiberg.inference.target import (
     observed_mask,
 )
 
+PRIOR_DRAWS = 1000
 _BATCH = 500
 _IN_TURN = threading.Lock()
 

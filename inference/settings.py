@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from epiberg.data.errors import require, require_choice
+from epiberg.data.errors import require, require_choice, require_within
+from epiberg.data.option_names import option
 
 Progress = Callable[[str, float], None]
+ABOUT_SAMPLING = ("chains", "warmup", "draws", "sampler")
 
 
 def silent(stage: str, done: float) -> None:
@@ -17,7 +19,7 @@ class Sampling:
     """With `warmup` or `draws` left as None, the sampler chooses them and may raise them to converge.
 
     Attributes:
-        sampler: whose NUTS: NumPyro's (`nuts`) or `pymc`.
+        sampler: NumPyro's NUTS (`nuts`), PyMC's (`pymc`), or Laplace's method (`laplace`).
         first_draws: over all chains, before the first look at convergence.
     """
 
@@ -30,16 +32,15 @@ class Sampling:
     first_draws: int = 4000
 
     def __post_init__(self) -> None:
-        require_choice("--sampler", self.sampler, ("nuts", "pymc"))
-        require(0 <= self.seed < 2**32, f"--seed must be from 0 to {2**32 - 1}, not {self.seed}.")
-        require(1 <= self.chains <= 64, f"--chains must be from 1 to 64, not {self.chains}.")
-        for name, value, least in (("warmup", self.warmup, 0), ("draws", self.draws, 4)):
-            require(
-                value is None or least <= value <= 1_000_000,
-                f"--{name} must be from {least} to 1,000,000, not {value}.",
-            )
+        require_choice(option("sampler"), self.sampler, ("nuts", "pymc", "laplace"))
+        require_within("seed", self.seed, 0, 2**32 - 1)
+        require_within("chains", self.chains, 1, 64)
+        require_within("warmup", self.warmup, 0, 1_000_000)
+        require_within("draws", self.draws, 4, 1_000_000)
 
-    def refuse(self, method: str, names: tuple[str, ...] = ("chains", "warmup", "draws", "sampler")) -> None:
+    def refuse(self, method: str, names: tuple[str, ...] = ABOUT_SAMPLING) -> None:
         """For a method that would otherwise ignore these settings."""
         for name in names:
-            require(getattr(self, name) == getattr(Sampling, name), f"{method} takes no --{name}. Drop it.")
+            require(
+                getattr(self, name) == getattr(Sampling, name), f"{method} takes no {option(name)}. Drop it."
+            )

@@ -96,6 +96,14 @@ def typical_position(target: Target, seed: int, data: Data) -> Array:
 
 
 @compiled(0, options=RUN_ONCE)
+def guessed_position(target: Target, guess: Mapping[str, Array], data: Data) -> Array:
+    """The rest are typical of the prior. A guess that the prior rules out is replaced by its middle."""
+    values = _typical_values(target.model, 5, jax.random.key(0), data, guess)
+    position = jnp.concatenate([values[name].ravel() for name, _ in target.shapes])
+    return jnp.where(jnp.isfinite(position), position, 0)
+
+
+@compiled(0, options=RUN_ONCE)
 def potential_and_gradient(target: Target, position: Array, data: Data) -> tuple[Array, Array]:
     return jax.value_and_grad(target.potential)(position, data)
 
@@ -105,10 +113,15 @@ def _blank_parameters(model: ModelFunction, data: Data) -> dict[str, Array]:
     return jax.tree.map(jnp.zeros_like, _typical_values(model, 1, jax.random.key(0), data))
 
 
-def _typical_values(model: ModelFunction, median_of: int, key: Array, data: Data) -> dict[str, Array]:
-    started = handlers.substitute(
-        handlers.seed(model, key), substitute_fn=init_to_median(num_samples=median_of)
-    )
+def _typical_values(
+    model: ModelFunction, median_of: int, key: Array, data: Data, guess: Mapping[str, Array] | None = None
+) -> dict[str, Array]:
+    def value_of(site: Mapping[str, Any]) -> Array | None:
+        if guess and site["name"] in guess:
+            return jnp.broadcast_to(guess[site["name"]], site["fn"].shape(site["kwargs"]["sample_shape"]))
+        return init_to_median(site, median_of)
+
+    started = handlers.substitute(handlers.seed(model, key), substitute_fn=value_of)
     values = {}
     for name, site in handlers.trace(started).get_trace(data).items():
         if is_parameter(site):

@@ -1,58 +1,81 @@
-"""What every model is: options, priors, and one NumPyro function."""
+"""The contract that every model meets, built in or not: options, priors, and one NumPyro function."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 
-from epiberg.data.columns import as_columns
-from epiberg.data.errors import require
+from epiberg.data.columns import Columns, as_columns
+from epiberg.data.errors import InputError, require
 from epiberg.data.options import ReadOptions
 from epiberg.data.raw_table import RawTable, TableFormat
-from epiberg.inference.coordinates import Start, start_at_modes
-from epiberg.inference.settings import Sampling
-from epiberg.inference.target import Data, Draws, Target
+from epiberg.inference.target import Data, Draws
 from epiberg.models.dataset import Dataset
-from epiberg.models.posterior import sample_posterior
 from epiberg.models.result import Result
+from epiberg.models.sampler import Sampler, SamplerHints
 from epiberg.models.simulated_case import PriorDraw, SimulatedCase, reobserved
 
+Table = TypeVar("Table")
 
-class Model:
+
+class Model(Generic[Table]):
     """Subclass this as a frozen dataclass and write `__call__`. The other methods have working defaults."""
 
     quantities: ClassVar[tuple[str, ...]] = ()
     """What goes into the estimates, in order, where the model produces it. Empty means everything."""
+    table_format: ClassVar[TableFormat] = TableFormat()
+    """The roles of its columns, and the reading options that apply to it."""
+    pools_groups: ClassVar[bool] = False
+    """Whether the groups of a table belong in one joint fit, and not in a fit each."""
 
     def __call__(self, data: Data) -> None:
         """The NumPyro model. `data` maps names to arrays: by default, the table's numeric columns."""
         raise NotImplementedError
 
     def prepare(self, source: Any, reading: ReadOptions | None = None) -> Dataset:
-        """Read a file or a pandas object, and check it."""
-        columns, labels, origin = as_columns(RawTable(source, TableFormat(), reading))
-        return Dataset(columns, origin, {"time": labels})
+        """Read a file or a pandas object, and then take `read_table` and `arrange` in turn."""
+        table: Any = source
+        if not isinstance(source, self.table_format.typed):
+            rows = source if isinstance(source, RawTable) else RawTable(source, self.table_format, reading)
+            table = self.read_table(rows)
+        return self.arrange(table)
+
+    def read_table(self, rows: RawTable, /) -> Table:
+        """From rows of text to a typed table."""
+        return as_columns(rows)  # type: ignore[return-value]
+
+    def arrange(self, table: Table, /) -> Dataset:
+        """From that table to arrays, checked against the model's options."""
+        assert isinstance(table, Columns), "A model with its own `read_table` needs its own `arrange`."
+        return Dataset(table.arrays, table.origin, {"time": table.labels})
 
     def derive(self, draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
         """Further quantities, computed in NumPy from draws shaped (chain, draw, ...)."""
         return {}
 
-    @property
-    def _program(self) -> "Model":
-        """The model that is compiled.
+    def sampler_hints(self, dataset: Dataset) -> SamplerHints:
+        return SamplerHints()
 
-        Options that reach it only through `data` can be dropped, to share code.
-        """
-        return self
+    def estimate_from(self, dataset: Dataset, sample: Sampler) -> Result:
+        """The estimates, by the model's chosen method."""
+        return sample(self, dataset)
 
-    def _start(self, target: Target, dataset: Dataset, sampling: Sampling) -> Start:
-        return start_at_modes(target, dataset.arrays, sampling.chains, sampling.seed)
+    def annotate_result(self, result: Result, dataset: Dataset, sample: Sampler) -> None:
+        """Add baselines, warnings and refits for sensitivity. Validation skips this."""
 
-    def _analyse(self, dataset: Dataset, sampling: Sampling) -> Result:
-        return sample_posterior(self, dataset, sampling)
-
-    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> SimulatedCase | None:
+    def simulate_case(
+        self, design: Dataset, draw: PriorDraw, rng: np.random.Generator
+    ) -> SimulatedCase | None:
         """For validation: data like `design`, simulated at one draw from the prior. None discards them."""
         return reobserved(design, draw)
+
+    def with_horizon(self, periods: int, table: Table) -> Self:
+        """The same model, forecasting so many of the table's periods."""
+        raise InputError(f"{type(self).__name__} does not forecast.")
+
+    def outcomes_in(self, table: Table) -> dict[str, pd.Series]:
+        """What was observed of each quantity that the model forecasts, by period."""
+        return {}
 
 
 def prepared(model: Model, data: Any, reading: ReadOptions | None) -> Dataset:
@@ -60,13 +83,8 @@ def prepared(model: Model, data: Any, reading: ReadOptions | None) -> Dataset:
     require(
         not (reading and hasattr(data, "origin")), "These data are already read, so `reading` cannot apply."
     )
-    require(_hashable(model), "A model must be a frozen dataclass, with tuples in place of lists.")
-    return model.prepare(data, reading)
-
-
-def _hashable(model: Model) -> bool:
     try:
         hash(model)
     except TypeError:
-        return False
-    return True
+        raise InputError("A model must be a frozen dataclass, with tuples in place of lists.") from None
+    return model.prepare(data, reading)

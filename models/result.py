@@ -1,12 +1,24 @@
 """What an analysis hands back, before it is given its provenance and becomes a `Fit`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from epiberg.data.errors import require
 from epiberg.inference.diagnostics import Diagnostics
+from epiberg.inference.target import Draws
+from epiberg.models.dataset import Dataset
+from epiberg.models.estimates import summarise
+
+if TYPE_CHECKING:
+    from epiberg.models.base import Model
+
+LOG_LIKELIHOOD = "log_likelihood"
+LEAST_SQUARES = Diagnostics(True, "Converged: least squares met its tolerance. It gives no intervals.")
 
 
 @dataclass
@@ -16,6 +28,7 @@ class Result:
         groups: the groups of the DataTree.
         settings: what the method ended up using, such as the number of draws.
         details: small findings, fit for JSON, that the model's report needs.
+        unsaved: further draws, such as the whole LOG_LIKELIHOOD, for annotation and validation.
     """
 
     method: str
@@ -25,6 +38,33 @@ class Result:
     settings: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
+    unsaved: Draws = field(default_factory=dict)
 
     def add_estimates(self, *tables: pd.DataFrame) -> None:
         self.estimates = pd.concat([self.estimates, *tables], ignore_index=True)
+
+    def add_baseline(self, name: str, rows: pd.DataFrame) -> None:
+        self.add_estimates(rows.assign(quantity=rows["quantity"] + f"_{name}"))
+
+
+def point_result(
+    method: str,
+    model: "Model",
+    dataset: Dataset,
+    values: Mapping[str, Any],
+    verdict: Diagnostics = LEAST_SQUARES,
+) -> Result:
+    """A result with a single draw, and so no intervals."""
+    draws = {name: np.array(value, dtype=float)[None, None] for name, value in values.items()}
+    require(
+        all(np.isfinite(value).all() for value in draws.values()),
+        "The equations could not be solved: the rates are too extreme. Check the data and the options.",
+    )
+    draws |= model.derive(draws, dataset, np.random.default_rng(0))
+    group = dataset.labelled(public(draws)).assign_attrs(draws="one solution, not a posterior")
+    estimates = summarise(group, [name for name in model.quantities if name in group])
+    return Result(method, {"posterior": group}, estimates.assign(lower=np.nan, upper=np.nan), verdict)
+
+
+def public(draws: Draws) -> Draws:
+    return {name: values for name, values in draws.items() if not name.startswith("_")}

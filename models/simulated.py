@@ -14,12 +14,12 @@ from epiberg.inference.likelihood_free.ledger import Ledger, Simulator
 from epiberg.inference.likelihood_free.observation import NormalNoise
 from epiberg.inference.likelihood_free.problem import Problem
 from epiberg.inference.likelihood_free.space import LIMIT, Space
+from epiberg.inference.predictive import PRIOR_DRAWS
 from epiberg.inference.sensitivity import prior_sensitivity
 from epiberg.inference.settings import Sampling
 from epiberg.inference.workers import Run, Tick, replicate_key
 from epiberg.models.dataset import Dataset
 from epiberg.models.estimates import summarise
-from epiberg.models.posterior import PRIOR_DRAWS
 from epiberg.models.result import Result
 
 Simulate = Callable[[jax.Array, dict[str, float]], Any]

@@ -1,6 +1,6 @@
 """One simulated data set with its truth, as a model hands it to validation.
 
-A trial may be discarded for what its data look like, and never for its truth: the posterior given those data
+A case may be discarded for what its data look like, and never for its truth: the posterior given those data
 is then unchanged, and ranks stay uniform.
 """
 
@@ -24,11 +24,15 @@ class PriorDraw(NamedTuple):
 
 
 class SimulatedCase(NamedTuple):
-    """The true `parameters`, and any true quantities that the simulation itself `decided`."""
+    """The true `parameters`, and any true quantities that the simulation itself `decided`.
+
+    `options` are those with which to fit it, where the model would otherwise choose for itself.
+    """
 
     parameters: Draws
     dataset: Dataset
     decided: Draws = {}
+    options: Mapping[str, Any] = {}
 
 
 def reobserved(design: Dataset, draw: PriorDraw, counted: tuple[str, ...] = ()) -> SimulatedCase | None:

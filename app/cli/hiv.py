@@ -178,8 +178,8 @@ def activity(
     from epiberg.data.raw_table import RawTable
     from epiberg.data.yearly import yearly_format
     from epiberg.delays import parse
+    from epiberg.models.hiv.activity.arrange import AIDS_CASES
     from epiberg.models.hiv.activity.model import HivActivity
-    from epiberg.models.hiv.activity.preparation import AIDS_CASES
     from epiberg.models.hiv.activity.survey import PARTNERS, PEOPLE, PartnerSurvey
 
     require(

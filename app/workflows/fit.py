@@ -10,6 +10,7 @@ from epiberg.inference.settings import Progress, Sampling, silent
 from epiberg.models.base import Model, prepared
 from epiberg.results import Fit, as_fit
 from epiberg.storage.record import options_of
+from epiberg.workflows.sampling import FitSampler
 
 
 def fit(
@@ -29,15 +30,17 @@ def fit(
     Args:
         data: a path, a pandas DataFrame or Series, or what a reader in `epiberg.data` returned.
         draws: for each chain. Left alone, the sampler draws until it converges, within a budget.
-        sampler: `nuts` is NumPyro's. `pymc` samples the same posterior with PyMC's, more slowly.
+        sampler: `nuts` is NumPyro's. `pymc` samples the same posterior with PyMC's, more slowly. `laplace`
+            approximates it quickly, for a model whose `sampler_hints` name a latent curve.
         reading: how to read `data`, where it does not speak for itself.
         progress: called with the name of a stage and the share of it that is done.
     """
     began = time.perf_counter()
-    sampling = Sampling(seed, chains, warmup, draws, progress or silent, sampler)
+    sample = FitSampler(Sampling(seed, chains, warmup, draws, progress or silent, sampler))
     with fitting_context():
         dataset = prepared(model, data, reading)
-        result = model._analyse(dataset, sampling)
+        result = model.estimate_from(dataset, sample)
+        model.annotate_result(result, dataset, sample)
     options = options_of(model) | {"reading": reading or ReadOptions()}
     built_in = catalogue.holds(type(model))
     return as_fit(type(model).__name__, options, dataset.origin, result, seed, began, built_in)

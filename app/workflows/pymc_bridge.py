@@ -30,10 +30,11 @@ class PymcLikelihood:
     def __init__(self, model: Model, data: Any, *, reading: ReadOptions | None = None) -> None:
         with fitting_context():
             require(data is not None, "A likelihood needs data.")
-            arrays = prepared(model, data, reading).arrays
-            probes = _typical_values(Target.of(model._program, arrays), arrays)
-            used = [name for name in probes[0] if _matters(name, model._program, probes, arrays)]
-            self._layout = Target(model._program, tuple((name, probes[0][name].shape) for name in used))
+            dataset = prepared(model, data, reading)
+            arrays, program = dataset.arrays, model.sampler_hints(dataset).program or model
+            probes = _typical_values(Target.of(program, arrays), arrays)
+            used = [name for name in probes[0] if _matters(name, program, probes, arrays)]
+            self._layout = Target(program, tuple((name, probes[0][name].shape) for name in used))
             require(used, "This model's likelihood depends on none of its parameters.")
             arguments = self._layout, probes[0], arrays, np.zeros(self._layout.size)
             self._density = JaxDensity(Pinned(_value_and_gradient, *arguments))

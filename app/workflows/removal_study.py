@@ -5,7 +5,8 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from epiberg.data.errors import require
+from epiberg.data.errors import require, require_within
+from epiberg.data.option_names import option
 from epiberg.inference.compiling import compiled
 from epiberg.inference.runtime import fitting_context, on_all_cores
 from epiberg.inference.settings import Progress, silent
@@ -32,8 +33,8 @@ _BATCH = 25
 def simulation_study(replicates: int = 500, seed: int = 0, progress: Progress = silent) -> pd.DataFrame:
     """A row for each design, prior and round. The `published` prior estimates α from each data set, as a
     default fit does; the `true` one is the same uniform with α at the true p."""
-    require(1 <= replicates <= 100_000, f"--replicates must be from 1 to 100,000, not {replicates}.")
-    require(seed >= 0, f"--seed must be zero or more, not {seed}.")
+    require_within("replicates", replicates, 1, 100_000)
+    require(seed >= 0, f"{option('seed')} must be zero or more, not {seed}.")
     tables = []
     with fitting_context():
         for design, (chances, extra) in enumerate(DESIGNS):

@@ -1,109 +1,99 @@
-"""Warnings about a back-projection that converged but may mislead."""
+"""Sets EMS beside the posterior, and warns of a peak or an event that the data cannot place."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
+import xarray as xr
 
+from epiberg.data.option_names import option
+from epiberg.models.backprojection.classical import by_ems, without_assumed_zeros
 from epiberg.models.backprojection.grid import Grid
+from epiberg.models.backprojection.misfit import backlog_warnings, predictive_failures
+from epiberg.models.backprojection.quantities import event_steps
+from epiberg.models.components.lags import combined_pmf
 from epiberg.models.dataset import Dataset
+from epiberg.models.estimates import point_estimate
+from epiberg.models.incomplete import fall_warning, sudden_fall
 from epiberg.models.result import Result
+from epiberg.models.sampler import Sampler
 
-PLAIN_FAILURE = 0.005
+if TYPE_CHECKING:
+    from epiberg.models.backprojection.model import BackProjection
+
+
+MIN_SEEN_SHARE = 0.5
 WORTH_A_WARNING = 0.1
-_SPIKE = 5
 
 
-def predictive_failures(model: Any, result: Result, dataset: Dataset) -> list[str]:
-    """Posterior predictive tests of the scatter, of single counts, and of a weekly pattern left over."""
+def annotate(model: "BackProjection", result: Result, dataset: Dataset, sample: Sampler) -> None:
     grid: Grid = dataset.source
-    seen = dataset.arrays["seen"] & (grid.margins == 0)
-    if not seen.any():
-        return []
-    posterior = result.groups["posterior"]
-    extra = posterior["overdispersion"].to_numpy().reshape(-1, 1) if "overdispersion" in posterior else 1e-6
+    delays, period = (model.incubation, *model.delays), grid.counts.calendar.unit
+    if model.method != "ems":
+        baseline = by_ems(model, dataset, sample.settings.seed).estimates
+        result.add_baseline("ems", baseline.query("quantity == 'infections'"))
+        result.details["predictive_failures"] = failures = predictive_failures(result, dataset)
+        result.warnings += failures + backlog_warnings(grid)
 
-    def steadied(counts: np.ndarray) -> np.ndarray:
-        """On a scale where the noise has a variance of 1, whatever the mean."""
-        return 2 * np.arcsinh(extra * np.sqrt(counts.reshape(-1, len(seen)) + 3 / 8)) / extra
-
-    expected = steadied(posterior["expected_counts"].to_numpy())
-    replicated = result.groups["posterior_predictive"]["counts"].to_numpy()
-    actual, simulated = (
-        (steadied(counts) - expected) * seen for counts in (dataset.arrays["counts"], replicated)
-    )
-
-    def fails(statistic: Callable[[np.ndarray], np.ndarray]) -> bool:
-        return bool((statistic(simulated) >= statistic(actual)).mean() < PLAIN_FAILURE)
-
-    failures = []
-    if fails(lambda residuals: (residuals**2).sum(axis=1)):
-        failures.append(_too_scattered(model, (actual**2).mean() / (simulated**2).mean()))
-    elif fails(lambda residuals: np.abs(residuals).max(axis=1)):
-        furthest = np.abs(simulated).max(axis=1, keepdims=True)
-        failures.append(
-            _outliers(grid, (furthest >= np.abs(actual)).mean(axis=0), np.abs(actual.mean(axis=0)))
+    operator = grid.operator(combined_pmf(delays, grid.step_days), dataset.arrays["completeness"])
+    seen_share = dataset.arrays["seen"] @ grid.to_totals(operator)
+    constants = {"seen_share": ("time", seen_share), "informed": ("time", seen_share >= MIN_SEEN_SHARE)}
+    result.groups["constant_data"] = xr.Dataset(constants, {"time": dataset.coords["time"]})
+    if grid.counts.batched is not None:
+        result.groups["constant_data"]["spread_counts"] = xr.DataArray(
+            grid.spread, {"count_time": dataset.coords["count_time"]}
         )
-    if grid.counts.calendar.unit == "day" and fails(
-        lambda residuals: (residuals[:, 7:] * residuals[:, :-7]).sum(axis=1)
-    ):
-        failures.append(_weekly_pattern(model))
-    return failures
+    _place_peak(model, result, dataset, seen_share >= MIN_SEEN_SHARE, sample.settings.seed)
+    if fall := None if model.reporting_delay else sudden_fall(grid.spread, period == "day"):
+        remedy = f"If so, pass {option('reporting_delay')}, or leave those counts out with {option('until')}."
+        result.warnings.append(fall_warning(fall, period, remedy))
+    result.details |= {
+        "step": grid.unit,
+        "period": period,
+        "pad": grid.pad,
+        "sudden_fall": bool(fall),
+        "knot_spacing": 1 if model.method == "ems" else grid.spacing,
+        "batched_periods": 0 if grid.counts.batched is None else int(grid.counts.batched.sum()),
+        "forecast_periods": grid.ahead,
+        "delays": [str(delay) for delay in delays],
+        "delay_is_uncertain": model.method != "ems" and any(delay.covariance for delay in delays),
+    }
 
 
-def _too_scattered(model: Any, ratio: float) -> str:
-    poisson = model.noise == "poisson"
-    return (
-        f"The counts are noisier than {'Poisson' if poisson else 'the model allows'} ({ratio:.1f} times the "
-        "scatter, even after bending the curve to follow them). The bands are too narrow and spikes may be "
-        "noise"
-        + (": rerun with --noise negbin." if poisson else ". Look for backlogs and changes in reporting.")
+def _place_peak(
+    model: "BackProjection", result: Result, dataset: Dataset, informed: np.ndarray, seed: int
+) -> None:
+    grid, posterior = dataset.source, result.groups["posterior"]
+    peaks = posterior["peak_day"].to_numpy().astype(int).ravel() - grid.first_number
+    share = np.bincount(peaks, minlength=grid.steps) / len(peaks)
+    result.add_estimates(point_estimate("peak_probability", posterior["infections"][0, 0], share))
+    early, late = _peak_out_of_sight(posterior["infections"].to_numpy(), informed)
+    if model.method == "ems" and not grid.counts.absent_is_zero:
+        curves, seen_share = without_assumed_zeros(model, dataset, seed)
+        early = _peak_out_of_sight(curves, seen_share >= MIN_SEEN_SHARE)[0]
+    result.warnings += _peak_warnings(early, late)
+    events, last = event_steps(grid, model.events), np.flatnonzero(informed).max(initial=-1)
+    # Those after the last step that the data inform; and those before the data, if the peak may be too.
+    _drop_events(
+        result,
+        [k for k, step in events.items() if step > last or (step < grid.pad and early > WORTH_A_WARNING)],
     )
+    result.details |= {
+        "probability_not_peaked": late,
+        "probability_peaked_earlier": early,
+        "events": {label: grid.calendar.label(step - grid.pad) for label, step in events.items()},
+    }
 
 
-def _outliers(grid: Grid, chances: np.ndarray, sizes: np.ndarray) -> str:
-    periods = np.argsort(-sizes)[: max(1, (chances < 10 * PLAIN_FAILURE).sum())]
-    return (
-        f"The model cannot explain {len(periods)} count(s): {_named(grid, periods)}. "
-        "A backlog, a revision or a holiday does this, and the curve is less sure around those times than it "
-        "looks. If such a count is not of its own period's cases, leave its cell empty."
-    )
+def _drop_events(result: Result, labels: list[str]) -> None:
+    """The curve's ends would decide their answers, and not the data."""
+    if labels:
+        names, posterior = ["peaked_before", "share_before"], result.groups["posterior"]
+        posterior.update(posterior[names].where(~posterior["event"].isin(labels)))
+        dropped = result.estimates["quantity"].isin(names) & result.estimates["group"].isin(labels)
+        result.estimates = result.estimates[~dropped].reset_index(drop=True)
 
 
-def _weekly_pattern(model: Any) -> str:
-    if model.weekday:
-        return (
-            "The weekly pattern of the counts changes over time, and the model has one pattern for them all. "
-            "So the fitted and forecast counts of single days are off. To fit the latest pattern alone, pass "
-            "--from DATE."
-        )
-    return "The counts repeat from week to week, which the model does not allow for: rerun with --weekday."
-
-
-def backlog_warnings(grid: Grid) -> list[str]:
-    """The curve can bend to meet a lone spike, above all near its end, and then no residual shows it."""
-    if grid.counts.calendar.unit != "day":
-        return []
-    usual = pd.Series(grid.spread).rolling(15, min_periods=5, center=True).median()
-    reported = np.flatnonzero(np.isfinite(grid.totals))
-    daily = pd.Series(grid.spread[reported], reported)
-    alone = daily > 3 * np.fmax(daily.shift(1), daily.shift(-1))
-    spikes = reported[alone & (usual[reported] >= 20) & (daily > _SPIKE * usual[reported])]
-    return [
-        f"Counts over {_SPIKE} times the usual level stand alone: {_named(grid, spikes)}. If they are "
-        "backlogs of older cases, the rise in infections before them is false, and so is any forecast that "
-        "follows it. Leave such a cell empty."
-    ] * bool(len(spikes))
-
-
-def _named(grid: Grid, periods: np.ndarray) -> str:
-    label = grid.counts.calendar.label
-    named = [f"{grid.totals[period]:,.0f} on {label(period - grid.lead)}" for period in sorted(periods[:4])]
-    return ", ".join(named) + ", and more" * (len(periods) > 4)
-
-
-def peak_out_of_sight(infections: np.ndarray, informed: np.ndarray) -> tuple[float, float]:
+def _peak_out_of_sight(infections: np.ndarray, informed: np.ndarray) -> tuple[float, float]:
     """The probabilities that the peak came before the data could show it, and that it has not passed."""
     first, last = np.flatnonzero(informed)[[0, -1]] if informed.any() else (0, 0)
     peak = infections.argmax(axis=-1)
@@ -111,19 +101,7 @@ def peak_out_of_sight(infections: np.ndarray, informed: np.ndarray) -> tuple[flo
     return float((peak <= first).mean()), float(((peak >= last) & still_high).mean())
 
 
-def events_out_of_sight(
-    events: Mapping[str, int], informed: np.ndarray, early: float, first_count: int
-) -> list[str]:
-    """Those after the last step that the data inform; and those before the data, if the peak may be too."""
-    last = np.flatnonzero(informed).max(initial=-1)
-    return [
-        label
-        for label, step in events.items()
-        if step > last or (step < first_count and early > WORTH_A_WARNING)
-    ]
-
-
-def peak_warnings(early: float, late: float) -> list[str]:
+def _peak_warnings(early: float, late: float) -> list[str]:
     warnings = []
     if late > WORTH_A_WARNING:
         warnings.append(
@@ -133,6 +111,6 @@ def peak_warnings(early: float, late: float) -> list[str]:
     if early > WORTH_A_WARNING:
         warnings.append(
             f"Infections may have peaked before the data begin (probability {100 * min(early, 0.99):.0f} "
-            "%). If there were no cases before the first row, pass --absent zero."
+            f"%). If there were no cases before the first row, pass {option('absent', 'zero')}."
         )
     return warnings

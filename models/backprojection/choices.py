@@ -1,14 +1,18 @@
 """Chooses the noise and the weekday effects, where the user has not."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import stats
 
-from epiberg.inference.laplace import Approximation, LatentGaussian
 from epiberg.models.backprojection.grid import Grid
+from epiberg.models.dataset import Dataset
+from epiberg.models.sampler import Sampler
+
+if TYPE_CHECKING:
+    from epiberg.models.backprojection.model import BackProjection
+
 
 WEEKDAY_LEVEL = 0.01
 MIN_WEEKS = 3
@@ -17,40 +21,37 @@ LOG_BAYES_FACTOR = 2.0
 _SHARP_LOG_SD = 0.2
 _MIN_IN_A_WEEK = 20
 
-Laplace = tuple[LatentGaussian, Approximation]
 
-
-class Chosen(NamedTuple):
-    """The model with nothing left to choose, the reasons, and its Laplace approximation if one was made."""
-
-    model: Any
-    reasons: list[str]
-    laplace: Laplace | None
-
-
-def choose(model: Any, grid: Grid, approximate: Callable[[Any], Laplace]) -> Chosen:
-    weekday, reasons = _weekday(model, grid)
+def with_choices_made(
+    model: "BackProjection", dataset: Dataset, sample: Sampler
+) -> tuple["BackProjection", list[str]]:
+    """The model with nothing left to choose, and the reasons."""
+    weekday, reasons = _weekday(model, dataset.source)
     model = replace(model, weekday=weekday)
-    if model.noise != "auto" or model._negbin:
-        noise = "negbin" if model._negbin else "poisson"
-        asked = f"The noise is {'negative binomial' if model._negbin else 'Poisson'}, as was asked for."
-        return Chosen(replace(model, noise=noise), [asked, *reasons], None)
+    noise, why = _noise(model, dataset, sample)
+    return replace(model, noise=noise), [why, *reasons]
 
-    poisson, negbin = replace(model, noise="poisson"), replace(model, noise="negbin")
-    if scatter_between_neighbours(grid) <= POISSON_SCATTER:
-        why = "Poisson noise was chosen, because neighbouring counts differ no more than it allows."
-        return Chosen(poisson, [why, *reasons], None)
-    noisy = approximate(negbin)
+
+def _noise(model: "BackProjection", dataset: Dataset, sample: Sampler) -> tuple[str, str]:
+    if model._noise == "negbin":
+        return "negbin", "The noise is negative binomial, as was asked for."
+    if model.noise == "poisson":
+        return "poisson", "The noise is Poisson, as was asked for."
+    if scatter_between_neighbours(dataset.source) <= POISSON_SCATTER:
+        return (
+            "poisson",
+            "Poisson noise was chosen, because neighbouring counts differ no more than it allows.",
+        )
+    noisy = sample.approximation(replace(model, noise="negbin"), dataset)
     # A sharp estimate of the extra noise settles it, and saves a slow fit of a model that cannot follow.
-    if _log_overdispersion_sd(noisy) > _SHARP_LOG_SD:
-        plain = approximate(poisson)
-        if plain[1].converged and noisy[1].log_evidence - plain[1].log_evidence <= LOG_BAYES_FACTOR:
+    if noisy.sd("overdispersion") > _SHARP_LOG_SD:
+        plain = sample.approximation(replace(model, noise="poisson"), dataset)
+        if plain.converged and noisy.log_evidence - plain.log_evidence <= LOG_BAYES_FACTOR:
             why = (
                 "Poisson noise was chosen, because extra noise explains the counts little better, if at all."
             )
-            return Chosen(poisson, [why, *reasons], plain)
-    why = "Negative-binomial noise was chosen, because the counts are noisier than Poisson."
-    return Chosen(negbin, [why, *reasons], noisy)
+            return "poisson", why
+    return "negbin", "Negative-binomial noise was chosen, because the counts are noisier than Poisson."
 
 
 def scatter_between_neighbours(grid: Grid) -> float:
@@ -90,7 +91,7 @@ def weekday_p_value(grid: Grid) -> float:
     return float(stats.f.sf(between / (within * 7 / 6 + 1e-12), groups - 1, len(weekday) - groups))
 
 
-def _weekday(model: Any, grid: Grid) -> tuple[bool, list[str]]:
+def _weekday(model: "BackProjection", grid: Grid) -> tuple[bool, list[str]]:
     if grid.counts.calendar.unit != "day":
         return False, []
     if model.weekday is not None:
@@ -109,10 +110,3 @@ def _reports(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The period of each count in the file, how many periods it covers, and the count."""
     periods = np.flatnonzero(np.isfinite(grid.totals) & (np.arange(len(grid.ends)) >= grid.lead))
     return periods, np.bincount(grid.ends)[periods], grid.totals[periods]
-
-
-def _log_overdispersion_sd(laplace: Laplace) -> float:
-    latent, approximation = laplace
-    place = latent.target.slices["overdispersion"].start
-    place -= (latent.span.stop - latent.span.start) * (place > latent.span.start)
-    return float(np.linalg.norm(approximation.theta_scale[place]))

@@ -99,16 +99,16 @@ class Grid:
         usable = (spans > 0) & (spans * self.stride <= LONGEST_BATCH)
         return np.where(usable, np.bincount(self.ends, self.observed)[: len(self.ends)], np.nan)
 
-    @property
+    @cached_property
     def in_a_total(self) -> np.ndarray:
         return np.append(np.isfinite(self.totals), False)[self.ends]
 
-    @property
+    @cached_property
     def spread(self) -> np.ndarray:
         """The totals, each shared evenly among its periods."""
         return np.append(self.totals, np.nan)[self.ends] / np.bincount(self.ends)[self.ends]
 
-    @property
+    @cached_property
     def margins(self) -> np.ndarray:
         """How far each of the totals may be from the truth, because it is suppressed."""
         margins = np.zeros(len(self.counts.values)) if self.counts.margins is None else self.counts.margins

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
-from functools import cached_property, reduce
-from typing import Any, ClassVar
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import reduce
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -14,17 +14,20 @@ import pandas as pd
 from jax import Array
 from numpyro import distributions as dist
 
-from epiberg.data.counts import Counts, read_counts
-from epiberg.data.errors import require, require_choice
-from epiberg.data.options import ReadOptions
+from epiberg.data.calendar import DAYS_IN
+from epiberg.data.counts import COUNTS, Counts, as_counts
+from epiberg.data.errors import require, require_choice, require_within
+from epiberg.data.option_names import option
 from epiberg.data.sources import Source
-from epiberg.inference.coordinates import Start
-from epiberg.inference.settings import Sampling
-from epiberg.inference.target import AFTER_FIT, Data, Draws, Target
-from epiberg.models.backprojection import analysis
-from epiberg.models.backprojection.preparation import prepare_counts, with_simulated_counts
-from epiberg.models.backprojection.reporting import as_reported, in_batches
-from epiberg.models.backprojection.summaries import curve_summaries
+from epiberg.inference.target import AFTER_FIT, Data
+from epiberg.models.backprojection.arrange import arrange_counts
+from epiberg.models.backprojection.checks import annotate
+from epiberg.models.backprojection.choices import with_choices_made
+from epiberg.models.backprojection.classical import by_ems
+from epiberg.models.backprojection.hints import curve_hints, padded
+from epiberg.models.backprojection.quantities import derive_from_curve
+from epiberg.models.backprojection.reporting import in_batches
+from epiberg.models.backprojection.simulation import simulate_counts
 from epiberg.models.base import Model
 from epiberg.models.components.lags import uncertain_pmf
 from epiberg.models.components.noise import Count, CountInRange
@@ -33,7 +36,7 @@ from epiberg.models.dataset import Dataset
 from epiberg.models.equality import ComparedByValue, same
 from epiberg.models.priors import prior_names, refuse_unused
 from epiberg.models.result import Result
-from epiberg.models.simulated_case import PriorDraw, SimulatedCase
+from epiberg.models.sampler import Sampler, SamplerHints
 from epiberg.simulators.convolution import delayed
 from epiberg.simulators.delays import Delay
 
@@ -44,7 +47,7 @@ LOG_CEILING = math.log(1e13)
 
 
 @dataclass(frozen=True, eq=False)
-class BackProjection(ComparedByValue, Model):
+class BackProjection(ComparedByValue, Model[Counts]):
     """Infections λ_t behind counts Y_t ~ Poisson(Σ_i λ_i f_{t−i}), with a smooth prior on log λ.
 
     Attributes:
@@ -94,16 +97,23 @@ class BackProjection(ComparedByValue, Model):
     def __post_init__(self) -> None:
         for delay in (self.incubation, *self.delays, *filter(None, (self.reporting_delay, self.generation))):
             require(isinstance(delay, Delay), f"{delay!r} is not a delay: make one with epiberg.delays.")
-        require_choice("--method", self.method, ("bayes", "laplace", "ems"))
-        require_choice("--noise", self.noise, ("auto", "poisson", "negbin"))
-        require(self.smooth in range(0, 201, 2), f"--smooth must be even, from 0 to 200, not {self.smooth}.")
-        require(self.pad is None or 0 <= self.pad <= 2000, f"--pad must be from 0 to 2000, not {self.pad}.")
-        require(0 <= self.forecast <= 3660, f"--forecast must be from 0 to 3660 days, not {self.forecast}.")
-        require(2 <= self.bootstraps <= 10_000, f"--bootstraps must be 2 to 10,000, not {self.bootstraps}.")
-        require(self.reporting_delay or not self.as_of, "--as-of has no effect without --reporting-delay.")
+        require_choice(option("method"), self.method, ("bayes", "laplace", "ems"))
+        require_choice(option("noise"), self.noise, ("auto", "poisson", "negbin"))
+        require(
+            self.smooth in range(0, 201, 2),
+            f"{option('smooth')} must be even, from 0 to 200, not {self.smooth}.",
+        )
+        require_within("pad", self.pad, 0, 2000)
+        require_within("forecast", self.forecast, 0, 3660, "days")
+        require_within("bootstraps", self.bootstraps, 2, 10_000)
+        require(
+            self.reporting_delay or not self.as_of,
+            f"{option('as_of')} has no effect without {option('reporting_delay')}.",
+        )
         require(
             self.method != "ems" or (self.noise != "negbin" and not self.weekday and not self.forecast),
-            "EMS has no --noise, --weekday or --forecast. Use --method bayes or laplace for those.",
+            f"EMS has no {option('noise')}, {option('weekday')} or {option('forecast')}. Use "
+            f"{option('method', 'bayes')} or laplace for those.",
         )
         refuse_unused(self, prior_names(self) * (self.method == "ems"), "on EMS")
         refuse_unused(self, ["overdispersion"] * (self.noise == "poisson"), "on Poisson noise")
@@ -113,13 +123,22 @@ class BackProjection(ComparedByValue, Model):
         fitted_knots, spacing = data["knots"].shape
         roughness = numpyro.sample("roughness", self.roughness)
         persistence = numpyro.sample("persistence", self.persistence)
-        walk = DampedWalk(data["level"][0], data["level"][1], roughness, persistence, fitted_knots)
+        walk = DampedWalk(
+            data["level"][0],
+            data["level"][1],
+            roughness,
+            persistence,
+            fitted_knots,
+            data.get("spare_knots", 0),
+        )
         knots = numpyro.sample("_log_infections", walk)
         if ahead := len(data["ahead"]):
             shocks = numpyro.sample("_future_shocks", dist.Normal().expand([ahead]), infer=AFTER_FIT)
             knots = walk.continued(knots, shocks)
         log_infections = _between_knots(knots, fitted_knots, spacing, steps)[: steps + ahead]
-        infections = jnp.exp(jnp.minimum(log_infections, LOG_CEILING))
+        infections = jnp.exp(jnp.minimum(log_infections, LOG_CEILING)) * jnp.append(
+            data["steps"], np.ones(ahead)
+        )
         numpyro.deterministic("infections", infections[:steps])
 
         onsets = delayed(infections, self._lag_pmf(data["lags"]))
@@ -136,15 +155,15 @@ class BackProjection(ComparedByValue, Model):
             expected = in_batches(expected, data["batches"])
         numpyro.deterministic("expected_counts", expected)
 
-        extra = numpyro.sample("overdispersion", self.overdispersion) if self._negbin else None
+        extra = numpyro.sample("overdispersion", self.overdispersion) if self._noise == "negbin" else None
         noise = CountInRange(expected, extra, data["ranges"]) if "ranges" in data else Count(expected, extra)
         numpyro.sample("counts", noise.mask(data["seen"]), obs=data["counts"])
 
     @property
-    def _negbin(self) -> bool:
+    def _noise(self) -> str:
         """Until a fit has chosen, `auto` is Poisson, unless there is a prior for the extra noise."""
         given = not same(self.overdispersion, type(self).overdispersion)
-        return self.noise == "negbin" or (self.noise == "auto" and given)
+        return ("negbin" if given else "poisson") if self.noise == "auto" else self.noise
 
     def _lag_pmf(self, tables: Sequence[Array]) -> Array:
         pmfs = [
@@ -153,43 +172,37 @@ class BackProjection(ComparedByValue, Model):
         ]
         return reduce(jnp.convolve, pmfs)
 
-    def prepare(self, source: Any, reading: ReadOptions | None = None) -> Dataset:
-        return prepare_counts(self, source if isinstance(source, Counts) else read_counts(source, reading))
+    table_format = COUNTS
+    read_table = staticmethod(as_counts)
+    arrange = arrange_counts
+    derive = derive_from_curve
+    annotate_result = annotate
+    simulate_case = simulate_counts
 
-    def derive(self, draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
-        grid, expected = dataset.source, draws["expected_onsets"]
-        if "weekday_effect" in draws:
-            expected = (
-                expected * draws["weekday_effect"][..., grid.calendar.weekday(np.arange(expected.shape[-1]))]
-            )
-        reported = Count(as_reported(expected, grid), draws.get("overdispersion"))
-        derived: dict[str, Any] = {"onsets": reported.sample_in_numpy(rng)}
-        delays = (self.incubation, *self.delays)
-        if any(delay.covariance for delay in delays):
-            derived["delay_mean"] = sum(
-                delay.mean * np.exp(draws.get(f"_delay_{index}", np.zeros(2)) @ delay.uncertainty_scale[0])
-                for index, delay in enumerate(delays)
-            )
-        # The curve can peak only at a knot, which stands for every step nearer to it than to the next.
-        blur = np.rint(grid.spacing * (rng.random(draws["roughness"].shape) - 0.5)).astype(int)
-        return derived | curve_summaries(draws["infections"], grid, self.events, self.generation, blur)
-
-    @cached_property
-    def _program(self) -> "BackProjection":
+    def sampler_hints(self, dataset: Dataset) -> SamplerHints:
+        hints = curve_hints(self, dataset)
         if type(self) is not BackProjection:  # a subclass may have its own equations, and read any option
-            return self
+            return hints
         priors = {name: getattr(self, name) for name in prior_names(self)}
-        noise = "negbin" if self._negbin else "poisson"
-        return BackProjection(Delay("exponential", 1.0), noise=noise, weekday=bool(self.weekday), **priors)
+        program = BackProjection(
+            Delay("exponential", 1.0), noise=self._noise, weekday=bool(self.weekday), **priors
+        )
+        return replace(hints, program=program, padding=padded(dataset))
 
-    def _start(self, target: Target, dataset: Dataset, sampling: Sampling) -> Start:
-        return analysis.start(self, dataset, sampling)
+    def estimate_from(self, dataset: Dataset, sample: Sampler) -> Result:
+        if self.method == "ems":
+            sample.refuse("EMS")
+            return by_ems(self, dataset, sample.settings.seed)
+        model, reasons = with_choices_made(self, dataset, sample)
+        result = sample.laplace(model, dataset) if self.method == "laplace" else sample(model, dataset)
+        result.details |= {"noise": model.noise, "weekday": model.weekday, "choices": reasons}
+        return result
 
-    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> SimulatedCase | None:
-        return with_simulated_counts(design, draw)
+    def with_horizon(self, periods: int, table: Counts) -> Self:
+        return replace(self, forecast=math.floor(periods * DAYS_IN[table.calendar.unit]))
 
-    def _analyse(self, dataset: Dataset, sampling: Sampling) -> Result:
-        return analysis.analyse(self, dataset, sampling)
+    def outcomes_in(self, table: Counts) -> dict[str, pd.Series]:
+        return {"onsets": table.to_series()}
 
 
 def _between_knots(knots: Array, fitted: int, spacing: int, steps: int) -> Array:

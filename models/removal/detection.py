@@ -9,6 +9,7 @@ from jax import Array
 from numpyro import distributions as dist
 
 from epiberg.data.errors import require
+from epiberg.data.option_names import option
 from epiberg.inference.compiling import StableDistribution
 
 FALLBACK = (0.05, 0.95)
@@ -44,13 +45,17 @@ def check_tail(prior: dist.Distribution, free_sizes: int) -> None:
     The prior must outweigh that.
     """
     low = support_of(prior)[0]
-    require(low >= 0, "--detection allows values below zero. Use a uniform, beta, gamma or lognormal prior.")
+    require(
+        low >= 0,
+        f"{option('detection')} allows values below zero. Use a uniform, beta, gamma or lognormal prior.",
+    )
     if low > 0:
         return
     power = 1 + float(prior.log_prob(1e-28) - prior.log_prob(1e-30)) / np.log(100)
     require(
         power > free_sizes + 2 + 1e-6,
-        "--detection puts too much weight near zero, where ever larger populations fit ever better: the "
+        f"{option('detection')} puts too much weight near zero, where ever larger populations fit ever "
+        "better: the "
         + ("posterior would be improper, " if power <= free_sizes + 1e-6 else "variance would be infinite, ")
         + "and any cap on the population would decide the answer. "
         f"Give a uniform prior with low above zero, or a beta with a > {free_sizes + 2}.",

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from epiberg.data.errors import require
+from epiberg.data.option_names import option
 from epiberg.inference.compiling import compiled
 from epiberg.models.estimates import BOUNDS
 from epiberg.models.removal.detection import Detection
@@ -52,7 +53,7 @@ def exact_posterior(
         require(
             cap < LARGEST_CAP,
             f"The population has no upper limit short of {LARGEST_CAP:.0e} under this prior. "
-            "Give a --detection prior that keeps further from zero.",
+            f"Give a {option('detection')} prior that keeps further from zero.",
         )
 
 

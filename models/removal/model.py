@@ -1,7 +1,7 @@
 """The generalised removal model: its options, priors and likelihood."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,27 +10,29 @@ from jax import Array
 from numpyro import distributions as dist
 
 from epiberg.data.bundled import example
-from epiberg.data.errors import require, require_choice
-from epiberg.data.options import ReadOptions
-from epiberg.data.rounds import Rounds, read_rounds
+from epiberg.data.errors import require, require_choice, require_within
+from epiberg.data.option_names import option
+from epiberg.data.rounds import ROUNDS, Rounds, as_rounds
 from epiberg.data.sources import Source
-from epiberg.inference.settings import Sampling
-from epiberg.inference.target import Data, Draws
+from epiberg.inference.target import Data
 from epiberg.models.base import Model
 from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
 from epiberg.models.equality import ComparedByValue
-from epiberg.models.removal import analysis, preparation, sizes
+from epiberg.models.removal.arrange import arrange_rounds
+from epiberg.models.removal.checks import annotate
 from epiberg.models.removal.detection import Detection
 from epiberg.models.removal.lattice import log_marginal, round_terms
+from epiberg.models.removal.methods import by_gibbs, by_quadrature
+from epiberg.models.removal.quantities import draw_population
 from epiberg.models.removal.recruitment import expected_pool
-from epiberg.models.removal.trial import screened
+from epiberg.models.removal.simulation import simulate_rounds
 from epiberg.models.result import Result
-from epiberg.models.simulated_case import PriorDraw, SimulatedCase
+from epiberg.models.sampler import Sampler
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Removal(ComparedByValue, Model):
+class Removal(ComparedByValue, Model[Rounds]):
     """Round j finds u_j ~ Binomial(N_j − M_j, p e_j) new cases, where M_j are already known.
 
     Attributes:
@@ -54,16 +56,18 @@ class Removal(ComparedByValue, Model):
 
     def __post_init__(self) -> None:
         require(self.sampler != "pymc", "To sample with PyMC, pass sampler='pymc' to epiberg.fit.")
-        require_choice("--sampler", self.sampler, ("nuts", "gibbs", "exact"))
-        require_choice("--growth", self.growth, ("flat", "poisson", "closed"))
-        require(0 <= self.survival <= 1, f"--survival must be from 0 to 1, not {self.survival}.")
+        require_choice(option("sampler"), self.sampler, ("nuts", "gibbs", "exact"))
+        require_choice(option("growth"), self.growth, ("flat", "poisson", "closed"))
+        require_within("survival", self.survival, 0, 1)
         if self.growth == "poisson":
             require(
-                self.sampler == "nuts", f"--sampler {self.sampler} needs flat or closed growth. Use nuts."
+                self.sampler == "nuts",
+                f"{option('sampler', self.sampler)} needs flat or closed growth. Use nuts.",
             )
         else:
             require(
-                self.initial is self.recruitment is None, "--initial and --recruitment need --growth poisson."
+                self.initial is self.recruitment is None,
+                f"{option('initial')} and {option('recruitment')} need {option('growth', 'poisson')}.",
             )
 
     def __call__(self, data: Data) -> None:
@@ -82,19 +86,17 @@ class Removal(ComparedByValue, Model):
         pools = jnp.stack(expected_pool(initial, recruitment * initial, chance, data["replaced"]))
         numpyro.sample("found", Count(numpyro.deterministic("_pools", pools) * chance), obs=data["found"])
 
-    def prepare(self, source: Any, reading: ReadOptions | None = None) -> Dataset:
-        return preparation.prepare_rounds(
-            self, source if isinstance(source, Rounds) else read_rounds(source, reading)
-        )
+    table_format = ROUNDS
+    read_table = staticmethod(as_rounds)
+    arrange = arrange_rounds
+    derive = draw_population
+    annotate_result = annotate
+    simulate_case = simulate_rounds
 
-    def derive(self, draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
-        return sizes.draw_population(self, draws, dataset, rng)
-
-    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> SimulatedCase | None:
-        return screened(self, design, draw, rng)
-
-    def _analyse(self, dataset: Dataset, sampling: Sampling) -> Result:
-        return analysis.analyse(self, dataset, sampling)
+    def estimate_from(self, dataset: Dataset, sample: Sampler) -> Result:
+        if self.sampler == "nuts":
+            return sample(self, dataset)
+        return (by_gibbs if self.sampler == "gibbs" else by_quadrature)(self, dataset, sample)
 
 
 def validation_design() -> tuple[Model, Source]:

@@ -10,10 +10,10 @@ import numpy as np
 from epiberg.data.errors import InputError, require
 from epiberg.data.options import ReadOptions
 from epiberg.inference.predictive import sample_prior
-from epiberg.inference.target import Target
 from epiberg.models.base import Model, prepared
 from epiberg.models.dataset import Dataset
 from epiberg.models.simulated_case import PriorDraw, SimulatedCase
+from epiberg.workflows.validation.refitting import unpadded_target
 
 Simulate = Callable[[np.random.Generator], tuple[Mapping[str, Any], Any]]
 _DRAWS_AT_ONCE = 500
@@ -21,14 +21,14 @@ _MAX_DRAWS_A_CASE = 100
 
 
 def from_prior(model: Model, design: Dataset, count: int, seed: int) -> tuple[list[SimulatedCase], int]:
-    """The trials, and how many draws from the prior they took."""
-    rng, trials = np.random.default_rng([seed, 5]), []
+    """The cases, and how many draws from the prior they took."""
+    rng, cases = np.random.default_rng([seed, 5]), []
     draws = _prior_draws(model, design, rng)
     for drawn, draw in zip(range(1, _MAX_DRAWS_A_CASE * count), draws, strict=False):
-        if trial := model._trial(design, draw, rng):
-            trials.append(trial)
-            if len(trials) == count:
-                return trials, drawn
+        if case := model.simulate_case(design, draw, rng):
+            cases.append(case)
+            if len(cases) == count:
+                return cases, drawn
     raise InputError(
         f"Fewer than one draw in {_MAX_DRAWS_A_CASE} from the priors gives data that could be real. "
         "Narrow the priors."
@@ -38,7 +38,7 @@ def from_prior(model: Model, design: Dataset, count: int, seed: int) -> tuple[li
 def from_simulator(
     model: Model, simulate: Simulate, reading: ReadOptions | None, count: int, seed: int
 ) -> list[SimulatedCase]:
-    trials = []
+    cases = []
     for rng in np.random.default_rng([seed, 5]).spawn(count):
         made = simulate(rng)
         require(
@@ -46,14 +46,15 @@ def from_simulator(
             "The simulator must return a dict of true values, and then a table.",
         )
         truth = {name: np.asarray(value, float) for name, value in made[0].items()}
-        trials.append(SimulatedCase(truth, prepared(model, made[1], reading), truth))
-    return trials
+        cases.append(SimulatedCase(truth, prepared(model, made[1], reading), truth))
+    return cases
 
 
 def _prior_draws(model: Model, design: Dataset, rng: np.random.Generator) -> Iterator[PriorDraw]:
-    names = [name for name, _ in Target.of(model._program, design.arrays).shapes]
+    target = unpadded_target(model, design)
+    names = list(target.slices)
     while True:
-        drawn = sample_prior(model._program, design.arrays, _DRAWS_AT_ONCE, int(rng.integers(2**32)))[:2]
+        drawn = sample_prior(target.model, design.arrays, _DRAWS_AT_ONCE, int(rng.integers(2**32)))[:2]
         require(
             all(name in drawn[0] for name in names),
             "A prior is improper, so no truth can be drawn from it. Give every parameter a proper prior.",

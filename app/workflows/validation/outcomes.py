@@ -1,4 +1,4 @@
-"""What is kept of one trial: where its truth fell, for each quantity at each time."""
+"""What is kept of one case: where its truth fell, for each quantity at each time."""
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -9,15 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from epiberg.data.errors import require
+from epiberg.data.errors import InputError, require
 from epiberg.data.sources import Origin
 from epiberg.inference.ranks import rank_of
 from epiberg.inference.settings import Sampling, silent
 from epiberg.inference.workers import Tick, Workers
 from epiberg.models.estimates import BOUNDS, tabulate
 
-LOG_LIKELIHOOD = "log_likelihood"
-"""Ranked too, since it tests all parameters at once (Modrák et al. 2023, Bayesian Analysis)."""
 FIRST_DRAWS = 1000
 _QUANTILES = {"lower": BOUNDS[0], "first_quartile": 0.25, "third_quartile": 0.75, "upper": BOUNDS[1]}
 
@@ -36,19 +34,22 @@ class Study:
     name: str
     options: dict[str, Any]
     origin: Origin
-    refit: Callable[[Any, Any, Tick], Outcome | None]
+    refit: Callable[[Any, Any, Tick], Outcome | InputError]
     shared: Any
     cases: Sequence[Any] = ()
 
 
 def fit_cases(
-    work: Callable[[Any, Any, Tick], Outcome | None], shared: Any, trials: Sequence[Any], sampling: Sampling
-) -> list[Outcome | None]:
-    """A core takes a whole trial. Each has its own seed, and starts short and extends until it converges."""
-    seeds = np.random.SeedSequence([sampling.seed, 7]).generate_state(len(trials)).tolist()
+    work: Callable[[Any, Any, Tick], Outcome | InputError],
+    shared: Any,
+    cases: Sequence[Any],
+    sampling: Sampling,
+) -> list[Outcome | InputError]:
+    """A core takes a whole case. Each has its own seed, and starts short and extends until it converges."""
+    seeds = np.random.SeedSequence([sampling.seed, 7]).generate_state(len(cases)).tolist()
     tasks = [
-        (trial, replace(sampling, seed=seed, progress=silent, first_draws=FIRST_DRAWS))
-        for trial, seed in zip(trials, seeds, strict=True)
+        (case, replace(sampling, seed=seed, progress=silent, first_draws=FIRST_DRAWS))
+        for case, seed in zip(cases, seeds, strict=True)
     ]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The line search")  # SciPy's own silencing fails among threads

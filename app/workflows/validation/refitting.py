@@ -1,4 +1,4 @@
-"""Fits each trial as a real table would be fitted, with one compiled sampler for them all."""
+"""Fits each simulated case as a real table would be fitted, with one compiled sampler for them all."""
 
 from dataclasses import replace
 
@@ -6,61 +6,71 @@ import jax
 import numpy as np
 
 from epiberg.data.errors import InputError, require
+from epiberg.data.option_names import option
 from epiberg.inference.conditioning import REPLACED, Reobserved, run_at
-from epiberg.inference.nuts import sample_nuts
 from epiberg.inference.predictive import evaluate
-from epiberg.inference.settings import Sampling
+from epiberg.inference.settings import ABOUT_SAMPLING, Sampling
 from epiberg.inference.target import Draws, Target
 from epiberg.inference.workers import Tick
 from epiberg.models.base import Model
-from epiberg.models.posterior import Evaluator
+from epiberg.models.dataset import Dataset
+from epiberg.models.result import LOG_LIKELIHOOD, Result, public
 from epiberg.models.simulated_case import SimulatedCase
-from epiberg.workflows.validation.outcomes import LOG_LIKELIHOOD, Outcome, compare_with_truth
+from epiberg.workflows.posterior import Posterior
+from epiberg.workflows.sampling import FitSampler
+from epiberg.workflows.validation.outcomes import Outcome, compare_with_truth
 
 
-def check_simulable(model: Model, trial: SimulatedCase) -> None:
-    if REPLACED not in trial.dataset.arrays:
+class _CaseSampler(FitSampler):
+    def refuse(self, method: str, names: tuple[str, ...] = ABOUT_SAMPLING) -> None:
+        require("draws" not in names, f"{method} has no posterior to test. Use {option('method', 'bayes')}.")
+        super().refuse(method, names)
+
+    def _add_checks(self, posterior: Posterior, result: Result) -> None:
+        """Ranks need only the draws."""
+
+
+def unpadded_target(model: Model, dataset: Dataset) -> Target:
+    program = model.sampler_hints(dataset).program or model
+    return Target.of(Reobserved(program) if REPLACED in dataset.arrays else program, dataset.arrays)
+
+
+def check_simulable(model: Model, case: SimulatedCase) -> None:
+    if REPLACED not in case.dataset.arrays:
         return
-    target = _target(model, trial)
-    sites = evaluate(target, np.zeros((1, 1, target.size)), trial.dataset.arrays, 0)
+    target = unpadded_target(model, case.dataset)
+    sites = evaluate(target, np.zeros((1, 1, target.size)), case.dataset.arrays, 0)
     require(
         sites.log_likelihood and sites.log_likelihood.keys() == sites.posterior_predictive.keys(),
         "Data cannot be drawn from a numpyro.factor, or from a model with no `obs`. Give a simulator of your "
-        "own with --simulate.",
+        f"own with {option('simulate')}.",
     )
 
 
-def refit(model: Model, task: tuple[SimulatedCase, Sampling], tick: Tick) -> Outcome | None:
-    """None if the model refuses the data."""
-    trial, sampling = task
+def refit(model: Model, task: tuple[SimulatedCase, Sampling], tick: Tick) -> Outcome | InputError:
+    """The whole log likelihood is ranked too, to test all parameters at once (Modrák et al. 2023)."""
+    case, sampling = task
     sampling = replace(sampling, progress=lambda stage, done: tick(0))  # which is where Ctrl-C is heard
-    dataset, rng = trial.dataset, np.random.default_rng([sampling.seed, 6])
+    model = replace(model, **case.options) if case.options else model  # type: ignore[type-var]
+    rng = np.random.default_rng([sampling.seed, 6])
     with jax.enable_x64(True):
-        target = _target(model, trial)
-        evaluator = Evaluator(model, target, dataset, sampling.seed)
         try:
-            start = model._start(target, dataset, sampling)
-        except InputError:
-            return None
-        chains = sample_nuts(target, dataset.arrays, start, sampling, evaluator)
-        truth = _whole_truth(model, target, trial, rng)
-    assert evaluator.latest is not None
-    draws = {name: chains.draws[name] for name in model.quantities or chains.draws if name in chains.draws}
-    terms = [term.reshape(*term.shape[:2], -1).sum(-1) for term in evaluator.latest.log_likelihood.values()]
-    draws[LOG_LIKELIHOOD] = np.sum(terms, axis=0)
-    return compare_with_truth(dataset.labelled(draws), truth, chains.diagnostics.converged, rng)
+            result = model.estimate_from(case.dataset, _CaseSampler(sampling))
+        except InputError as refusal:
+            return refusal
+        truth = _whole_truth(model, case, rng)
+    posterior = result.groups["posterior"]
+    reported = posterior[[name for name in model.quantities or posterior if name in posterior]]
+    draws = reported.assign(case.dataset.labelled(public(result.unsaved)))
+    return compare_with_truth(draws, truth, result.diagnostics.converged, rng)
 
 
-def _target(model: Model, trial: SimulatedCase) -> Target:
-    arrays = trial.dataset.arrays
-    return Target.of(Reobserved(model._program) if REPLACED in arrays else model._program, arrays)
-
-
-def _whole_truth(model: Model, target: Target, trial: SimulatedCase, rng: np.random.Generator) -> Draws:
-    """With all that follows from the parameters, if the trial gives every one."""
-    if not all(name in trial.parameters for name, _ in target.shapes):
-        return dict(trial.decided)
-    quantities, log_likelihood = jax.device_get(run_at(target.model, trial.parameters, trial.dataset.arrays))
+def _whole_truth(model: Model, case: SimulatedCase, rng: np.random.Generator) -> Draws:
+    """With all that follows from the parameters, if the case gives every one."""
+    target = unpadded_target(model, case.dataset)
+    if not all(name in case.parameters for name, _ in target.shapes):
+        return dict(case.decided)
+    quantities, log_likelihood = jax.device_get(run_at(target.model, case.parameters, case.dataset.arrays))
     as_draws = {name: np.array(value)[None, None] for name, value in quantities.items()}
-    derived = {name: value[0, 0] for name, value in model.derive(as_draws, trial.dataset, rng).items()}
-    return quantities | derived | {LOG_LIKELIHOOD: log_likelihood} | dict(trial.decided)
+    derived = {name: value[0, 0] for name, value in model.derive(as_draws, case.dataset, rng).items()}
+    return quantities | derived | {LOG_LIKELIHOOD: log_likelihood} | dict(case.decided)

@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from epiberg import catalogue
-from epiberg.data.errors import require, require_choice
+from epiberg.data.errors import require, require_choice, require_within
+from epiberg.data.option_names import option
 from epiberg.data.options import ReadOptions
 from epiberg.data.sources import Origin
 from epiberg.inference.runtime import fitting_context
@@ -43,8 +44,8 @@ def validate(
             a table. Since it shares no code with the model, it can expose a wrong likelihood.
     """
     began = time.perf_counter()
-    require(10 <= replications <= 10_000, f"--replications must be from 10 to 10,000, not {replications}.")
-    require(data is None or simulate is None, "Give a table or --simulate, not both.")
+    require_within("replications", replications, 10, 10_000)
+    require(data is None or simulate is None, f"Give a table or {option('simulate')}, not both.")
     sampling = Sampling(seed, chains, warmup, draws, progress or silent)
     sampling.progress("Simulating", 0)
     with fitting_context():
@@ -54,7 +55,7 @@ def validate(
             if isinstance(design, Study):
                 require(data is simulate is reading is None, f"{model} is validated on its own data alone.")
                 return _judged(design, replications, sampling, began)
-            require(not reading or data is not None or simulate, "Reading flags need a FILE. Drop them.")
+            require(not reading or data is not None or simulate, "Reading options need a table. Drop them.")
             model, data = design[0], design[1] if data is None else data
         return _judged(
             _study_of(model, data, simulate, reading, replications, seed), replications, sampling, began
@@ -70,22 +71,21 @@ def _judged(study: Study, count: int, sampling: Sampling, began: float) -> Fit:
 def _study_of(
     model: Model, data: Any, simulate: Simulate | None, reading: ReadOptions | None, count: int, seed: int
 ) -> Study:
-    require(data is not None or simulate, "Give a table whose layout the simulated ones copy, or --simulate.")
     require(
-        getattr(model, "method", None) not in ("ems", "laplace", "classical", "3sls"),
-        "Only method='bayes' can be validated.",
+        data is not None or simulate,
+        f"Give a table whose layout the simulated ones copy, or {option('simulate')}.",
     )
     if simulate:
-        trials = from_simulator(model, simulate, reading, count, seed)
+        cases = from_simulator(model, simulate, reading, count, seed)
         name = getattr(simulate, "__name__", "the simulator")
         origin = Origin(f"simulated by {name}", "", [f"Each table and its truth came from {name}."])
     else:
         design = prepared(model, data, reading)
-        trials, drawn = from_prior(model, design, count, seed)
-        check_simulable(model, trials[0])
+        cases, drawn = from_prior(model, design, count, seed)
+        check_simulable(model, cases[0])
         notes = [
             f"The tables are simulated, with the layout of {design.origin.name}.",
             f"They took {drawn:,} draws from the prior; any others gave data that could not be real.",
         ]
         origin = replace(design.origin, name="simulated from the model's priors", notes=notes, warnings=[])
-    return Study(type(model).__name__, options_of(model), origin, refit, model, trials)
+    return Study(type(model).__name__, options_of(model), origin, refit, model, cases)

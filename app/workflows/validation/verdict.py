@@ -1,4 +1,4 @@
-"""From the outcomes of all trials to coverage, tests of the ranks, and a verdict."""
+"""From the outcomes of all cases to coverage, tests of the ranks, and a verdict."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from epiberg.data.errors import require
+from epiberg.data.errors import InputError, require
 from epiberg.inference.diagnostics import Diagnostics
 from epiberg.inference.ranks import FALSE_ALARM, uniformity_p_value
 from epiberg.inference.settings import Sampling
@@ -20,9 +20,11 @@ ENOUGH_CASES = 100
 _MAX_RIVALS = 200
 
 
-def judge(outcomes: Sequence[Outcome | None], sampling: Sampling) -> Result:
+def judge(outcomes: Sequence[Outcome | InputError], sampling: Sampling) -> Result:
     """Fits that did not converge are counted, and not ranked: a user is told not to use those."""
-    converged = {i: each.figures for i, each in enumerate(outcomes) if each and each.converged}
+    fitted = {i: each for i, each in enumerate(outcomes) if isinstance(each, Outcome)}
+    require(fitted, str(outcomes[0]))
+    converged = {i: each.figures for i, each in fitted.items() if each.converged}
     require(converged, "No fit converged, so there is nothing to rank. See what `epiberg.fit` says first.")
     table = _tested(pd.concat(converged, names=["replication"]).reset_index("replication"))
     ranks = table["rank"]

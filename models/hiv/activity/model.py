@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from types import NoneType
+from typing import ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,25 +12,28 @@ import pandas as pd
 from numpyro import distributions as dist
 
 from epiberg.data.calendar import DAYS_IN
-from epiberg.data.errors import require
-from epiberg.data.options import ReadOptions
+from epiberg.data.errors import require, require_within
+from epiberg.data.option_names import option
 from epiberg.data.sources import Source
-from epiberg.inference.settings import Sampling
+from epiberg.data.yearly import Yearly, yearly_format
 from epiberg.inference.target import Data
 from epiberg.models.base import Model
 from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
 from epiberg.models.equality import ComparedByValue
-from epiberg.models.hiv.activity import analysis, preparation
-from epiberg.models.hiv.activity.summaries import summarise_course
+from epiberg.models.hiv.activity.arrange import AIDS_CASES, FIT_STEPS, arrange_cases, read_cases
+from epiberg.models.hiv.activity.checks import annotate
+from epiberg.models.hiv.activity.classical import simulate_once
+from epiberg.models.hiv.activity.quantities import summarise_course
 from epiberg.models.result import Result
+from epiberg.models.sampler import Sampler
 from epiberg.models.simulated_case import PriorDraw, SimulatedCase, reobserved
 from epiberg.simulators.activity import Parameters, run
 from epiberg.simulators.delays import Delay
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class HivActivity(ComparedByValue, Model):
+class HivActivity(ComparedByValue, Model[Yearly | None]):
     """HIV where partner change is gamma-distributed. Fit it to `year,aids_cases`, or to None to simulate.
 
     In a fit, `r0` or `beta`, the duration and `aids_share` are the centres of the default priors.
@@ -75,13 +79,14 @@ class HivActivity(ComparedByValue, Model):
     )  # fmt: skip
 
     def __post_init__(self) -> None:
-        require(self.r0 is None or self.beta is None, "Give --r0 or --beta, not both.")
+        require(self.r0 is None or self.beta is None, f"Give {option('r0')} or {option('beta')}, not both.")
         require(
-            not (self.r0_prior and (self.r0 or self.beta)), "Give --r0 or --beta, or a prior on r0, not both."
+            not (self.r0_prior and (self.r0 or self.beta)),
+            f"Give {option('r0')} or {option('beta')}, or a prior on r0, not both.",
         )
         require(
             self.duration is None or self.incubation is None,
-            "--incubation sets the duration: drop --duration.",
+            f"{option('incubation')} sets the duration: drop {option('duration')}.",
         )
         ranges = {
             "mean": (0.01, 1000), "variance": (0, 1e6), "r0": (0.01, 1000), "beta": (1e-6, 100),
@@ -90,11 +95,7 @@ class HivActivity(ComparedByValue, Model):
             "lead": (0, 50),
         }  # fmt: skip
         for name, (low, high) in ranges.items():
-            value = getattr(self, name)
-            require(
-                value is None or low <= value <= high,
-                f"--{name.replace('_', '-')} must be from {low:g} to {high:g}, not {value}.",
-            )
+            require_within(name, getattr(self, name), low, high)
 
     @property
     def infectious_years(self) -> float:
@@ -121,25 +122,30 @@ class HivActivity(ComparedByValue, Model):
         numpyro.sample("cases", Count(jnp.abs(expected), extra).mask(data["seen"]), obs=data["cases"])
 
         course = run(parameters, setting, data["times"])
-        for name, value in summarise_course(
-            course, parameters, setting, data["times"], preparation.FIT_STEPS
-        ).items():
+        for name, value in summarise_course(course, parameters, setting, data["times"], FIT_STEPS).items():
             if name != "r0":
                 numpyro.deterministic(name, value)
-        year_ends = slice(None, None, preparation.FIT_STEPS)
+        year_ends = slice(None, None, FIT_STEPS)
         numpyro.deterministic("undetected", population * (course.infectious + course.recovered)[year_ends])
         numpyro.deterministic(
             "aids_cases", population * jnp.diff(course.aids_total[year_ends], prepend=np.nan)
         )
 
-    def prepare(self, source: Any, reading: ReadOptions | None = None) -> Dataset:
-        return preparation.prepare(self, source, reading)
+    table_format = yearly_format(AIDS_CASES)._replace(typed=NoneType)
+    read_table = staticmethod(read_cases)
+    arrange = arrange_cases
+    annotate_result = annotate
 
-    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> SimulatedCase | None:
+    def estimate_from(self, dataset: Dataset, sample: Sampler) -> Result:
+        if dataset.source is not None:
+            return sample(self, dataset)
+        sample.refuse("A simulation")
+        return simulate_once(self, dataset)
+
+    def simulate_case(
+        self, design: Dataset, draw: PriorDraw, rng: np.random.Generator
+    ) -> SimulatedCase | None:
         return reobserved(design, draw, ("cases",))
-
-    def _analyse(self, dataset: Dataset, sampling: Sampling) -> Result:
-        return analysis.analyse(self, dataset, sampling)
 
 
 def _around(share: float) -> dist.Distribution:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import numpyro
@@ -11,12 +11,12 @@ from numpyro import distributions as dist
 from scipy import stats
 
 from epiberg.data import cells
+from epiberg.data.columns import Columns
 from epiberg.data.errors import require
-from epiberg.data.options import ReadOptions
+from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.roles import Role
 from epiberg.data.sources import Source
-from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data
 from epiberg.models.base import Model
 from epiberg.models.components.noise import Count
@@ -24,6 +24,7 @@ from epiberg.models.dataset import Dataset
 from epiberg.models.equality import ComparedByValue
 from epiberg.models.pointwise import MAX_ENTRIES, for_each_case
 from epiberg.models.result import Result
+from epiberg.models.sampler import Sampler
 from epiberg.models.simulated_case import PriorDraw, SimulatedCase, with_arrays
 
 PARTNERS = Role(("partners",), ("(new|n|number_of)_partners",))
@@ -32,7 +33,7 @@ MAX_ANSWERS = 5000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class PartnerSurvey(ComparedByValue, Model):
+class PartnerSurvey(ComparedByValue, Model[Columns]):
     """Each answer is Poisson at the person's own rate, and rates are gamma: so answers are negative binomial.
 
     Attributes:
@@ -46,9 +47,12 @@ class PartnerSurvey(ComparedByValue, Model):
     variation: dist.Distribution = dist.LogNormal(0.0, 1.0)
 
     quantities: ClassVar = ("mean", "variance", "effective_partners", "variation")
+    table_format = TableFormat((PARTNERS, PEOPLE))
 
     def __post_init__(self) -> None:
-        require(0 < self.recall_months <= 1200, "--recall-months must be above zero, and at most 1200.")
+        require(
+            0 < self.recall_months <= 1200, f"{option('recall_months')} must be above zero, and at most 1200."
+        )
 
     def __call__(self, data: Data) -> None:
         mean, variation = numpyro.sample("mean", self.mean), numpyro.sample("variation", self.variation)
@@ -57,13 +61,8 @@ class PartnerSurvey(ComparedByValue, Model):
         answers = Count(mean * self.recall_months / 12, variation)
         numpyro.factor("_answers", data["people"] @ answers.log_prob(data["partners"]))
 
-    def prepare(self, source: Any, reading: ReadOptions | None = None) -> Dataset:
+    def read_table(self, table: RawTable) -> Columns:
         """`partners` for each respondent, or with the number of `people` who gave each answer."""
-        table = (
-            source
-            if isinstance(source, RawTable)
-            else RawTable(source, TableFormat((PARTNERS, PEOPLE)), reading)
-        )
         answers = table.parse(table.need(PARTNERS), cells.count)
         weights = (
             table.parse(header, cells.count) if (header := table.find(PEOPLE)) else np.ones(len(answers))
@@ -81,9 +80,14 @@ class PartnerSurvey(ComparedByValue, Model):
         table.origin.notes.append(
             f"{people.sum():,.0f} answers; {(~given).sum():,} rows without one were set aside."
         )
-        return Dataset({"partners": partners, "people": people}, table.origin, {"partners": partners})
+        return Columns({"partners": partners, "people": people}, partners, table.origin)
 
-    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> SimulatedCase | None:
+    def arrange(self, table: Columns) -> Dataset:
+        return Dataset(table.arrays, table.origin, {"partners": table.labels})
+
+    def simulate_case(
+        self, design: Dataset, draw: PriorDraw, rng: np.random.Generator
+    ) -> SimulatedCase | None:
         spread, size = draw.parameters["variation"] ** 2, int(design.arrays["people"].sum())
         rates = draw.parameters["mean"] * rng.gamma(1 / spread, spread, size)
         answers = np.unique(rng.poisson(rates * self.recall_months / 12), return_counts=True)
@@ -93,8 +97,7 @@ class PartnerSurvey(ComparedByValue, Model):
         partners, people = (np.pad(values.astype(float), (0, spare)) for values in answers)
         return SimulatedCase(draw.parameters, with_arrays(design, {"partners": partners, "people": people}))
 
-    def _analyse(self, dataset: Dataset, sampling: Sampling) -> Result:
-        result = super()._analyse(dataset, sampling)
+    def annotate_result(self, result: Result, dataset: Dataset, sample: Sampler) -> None:
         result.groups["constant_data"] = dataset.labelled({"people": dataset.arrays["people"]}, leading=())
         partners, people = dataset.arrays["partners"], dataset.arrays["people"]
         posterior = result.groups["posterior"]
@@ -106,7 +109,6 @@ class PartnerSurvey(ComparedByValue, Model):
             places = np.repeat(np.arange(len(people)), people.astype(int))
             chance = size / (size + mean * self.recall_months / 12)
             result.groups |= for_each_case("answers", stats.nbinom.logpmf(partners[places], size, chance))
-        return result
 
 
 def validation_design() -> tuple[Model, Source]:

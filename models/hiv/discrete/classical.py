@@ -1,11 +1,26 @@
 """The published estimate: α and μ by three-stage least squares, then λ and γ given the anchor."""
 
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from scipy import optimize
 
 from epiberg.data.errors import require
+from epiberg.inference.compiling import RUN_ONCE, compiled
 from epiberg.inference.target import Data
+from epiberg.models.dataset import Dataset
+from epiberg.models.hiv.discrete.arrange import BY_PERIOD
+from epiberg.models.hiv.discrete.course import follow
 from epiberg.models.hiv.years import Increments
+from epiberg.models.result import Result, point_result
+from epiberg.simulators.yearly_hiv import Rates
+
+if TYPE_CHECKING:
+    from epiberg.models.hiv.discrete.model import HivDiscrete
+
 
 MIN_YEARS = 3
 
@@ -73,3 +88,17 @@ def classical_rates(data: Data, anchor: float) -> np.ndarray:
     )
     require((rates > 0).all() and (rates[1:] < 1).all(), "3SLS gives a rate outside its possible range.")
     return rates
+
+
+def classical_result(model: "HivDiscrete", dataset: Dataset) -> Result:
+    rates = classical_rates(dataset.arrays, model.anchor.mean)
+    stocks, diagnoses = _followed(float(model.anchor.mean), rates, dataset.arrays)
+    values = {"_rates": rates, "_stocks": stocks, "_diagnoses": diagnoses, "anchor": model.anchor.mean}
+    by_period = replace(dataset, dims={**dataset.dims, **dict.fromkeys(BY_PERIOD, ("period",))})
+    return point_result("3sls", replace(model, method="3sls"), by_period, values)
+
+
+@compiled(options=RUN_ONCE)
+def _followed(anchor: float, rates: Array, data: Data) -> tuple[Array, Array]:
+    stocks, yearly = follow(anchor, Rates(*rates[:, data["period"]]), data)
+    return jnp.stack(stocks), yearly.diagnoses

@@ -2,40 +2,53 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 import pandas as pd
+from numpy.typing import ArrayLike
 from numpyro import distributions as dist
 
-from epiberg.data.errors import require, require_choice
-from epiberg.data.options import ReadOptions
+from epiberg.data.errors import InputError, require, require_choice
+from epiberg.data.option_names import option
 from epiberg.data.sources import Source
-from epiberg.inference.coordinates import Start
-from epiberg.inference.settings import Sampling
-from epiberg.inference.target import Data, Draws, Target
+from epiberg.data.yearly import Yearly, yearly_format
+from epiberg.inference.target import Data
 from epiberg.models.base import Model
 from epiberg.models.components.noise import Count
+from epiberg.models.components.walks import RandomWalks
 from epiberg.models.dataset import Dataset
 from epiberg.models.equality import ComparedByValue
-from epiberg.models.hiv.discrete import analysis, quantities, table, trial
 from epiberg.models.hiv.discrete.anchor import Anchor
+from epiberg.models.hiv.discrete.arrange import (
+    BY_PERIOD,
+    FLOWS,
+    ROLES,
+    STOCKS,
+    arrange_years,
+    observed_by_year,
+    with_stocks,
+)
+from epiberg.models.hiv.discrete.checks import annotate
+from epiberg.models.hiv.discrete.classical import classical_result
 from epiberg.models.hiv.discrete.course import follow
-from epiberg.models.hiv.discrete.rates import DRIFTING, RandomWalks, rates_from, shortfall
+from epiberg.models.hiv.discrete.quantities import by_year
+from epiberg.models.hiv.discrete.rates import DRIFTING, rates_from, shortfall
+from epiberg.models.hiv.discrete.simulation import simulate_years
 from epiberg.models.hiv.years import check_forecast
 from epiberg.models.priors import prior_names, refuse_unused
 from epiberg.models.result import Result
-from epiberg.models.simulated_case import PriorDraw, SimulatedCase
+from epiberg.models.sampler import Sampler, SamplerHints
 
 POOLED_ERROR = 0.05
 """The least relative error of a sum over missing years, through which the rates may have moved in any way."""
 
 
 @dataclass(frozen=True, eq=False)
-class HivDiscrete(ComparedByValue, Model):
+class HivDiscrete(ComparedByValue, Model[Yearly]):
     """Undiagnosed HIV year by year, from the numbers known, ill and dead, and one outside `anchor`.
 
     Attributes:
@@ -71,21 +84,23 @@ class HivDiscrete(ComparedByValue, Model):
 
     quantities: ClassVar = (
         "undetected", "known", "aids", "deaths", "new_diagnoses", "new_infections", "undetected_ratio",
-        *table.BY_PERIOD, "anchor", *(f"{name}_drift" for name in DRIFTING), "overdispersion",
+        *BY_PERIOD, "anchor", *(f"{name}_drift" for name in DRIFTING), "overdispersion",
     )  # fmt: skip
 
     def __post_init__(self) -> None:
         require(isinstance(self.anchor, Anchor), "anchor must be an epiberg.Anchor; see Anchor.from_fit.")
-        require_choice("--method", self.method, ("bayes", "3sls"))
+        require_choice(option("method"), self.method, ("bayes", "3sls"))
         check_forecast(self.forecast)
         for name, value in (self.start or {}).items():
-            require_choice("--start", name, table.STOCKS)
-            require(value >= 0, f"--start: {name} must be zero or more.")
+            require_choice(option("start"), name, STOCKS)
+            require(value >= 0, f"{option('start')}: {name} must be zero or more.")
         for name in DRIFTING:
             require(isinstance(getattr(self, name), dist.Normal), f"The prior on {name} must be normal.")
         refuse_unused(self, prior_names(self) * (self.method == "3sls"), "on 3SLS")
-        refuse_unused(self, ["overdispersion"] * self.drifts, "without --periods")
-        refuse_unused(self, [f"{name}_drift" for name in DRIFTING] * (not self.drifts), "with --periods")
+        refuse_unused(self, ["overdispersion"] * self.drifts, f"without {option('periods')}")
+        refuse_unused(
+            self, [f"{name}_drift" for name in DRIFTING] * (not self.drifts), f"with {option('periods')}"
+        )
 
     @property
     def drifts(self) -> bool:
@@ -116,7 +131,7 @@ class HivDiscrete(ComparedByValue, Model):
         stocks, flows = follow(anchor, rates_from(yearly), data)
         numpyro.deterministic("_stocks", jnp.stack(stocks))
         numpyro.deterministic("_diagnoses", flows.diagnoses)
-        for name, flow in zip(table.FLOWS, flows, strict=True):
+        for name, flow in zip(FLOWS, flows, strict=True):
             added = data["flows"][name]
             expected = added.expected(jnp.pad(flow, (1, 0)).cumsum())
             pooled = added.since < np.arange(len(added.since))
@@ -126,22 +141,38 @@ class HivDiscrete(ComparedByValue, Model):
                 obs=added.values,
             )
 
-    def prepare(self, source: Any, reading: ReadOptions | None = None) -> Dataset:
-        return table.prepare_table(self, source, reading)
+    table_format = yearly_format(*ROLES)
+    read_table = with_stocks
+    arrange = arrange_years
+    derive = by_year
+    annotate_result = annotate
+    simulate_case = simulate_years
+    outcomes_in = staticmethod(observed_by_year)
 
-    def derive(self, draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
-        return quantities.by_year(self, draws, dataset, rng)
+    def sampler_hints(self, dataset: Dataset) -> SamplerHints:
+        if not self.drifts:
+            return SamplerHints()
+        scales = [f"{name}_drift" for name in DRIFTING]
+        walks = np.repeat(
+            [float(getattr(self, name).loc) for name in DRIFTING], len(dataset.arrays["period"])
+        )
+        guess: dict[str, ArrayLike] = {"_walks": walks, "anchor": self.anchor.mean}
+        return SamplerHints("_walks", guess=guess | dict.fromkeys(scales, 0.1), scales=scales)
 
-    def _start(self, target: Target, dataset: Dataset, sampling: Sampling) -> Start:
-        if self.drifts:
-            return analysis.start_drifting(self, target, dataset, sampling)
-        return super()._start(target, dataset, sampling)
+    def estimate_from(self, dataset: Dataset, sample: Sampler) -> Result:
+        if self.method == "bayes":
+            return sample(self, dataset)
+        sample.refuse("3SLS")
+        try:
+            return classical_result(self, dataset)
+        except InputError as error:
+            raise InputError(
+                f"{error} Use {option('method', 'bayes')}, or fewer {option('periods')}, or a later "
+                f"{option('first_year')}."
+            ) from None
 
-    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> SimulatedCase | None:
-        return trial.simulated_years(self, design, draw, rng)
-
-    def _analyse(self, dataset: Dataset, sampling: Sampling) -> Result:
-        return analysis.analyse(self, dataset, sampling)
+    def with_horizon(self, periods: int, table: Yearly) -> Self:
+        return replace(self, forecast=periods)
 
 
 def validation_design() -> tuple[Model, Source]:

@@ -1,16 +1,20 @@
 """What is reported of the discrete model's course, and its forecast."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from epiberg.inference.target import Draws
 from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
+from epiberg.models.hiv.discrete.arrange import BY_PERIOD
 from epiberg.models.hiv.discrete.rates import DRIFTING, rates_from
-from epiberg.models.hiv.discrete.table import BY_PERIOD
 from epiberg.simulators.yearly_hiv import Rates, Stocks, expected, step
+
+if TYPE_CHECKING:
+    from epiberg.models.hiv.discrete.model import HivDiscrete
+
 
 _MAX_PEOPLE = 1e12
 
@@ -19,7 +23,7 @@ def counting_noise(overdispersion: Any, rng: np.random.Generator) -> Callable[[A
     return lambda mean, pool: np.minimum(Count(mean, overdispersion).sample_in_numpy(rng), pool)
 
 
-def by_year(model: Any, draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
+def by_year(model: "HivDiscrete", draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
     """The Bayesian forecast is predictive: rates go on drifting, and every flow has counting noise."""
     realise = counting_noise(draws.get("overdispersion"), rng) if model.method == "bayes" else expected
     if "_scales" in draws:

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -15,19 +16,31 @@ from numpyro import distributions as dist
 
 from epiberg.data.bundled import example
 from epiberg.data.errors import require, require_choice
-from epiberg.data.options import ReadOptions
+from epiberg.data.option_names import option
 from epiberg.data.sources import Source
-from epiberg.inference.coordinates import Start
-from epiberg.inference.settings import Sampling
-from epiberg.inference.target import Data, Draws, Target
+from epiberg.data.yearly import Yearly, yearly_format
+from epiberg.inference.target import Data
 from epiberg.models.base import Model
 from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
 from epiberg.models.equality import ComparedByValue
-from epiberg.models.hiv.ode import analysis, quantities, ridge, table
+from epiberg.models.hiv.ode.arrange import (
+    BY_PERIOD,
+    COUNTS,
+    LIVING,
+    ROLES,
+    arrange_years,
+    observed_by_year,
+    with_totals,
+)
+from epiberg.models.hiv.ode.checks import annotate
+from epiberg.models.hiv.ode.classical import ASSUMED_CLASSICALLY, classical_result
+from epiberg.models.hiv.ode.quantities import by_year
+from epiberg.models.hiv.ode.ridge import straighten
 from epiberg.models.hiv.years import check_forecast
 from epiberg.models.priors import prior_names, refuse_unused
 from epiberg.models.result import Result
+from epiberg.models.sampler import Sampler, SamplerHints
 from epiberg.models.simulated_case import PriorDraw, SimulatedCase, reobserved
 from epiberg.simulators.underreporting import (
     Rates,
@@ -40,7 +53,7 @@ from epiberg.simulators.underreporting import (
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class HivOde(ComparedByValue, Model):
+class HivOde(ComparedByValue, Model[Yearly]):
     """Undiagnosed HIV, from those found before AIDS and those found only at its onset.
 
     Attributes:
@@ -85,42 +98,51 @@ class HivOde(ComparedByValue, Model):
 
     quantities: ClassVar = (
         "undetected", "known", "undetected_ratio", "undetected_per_living_hiv", "new_infections",
-        "new_diagnoses", "diagnosed_total", *table.BY_PERIOD, "progression_undetected",
+        "new_diagnoses", "diagnosed_total", *BY_PERIOD, "progression_undetected",
         "detected_infectiousness", "overdispersion", "what_if_undetected", "what_if_new_infections",
         "what_if_new_diagnoses", "infections_averted",
     )  # fmt: skip
 
     def __post_init__(self) -> None:
-        require_choice("--method", self.method, ("bayes", "classical"))
+        require_choice(option("method"), self.method, ("bayes", "classical"))
         check_forecast(self.forecast)
         require(
-            self.population is None or 0 < self.population < 1e11, "--population must be a number of people."
+            self.population is None or 0 < self.population < 1e11,
+            f"{option('population')} must be a number of people.",
         )
-        require(self.population or self.recruitment is None, "--recruitment needs --population.")
-        require(0 <= self.other_death < 1, "--other-death must be a yearly rate from 0 to 1.")
-        require(0 <= (self.recruitment or 0) < 1, "--recruitment must be a yearly rate from 0 to 1.")
-        require(self.threshold is None or self.threshold > 0, "--threshold must be above zero.")
+        require(
+            self.population or self.recruitment is None,
+            f"{option('recruitment')} needs {option('population')}.",
+        )
+        require(0 <= self.other_death < 1, f"{option('other_death')} must be a yearly rate from 0 to 1.")
+        require(
+            0 <= (self.recruitment or 0) < 1, f"{option('recruitment')} must be a yearly rate from 0 to 1."
+        )
+        require(self.threshold is None or self.threshold > 0, f"{option('threshold')} must be above zero.")
         for scenario in self.what_if:
             for name, factor in scenario.items():
-                require_choice("--what-if", name, ("detection", "transmission"))
+                require_choice(option("what_if"), name, ("detection", "transmission"))
                 require(
-                    0 <= factor <= 10, f"--what-if multiplies {name} by a factor from 0 to 10, not {factor}."
+                    0 <= factor <= 10,
+                    f"{option('what_if')} multiplies {name} by a factor from 0 to 10, not {factor}.",
                 )
         require(
             self.method == "bayes" or not (self.changes or self.detected_transmit),
-            "The classical estimate has constant rates and no transmission after detection. Use --method "
-            "bayes.",
+            "The classical estimate has constant rates and no transmission after detection. Use "
+            f"{option('method', 'bayes')}.",
         )
         require(
             self.method == "bayes" or self.population is None,
-            "The classical estimate assumes that the susceptible never run short. Drop --population, or use "
-            "--method bayes.",
+            "The classical estimate assumes that the susceptible never run short. Drop "
+            f"{option('population')}, or use {option('method', 'bayes')}.",
         )
-        estimated = [name for name in prior_names(self) if name not in analysis.ASSUMED_CLASSICALLY]
+        estimated = [name for name in prior_names(self) if name not in ASSUMED_CLASSICALLY]
         refuse_unused(self, estimated * (self.method == "classical"), "on the classical estimate")
-        refuse_unused(self, ["rate_change"] * (not self.changes), "without --change")
+        refuse_unused(self, ["rate_change"] * (not self.changes), f"without {option('changes')}")
         refuse_unused(
-            self, ["detected_infectiousness"] * (not self.detected_transmit), "without --detected-transmit"
+            self,
+            ["detected_infectiousness"] * (not self.detected_transmit),
+            f"without {option('detected_transmit')}",
         )
 
     def __call__(self, data: Data) -> None:
@@ -136,7 +158,7 @@ class HivOde(ComparedByValue, Model):
             numpyro.sample(name, Count(expected, extra).mask(added.seen), obs=added.values)
 
         error = numpyro.sample("_exit_error", self.exit_error) if data["exits"] else 0.0
-        entered = dict(zip(table.LIVING, (course.detected_total, course.late_total, 0), strict=True))
+        entered = dict(zip(LIVING, (course.detected_total, course.late_total, 0), strict=True))
         for name, exits in data["exits"].items():
             expected = exits.expected(entered[name] - getattr(course, name))
             # The last column's net change hides two flows, so the noise is scaled to the turnover instead.
@@ -166,7 +188,7 @@ class HivOde(ComparedByValue, Model):
             rates.infection, rates.detection, growth_rate(rates), 1 / rates.detection,
             reproduction_number(rates), rates.progression_detected, rates.aids_death,
         )  # fmt: skip
-        for name, value in zip(table.BY_PERIOD, summaries, strict=True):
+        for name, value in zip(BY_PERIOD, summaries, strict=True):
             numpyro.deterministic(name, value)
         return course
 
@@ -194,20 +216,30 @@ class HivOde(ComparedByValue, Model):
     def _onsets(self, course: State, exits: Any) -> Array:
         return exits.expected(course.detected_total - course.living_hiv)
 
-    def prepare(self, source: Any, reading: ReadOptions | None = None) -> Dataset:
-        return table.prepare_table(self, source, reading)
+    table_format = yearly_format(*ROLES)
+    read_table = staticmethod(with_totals)
+    arrange = arrange_years
+    derive = by_year
+    annotate_result = annotate
+    outcomes_in = staticmethod(observed_by_year)
 
-    def derive(self, draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
-        return quantities.by_year(draws, dataset, rng)
+    def sampler_hints(self, dataset: Dataset) -> SamplerHints:
+        return SamplerHints(straighten=partial(straighten, self))
 
-    def _start(self, target: Target, dataset: Dataset, sampling: Sampling) -> Start:
-        return ridge.straighten(self, target, super()._start(target, dataset, sampling))
+    def estimate_from(self, dataset: Dataset, sample: Sampler) -> Result:
+        if self.method == "classical":
+            sample.refuse("The classical estimate")
+        result = classical_result(self, dataset) if self.method == "classical" else sample(self, dataset)
+        result.estimates["quantity"] = result.estimates["quantity"].str.removeprefix("what_if_")
+        return result
 
-    def _trial(self, design: Dataset, draw: PriorDraw, rng: np.random.Generator) -> SimulatedCase | None:
-        return reobserved(design, draw, table.COUNTS)
+    def simulate_case(
+        self, design: Dataset, draw: PriorDraw, rng: np.random.Generator
+    ) -> SimulatedCase | None:
+        return reobserved(design, draw, COUNTS)
 
-    def _analyse(self, dataset: Dataset, sampling: Sampling) -> Result:
-        return analysis.analyse(self, dataset, sampling)
+    def with_horizon(self, periods: int, table: Yearly) -> Self:
+        return replace(self, forecast=periods)
 
 
 def validation_design() -> tuple[Model, Source]:

@@ -1,5 +1,7 @@
 """What is reported of the under-reporting model's course."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from epiberg.inference.target import Draws
@@ -7,8 +9,11 @@ from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
 from epiberg.simulators.underreporting import State
 
+if TYPE_CHECKING:
+    from epiberg.models.hiv.ode.model import HivOde
 
-def by_year(draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
+
+def by_year(model: "HivOde", draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
     """Diagnoses carry counting noise, unless there is no `overdispersion` among the draws to give it."""
     course, fitted = draws["_course"], dataset.source.fitted
     if "_forecasts" in draws:

@@ -5,7 +5,7 @@ to the priors. In the logs of λ, k, a and X that ridge is curved, most of all i
 makes the sampler diverge.
 """
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,6 +15,10 @@ from numpyro.distributions import constraints
 
 from epiberg.inference.coordinates import Affine, Start
 from epiberg.inference.target import Target
+
+if TYPE_CHECKING:
+    from epiberg.models.hiv.ode.model import HivOde
+
 
 _SITES = ("_infection_rate", "_detection_rate", "progression_undetected", "_initial_undetected")
 
@@ -34,7 +38,7 @@ class AlongRidge(NamedTuple):
         return straight.at[self.places].set(logs), -log_scale - jnp.log(jnp.cosh(tilt))
 
 
-def straighten(model: Any, target: Target, start: Start) -> Start:
+def straighten(model: "HivOde", target: Target, start: Start) -> Start:
     """Only where all four are sampled as logs, and there was a mode to whiten at."""
     priors = [getattr(model, site.lstrip("_")) for site in _SITES]
     centre, scale = map(np.array, start.coordinates)  # type: ignore[call-overload]

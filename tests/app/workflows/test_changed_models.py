@@ -20,8 +20,9 @@ from scipy import stats
 import epiberg
 from epiberg.inference import compiling
 from epiberg.inference.runtime import fitting_context, on_all_cores
-from epiberg.inference.target import Target
+from epiberg.inference.settings import Sampling
 from epiberg.inference.workers import Workers
+from epiberg.workflows.posterior import Posterior
 
 HERE = sys.modules[__name__]
 Y = pd.DataFrame({"y": [1.0, 2, 3, 4]})
@@ -140,8 +141,8 @@ def test_a_subclass_of_back_projection_keeps_its_own_equations():
 
     model = WithASurvey(epiberg.delays.parse("cholera"))
     with fitting_context():
-        arrays = model.prepare(pd.Series([1, 5, 9, 4, 2])).arrays
-        assert "share" in Target.of(model._program, arrays).slices
+        dataset = model.prepare(pd.Series([1, 5, 9, 4, 2]))
+        assert "share" in Posterior(model, dataset, Sampling()).target.slices
 
 
 def test_one_analysis_traces_once_on_all_its_threads_while_others_begin():

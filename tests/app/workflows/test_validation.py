@@ -15,7 +15,7 @@ from epiberg.inference.ranks import rank_of, uniformity_p_value
 from epiberg.inference.runtime import fitting_context
 from epiberg.inference.target import Target, potential_and_gradient
 from epiberg.models.delay.likelihood import distinct_cases
-from epiberg.models.delay.trial import _padded
+from epiberg.models.delay.simulation import _padded
 
 OWN = ROOT / "tests" / "support" / "own_models.py"
 
@@ -79,7 +79,7 @@ def test_the_command_catches_a_users_model_that_forgets_missed_cases(command, tm
 @pytest.mark.parametrize(
     ("model", "data", "message"),
     [
-        (Factored(), CASES, "--simulate"),
+        (Factored(), CASES, "simulate="),
         (Steady(), None, "Give a table"),
         ("remval", None, "Did you mean 'removal'"),
         (epiberg.Removal(growth="poisson"), example("taipei_saunas"), "improper"),
@@ -108,7 +108,7 @@ def test_padding_a_trial_leaves_its_likelihood_alone(table, whole_days):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [*DESIGNS, "flu-calibrate"])
+@pytest.mark.parametrize("name", DESIGNS)
 def test_each_built_in_model_passes_a_short_validation(command, tmp_path, name):
     outcome = command("validate", name, "--replications", 10, "--out", "out")
     validation = epiberg.load(tmp_path / "out")

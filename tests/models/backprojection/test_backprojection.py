@@ -10,11 +10,11 @@ import epiberg
 from epiberg import BackProjection, InputError, delays
 from epiberg.inference.runtime import fitting_context
 from epiberg.inference.settings import Sampling
-from epiberg.inference.target import Target
-from epiberg.models.backprojection.summaries import reproduction_number
+from epiberg.models.backprojection.quantities import reproduction_number
 from epiberg.models.components.noise import Count
 from epiberg.models.components.walks import DampedWalk
 from epiberg.simulators.convolution import delayed
+from epiberg.workflows.posterior import Posterior
 
 SARS = delays.parse("sars")
 MODEL = BackProjection(SARS)
@@ -67,7 +67,7 @@ def test_the_change_of_coordinates_carries_its_jacobian_across_patches():
     counts = counts_of(20 + 15 * np.sin(np.arange(300) / 20))
     with fitting_context():
         dataset = MODEL.prepare(counts)
-        coordinates, points = MODEL._start(Target.of(MODEL, dataset.arrays), dataset, Sampling())
+        coordinates, points = Posterior(MODEL, dataset, Sampling()).start()
         assert len(coordinates.patches) > 1
         jacobian = jax.jit(jax.jacfwd(coordinates.__call__, has_aux=True))
         gaps = [np.linalg.slogdet(matrix)[1] - claimed for matrix, claimed in map(jacobian, 2 * points)]

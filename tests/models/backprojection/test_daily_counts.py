@@ -15,7 +15,7 @@ from epiberg import BackProjection, delays
 from epiberg.data import ReadOptions
 from epiberg.inference.conditioning import run_at
 from epiberg.inference.runtime import fitting_context
-from epiberg.models.backprojection import checks
+from epiberg.models.backprojection import misfit
 from epiberg.models.backprojection.choices import WEEKDAY_LEVEL, weekday_p_value
 from epiberg.models.backprojection.reporting import as_reported
 from epiberg.models.components.noise import CountInRange, Ranges
@@ -51,7 +51,7 @@ def test_a_batch_is_a_sum_and_a_suppressed_cell_is_a_range_in_the_likelihood(noi
             "persistence": 0.5,
             "overdispersion": 0.5,
         }
-        ours = run_at(model._program, values, arrays)[1]
+        ours = run_at(model, values, arrays)[1]
     small = np.arange(1, 5)
     theirs = law(3).pmf(small).sum() * law(2 + 5 + 7).pmf(15) * law(4 + 6).pmf(small).sum()
     assert ours == pytest.approx(np.log(theirs), rel=1e-6)
@@ -86,9 +86,9 @@ def test_reporting_moves_cases_between_days_and_carries_its_latest_pattern_forwa
 
 def test_a_lone_spike_is_named_as_a_likely_backlog():
     counts = np.rint(WAVE)
-    assert not checks.backlog_warnings(grid_of(counts))
+    assert not misfit.backlog_warnings(grid_of(counts))
     counts[68] = 900
-    assert "900 on 2022-07-08" in checks.backlog_warnings(grid_of(counts))[0]
+    assert "900 on 2022-07-08" in misfit.backlog_warnings(grid_of(counts))[0]
 
 
 def test_ems_spreads_a_batch_over_its_days():

@@ -1,20 +1,23 @@
 """A table simulated year by year, each from the counts before it, for validation."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from epiberg.models.dataset import Dataset
+from epiberg.models.hiv.discrete.arrange import STOCKS, flows
 from epiberg.models.hiv.discrete.quantities import counting_noise
 from epiberg.models.hiv.discrete.rates import rates_from, shortfall
-from epiberg.models.hiv.discrete.table import STOCKS, flows
 from epiberg.models.simulated_case import PriorDraw, SimulatedCase, look_real, with_arrays
 from epiberg.simulators.yearly_hiv import Stocks, step
 
+if TYPE_CHECKING:
+    from epiberg.models.hiv.discrete.model import HivDiscrete
 
-def simulated_years(
-    model: Any, design: Dataset, draw: PriorDraw, rng: np.random.Generator
+
+def simulate_years(
+    model: "HivDiscrete", design: Dataset, draw: PriorDraw, rng: np.random.Generator
 ) -> SimulatedCase | None:
     scales, (undetected, *others) = draw.deterministic["_scales"], draw.deterministic["_stocks"]
     if rng.random() > np.exp(-0.5 * (shortfall(scales, np) ** 2).sum()):  # the taper is part of the prior

@@ -1,18 +1,23 @@
 """The discrete model's table, and its arrays."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from epiberg.data.errors import require
-from epiberg.data.options import ReadOptions
+from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.roles import Role
-from epiberg.data.yearly import Yearly, as_yearly, yearly_format
+from epiberg.data.yearly import Yearly, as_yearly
 from epiberg.models.dataset import Dataset
-from epiberg.models.hiv.years import Increments, Prepared, fitted_years, period_labels
+from epiberg.models.hiv.years import Increments, Years, fitted_years, period_labels
 from epiberg.models.priors import log_moments
+
+if TYPE_CHECKING:
+    from epiberg.models.hiv.discrete.model import HivDiscrete
+
 
 STOCKS = ("known", "aids", "deaths")
 FLOWS = ("new_hiv", "new_aids", "aids_deaths")
@@ -23,8 +28,7 @@ BY_PERIOD = (
 )  # fmt: skip
 
 
-def prepare_table(model: Any, source: Any, reading: ReadOptions | None) -> Dataset:
-    table = _with_stocks(RawTable(source, yearly_format(*ROLES), reading), model.start)
+def arrange_years(model: "HivDiscrete", table: Yearly) -> Dataset:
     name = table.origin.name
     fitted = fitted_years(
         table, ~np.isnan(sum(table[stock] for stock in STOCKS)), model.first_year, model.last_year
@@ -36,10 +40,10 @@ def prepare_table(model: Any, source: Any, reading: ReadOptions | None) -> Datas
     require(added["new_hiv"].values.any(), f"{name}: nobody was diagnosed in the fitted years.")
     require(
         years[0] <= model.anchor.year <= years[-1],
-        f"--anchor is for {model.anchor.year}, outside the fitted years {years[0]} to {years[-1]}. "
-        "Anchor one of those years, or change --from or --until.",
+        f"{option('anchor')} is for {model.anchor.year}, outside the fitted years {years[0]} to {years[-1]}. "
+        f"Anchor one of those years, or change {option('first_year')} or {option('last_year')}.",
     )
-    periods = period_labels(years, model.periods or (), "--periods")
+    periods = period_labels(years, model.periods or (), "periods")
     ahead = max(model.forecast, table.years[-1] - years[-1])
     arrays = {
         "stocks": np.array([fitted[stock] for stock in STOCKS]).T,
@@ -57,8 +61,8 @@ def prepare_table(model: Any, source: Any, reading: ReadOptions | None) -> Datas
         **dict.fromkeys(FLOWS, ("count_time",)),
         **dict.fromkeys(BY_PERIOD, ("count_time" if model.drifts else "period",)),
     }
-    prepared = Prepared(fitted, table.between(years[0], coords["year"][-1]))
-    return Dataset(arrays, table.origin, coords, dims, prepared, default_dim="year")
+    spans = Years(fitted, table.between(years[0], coords["year"][-1]))
+    return Dataset(arrays, table.origin, coords, dims, spans, default_dim="year")
 
 
 def flows(table: Yearly) -> dict[str, Increments]:
@@ -67,15 +71,21 @@ def flows(table: Yearly) -> dict[str, Increments]:
     return {name: Increments.of_totals(total) for name, total in zip(FLOWS, _ever(table), strict=True)}
 
 
+def observed_by_year(table: Yearly) -> dict[str, pd.Series]:
+    observed = {stock: table[stock] for stock in STOCKS}
+    observed["new_diagnoses"] = np.append(np.nan, flows(table)["new_hiv"].single_years)
+    return {name: pd.Series(values, table.years) for name, values in observed.items()}
+
+
 def _ever(table: Yearly) -> tuple[np.ndarray, ...]:
     """Everyone ever diagnosed, ever ill with AIDS, and dead."""
     return table["known"] + table["deaths"], table["aids"] + table["deaths"], table["deaths"]
 
 
-def _with_stocks(cells: RawTable, start: dict[str, float] | None) -> Yearly:
-    table = as_yearly(cells, ROLES)
+def with_stocks(model: "HivDiscrete", cells: RawTable) -> Yearly:
+    table, start = as_yearly(cells, ROLES), model.start
     if set(STOCKS) <= set(table.columns):
-        require(not start, f"--start is for yearly flows, and {cells.name} already has stocks.")
+        require(not start, f"{option('start')} is for yearly flows, and {cells.name} already has stocks.")
         table = replace(table, columns={stock: table[stock] for stock in STOCKS})
         for total, what in zip(
             _ever(table)[::-1], ("'deaths'", "'aids' + 'deaths'", "'known' + 'deaths'"), strict=True
@@ -86,7 +96,8 @@ def _with_stocks(cells: RawTable, start: dict[str, float] | None) -> Yearly:
         require(
             set(FLOWS) <= set(table.columns),
             f"{cells.name}: give the stocks 'known', 'aids' and 'deaths', or the yearly flows 'new_hiv', "
-            "'new_aids' and 'aids_deaths'. Other headers can be named with --column ROLE=NAME.",
+            "'new_aids' and 'aids_deaths'. Other headers can be named with "
+            f"{option('columns', {'ROLE': 'NAME'})}.",
         )
         table = table.with_year_before()
         diagnosed, ill, dead = (np.append(0, table[flow][1:].cumsum()) for flow in FLOWS)
@@ -94,10 +105,10 @@ def _with_stocks(cells: RawTable, start: dict[str, float] | None) -> Yearly:
         stocks = {stock: (start or {}).get(stock, 0) + change for stock, change in changes.items()}
         table = replace(table, columns=table.columns | stocks)
         table.origin.notes.append(
-            f"Stocks are running sums of the flows, from {'--start' if start else 'zero'} at the end of "
-            f"{table.years[0]}."
+            f"Stocks are running sums of the flows, from {option('start') if start else 'zero'} at the end "
+            f"of {table.years[0]}."
         )
-        remedy = "Give the stocks before the first year with --start."
+        remedy = f"Give the stocks before the first year with {option('start')}."
     wrong = (table["aids"] > table["known"]) | (table["aids"] < 0)
     require(
         not wrong.any(),

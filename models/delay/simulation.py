@@ -1,7 +1,7 @@
 """Durations simulated case by case, under a design's windows and follow-up, for validation."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,13 +11,17 @@ from epiberg.models.delay.likelihood import Cases, distinct_cases
 from epiberg.models.simulated_case import PriorDraw, SimulatedCase, with_arrays
 from epiberg.simulators.delays import FAMILIES, Delay
 
+if TYPE_CHECKING:
+    from epiberg.models.delay.model import DelayDistribution
+
+
 _MIN_KNOTS = 64
 
 
-def simulated_cases(
-    model: Any, design: Dataset, draw: PriorDraw, rng: np.random.Generator
+def simulate_durations(
+    model: "DelayDistribution", design: Dataset, draw: PriorDraw, rng: np.random.Generator
 ) -> SimulatedCase | None:
-    """Each trial takes one of the model's families, and is fitted with it."""
+    """Each case takes one of the model's families, and is fitted with it."""
     durations: Durations = design.source
     family = str(rng.choice(model.families))
     spread = 1.0 if family == "exponential" else float(draw.parameters["spread"])
@@ -32,11 +36,13 @@ def simulated_cases(
     shortest, longest = np.where(censored, durations.shortest, shortest), np.where(censored, np.inf, longest)
     cases = _padded(distinct_cases(replace(durations, shortest=shortest, longest=longest)), design)
     arrays = {"cases": cases, "family": np.array(FAMILIES.index(family))}
-    return cases and SimulatedCase(draw.parameters, with_arrays(design, arrays))
+    return cases and SimulatedCase(
+        draw.parameters, with_arrays(design, arrays), options={"families": (family,)}
+    )
 
 
 def _padded(cases: Cases, design: Dataset) -> Cases | None:
-    """With cases of no weight, up to one shape for all trials. None if there are too many distinct days."""
+    """With cases of no weight, up to one shape for every simulation. None with too many distinct days."""
     usual, count = design.arrays["cases"], len(design.source.shortest)
     if len(usual.windows):
         knots, spare = max(_MIN_KNOTS, 2 * len(usual.knots)), (0, count - len(cases.windows))

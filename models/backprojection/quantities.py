@@ -1,14 +1,42 @@
 """What users ask of an infection curve: its total, its peak, and its timing against events."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import ndimage
 
+from epiberg.data.option_names import option
 from epiberg.inference.target import Draws
 from epiberg.models.backprojection.grid import Grid
+from epiberg.models.backprojection.reporting import as_reported
+from epiberg.models.components.noise import Count
+from epiberg.models.dataset import Dataset
 from epiberg.simulators.delays import Delay
+
+if TYPE_CHECKING:
+    from epiberg.models.backprojection.model import BackProjection
+
+
+def derive_from_curve(
+    model: "BackProjection", draws: Draws, dataset: Dataset, rng: np.random.Generator
+) -> Draws:
+    grid, expected = dataset.source, draws["expected_onsets"]
+    if "weekday_effect" in draws:
+        expected = (
+            expected * draws["weekday_effect"][..., grid.calendar.weekday(np.arange(expected.shape[-1]))]
+        )
+    reported = Count(as_reported(expected, grid), draws.get("overdispersion"))
+    derived: dict[str, Any] = {"onsets": reported.sample_in_numpy(rng)}
+    delays = (model.incubation, *model.delays)
+    if any(delay.covariance for delay in delays):
+        derived["delay_mean"] = sum(
+            delay.mean * np.exp(draws.get(f"_delay_{index}", np.zeros(2)) @ delay.uncertainty_scale[0])
+            for index, delay in enumerate(delays)
+        )
+    # The curve can peak only at a knot, which stands for every step nearer to it than to the next.
+    blur = np.rint(grid.spacing * (rng.random(draws["roughness"].shape) - 0.5)).astype(int)
+    return derived | curve_summaries(draws["infections"], grid, model.events, model.generation, blur)
 
 
 def event_steps(grid: Grid, events: Mapping[str, str]) -> dict[str, int]:
@@ -16,7 +44,7 @@ def event_steps(grid: Grid, events: Mapping[str, str]) -> dict[str, int]:
     labels = list(events.values())
     return {
         label if labels.count(label) == 1 else f"{label} ({when})": grid.pad
-        + grid.calendar.period_of(when, "--event")
+        + grid.calendar.period_of(when, option("events"))
         for when, label in events.items()
     }
 

@@ -1,18 +1,22 @@
 """Checks the priors against the rounds, and lays both out as the removal model's arrays."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from epiberg.data.errors import require
+from epiberg.data.option_names import option
 from epiberg.data.rounds import Rounds
 from epiberg.models.dataset import Dataset
 from epiberg.models.removal.detection import Detection, check_tail, default_range, support_of
 from epiberg.models.removal.exact import Exact, exact_posterior
 from epiberg.simulators.removal import known_alive
 
+if TYPE_CHECKING:
+    from epiberg.models.removal.model import Removal
 
-class Prepared(NamedTuple):
+
+class Arranged(NamedTuple):
     """`exact` also sets the cap on N for the samplers; there is none under Poisson growth."""
 
     rounds: Rounds
@@ -22,7 +26,7 @@ class Prepared(NamedTuple):
     exact: Exact | None
 
 
-def prepare_rounds(model: Any, rounds: Rounds, scale: float = 1.0) -> Dataset:
+def arrange_rounds(model: "Removal", rounds: Rounds, scale: float = 1.0) -> Dataset:
     """`scale` multiplies the prior on p, to show how much the answer owes to it."""
     if model.detection is None:
         low, high, name = default_range(rounds.found, rounds.effort, model.growth)
@@ -30,14 +34,16 @@ def prepare_rounds(model: Any, rounds: Rounds, scale: float = 1.0) -> Dataset:
         flat_sizes = {"flat": len(rounds.found), "closed": 1, "poisson": 1 if model.initial is None else -2}
         check_tail(model.detection, flat_sizes[model.growth])
         (low, high), name = support_of(model.detection), "given"
-    for flag, prior in (("--initial", model.initial), ("--recruitment", model.recruitment)):
+    for which, prior in (("initial", model.initial), ("recruitment", model.recruitment)):
         require(
-            prior is None or support_of(prior)[0] >= 0, f"{flag} allows values below zero. Use a lognormal."
+            prior is None or support_of(prior)[0] >= 0,
+            f"{option(which)} allows values below zero. Use a lognormal.",
         )
     ceiling = 1 / rounds.effort.max()
     require(
         scale * low < ceiling,
-        f"--detection starts at {low:.3g}, but the busiest round's effort limits it to below {ceiling:.3g}.",
+        f"{option('detection')} starts at {low:.3g}, but the busiest round's effort limits it to below "
+        f"{ceiling:.3g}.",
     )
     detection_range = np.array([scale, scale * low, min(scale * high, ceiling)])
     prior = Detection(model.detection, *detection_range)
@@ -50,5 +56,5 @@ def prepare_rounds(model: Any, rounds: Rounds, scale: float = 1.0) -> Dataset:
         exact = exact_posterior(rounds.found, rounds.effort, model.survival, prior, model.growth == "closed")
         arrays["lattice"] = exact.lattice
     return Dataset(
-        arrays, rounds.origin, {"round": rounds.labels}, source=Prepared(rounds, known, prior, name, exact)
+        arrays, rounds.origin, {"round": rounds.labels}, source=Arranged(rounds, known, prior, name, exact)
     )

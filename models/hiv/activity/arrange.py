@@ -1,20 +1,24 @@
 """Lays the activity model's options, and any AIDS counts, out as its arrays."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from epiberg.data.errors import InputError, require
-from epiberg.data.options import ReadOptions
+from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.roles import Role
 from epiberg.data.sources import Origin
-from epiberg.data.yearly import as_yearly, yearly_format
+from epiberg.data.yearly import Yearly, as_yearly
 from epiberg.models.dataset import Dataset
 from epiberg.models.priors import prior_names, refuse_unused
 from epiberg.simulators.activity import Setting
 from epiberg.simulators.activity_classes import activity_classes, without_negligible
 from epiberg.simulators.infection_age import EXPONENTIAL, expand
+
+if TYPE_CHECKING:
+    from epiberg.models.hiv.activity.model import HivActivity
+
 
 AIDS_CASES = Role(("aids_cases",), ("new_aids", "cases"))
 FIT_STEPS = 4
@@ -23,7 +27,14 @@ SIMULATION_EVERY = 10
 _NEGLIGIBLE = 1e-6
 
 
-def prepare(model: Any, source: Any, reading: ReadOptions | None) -> Dataset:
+def read_cases(rows: RawTable) -> Yearly:
+    table = as_yearly(rows, [AIDS_CASES])
+    if not table.columns:
+        raise rows.lacks(AIDS_CASES)
+    return table
+
+
+def arrange_cases(model: "HivActivity", table: Yearly | None) -> Dataset:
     setting = _setting(model)
     r0 = (
         model.beta * setting.classes.effective_partners * model.infectious_years
@@ -31,27 +42,27 @@ def prepare(model: Any, source: Any, reading: ReadOptions | None) -> Dataset:
         else model.r0 or 5.0
     )
     arrays = {"setting": setting, "r0": np.float64(r0)}
-    if source is None:
+    if table is None:
         require(
             model.population is None,
-            "--population is for a fit. A simulation gives shares of the population.",
+            f"{option('population')} is for a fit. A simulation gives shares of the population.",
         )
         refuse_unused(model, prior_names(model), "on a simulation")
         times = np.arange(model.years * SIMULATION_STEPS + 1) / SIMULATION_STEPS
         origin = Origin("simulated, with no data", "", ["Nothing was read: this is a simulation."])
         return Dataset(arrays | {"times": times}, origin, {"time": times[::SIMULATION_EVERY]})
 
-    cells = source if isinstance(source, RawTable) else RawTable(source, yearly_format(AIDS_CASES), reading)
-    table = as_yearly(cells, [AIDS_CASES])
-    if not table.columns:
-        raise cells.lacks(AIDS_CASES)
-    cases = table["aids_cases"]
+    name, cases = table.origin.name, table["aids_cases"]
     require(
         np.isfinite(cases).sum() >= 4 and np.nansum(cases),
-        f"{cells.name}: a fit needs 4 years' counts, not all zero.",
+        f"{name}: a fit needs 4 years' counts, not all zero.",
     )
-    require(model.population, "A fit to AIDS counts needs --population: the number of people at risk.")
-    require(np.nansum(cases) < model.population, f"{cells.name} has more cases than --population has people.")
+    require(
+        model.population, f"A fit to AIDS counts needs {option('population')}: the number of people at risk."
+    )
+    require(
+        np.nansum(cases) < model.population, f"{name} has more cases than {option('population')} has people."
+    )
     fitted = model.lead + len(cases)
     length = max(model.years, fitted)
     arrays |= {
@@ -67,16 +78,16 @@ def prepare(model: Any, source: Any, reading: ReadOptions | None) -> Dataset:
     return Dataset(arrays, table.origin, coords, {"cases": ("count_time",)}, table, default_dim="year")
 
 
-def _setting(model: Any) -> Setting:
+def _setting(model: "HivActivity") -> Setting:
     expansion = expand(model.incubation) if model.incubation else EXPONENTIAL
     if expansion is None or (model.incubation and model.incubation.family == "pmf"):
         raise InputError(
-            "--incubation is too narrow or too skewed to follow. Use a Weibull shape of 1 to 6, or a like "
-            "gamma."
+            f"{option('incubation')} is too narrow or too skewed to follow. Use a Weibull shape of 1 to 6, "
+            "or a like gamma."
         )
     require(
         not (model.incubation and model.incubation.covariance),
-        "--incubation takes no n here: use --prior duration=SPEC.",
+        f"{option('incubation')} takes no n here: put a prior on the duration instead.",
     )
     classes = activity_classes(model.mean, model.variance, model.classes)
     rates = model.other_death, model.aids_death, model.recruitment, model.count_recovered

@@ -2,18 +2,23 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from epiberg.data.errors import require
-from epiberg.data.options import ReadOptions
+from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.roles import Role
-from epiberg.data.yearly import Yearly, as_yearly, yearly_format
+from epiberg.data.yearly import Yearly, as_yearly
 from epiberg.models.dataset import Dataset
-from epiberg.models.hiv.years import Increments, Prepared, fitted_years, period_labels
+from epiberg.models.hiv.years import Increments, Years, fitted_years, period_labels
 from epiberg.models.priors import refuse_unused
+
+if TYPE_CHECKING:
+    from epiberg.models.hiv.ode.model import HivOde
+
 
 COUNTS = ("detected", "late")
 LIVING = ("living_hiv", "living_aids_late", "living_aids_known")
@@ -24,8 +29,7 @@ BY_PERIOD = (
 )  # fmt: skip
 
 
-def prepare_table(model: Any, source: Any, reading: ReadOptions | None) -> Dataset:
-    table = _with_totals(RawTable(source, yearly_format(*ROLES), reading))
+def arrange_years(model: "HivOde", table: Yearly) -> Dataset:
     name = table.origin.name
     fitted = fitted_years(
         table, ~np.isnan(table["detected_total"] + table["late_total"]), model.first_year, model.last_year
@@ -51,13 +55,16 @@ def prepare_table(model: Any, source: Any, reading: ReadOptions | None) -> Datas
     require(
         model.population is None
         or model.population > 1 + np.nanmax(fitted["detected_total"] + fitted["late_total"]),
-        f"--population {model.population} is smaller than the number diagnosed in {name}.",
+        f"{option('population', model.population)} is smaller than the number diagnosed in {name}.",
     )
 
     ahead = max(model.forecast, table.years[-1] - fitted.years[-1])
-    require(ahead or not (model.what_if or model.threshold), "--what-if and --threshold need --forecast.")
+    require(
+        ahead or not (model.what_if or model.threshold),
+        f"{option('what_if')} and {option('threshold')} need {option('forecast')}.",
+    )
     refuse_unused(model, ["exit_error"] * (not _exits(fitted)), "without a living_ column")
-    periods = period_labels(fitted.years, model.changes, "--change")
+    periods = period_labels(fitted.years, model.changes, "changes")
     first_seen = counts["detected"].seen.argmax()
     arrays = {
         "start": np.array(
@@ -90,8 +97,8 @@ def prepare_table(model: Any, source: Any, reading: ReadOptions | None) -> Datas
         ),
         "infections_averted": ("scenario",),
     }
-    prepared = Prepared(fitted, table.between(years[0], years[-1]), table.between(0, fitted.years[-1]))
-    return Dataset(arrays, table.origin, coords, dims, prepared, default_dim="year")
+    spans = Years(fitted, table.between(years[0], years[-1]), table.between(0, fitted.years[-1]))
+    return Dataset(arrays, table.origin, coords, dims, spans, default_dim="year")
 
 
 def increments(table: Yearly, count: str) -> Increments:
@@ -100,7 +107,7 @@ def increments(table: Yearly, count: str) -> Increments:
     return Increments.of_totals(table[f"{count}_total"])
 
 
-def _with_totals(cells: RawTable) -> Yearly:
+def with_totals(cells: RawTable) -> Yearly:
     """Yearly counts become running totals from zero, at the end of the year before the first."""
     table = as_yearly(cells, ROLES)
     totals = [f"{count}_total" for count in COUNTS]
@@ -111,7 +118,7 @@ def _with_totals(cells: RawTable) -> Yearly:
     require(
         set(COUNTS) <= set(table.columns),
         f"{cells.name}: give the running totals 'detected_total' and 'late_total', or the yearly counts "
-        "'detected' and 'late'. Other headers can be named with --column ROLE=NAME.",
+        f"'detected' and 'late'. Other headers can be named with {option('columns', {'ROLE': 'NAME'})}.",
     )
     table = table.with_year_before()
     sums = {f"{count}_total": np.append(0, table[count][1:].cumsum()) for count in COUNTS}
@@ -126,3 +133,12 @@ def _exits(table: Yearly) -> dict[str, Increments]:
             entered = table[f"{inflow}_total"] if inflow else 0
             exits[column] = Increments.of_totals(entered - table[column])
     return exits
+
+
+def observed_by_year(table: Yearly) -> dict[str, pd.Series]:
+    observed = {
+        "known": sum(table[column] for column in LIVING),
+        "new_diagnoses": np.append(np.nan, sum(increments(table, count).single_years for count in COUNTS)),
+        "diagnosed_total": table["detected_total"] + table["late_total"],
+    }
+    return {name: pd.Series(values, table.years) for name, values in observed.items()}

@@ -1,6 +1,6 @@
 """Draws the population sizes that the likelihood summed out."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
@@ -10,30 +10,33 @@ from epiberg.inference.compiling import compiled
 from epiberg.inference.runtime import on_all_cores
 from epiberg.inference.target import Draws
 from epiberg.models.dataset import Dataset
+from epiberg.models.removal.arrange import Arranged
 from epiberg.models.removal.lattice import Lattice, draw_sizes
-from epiberg.models.removal.preparation import Prepared
 from epiberg.models.removal.recruitment import draw_undetected
 
+if TYPE_CHECKING:
+    from epiberg.models.removal.model import Removal
 
-def draw_population(model: Any, draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
-    prepared: Prepared = dataset.source
-    rounds, detection = prepared.rounds, draws["detection"]
+
+def draw_population(model: "Removal", draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
+    arranged: Arranged = dataset.source
+    rounds, detection = arranged.rounds, draws["detection"]
     if model.growth == "poisson":
         undetected = draw_undetected(draws["_pools"], detection[..., None] * rounds.effort, rounds.found, rng)
-        return population_quantities(undetected + prepared.known + rounds.found, prepared)
+        return population_quantities(undetected + arranged.known + rounds.found, arranged)
     lattice = dataset.arrays["lattice"]
     uniforms = 1 - rng.random((*detection.shape, len(rounds.found)))
     cells = on_all_cores(
         lambda chain: _draw_cells(lattice, *chain, model.growth == "closed"),
         zip(detection, uniforms, strict=True),
     )
-    return population_quantities(lattice.sizes[np.array(cells)], prepared)
+    return population_quantities(lattice.sizes[np.array(cells)], arranged)
 
 
-def population_quantities(population: np.ndarray, prepared: Prepared) -> Draws:
+def population_quantities(population: np.ndarray, arranged: Arranged) -> Draws:
     return {
         "population": population,
-        "undetected": np.maximum(population - prepared.known - prepared.rounds.found, 0),
+        "undetected": np.maximum(population - arranged.known - arranged.rounds.found, 0),
     }
 
 

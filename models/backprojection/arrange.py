@@ -2,26 +2,30 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from epiberg.data.calendar import DAYS_IN, WEEKDAYS
 from epiberg.data.counts import Counts
 from epiberg.data.errors import InputError, require
+from epiberg.data.option_names import option
 from epiberg.models.backprojection.grid import LONGEST_BATCH, Grid, step_unit
+from epiberg.models.backprojection.quantities import event_steps
 from epiberg.models.backprojection.reporting import batch_members
-from epiberg.models.backprojection.summaries import event_steps
 from epiberg.models.components.lags import combined_pmf, default_pad, lag_count, lag_table
 from epiberg.models.components.noise import Ranges
 from epiberg.models.dataset import Dataset
-from epiberg.models.simulated_case import PriorDraw, SimulatedCase, look_real, with_arrays
+
+if TYPE_CHECKING:
+    from epiberg.models.backprojection.model import BackProjection
+
 
 MAX_LAGS = 1000
 MAX_STEPS = 10_000
 
 
-def prepare_counts(model: Any, counts: Counts) -> Dataset:
+def arrange_counts(model: "BackProjection", counts: Counts) -> Dataset:
     name, unit = counts.origin.name, step_unit(counts)
     delays = (model.incubation, *model.delays)
     lags = sum(lag_count(delay, DAYS_IN[unit]) for delay in delays)
@@ -32,7 +36,7 @@ def prepare_counts(model: Any, counts: Counts) -> Dataset:
     )
     require(
         not model.weekday or counts.calendar.unit == "day",
-        f"--weekday needs daily counts, and {name} has them by {counts.calendar.unit}.",
+        f"{option('weekday')} needs daily counts, and {name} has them by {counts.calendar.unit}.",
     )
     pad = default_pad(delays, DAYS_IN[unit]) if model.pad is None else model.pad
     ahead = math.ceil(model.forecast / DAYS_IN[counts.calendar.unit])
@@ -56,7 +60,7 @@ def prepare_counts(model: Any, counts: Counts) -> Dataset:
         when = counts.calendar.label(int(impossible.argmax()) - grid.lead)
         raise InputError(
             f"{name}: the delays allow no case on {when}, but there are some. "
-            "Raise --pad, or give a later --as-of."
+            f"Raise {option('pad')}, or give a later {option('as_of')}."
         )
 
     future = ahead * grid.stride
@@ -67,8 +71,8 @@ def prepare_counts(model: Any, counts: Counts) -> Dataset:
         "lags": [lag_table(delay, grid.step_days) for delay in delays],
         "level": _starting_level(grid),
         "weekdays": np.eye(7)[grid.calendar.weekday(np.arange(len(grid.totals)) - grid.lead)],
+        "steps": np.ones(grid.steps),
         # These carry only their lengths, which JAX must know when it compiles.
-        "steps": np.zeros(grid.steps),
         "knots": np.zeros((len(grid.knots), grid.spacing)),
         "ahead": np.zeros(future),
         "lead": np.zeros(grid.lead),
@@ -99,16 +103,6 @@ def prepare_counts(model: Any, counts: Counts) -> Dataset:
     return Dataset(arrays, origin, coords, dims, grid)
 
 
-def with_simulated_counts(design: Dataset, draw: PriorDraw) -> SimulatedCase | None:
-    grid: Grid = design.source
-    counts = np.where(design.arrays["seen"], draw.observations["counts"], np.nan)
-    values = np.where(grid.in_a_total & np.isnan(grid.totals), 0, counts)[grid.lead :]
-    grid = replace(grid, counts=replace(grid.counts, values=values, margins=None))
-    exact = replace(design, arrays={name: array for name, array in design.arrays.items() if name != "ranges"})
-    dataset = with_arrays(exact, {"counts": np.nan_to_num(counts)}, grid)
-    return SimulatedCase(draw.parameters, dataset) if look_real(counts) else None
-
-
 def _starting_level(grid: Grid) -> np.ndarray:
     """The mean and sd of the prior on the curve's first log value.
 
@@ -121,13 +115,18 @@ def _starting_level(grid: Grid) -> np.ndarray:
     return np.array([top - 2 * sd, sd])
 
 
-def steps_since_end(model: Any, grid: Grid) -> int:
+def steps_since_end(model: "BackProjection", grid: Grid) -> int:
     if not model.as_of:
         return 0
     last = grid.steps - grid.pad - 1
-    since = grid.calendar.period_of(model.as_of, "--as-of") - last
-    require(since >= 0, f"--as-of {model.as_of} is before the counts end, on {grid.calendar.label(last)}.")
-    require(since <= MAX_STEPS, f"--as-of {model.as_of} is {since:,} {grid.unit}s late. Is it mistyped?")
+    since = grid.calendar.period_of(model.as_of, option("as_of")) - last
+    require(
+        since >= 0,
+        f"{option('as_of', model.as_of)} is before the counts end, on {grid.calendar.label(last)}.",
+    )
+    require(
+        since <= MAX_STEPS, f"{option('as_of', model.as_of)} is {since:,} {grid.unit}s late. Is it mistyped?"
+    )
     return since
 
 

@@ -1,0 +1,112 @@
+"""A model with its data, as the samplers see it; and their positions as labelled draws."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from epiberg.data.errors import require, require_choice
+from epiberg.inference.conditioning import REPLACED, Reobserved
+from epiberg.inference.coordinates import Start, start_at_modes
+from epiberg.inference.laplace import Approximation, LatentGaussian, approximate
+from epiberg.inference.latent_coordinates import LatentCoordinates, whiten
+from epiberg.inference.predictive import PRIOR_DRAWS, Evaluated, evaluate, sample_prior
+from epiberg.inference.sensitivity import prior_sensitivity
+from epiberg.inference.settings import Sampling
+from epiberg.inference.target import Draws, Target, guessed_position
+from epiberg.models.base import Model
+from epiberg.models.dataset import Dataset
+from epiberg.models.pointwise import pointwise_group
+from epiberg.models.result import Result, public
+from epiberg.models.sampler import Padding
+
+
+class Posterior:
+    evaluated: Evaluated
+    """All that the model says at the positions last given to `draws_at`."""
+
+    def __init__(self, model: Model, dataset: Dataset, settings: Sampling) -> None:
+        self.model, self.dataset, self.settings = model, dataset, settings
+        self.hints = hints = model.sampler_hints(dataset)
+        self.data, self._extra = hints.padding or Padding(dataset.arrays, {})
+        program = hints.program or model
+        self.target = Target.of(Reobserved(program) if REPLACED in self.data else program, self.data)
+        for name in (*filter(None, [hints.latent]), *hints.guess, *hints.scales):
+            require_choice("parameter in the model's hints", name, self.target.slices)
+
+    @cached_property
+    def approximation(self) -> Approximation:
+        require(
+            self.hints.latent,
+            "Laplace's method needs a latent curve. Name its site in the model's `sampler_hints`.",
+        )
+        latent = LatentGaussian(self.target, str(self.hints.latent), self.hints.bandwidth or self.target.size)
+        return approximate(latent, self._guess(), self.data)
+
+    def coordinates(self) -> LatentCoordinates:
+        return whiten(self.approximation, self.data, self.hints.scales)
+
+    def start(self) -> Start:
+        chains, seed = self.settings.chains, self.settings.seed
+        if self.hints.latent:
+            return Start(
+                self.coordinates(), np.random.default_rng(seed).normal(size=(chains, self.target.size))
+            )
+        start = start_at_modes(
+            self.target, self.data, chains, seed, [self._guess()] if self.hints.guess else []
+        )
+        return self.hints.straighten(self.target, start) if self.hints.straighten else start
+
+    def evaluate(self, positions: np.ndarray) -> None:
+        positions = positions.copy()
+        for name in self._extra.keys() & self.target.slices.keys():  # at zero, padding adds to no log density
+            positions[..., self.target.slices[name]][..., : self._extra[name]] = 0
+        padded = evaluate(self.target, positions, self.data, self.settings.seed)
+        self.evaluated = Evaluated(*map(self._unpadded, padded))
+
+    def draws_at(self, positions: np.ndarray) -> Draws:
+        self.evaluate(positions)
+        draws, rng = self.evaluated.posterior, np.random.default_rng(self.settings.seed)
+        return public(draws | self.model.derive(draws, self.dataset, rng))
+
+    def add_checks(self, result: Result) -> None:
+        """The groups that serve checks of the fit, and how much each estimate owes to the priors."""
+        dataset, evaluated = self.dataset, self.evaluated
+        prior, predicted, observed = sample_prior(
+            self.target.model, self.data, PRIOR_DRAWS, self.settings.seed
+        )
+        prior = public(self._unpadded(prior))
+        drawn = {
+            "posterior_predictive": public(evaluated.posterior_predictive),
+            "prior": prior,
+            "prior_predictive": public(self._unpadded(predicted)),
+        }
+        groups: dict[str, xr.Dataset] = {name: dataset.labelled(each) for name, each in drawn.items() if each}
+        groups |= pointwise_group(evaluated, dataset)
+        if observed:
+            groups["observed_data"] = dataset.labelled(public(self._unpadded(observed, 0)), leading=())
+        log_priors = {name.lstrip("_"): values for name, values in evaluated.log_prior.items()}
+        result.groups |= groups | {"log_prior": replace(dataset, dims={}).labelled(log_priors)}
+
+        # The prior of a latent vector is part of the model's structure: only the scalars' priors are scaled.
+        log_prior = sum(evaluated.log_prior[name] * (shape == ()) for name, shape in self.target.shapes)
+        posterior = result.groups["posterior"]
+        reported = {name: posterior[name].to_numpy() for name in result.estimates["quantity"].unique()}
+        sensitivity = prior_sensitivity(reported, prior, np.asarray(log_prior))
+        result.details["sensitivity"] = sensitivity.to_dict("index")
+
+    def _guess(self) -> np.ndarray:
+        guess = {name: np.asarray(value, float) for name, value in self.hints.guess.items()}
+        for name in self._extra.keys() & guess.keys():
+            guess[name] = np.pad(guess[name], (self._extra[name], 0))
+        return np.asarray(guessed_position(self.target, guess, self.data))
+
+    def _unpadded(self, values: dict[str, Any], axis: int = 2) -> Draws:
+        return {
+            name: np.delete(each, slice(self._extra[name]), axis)
+            if name in self._extra and each.ndim > axis
+            else each
+            for name, each in values.items()
+        }

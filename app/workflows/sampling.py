@@ -1,0 +1,73 @@
+"""The `Sampler` that a fit hands to its model."""
+
+import numpy as np
+
+from epiberg.inference.approximate_draws import draw_approximately
+from epiberg.inference.diagnostics import met_tolerance
+from epiberg.inference.laplace import Approximation
+from epiberg.inference.nuts import Chains, sample_nuts
+from epiberg.inference.settings import ABOUT_SAMPLING, Sampling
+from epiberg.models.base import Model
+from epiberg.models.dataset import Dataset
+from epiberg.models.estimates import summarise
+from epiberg.models.result import LOG_LIKELIHOOD, Result
+from epiberg.workflows.posterior import Posterior
+
+LAPLACE_DRAWS = 2000
+
+
+class FitSampler:
+    def __init__(self, settings: Sampling) -> None:
+        self.settings = settings
+        self._approximated: list[Posterior] = []
+
+    def __call__(self, model: Model, dataset: Dataset) -> Result:
+        if self.settings.sampler == "laplace":
+            return self.laplace(model, dataset)
+        posterior = self._posterior(model, dataset)
+        run = sample_nuts(
+            posterior.target, posterior.data, posterior.start(), self.settings, posterior.draws_at
+        )
+        return self._result("nuts", posterior, run)
+
+    def laplace(self, model: Model, dataset: Dataset) -> Result:
+        settings = self.settings
+        self.refuse("The Laplace method", ("warmup",) + ("sampler",) * (settings.sampler != "laplace"))
+        posterior = self._posterior(model, dataset)
+        settings.progress("Approximating", 0)
+        shape = settings.chains, settings.draws or -(-LAPLACE_DRAWS // settings.chains)
+        positions = draw_approximately(posterior.coordinates(), shape, settings.seed)
+        verdict = met_tolerance("The Laplace approximation", posterior.approximation.converged)
+        run = Chains(posterior.draws_at(positions), {}, verdict, {"draws": shape[1]})
+        return self._result("laplace", posterior, run)
+
+    def approximation(self, model: Model, dataset: Dataset) -> Approximation:
+        self._approximated.append(self._posterior(model, dataset))
+        return self._approximated[-1].approximation
+
+    def at(self, model: Model, dataset: Dataset, positions: np.ndarray, method: str, run: Chains) -> Result:
+        posterior = self._posterior(model, dataset)
+        if run.draws:
+            posterior.evaluate(positions)
+        return self._result(method, posterior, run._replace(draws=run.draws or posterior.draws_at(positions)))
+
+    def refuse(self, method: str, names: tuple[str, ...] = ABOUT_SAMPLING) -> None:
+        self.settings.refuse(method, names)
+
+    def _posterior(self, model: Model, dataset: Dataset) -> Posterior:
+        self.settings.progress("Preparing", 0)
+        known = (each for each in self._approximated if each.dataset is dataset and each.model == model)
+        return next(known, None) or Posterior(model, dataset, self.settings)
+
+    def _result(self, method: str, posterior: Posterior, run: Chains) -> Result:
+        drawn = {"posterior": run.draws, "sample_stats": run.stats}
+        groups = {name: posterior.dataset.labelled(values) for name, values in drawn.items() if values}
+        names = [name for name in posterior.model.quantities or run.draws if name in run.draws]
+        result = Result(method, groups, summarise(groups["posterior"], names), run.diagnostics, run.settings)
+        terms = posterior.evaluated.log_likelihood.values()
+        result.unsaved[LOG_LIKELIHOOD] = np.sum([t.reshape(*t.shape[:2], -1).sum(-1) for t in terms], axis=0)
+        self._add_checks(posterior, result)
+        return result
+
+    def _add_checks(self, posterior: Posterior, result: Result) -> None:
+        posterior.add_checks(result)

@@ -1,0 +1,48 @@
+"""Keeps what was observed in each year, and scores a forecast on the years that were held out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from epiberg.inference.scoring import crps
+from epiberg.models.base import Model
+from epiberg.models.dataset import Dataset
+from epiberg.models.estimates import point_estimate
+from epiberg.models.incomplete import incomplete_year_warnings
+from epiberg.models.result import Result
+
+
+def record_years(result: Result, model: Model, dataset: Dataset, unscored: Sequence[str] = ()) -> None:
+    """Quantities forecast without counting noise are left `unscored`."""
+    years, last_fitted = dataset.coords["year"], dataset.source.fitted.years[-1]
+    observed = model.outcomes_in(dataset.source.whole)
+    padded = {name: values.reindex(years).to_numpy() for name, values in observed.items()}
+    result.groups["constant_data"] = xr.Dataset(
+        {name: ("year", values) for name, values in padded.items()}, {"year": years}
+    )
+    result.warnings += incomplete_year_warnings(padded["new_diagnoses"][years <= last_fitted])
+    scores = []
+    for name, values in padded.items():
+        rows = result.estimates.query("quantity == @name and group == 'all'").set_index("time")
+        for year, actual in zip(years, values, strict=True):
+            if year > last_fitted and not np.isnan(actual) and name not in unscored:
+                row = rows.loc[str(year)]
+                draws = result.groups["posterior"][name].sel(year=year).to_numpy()
+                scores.append(
+                    {"quantity": name, "year": year, "observed": actual, **row[["median", "lower", "upper"]]}
+                    | {
+                        "error": row["median"] / actual - 1 if actual else np.nan,
+                        "covered": float(row["lower"] <= actual <= row["upper"])
+                        if draws.size > 1
+                        else np.nan,
+                        "crps": crps(draws, actual),
+                    }
+                )
+    result.details |= {"first_year": years[0], "last_fitted_year": last_fitted, "holdout": scores}
+    if scores:
+        table = pd.DataFrame(scores).set_index(["quantity", "year"]).to_xarray()
+        result.add_estimates(
+            *(point_estimate(f"forecast_{k}", table[k], table[k]) for k in ("error", "covered", "crps"))
+        )
