@@ -87,10 +87,10 @@ def curvature_at(energy: Energy, position: np.ndarray) -> np.ndarray:
     return (hessian + hessian.T) / 2
 
 
-def scale_from_curvature(hessian: np.ndarray) -> np.ndarray:
+def scale_from_curvature(hessian: np.ndarray, widest: float = WIDEST_SD) -> np.ndarray:
     """A square root of the inverse, kept finite in flat directions."""
     curvature, axes = np.linalg.eigh((hessian + hessian.T) / 2)
-    return axes / np.sqrt(np.maximum(np.abs(curvature), WIDEST_SD**-2))
+    return axes / np.sqrt(np.maximum(np.abs(curvature), widest**-2))
 
 
 def start_at_modes(

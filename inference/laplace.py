@@ -18,7 +18,7 @@ from scipy import linalg, optimize
 
 from epiberg.data.errors import InputError, require
 from epiberg.inference.compiling import compiled
-from epiberg.inference.coordinates import scale_from_curvature
+from epiberg.inference.coordinates import WIDEST_SD, scale_from_curvature
 from epiberg.inference.target import Data, Target, is_observation, observed_mask, potential_and_gradient
 
 MAX_SCORING_STEPS = 200
@@ -80,7 +80,7 @@ class LatentGaussian:
         energy, gradient = self.gradient(theta, x, data)
         failed = Mode(theta, x, np.empty(0), np.empty(0), np.inf, False)
         previous = None
-        for _ in range(MAX_SCORING_STEPS):
+        for done in range(MAX_SCORING_STEPS):
             prior, information = self.curvature(theta, x, data)
             try:
                 factor = linalg.cholesky_banded(prior + information, lower=True)
@@ -97,7 +97,8 @@ class LatentGaussian:
                 if gradient @ (scoring + momentum * last_direction) < 0:
                     direction = scoring + momentum * last_direction
             previous = direction, gradient, decrement
-            moved = self._line_search(theta, x, direction, energy, gradient, data)
+            reach = LONGEST_STEP * 1.5 ** max(0, done - 20)  # by then, it is not on a log scale
+            moved = self._line_search(theta, x, direction, reach, energy, gradient, data)
             if moved is None:
                 converged = decrement < 1e-4  # rounding in the energy hides any further gain
                 break
@@ -105,9 +106,16 @@ class LatentGaussian:
         return Mode(theta, x, prior, information, energy + np.log(factor[0]).sum(), bool(converged))
 
     def _line_search(
-        self, theta: np.ndarray, x: np.ndarray, direction: np.ndarray, energy: float, slope: Any, data: Data
+        self,
+        theta: np.ndarray,
+        x: np.ndarray,
+        direction: np.ndarray,
+        reach: float,
+        energy: float,
+        slope: Any,
+        data: Data,
     ) -> tuple[np.ndarray, float, np.ndarray] | None:
-        longest = LONGEST_STEP / np.abs(direction).max()
+        longest = reach / np.abs(direction).max()
         step, best = min(1.0, longest), None
         for _ in range(25):
             trial, gradient = self.gradient(theta, x + step * direction, data)
@@ -162,16 +170,19 @@ def approximate(latent: LatentGaussian, position: np.ndarray, data: Data) -> App
         return min(mode.marginal_energy, best.marginal_energy + 1e6)
 
     # Each round is a trust-region step on a quadratic fitted over a fraction of a standard deviation.
-    scale, radius = 0.1 * np.eye(len(best.theta)), 10.0
+    scale, radius, widest = 0.1 * np.eye(len(best.theta)), 10.0, WIDEST_SD
     for _ in range(60):
         centre = best
         gradient, hessian = _differences(lambda z: marginal(centre.theta + scale @ z), len(scale))  # noqa: B023
         inverse = np.linalg.inv(scale)
-        slope, scale = inverse.T @ gradient, scale_from_curvature(inverse.T @ hessian @ inverse)
+        slope, scale = inverse.T @ gradient, scale_from_curvature(inverse.T @ hessian @ inverse, widest)
         newton = -scale.T @ slope
+        if (np.linalg.norm(scale, axis=0) > 0.99 * widest).any() and newton @ newton < 1:
+            widest *= 10  # near the mode, a direction that is still this flat really is wide
+            continue
         if newton @ newton < MARGINAL_TOLERANCE:
             return Approximation(latent, best, scale, best.converged)
-        reach = min(radius, 2 / np.abs(scale @ newton).max())
+        reach = min(radius, 2 / 3 * widest / np.abs(scale @ newton).max())
         optimize.minimize_scalar(
             lambda t: marginal(centre.theta + t * scale @ newton),  # noqa: B023
             bounds=(0, reach),

@@ -24,9 +24,6 @@ from epiberg.inference.laplace import Approximation, LatentGaussian
 from epiberg.inference.target import Data
 
 LONGEST_SINGLE_PATCH = 256
-
-MIN_INFORMATION = 0.1
-"""Added to H. An unseen log rate has no curvature at the mode, but meets a wall a few units above it."""
 _STEP = 0.01
 
 
@@ -74,13 +71,15 @@ def _precision_weights(latent: LatentGaussian, theta: Array, x: Array, data: Dat
     return 2 * log_density(x[None]) - log_density(x + lines) - log_density(x - lines)
 
 
-def whiten(approximation: Approximation, data: Data, scales: Sequence[str] = ()) -> LatentCoordinates:
+def whiten(
+    approximation: Approximation, data: Data, scales: Sequence[str], min_information: float
+) -> LatentCoordinates:
     """Several `scales` of the prior are made unequal to find the directions, so that none mixes two."""
     latent, mode, theta_scale, _ = approximation
     apart = sum(index * latent.indicator(site) for index, site in enumerate(scales))
     n = len(mode.x)
     prior_matrix = _symmetric(mode.prior_precision)
-    floor = MIN_INFORMATION * sparse.eye_array(n)
+    floor = min_information * sparse.eye_array(n)
     separated = _symmetric(latent.curvature(mode.theta + apart, mode.x, data)[0])
     patches = _patches(
         separated, prior_matrix + _symmetric(mode.information) + floor, len(mode.information) - 1
@@ -95,7 +94,7 @@ def whiten(approximation: Approximation, data: Data, scales: Sequence[str] = ())
 
     def log_information(theta: np.ndarray) -> np.ndarray:
         x = latent.mode(theta, mode.x, data).x
-        return np.log(along_directions(_symmetric(latent.curvature(theta, x, data)[1]) + floor))
+        return np.log(along_directions(_symmetric(latent.curvature(theta, x, data)[1]) + floor).clip(1e-8))
 
     def prior_force(theta: np.ndarray, x: np.ndarray = mode.x) -> np.ndarray:
         return -directions.T @ latent.prior_gradient(theta, x, data)
@@ -117,7 +116,7 @@ def whiten(approximation: Approximation, data: Data, scales: Sequence[str] = ())
     precision = np.maximum(prior(mode.theta), 1e-12)
     # At the prior's own centre its force is zero, and changes only as θ moves that centre.
     pull = latent.prior_gradient(mode.theta, mode.x, data)
-    centre = mode.x - spsolve(prior_matrix + 1e-10 * floor, pull)
+    centre = mode.x - spsolve(prior_matrix + 1e-13 * sparse.diags_array(prior_matrix.diagonal()), pull)
     moving = slope(lambda theta: prior_force(theta, centre) / precision)
     return LatentCoordinates(
         latent, data, mode.theta, theta_scale, mode.x, patches, terms,

@@ -28,7 +28,7 @@ class Padding(NamedTuple):
 
 @dataclass(frozen=True)
 class SamplerHints:
-    """What a model knows of its own posterior. Hints change the sampler's speed, and never the posterior.
+    """What a model knows of its own posterior. Hints change the speed of NUTS, and never its answer.
 
     Attributes:
         latent: a long vector with a normal prior, such as a random walk. It allows Laplace's method.
@@ -36,6 +36,8 @@ class SamplerHints:
             Left out, any two may, which is slow beyond a few hundred.
         guess: rough values of any parameters, to start from.
         scales: parameters that each scale their own part of the latent vector.
+        min_information: a precision added to every element, for a log rate whose counts are near zero. That
+            has no curvature at its mode, but meets a wall a few units above. It narrows Laplace's intervals.
         straighten: with no latent vector, turns the coordinates found at the mode into better ones.
         program: the function to compile. Models that differ only in their arrays can share one.
         padding: lets tables of nearly the same length share compiled code.
@@ -46,6 +48,7 @@ class SamplerHints:
     guess: Mapping[str, ArrayLike] = field(default_factory=dict)
     _: KW_ONLY
     scales: Sequence[str] = ()
+    min_information: float = 0.0
     straighten: Callable[[Target, Start], Start] | None = None
     program: ModelFunction | None = None
     padding: Padding | None = None

@@ -46,7 +46,7 @@ class Posterior:
         return approximate(latent, self._guess(), self.data)
 
     def coordinates(self) -> LatentCoordinates:
-        return whiten(self.approximation, self.data, self.hints.scales)
+        return whiten(self.approximation, self.data, self.hints.scales, self.hints.min_information)
 
     def start(self) -> Start:
         chains, seed = self.settings.chains, self.settings.seed

@@ -157,7 +157,9 @@ class HivDiscrete(ComparedByValue, Model[Yearly]):
             [float(getattr(self, name).loc) for name in DRIFTING], len(dataset.arrays["period"])
         )
         guess: dict[str, ArrayLike] = {"_walks": walks, "anchor": self.anchor.mean}
-        return SamplerHints("_walks", guess=guess | dict.fromkeys(scales, 0.1), scales=scales)
+        return SamplerHints(
+            "_walks", guess=guess | dict.fromkeys(scales, 0.1), scales=scales, min_information=0.1
+        )
 
     def estimate_from(self, dataset: Dataset, sample: Sampler) -> Result:
         if self.method == "bayes":

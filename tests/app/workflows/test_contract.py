@@ -27,15 +27,16 @@ class Trend(epiberg.Model):
     """A walk with a drift, seen through normal noise. Given the walk's step, everything is normal."""
 
     hints: tuple = ("curve", 1)
+    unit: float = 1.0
 
     def __call__(self, data):
-        drift = numpyro.sample("drift", dist.Normal(0, 0.5))
-        step = numpyro.sample("step", dist.LogNormal(np.log(0.3), 0.5))
-        line = dist.transforms.AffineTransform(2 + drift * data["day"], 1.0)
+        drift = numpyro.sample("drift", dist.Normal(0, 0.5 * self.unit))
+        step = numpyro.sample("step", dist.LogNormal(np.log(0.3 * self.unit), 0.5))
+        line = dist.transforms.AffineTransform(2 * self.unit + drift * data["day"], 1.0)
         curve = numpyro.sample(
             "curve", dist.TransformedDistribution(dist.GaussianRandomWalk(step, DAYS), line)
         )
-        numpyro.sample("y", dist.Normal(curve, 0.2).mask(data["seen"] == 1), obs=data["y"])
+        numpyro.sample("y", dist.Normal(curve / self.unit, 0.2).mask(data["seen"] == 1), obs=data["y"])
 
     def sampler_hints(self, dataset):
         return SamplerHints(*self.hints)
@@ -55,10 +56,10 @@ def exact_trend():
     return 2 + mean, np.sqrt(square - mean**2)
 
 
-@pytest.mark.parametrize("sampler", ["laplace", "nuts"])
-def test_hints_give_a_users_curve_its_exact_posterior_by_either_method(sampler):
-    fit, (mean, sd) = epiberg.fit(Trend(), HEIGHTS, sampler=sampler), exact_trend()
-    curve = rows(fit, "curve")
+@pytest.mark.parametrize(("sampler", "unit"), [("laplace", 1.0), ("laplace", 5000.0), ("nuts", 1.0)])
+def test_hints_give_a_users_curve_its_exact_posterior_by_either_method(sampler, unit):
+    fit, (mean, sd) = epiberg.fit(Trend(unit=unit), HEIGHTS, sampler=sampler, draws=2000), exact_trend()
+    curve = rows(fit, "curve")[["mean", "sd"]] / unit
     assert fit.converged and fit.record["method"] == sampler
     assert np.abs((curve["mean"] - mean) / sd).max() < 0.15
     np.testing.assert_allclose(curve["sd"], sd, rtol=0.08)
