@@ -6,7 +6,7 @@ A climb up the density finds the neck, and Laplace's method along it says how mu
 """
 
 import numpy as np
-from scipy import integrate, optimize
+from scipy import optimize
 
 from epiberg.inference.coordinates import MAX_DENSE_PARAMETERS, Energy, curvature_at, energy_of
 from epiberg.inference.target import Data, Target
@@ -47,8 +47,8 @@ def _mass_in_tail(energy: Energy, draws: np.ndarray, axis: int, side: float) -> 
         logs.append(log_density)
         if len(logs) > len(inside) and not log_density > max(logs) - _NEGLIGIBLE_NATS:
             break
-    mass = integrate.cumulative_trapezoid(np.exp(np.array(logs) - max(logs)), places[: len(logs)], initial=0)
-    return float(1 - mass[len(inside) - 1] / mass[-1])
+    density, places, edge = np.exp(np.array(logs) - max(logs)), places[: len(logs)], len(inside) - 1
+    return float(np.trapezoid(density[edge:], places[edge:]) / np.trapezoid(density, places))
 
 
 def _marginal(energy: Energy, start: np.ndarray, axis: int, value: float) -> tuple[np.ndarray, float]:

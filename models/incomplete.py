@@ -1,10 +1,10 @@
 """Notices when the latest counts fall as they would if reports were still arriving."""
 
 import numpy as np
-from scipy import stats
 
 _MAX_SHARE_OF_EXPECTED, _MIN_SCORE = 0.7, 3.0
 _HISTORY = 56
+_SDS_IN_A_MAD = 1.482602218505602
 
 
 def sudden_fall(counts: np.ndarray, daily: bool) -> tuple[int, float] | None:
@@ -20,7 +20,7 @@ def sudden_fall(counts: np.ndarray, daily: bool) -> tuple[int, float] | None:
             [_against_trend(counts[:end], last, cycle) for end in range(len(counts), 0, -1)[:_HISTORY]]
         )
         earlier = np.log(shares[last:][np.isfinite(shares[last:])])
-        usual = stats.median_abs_deviation(earlier, scale="normal") if len(earlier) >= 3 else 0.15
+        usual = _SDS_IN_A_MAD * np.median(np.abs(earlier - np.median(earlier))) if len(earlier) >= 3 else 0.15
         score = -np.log(shares[0]) / np.sqrt(max(variances[0], usual**2))
         if shares[0] < _MAX_SHARE_OF_EXPECTED and score > _MIN_SCORE:
             found.append((score, last, float(shares[0])))

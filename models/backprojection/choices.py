@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from epiberg.models.backprojection.grid import Grid
 from epiberg.models.dataset import Dataset
@@ -88,7 +88,7 @@ def weekday_p_value(grid: Grid) -> float:
     between = weights @ (means[weekday] - np.average(departure, weights=weights)) ** 2 / (groups - 1)
     within = weights @ (departure - means[weekday]) ** 2 / (len(weekday) - groups)
     # Taking off a moving mean leaves the weekly pattern whole, and only six sevenths of the noise.
-    return float(stats.f.sf(between / (within * 7 / 6 + 1e-12), groups - 1, len(weekday) - groups))
+    return float(special.fdtrc(groups - 1, len(weekday) - groups, between / (within * 7 / 6 + 1e-12)))
 
 
 def _weekday(model: "BackProjection", grid: Grid) -> tuple[bool, list[str]]:
