@@ -9,6 +9,7 @@ import pandas as pd
 from epiberg.data import cells
 from epiberg.data.calendar import Calendar
 from epiberg.data.errors import require
+from epiberg.data.option_names import option
 from epiberg.data.options import ReadOptions, options_besides, refuse_options
 from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.roles import Role
@@ -158,7 +159,7 @@ def _with_batches(counts: Counts, zeros: str | None, corrected: np.ndarray | Non
             f"A {unit} that a correction has emptied is no true zero, so it is fitted together with the next."
         )
     if (silent := found & ~corrected).any():
-        hint = " If the zeros are true counts, pass --zeros real." * (zeros is None)
+        hint = f" If the zeros are true counts, pass {option('zeros', 'real')}." * (zeros is None)
         notes.append(describe_batches(silent, counts.calendar) + hint)
     return replace(counts, batched=found if counts.batched is None else found | counts.batched)
 

@@ -1,7 +1,5 @@
 """The one exception that means "the input is at fault", and the checks that raise it most often."""
 
-import re
-import shlex
 from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 
@@ -13,7 +11,7 @@ class InputError(ValueError):
 
 
 class Ambiguous(InputError):
-    """The input has two readings, and the message names the flag that settles it."""
+    """The input has two readings, and the message names the option that settles it."""
 
 
 def require(condition: object, message: str) -> None:
@@ -42,8 +40,3 @@ def listed(texts: Sequence[str], conjunction: str = "and", most: int = 20) -> st
         len(texts) > most
     )
     return "".join(quoted) if len(quoted) <= 1 else f"{', '.join(quoted[:-1])} {conjunction} {quoted[-1]}"
-
-
-def typed(value: str) -> str:
-    """A flag's value, as it must be typed in a shell."""
-    return value if re.fullmatch(r"[\w=+/.:,-]+", value) else shlex.quote(value)

@@ -15,7 +15,7 @@ _speller: ContextVar[Speller] = ContextVar("speller", default=_as_argument)
 
 
 def option(name: str, value: object = None) -> str:
-    """From its name and value in Python: `absent='zero'` there, and `--absent zero` in a command."""
+    """From its name and value in Python: `absent='zero'` there, and its flag in a command."""
     return _speller.get()(name, value)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 
 from epiberg.data.errors import require, require_choice
+from epiberg.data.option_names import option
 from epiberg.data.reading.dates import FROM_1904, ORDERS
 from epiberg.data.reading.numbers import MARKS
 from epiberg.data.weeks import NUMBERINGS
@@ -67,7 +68,7 @@ class ReadOptions:
         object.__setattr__(self, "pool", (self.pool,) if isinstance(self.pool, str) else tuple(self.pool))
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) is not None or name == "absent":
-                require_choice(_flag(name), value, choices)
+                require_choice(option(name), value, choices)
 
 
 def refuse_options(options: ReadOptions, names: Sequence[str], what: str) -> None:
@@ -75,13 +76,9 @@ def refuse_options(options: ReadOptions, names: Sequence[str], what: str) -> Non
     for name in names:
         require(
             getattr(options, name) == getattr(ReadOptions, name),
-            f"{_flag(name)} does not apply to {what}. Drop it.",
+            f"{option(name)} does not apply to {what}. Drop it.",
         )
 
 
 def options_besides(*names: str) -> list[str]:
     return [each.name for each in fields(ReadOptions) if each.name not in (*FOR_ANY_TABLE, *names)]
-
-
-def _flag(name: str) -> str:
-    return "--" + name.strip("_").replace("_", "-")

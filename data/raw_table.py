@@ -10,6 +10,7 @@ import pandas as pd
 from epiberg.data import cells
 from epiberg.data.cells import Parser
 from epiberg.data.errors import Ambiguous, InputError, listed, require, require_choice
+from epiberg.data.option_names import option
 from epiberg.data.options import ReadOptions, options_besides, refuse_options
 from epiberg.data.reading.dates import BUDDHIST, ORDERS, as_iso_dates, has_buddhist_year
 from epiberg.data.reading.encodings import LEGACY
@@ -136,15 +137,15 @@ class RawTable:
 
     def asks(self, role: Role, headers: Sequence[str]) -> InputError:
         return InputError(
-            f"{self.name}: which column is '{role.names[0]}'? It could be {listed(headers, 'or')}. "
-            f"Choose with --column {role.names[0]}=NAME."
+            f"{self.name}: which column is '{role.names[0]}'? It could be {listed(headers, 'or')}. Choose "
+            f"with {option('columns', {role.names[0]: 'NAME'})}."
         )
 
     def lacks(self, role: Role) -> InputError:
         return InputError(
-            f"{self.name}: no column for '{role.names[0]}' among {listed(self.headers, 'and')}. "
-            f"Name it with --column {role.names[0]}=NAME."
-            + " If those headers look wrong, pass --encoding."
+            f"{self.name}: no column for '{role.names[0]}' among {listed(self.headers, 'and')}. Name it with "
+            f"{option('columns', {role.names[0]: 'NAME'})}."
+            + f" If those headers look wrong, pass {option('encoding')}."
             * any(name in self.origin.notes[0] for name in LEGACY.values())
         )
 
@@ -212,7 +213,8 @@ class RawTable:
                 and all(re.fullmatch(r"\d{4}-01-(0\d|1[012])", text) for text in texts)
             ):
                 self.origin.warnings.append(
-                    f"{note} They could be the firsts of months: if so, say which order with --dates."
+                    f"{note} They could be the firsts of months: if so, say which order with "
+                    f"{option('dates')}."
                 )
         return values[column.codes]
 
@@ -287,12 +289,14 @@ class RawTable:
         by_name = {name: role for role in reversed(roles) for name in role.names}
         chosen = {}
         for name, wanted in choices.items():
-            require_choice("--column role", name, sorted(by_name))
+            require_choice(f"{option('columns')} role", name, sorted(by_name))
             several = by_name[name].adds and simplify(wanted) not in map(simplify, self._places)
             # In `65++0-64`, the first plus belongs to a header.
             parts = re.split(r"\+(?=[^+])", wanted) if several else [wanted]
             chosen[by_name[name]] = headers = [self._header_called(part.strip()) for part in parts]
-            require(len(set(headers)) == len(headers), f"--column {name}={wanted} adds a column twice.")
+            require(
+                len(set(headers)) == len(headers), f"{option('columns', {name: wanted})} adds a column twice."
+            )
         return chosen
 
     def _select(self, name: str, values: str | Sequence[str], roles: Sequence[Role]) -> str:
@@ -306,5 +310,5 @@ class RawTable:
         what = f"value of '{header}' in {self.name}"
         self.keep(matching_rows(self.column(header), wanted, self.options.dates, what))
         self.origin.notes.append(f"Only the rows where '{header}' is {listed(wanted, 'or')} are used.")
-        require(len(self), f"{self.name}: no row is left by --where.")
+        require(len(self), f"{self.name}: no row is left by {option('where')}.")
         return header

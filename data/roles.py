@@ -11,9 +11,9 @@ from epiberg.data.reading.words import spellings
 class Role:
     """
     Attributes:
-        names: what `--column` calls it; the first is the usual header.
+        names: what the option `columns` calls it; the first is the usual header.
         patterns: regular expressions for simplified headers, best first.
-        adds: whether `--column` may name several columns, joined by `+`, to be added.
+        adds: whether `columns` may name several columns, joined by `+`, to be added.
     """
 
     names: tuple[str, ...]

@@ -7,6 +7,7 @@ import numpy as np
 
 from epiberg.data import cells
 from epiberg.data.errors import InputError, require
+from epiberg.data.option_names import option
 from epiberg.data.options import ReadOptions
 from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.reading.words import is_missing
@@ -66,7 +67,9 @@ def _effort(table: RawTable, found: np.ndarray) -> np.ndarray:
     if header is None:
         message = "There is no 'tested' column, so every round has equal effort."
         if any(table.holds(other, cells.amount) and not ROUND.candidates([other]) for other in table.unused):
-            table.origin.warnings.append(f"{message} If a column does give it, pass --column tested=NAME.")
+            table.origin.warnings.append(
+                f"{message} If a column does give it, pass {option('columns', {'tested': 'NAME'})}."
+            )
         else:
             table.origin.notes.append(message)
         return np.ones(len(found))

@@ -1,4 +1,4 @@
-"""The rows that `--where` chooses."""
+"""The rows that the option `where` chooses."""
 
 from collections.abc import Sequence
 from contextlib import suppress

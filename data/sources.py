@@ -9,6 +9,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from epiberg.data.errors import require
+from epiberg.data.option_names import option
 from epiberg.data.options import ReadOptions
 from epiberg.data.reading.archives import ZIP, unpack
 from epiberg.data.reading.delimited import SEPARATORS, read_delimited
@@ -65,13 +66,13 @@ def _decode(content: bytes, options: ReadOptions, known: Callable[[str], bool], 
     name = origin.name
     refuse_other_formats(content, name)
     if content.startswith(ZIP):
-        require(not options.encoding, f"{name} is a workbook, so --encoding does not apply.")
+        require(not options.encoding, f"{name} is a workbook, so {option('encoding')} does not apply.")
         title, grid = _choose_sheet(read_sheets(content, name, options.sheet), known, name)
         origin.notes.append(f"Read from the sheet '{title}' of a workbook.")
         return grid
-    require(not options.sheet, f"{name} is not a workbook, so --sheet does not apply.")
+    require(not options.sheet, f"{name} is not a workbook, so {option('sheet')} does not apply.")
     if content.startswith(PARQUET):
-        require(not options.encoding, f"{name} is a Parquet file, so --encoding does not apply.")
+        require(not options.encoding, f"{name} is a Parquet file, so {option('encoding')} does not apply.")
         origin.notes.append("Read as Parquet.")
         return read_frame(read_parquet(content, name), name)[0]
     text, encoding, doubt = as_utf8(content, name, options.encoding)
@@ -106,6 +107,6 @@ def _choose_sheet(sheets: dict[str, Grid], known: Callable[[str], bool], name: s
     require(
         len(best) == 1,
         f"{name}: which sheet holds the table? It could be {', '.join(map(repr, best))}. Choose with "
-        "--sheet NAME.",
+        f"{option('sheet', 'NAME')}.",
     )
     return best[0], sheets[best[0]]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from epiberg.data import cells
 from epiberg.data.errors import require
+from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.reading import spans
 from epiberg.data.reading.dates import BUDDHIST, has_buddhist_year
@@ -251,18 +252,18 @@ def _week_starts(table: RawTable, years: np.ndarray, weeks: np.ndarray, header: 
     table.refuse(
         np.array([start is None for start in starts[numbering]] + [False])[codes],
         header,
-        f"that year has no week 53 in {NUMBERINGS[numbering]}. Choose the numbering with --weeks, or give "
-        "dates.",
+        f"that year has no week 53 in {NUMBERINGS[numbering]}. Choose the numbering with {option('weeks')}, "
+        "or give dates.",
     )
     table.origin.notes.append(f"Week numbers are {NUMBERINGS[numbering]}.")
     if like_iso and numbering == usual == "mmwr" and not table.options.weeks:
         table.origin.warnings.append(
             "The weeks are written like ISO weeks but headed as epidemiological ones, so they start on "
-            "Sunday. If they start on Monday, pass --weeks iso."
+            f"Sunday. If they start on Monday, pass {option('weeks', 'iso')}."
         )
     if numbering != usual:
         table.origin.warnings.append(
             f"It has a week 53 that {NUMBERINGS[usual]} lack, so it was read as {NUMBERINGS[numbering]}. "
-            "Pass --weeks to confirm or change that."
+            f"Pass {option('weeks')} to confirm or change that."
         )
     return np.array([cells.day(str(start)) for start in starts[numbering]] + [np.nan])[codes]

@@ -10,6 +10,7 @@ _RENAMED = {
     "events": "event",
     "families": "family",
     "first_year": "from",
+    "folder": "out",
     "last_year": "until",
 }
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
+from epiberg.data.option_names import option
 from epiberg.inference.diagnostics import MAX_RHAT, MAX_SHARE_AT_DEPTH_LIMIT, MIN_EBFMI, MIN_ESS
 from epiberg.inference.sensitivity import MAX_POWER_SHIFT, MIN_CONTRACTION
 from epiberg.reports import drawing
@@ -38,7 +39,8 @@ def convergence(saved: Saved) -> list[Block]:
         text += f" The sampler restarted {restarts} time(s) with smaller steps, after meeting divergences."
     if not saved.record["converged"] and not diagnostics.get("funnel"):
         text += (
-            " To cure it: leave out or raise --draws and --warmup, heed the warnings, or tighten the priors."
+            f" To cure it: leave out or raise {option('draws')} and {option('warmup')}, heed the warnings, "
+            "or tighten the priors."
         )
     rows = [
         (

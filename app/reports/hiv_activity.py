@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import special
 
+from epiberg.data.option_names import option
 from epiberg.reports import drawing
 from epiberg.reports.base import SUMMARY_HEADER, Report
 from epiberg.reports.blocks import Block, Table
@@ -130,8 +131,8 @@ class ActivityReport(HivReport):
             "They cannot separate the two, so the priors on that share and on the infectious period set "
             "the scale.",
             "The model can explain a slowing epidemic only by running out of the most active people. If "
-            "people changed their behaviour, or --population or --variance is wrong, the estimate is wrong "
-            "by more than its interval.",
+            f"people changed their behaviour, or {option('population')} or {option('variance')} is wrong, "
+            "the estimate is wrong by more than its interval.",
             shared,
         ]
 
@@ -161,8 +162,8 @@ class SurveyReport(Report):
 
     def summary(self) -> Table:
         names = {
-            "mean": "Mean, for --mean",
-            "variance": "Variance, for --variance",
+            "mean": f"Mean, for {option('mean')}",
+            "variance": f"Variance, for {option('variance')}",
             "effective_partners": "m + σ²/m",
         }
         return Table(

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from epiberg.data.option_names import option
 from epiberg.reports import drawing
 from epiberg.reports.base import SUMMARY_HEADER, Report
 from epiberg.reports.blocks import Block, Picture, Table
@@ -103,8 +104,8 @@ class RemovalReport(Report):
         if self.saved.options["growth"] != "closed":
             return [
                 "A population that may grow has no classical estimate: with a free size in every round, "
-                "maximum likelihood cannot separate size from detection. --growth closed gives the "
-                "classical removal estimate."
+                f"maximum likelihood cannot separate size from detection. {option('growth', 'closed')} gives "
+                "the classical removal estimate."
             ]
         if not self.saved.has("population_mle"):
             return ["The counts do not fall enough for a maximum-likelihood estimate to exist."]

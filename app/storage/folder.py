@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from epiberg.data.errors import InputError, require
+from epiberg.data.option_names import option
 from epiberg.storage.staging import remove_abandoned, staging_folder
 
 FORMAT = 1
@@ -34,8 +35,10 @@ def read_record(folder: Path) -> dict[str, Any]:
 
 def check_folder(folder: Path) -> None:
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-    require(nearest.is_dir(), f"{nearest} is not a folder. Choose another --out.")
-    require(os.access(nearest, os.W_OK), f"{nearest} cannot be written to. Choose another --out.")
+    require(nearest.is_dir(), f"{nearest} is not a folder. Choose another {option('folder')}.")
+    require(
+        os.access(nearest, os.W_OK), f"{nearest} cannot be written to. Choose another {option('folder')}."
+    )
 
 
 def check_writable(folder: Path) -> None:
@@ -47,8 +50,8 @@ def check_writable(folder: Path) -> None:
             read_record(folder)
         except InputError:
             raise InputError(
-                f"{folder / present[0]} is not part of a run that this epiberg can replace. "
-                "Move it, or choose another --out."
+                f"{folder / present[0]} is not part of a run that this epiberg can replace. Move it, or "
+                f"choose another {option('folder')}."
             ) from None
 
 
@@ -74,7 +77,7 @@ def write_files(
 
 
 def not_ours(path: Path) -> str:
-    return f"{path} was not written by epiberg. Move it, or choose another --out."
+    return f"{path} was not written by epiberg. Move it, or choose another {option('folder')}."
 
 
 def _header(path: Path) -> bytes:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from epiberg.data.counts import WITH_NEXT, Counts, read_counts
 from epiberg.data.errors import InputError, require
+from epiberg.data.option_names import option
 from epiberg.data.structure.suppressed import AT_LEAST, AT_MOST
 from epiberg.storage.folder import SERIES, check_folder, write_files
 
@@ -22,7 +23,8 @@ def write_series(counts: Counts, folder: Path, source: str) -> Path:
             ours = _OUR_HEADER.match(file.read(100))
         require(
             ours and not (os.path.exists(source) and path.samefile(source)),
-            f"{path} is the input, or is not a file that epiberg wrote. Move it, or choose another --out.",
+            f"{path} is the input, or is not a file that epiberg wrote. Move it, or choose another "
+            f"{option('folder')}.",
         )
     table, calendar = counts.to_series().to_frame(), counts.calendar
     if calendar.unit == "week" and calendar.dated and calendar.weekday(0) == _SATURDAY:

@@ -9,6 +9,7 @@ import pandas as pd
 from epiberg.data import cells
 from epiberg.data.calendar import Calendar
 from epiberg.data.errors import InputError, require
+from epiberg.data.option_names import option
 from epiberg.data.options import ReadOptions
 from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.reading.bands import band_label, parse_band
@@ -120,7 +121,8 @@ def _keep_weekly_totals(rows: CountRows) -> None:
     by_day = np.where(np.bincount(rows.periods, counted) > 0, 0, np.nan)
     if not (weeks := as_weeks(by_day, rows.calendar, table.options.week_dates)):
         raise InputError(
-            f"{table.name}: for visits, --blanks batched needs daily rows with one total each week. Drop it."
+            f"{table.name}: for visits, {option('blanks', 'batched')} needs daily rows with one total each "
+            "week. Drop it."
         )
     days, rows.calendar = weeks
     rows.keep(np.isin(rows.periods, days))

@@ -6,6 +6,7 @@ from contextlib import suppress
 from datetime import date, timedelta
 
 from epiberg.data.errors import Ambiguous
+from epiberg.data.option_names import option
 from epiberg.data.reading.words import tidy
 
 ORDERS = {
@@ -105,7 +106,8 @@ def _choose(
         pair for pair in zip(texts, readings, strict=True) if pair[1].get(first) != pair[1].get(second)
     )
     raise Ambiguous(
-        f"'{text}' could be {each[first]} or {each[second]}. Choose with --dates {first} or --dates {second}."
+        f"'{text}' could be {each[first]} or {each[second]}. Choose with {option('dates', first)} or "
+        f"{option('dates', second)}."
     )
 
 

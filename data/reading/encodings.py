@@ -10,6 +10,7 @@ import re
 from contextlib import suppress
 
 from epiberg.data.errors import InputError, require
+from epiberg.data.option_names import option
 
 LEGACY = {"cp950": "Big5", "gb18030": "GB18030", "cp949": "CP949", "cp932": "Shift-JIS", "cp1252": "CP1252"}
 _MARKS = {
@@ -48,12 +49,13 @@ def as_utf8(content: bytes, name: str, stated: str | None = None) -> tuple[bytes
         text = content if codec == "utf-8" and not stated else content.decode(codec).encode()
     except LookupError:
         raise InputError(
-            f"--encoding: '{stated}' is not known. Try utf-8, big5, gb18030, cp949, cp932 or cp1252."
+            f"{option('encoding')}: '{stated}' is not known. Try utf-8, big5, gb18030, cp949, cp932 or "
+            "cp1252."
         ) from None
     except UnicodeError as error:
         row = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
-            f"{name}, row {row}: this is not {codec} text. Name the right encoding with --encoding."
+            f"{name}, row {row}: this is not {codec} text. Name the right encoding with {option('encoding')}."
         ) from None
     require(b"\0" not in text, f"{name}: this is not text. Save it as CSV or as .xlsx.")
     return text.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"), LEGACY.get(codec, codec.upper()), doubt
@@ -101,8 +103,8 @@ def _legacy(content: bytes, first_fault: int, name: str) -> tuple[str, str | Non
             costs[codec] = sum(_surprise(word.decode(codec, "replace"), codec) for word in words)
     require(
         costs,
-        f"{name}, row {row}: the encoding is not one that can be recognised. Name it with --encoding, or "
-        "save as UTF-8.",
+        f"{name}, row {row}: the encoding is not one that can be recognised. Name it with "
+        f"{option('encoding')}, or save as UTF-8.",
     )
     best, *others = sorted(costs, key=costs.__getitem__)
     if not others or costs[others[0]] - costs[best] > _SURE:
@@ -110,7 +112,7 @@ def _legacy(content: bytes, first_fault: int, name: str) -> tuple[str, str | Non
     return (
         best,
         f"{name} was read as {LEGACY[best]}, but could be {LEGACY[others[0]]}. If labels look wrong, pass "
-        f"--encoding {others[0]}.",
+        f"{option('encoding', others[0])}.",
     )
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 from epiberg.data.errors import Ambiguous
+from epiberg.data.option_names import option
 
 MARKS = {"point": ".", "comma": ","}
 _PLAIN = re.compile(r"[-+]?\d+")
@@ -71,6 +72,6 @@ def _settle(spelled: list[str], distinct: int, whole: bool, separator: str, othe
             return mark
     raise Ambiguous(
         f"'{doubtful[0]}' could be {float(doubtful[0].replace(',', '.')):g} or "
-        f"{re.sub('[.,]', '', doubtful[0])}. Say which mark is the decimal one, with --decimal point or "
-        "--decimal comma."
+        f"{re.sub('[.,]', '', doubtful[0])}. Say which mark is the decimal one, with "
+        f"{option('decimal', 'point')} or {option('decimal', 'comma')}."
     )

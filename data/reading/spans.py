@@ -5,6 +5,7 @@ Each parser raises ValueError with what it expected.
 
 import re
 
+from epiberg.data.option_names import option
 from epiberg.data.reading.dates import MINGUO, MONTH_NUMBERS, common_era
 
 _YEAR = r"(?P<year>\d{4}|1\d\d|民[國国]\s*\d{1,3})"
@@ -34,7 +35,9 @@ def year(text: str, minguo: bool = False) -> float:
             return number + MINGUO
         if 1000 <= number <= 2999:
             return common_era(number)
-    raise ValueError("a year of four digits, or a Minguo year (for which two digits need --dates minguo)")
+    raise ValueError(
+        f"a year of four digits, or a Minguo year (for which two digits need {option('dates', 'minguo')})"
+    )
 
 
 def part(unit: str, text: str) -> float:

@@ -9,6 +9,7 @@ from datetime import date
 from typing import Any
 
 from epiberg.data.errors import InputError, require, require_choice
+from epiberg.data.option_names import option
 from epiberg.data.reading.delimited import HEAD_ROWS
 from epiberg.data.reading.grid import Grid, require_size
 
@@ -33,7 +34,7 @@ def read_sheets(content: bytes, name: str, sheet: str | None) -> dict[str, Grid]
             )
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             if sheet is not None:
-                require_choice("--sheet", sheet, book.sheetnames)
+                require_choice(option("sheet"), sheet, book.sheetnames)
             wanted = [
                 each
                 for each in book.worksheets

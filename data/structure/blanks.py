@@ -6,6 +6,7 @@ import numpy as np
 
 from epiberg.data.calendar import WEEKDAYS, Calendar
 from epiberg.data.errors import Ambiguous
+from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.structure.batches import runs
 
@@ -15,8 +16,9 @@ _MIN_REPEATS = 3
 def refuse_doubtful_blanks(table: RawTable, values: np.ndarray, calendar: Calendar) -> None:
     if calendar.unit == "day" and (pattern := _few_weekdays(values, calendar) or _larger_after_gaps(values)):
         raise Ambiguous(
-            f"{table.name}: {pattern}, so each may be the total since the last count. Pass --blanks batched "
-            "if it is, or --blanks unobserved if each count is of its own day alone."
+            f"{table.name}: {pattern}, so each may be the total since the last count. Pass "
+            f"{option('blanks', 'batched')} if it is, or {option('blanks', 'unobserved')} if each count is "
+            "of its own day alone."
         )
 
 

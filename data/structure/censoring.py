@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from epiberg.data import cells
-from epiberg.data.errors import Ambiguous, require, typed
+from epiberg.data.errors import Ambiguous, require
+from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.reading.grid import where_text
 from epiberg.data.reading.words import simplify, spellings, tidy
@@ -58,9 +59,9 @@ def _marks(table: RawTable) -> np.ndarray:
         if _may_mark_censoring(table, header):
             raise Ambiguous(
                 f"{table.name}: column '{header}' may mark censoring, and does not say which way. Pass "
-                f"--column {typed(f'observed={header}')} if 1 or 'died' marks a duration that ended, or "
-                f"--column {typed(f'censored={header}')} if 1 marks one that had not. If neither, pass "
-                f"--pool {typed(header)}."
+                f"{option('columns', {'observed': header})} if 1 or 'died' marks a duration that ended, or "
+                f"{option('columns', {'censored': header})} if 1 marks one that had not. If neither, pass "
+                f"{option('pool', header)}."
             )
     return np.ones(len(table))
 
@@ -91,8 +92,8 @@ def _observed(table: RawTable, header: str) -> np.ndarray:
         return table.parse(header, cells.count) - 1
     if simplify(header) == "status" and not table.chosen(OBSERVED):
         table.origin.warnings.append(
-            f"In '{header}', 1 was taken to mark a duration that ended. If it marks one that had not, "
-            f"pass --column {typed(f'censored={header}')}."
+            f"In '{header}', 1 was taken to mark a duration that ended. If it marks one that had not, pass "
+            f"{option('columns', {'censored': header})}."
         )
     return table.parse(header, cells.flag)
 

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from epiberg.data import cells
-from epiberg.data.errors import Ambiguous, InputError, require, typed
+from epiberg.data.errors import Ambiguous, InputError, require
+from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.reading.dates import MONTH_NUMBERS
 from epiberg.data.reading.words import simplify
@@ -40,7 +41,10 @@ _RATE = re.compile(r"(.*_)?(per_\d+k?|rate|percent)(_.*)?")
 def named_counts(table: RawTable) -> list[str]:
     """In a line list, a column such as `cases_id` or `date_of_visits` holds no count."""
     if table.options.line_list:
-        require(not table.chosen(COUNT), "A line list has no column of counts: drop --line-list or --column.")
+        require(
+            not table.chosen(COUNT),
+            f"A line list has no column of counts: drop {option('line_list', True)} or {option('columns')}.",
+        )
         return []
     if table.chosen(COUNT):
         headers = [table.use(COUNT, header) for header in table.all_chosen(COUNT)]
@@ -54,12 +58,12 @@ def named_counts(table: RawTable) -> list[str]:
         require(
             not _RATE.fullmatch(simplify(headers[0])),
             f"{table.name}: column '{headers[0]}' looks like a rate. Give counts, or confirm it with "
-            "--column.",
+            f"{option('columns')}.",
         )
     if table.holds(headers[0], cells.flag) and not table.holds(headers[0], cells.number):
         raise InputError(
             f"{table.name}: column '{headers[0]}' says yes or no, and counts nothing. If each row is one "
-            "case, pass --line-list."
+            f"case, pass {option('line_list', True)}."
         )
     return headers
 
@@ -78,7 +82,7 @@ def unnamed_counts(table: RawTable, times: np.ndarray) -> list[str]:
     if one_each and doubtful and len(table.unused) == 1:
         return [table.use(COUNT, doubtful[0])]
     if doubtful or (numeric and one_each and len(times) >= 8):
-        question = f"{table.lacks(COUNT)} If each row is one case, pass --line-list."
+        question = f"{table.lacks(COUNT)} If each row is one case, pass {option('line_list', True)}."
         return [table.use(COUNT, _one_of(table, numeric, InputError(question)))]
     return []
 
@@ -95,7 +99,7 @@ def _one_of(table: RawTable, headers: list[str], question: InputError) -> str:
         return total
     parts = "+".join(headers) if len(headers) <= 8 else f"{headers[0]}+{headers[1]}+..."
     raise Ambiguous(
-        f"{question} To add columns, join them with +, as in --column {typed(f'onsets={parts}')}."
+        f"{question} To add columns, join them with +, as in {option('columns', {'onsets': parts})}."
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epiberg.data.calendar import STRIDE
+from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.roles import Role
 from epiberg.data.structure.measures import refuse_mixed_measures
@@ -63,5 +64,7 @@ def mark_absent(rows: CountRows, totals: np.ndarray) -> np.ndarray:
     if rows.table.options.absent == "zero":
         origin.notes.append(f"{which}. They count as zero.")
         return totals
-    origin.warnings.append(f"{which}. They are unobserved; pass --absent zero if they had no cases.")
+    origin.warnings.append(
+        f"{which}. They are unobserved; pass {option('absent', 'zero')} if they had no cases."
+    )
     return np.where(absent, np.nan, totals)

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable
 
 from epiberg.data import cells
-from epiberg.data.errors import Ambiguous, listed, typed
+from epiberg.data.errors import Ambiguous, listed
+from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.reading.bands import parse_band
 from epiberg.data.reading.grid import where_text
@@ -93,9 +94,9 @@ def refuse_mixed_measures(table: RawTable, headers: Iterable[str]) -> None:
             example = min(labels, key=lambda label: {"cases": 0, None: 1}.get(kind_of(label), 2))
             raise Ambiguous(
                 f"{table.name}: column '{header}' holds different measures or breakdowns "
-                f"({listed(labels, most=8)}), which cannot be added. Choose one, as with --where "
-                f"{typed(f'{header}={example}')}. If they are parts of one count, pass --pool "
-                f"{typed(header)}."
+                f"({listed(labels, most=8)}), which cannot be added. Choose one, as with "
+                f"{option('where', {header: example})}. If they are parts of one count, pass "
+                f"{option('pool', header)}."
             )
 
 
@@ -111,5 +112,5 @@ def keep_outpatients(table: RawTable) -> None:
                 table.keep(outpatient)
                 table.origin.notes.append(
                     f"Only outpatient rows are used. {(~outpatient).sum():,} others were set aside; choose "
-                    f"them with --where '{header}={column[outpatient.argmin()]}'."
+                    f"them with {option('where', {header: column[outpatient.argmin()]})}."
                 )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epiberg.data.errors import Ambiguous
+from epiberg.data.option_names import option
 from epiberg.data.reading.words import spellings
 from epiberg.data.structure.measures import names_the_measure
 from epiberg.data.structure.rows import CountRows, combine, one_row_of_each
@@ -72,14 +73,14 @@ def is_running_total(rows: CountRows) -> bool:
     elif any(map(_ONSETS.search, names)) and _rises_ever_faster(points):
         table.origin.warnings.append(
             f"Column '{rows.header}' hardly ever falls. It was read as new cases that grow: if it is a "
-            "running total, these results are wrong, and you should pass --counts cumulative."
+            f"running total, these results are wrong, and you should pass {option('counts', 'cumulative')}."
         )
         return False
     else:
         doubt = "hardly ever falls, and so looks like a running total"
     raise Ambiguous(
-        f"{table.name}: column '{rows.header}' {doubt}. Pass --counts cumulative if it is one, or --counts "
-        "new if it holds each period's new cases."
+        f"{table.name}: column '{rows.header}' {doubt}. Pass {option('counts', 'cumulative')} if it is one, "
+        f"or {option('counts', 'new')} if it holds each period's new cases."
     )
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from epiberg.data.calendar import STRIDE, WEEKDAYS, Calendar
 from epiberg.data.errors import listed, require
+from epiberg.data.option_names import option
 from epiberg.data.options import refuse_options
 from epiberg.data.raw_table import RawTable
 from epiberg.data.reading.words import spellings
@@ -56,9 +57,9 @@ def place_rows(
         raise table.fault(
             stray,
             ticks.header,
-            f"'{table.text(stray, ticks.header)}' makes the series {length:,} {unit}s long, "
-            f"and the limit is {MAX_PERIODS:,}. If it is mistyped, correct it, or leave it out with --from "
-            "or --until.",
+            f"'{table.text(stray, ticks.header)}' makes the series {length:,} {unit}s long, and the limit is "
+            f"{MAX_PERIODS:,}. If it is mistyped, correct it, or leave it out with {option('from_')} or "
+            f"{option('until')}.",
         )
     if unit == "week" and dated:
         table.origin.notes.append(f"Weekly totals; weeks start on {WEEKDAYS[rows.calendar.weekday(0)]}.")
@@ -102,14 +103,14 @@ def _date_weeks(rows: CountRows, header: str) -> Calendar:
         which = "end"
         table.origin.warnings.append(
             f"The dates in '{header}' are {weekday}s, and each was taken as the last day of its week. If it "
-            "is the first, pass --week-dates start."
+            f"is the first, pass {option('week_dates', 'start')}."
         )
     elif which == "end":
         table.origin.notes.append(f"Each date in '{header}' is the last day of its week.")
     elif not which:
         table.origin.notes.append(
             f"Each date in '{header}' was taken as the first day of its week. If it is the last, pass "
-            "--week-dates end."
+            f"{option('week_dates', 'end')}."
         )
     return replace(calendar, first=calendar.first - 6 * (which == "end"))
 

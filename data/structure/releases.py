@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from epiberg.data import cells
-from epiberg.data.errors import Ambiguous, typed
+from epiberg.data.errors import Ambiguous
+from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.structure.rows import CountRows, combine
 from epiberg.data.structure.strata import needed_strata
@@ -30,21 +31,21 @@ def keep_latest_release(rows: CountRows) -> None:
         if named and not stated and table.holds(header, cells.day) and _one_period_each(rows, header):
             raise Ambiguous(
                 f"{table.name}: column '{header}' may date releases, or the counts themselves. Say which, "
-                f"with --column {typed(f'release={header}')} or --column {typed(f'date={header}')}."
+                f"with {option('columns', {'release': header})} or {option('columns', {'date': header})}."
             )
         if stated or (named and _ends_near_its_highest(rows.values, cell, last, 0.7)):
             rows.keep(last & ~_withdrawn(rows, cell, issued, last))
             rows.strata.remove(header)
             table.origin.notes.append(
                 f"Column '{header}' tells {len(np.unique(issued)):,} releases apart. Each period has its "
-                f"latest figure, up to {label}; --where {typed(header + '=...')} picks one release."
+                f"latest figure, up to {label}; {option('where', {header: '...'})} picks one release."
             )
         elif named or _repeats_itself(rows.values, cell, issued, last):
             raise Ambiguous(
                 f"{table.name}: column '{header}' may tell releases of one series apart, which cannot be "
-                f"added. Pick one, as with --where {typed(f'{header}={label}')}, or take each period's "
-                f"latest figure with --column {typed(f'release={header}')}. If each row holds only new "
-                f"reports, pass --pool {typed(header)}."
+                f"added. Pick one, as with {option('where', {header: label})}, or take each period's latest "
+                f"figure with {option('columns', {'release': header})}. If each row holds only new reports, "
+                f"pass {option('pool', header)}."
             )
 
 
@@ -60,7 +61,7 @@ def refuse_several_exports(table: RawTable, times: np.ndarray) -> None:
                 label = table.text(int(np.nanargmax(issued)), header)
                 raise Ambiguous(
                     f"{table.name}: column '{header}' may tell exports of the same cases apart. Pick one, as "
-                    f"with --where {typed(f'{header}={label}')}, or pass --pool {typed(header)} if no case "
+                    f"with {option('where', {header: label})}, or pass {option('pool', header)} if no case "
                     "repeats."
                 )
 
@@ -104,8 +105,8 @@ def _order_of(rows: CountRows, header: str) -> np.ndarray:
     if len(set(map(tuple, numbers))) < len(numbers):
         raise Ambiguous(
             f"{table.name}: column '{header}' tells releases apart, and does not show which is the latest. "
-            f"Pick one, as with --where {typed(f'{header}={column[-1]}')}. If the rows are parts of one "
-            f"count, pass --pool {typed(header)}."
+            f"Pick one, as with {option('where', {header: column[-1]})}. If the rows are parts of one count, "
+            f"pass {option('pool', header)}."
         )
     ranks = {tuple(each): rank for rank, each in enumerate(sorted(numbers))}
     return np.array([ranks[tuple(each)] for each in numbers], float)[column.codes]

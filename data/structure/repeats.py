@@ -7,6 +7,7 @@ import pandas as pd
 
 from epiberg.data import cells
 from epiberg.data.errors import Ambiguous, require
+from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.reading.grid import where_text
 from epiberg.data.reading.words import is_missing, simplify, spellings
@@ -57,8 +58,9 @@ def set_aside_repeats(table: RawTable) -> np.ndarray | slice:
             ours, theirs = first[differs.argmax()], later[differs.argmax()]
             raise Ambiguous(
                 f"{table.name}, rows {table.row(ours)} and {table.row(theirs)}: both have the identifier "
-                f"'{table.text(ours, header)}' in column '{header}', but they differ. Pass --repeats first "
-                "to keep the first row of each case, or --repeats all to count every row."
+                f"'{table.text(ours, header)}' in column '{header}', but they differ. Pass "
+                f"{option('repeats', 'first')} to keep the first row of each case, or "
+                f"{option('repeats', 'all')} to count every row."
             )
         if not len(later):
             return slice(None)
@@ -68,7 +70,9 @@ def set_aside_repeats(table: RawTable) -> np.ndarray | slice:
         table.keep(kept := np.bincount(later, minlength=len(table)) == 0)
         return kept
     require(
-        not choice, f"{table.name}: --repeats needs each case's identifier. Name it with --column id=NAME."
+        not choice,
+        f"{table.name}: {option('repeats')} needs each case's identifier. Name it with "
+        f"{option('columns', {'id': 'NAME'})}.",
     )
     return slice(None)
 

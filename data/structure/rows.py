@@ -20,7 +20,7 @@ class CountRows:
         strata: the columns that tell a period's rows apart, coarsest first.
         totalled: those of the strata whose totals stand in for their parts.
         lead_in: periods at the start that are kept only as the base of a running total.
-        cut_at_start: whether `--from` has left out earlier rows.
+        cut_at_start: whether `from_` has left out earlier rows.
         differenced: whether the values were running totals.
     """
 

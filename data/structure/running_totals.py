@@ -5,6 +5,7 @@ import pandas as pd
 
 from epiberg.data.calendar import DAYS_IN
 from epiberg.data.errors import Ambiguous, require
+from epiberg.data.option_names import option
 from epiberg.data.structure.new_or_cumulative import Points, exact_points, is_running_total
 from epiberg.data.structure.rows import CountRows
 
@@ -50,7 +51,7 @@ def _holds_earlier_cases(total: float, following: np.ndarray) -> bool:
 
 
 def _restarts(rows: CountRows, points: Points, new: np.ndarray) -> np.ndarray:
-    """The points at which totals start again from zero: with a new year, or where `--from` says."""
+    """The points at which totals start again from zero: with a new year, or where `from_` says."""
     calendar = rows.calendar
     change, level = np.bincount(points.periods, new), np.bincount(points.periods, points.counts)
     collapses = np.flatnonzero(-change > np.maximum(level, 10))
@@ -67,8 +68,9 @@ def _restarts(rows: CountRows, points: Points, new: np.ndarray) -> np.ndarray:
         when = calendar.label(collapses[expected.argmin()])
         raise Ambiguous(
             f"{rows.table.name}: the running total '{rows.header}' loses over half of its cases on {when}. "
-            f"If it starts again there, choose one side, as with --from {when}. If that is a correction, "
-            "pass --counts cumulative; and if these are each period's new cases, --counts new."
+            f"If it starts again there, choose one side, as with {option('from_', when)}. If that is a "
+            f"correction, pass {option('counts', 'cumulative')}; and if these are each period's new cases, "
+            f"{option('counts', 'new')}."
         )
     if expected.any():
         rows.table.origin.notes.append(

@@ -8,6 +8,7 @@ import numpy as np
 
 from epiberg.data import cells
 from epiberg.data.errors import InputError, listed
+from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.reading import spans
 from epiberg.data.reading.words import simplify
@@ -70,7 +71,8 @@ def refuse_repeats(rows: CountRows) -> None:
         raise InputError(
             f"{table.name}, rows {table.row(first)} and {table.row(second)}: both are for "
             f"{rows.calendar.label(rows.periods[second])}. Add them together, or remove one. If a column "
-            "does tell them apart, pass --pool COLUMN; and if each row is one case, --line-list."
+            f"does tell them apart, pass {option('pool', 'COLUMN')}; and if each row is one case, "
+            f"{option('line_list', True)}."
         )
 
 

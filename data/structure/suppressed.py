@@ -61,7 +61,7 @@ def parse_counts(table: RawTable, header: str) -> tuple[np.ndarray, np.ndarray |
 
 
 def _writes_zeros(table: RawTable, header: str) -> bool:
-    """Perhaps only in rows that `--where` has left out."""
+    """Perhaps only in rows that `where` has left out."""
     return any(re.fullmatch(r"0([.,]0+)?", tidy(text)) for text in table.all_texts(header))
 
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from epiberg.data import cells
 from epiberg.data.calendar import Calendar
-from epiberg.data.errors import Ambiguous, listed, require, typed
+from epiberg.data.errors import Ambiguous, listed, require
+from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.reading.words import simplify
 from epiberg.data.roles import Role
@@ -29,7 +30,10 @@ def read_tally(table: RawTable, duration: str | None) -> np.ndarray:
     """The number of cases in each row. `duration` is the header of the durations, if there is one."""
     once = np.ones(len(table), np.int64)
     if table.options.line_list:
-        require(not table.chosen(TALLY), "A line list has no column of counts: drop --line-list or --column.")
+        require(
+            not table.chosen(TALLY),
+            f"A line list has no column of counts: drop {option('line_list', True)} or {option('columns')}.",
+        )
         return once
     named = [
         h for h in TALLY.candidates(table.unused) if h not in table.pooled and table.holds(h, cells.count)
@@ -90,6 +94,7 @@ def _refuse_unnamed_tally(table: RawTable, duration: str) -> None:
     lengths = table.parse(duration, duration_or_at_least)
     if ((np.diff(lengths) > 0).all() or (np.diff(lengths) < 0).all()) and (lengths % 1 == 0).all():
         raise Ambiguous(
-            f"{table.name}: {listed(others)} may give the number of cases with each duration. Pass --column "
-            f"{typed('count=' + '+'.join(others))} if so, or --line-list if each row is one case."
+            f"{table.name}: {listed(others)} may give the number of cases with each duration. Pass "
+            f"{option('columns', {'count': '+'.join(others)})} if so, or {option('line_list', True)} if each "
+            "row is one case."
         )

@@ -5,7 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from epiberg.data.errors import Ambiguous, listed, typed
+from epiberg.data.errors import Ambiguous, listed
+from epiberg.data.option_names import option
 from epiberg.data.reading.grid import FEW_LABELS, where_text
 from epiberg.data.structure import sums
 from epiberg.data.structure.labels import may_name_everyone, names_a_subset, names_everyone, nested_bands
@@ -118,8 +119,8 @@ def _use_widest_bands(rows: CountRows, header: str) -> None:
 def _question(rows: CountRows, shown: str, label: str, header: str) -> Ambiguous:
     return Ambiguous(
         f"{rows.table.name}: the rows where '{shown}' is '{label}' may be the total of the others, which "
-        f"would then count twice. Use them alone with --where {typed(f'{shown}={label}')}. If they are a "
-        f"part like the others, pass --pool {typed(header)}."
+        f"would then count twice. Use them alone with {option('where', {shown: label})}. If they are a part "
+        f"like the others, pass {option('pool', header)}."
     )
 
 
@@ -199,16 +200,16 @@ def _check_for_copies(rows: CountRows, header: str) -> None:
     if (ours > 0).sum() < 3 or ((ours - theirs) ** 2).sum() > 0.05 * (ours + theirs).sum():
         return
     names = listed([column.categories[first], column.categories[second]])
-    pick = typed(f"{header}={column.categories[first]}")
+    pick = option("where", {header: column.categories[first]})
     for other in rows.strata:
         ours, theirs = (np.unique(table.column(other).codes[each]) for each in chosen)
         if other != header and len(ours) + len(theirs) > 2 and not np.intersect1d(ours, theirs).size:
             raise Ambiguous(
                 f"{table.name}: {names} in column '{header}' seem to divide the same cases in different "
-                f"ways, and would count them twice. Pick one, as with --where {pick}. If they are different "
-                f"cases, pass --pool {typed(header)}."
+                f"ways, and would count them twice. Pick one, as with {pick}. If they are different cases, "
+                f"pass {option('pool', header)}."
             )
     table.origin.warnings.append(
-        f"{names} in column '{header}' have the same counts, or nearly, and were added. If they are the "
-        f"same cases, pass --where {pick}."
+        f"{names} in column '{header}' have the same counts, or nearly, and were added. If they are the same "
+        f"cases, pass {pick}."
     )

@@ -1,4 +1,4 @@
-"""The span of time that is used: what `--from` and `--until` leave, and dates far outside the rest."""
+"""The span of time that is used: what `from_` and `until` leave, and dates far outside the rest."""
 
 from dataclasses import replace
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from epiberg.data.calendar import STRIDE, Calendar
 from epiberg.data.errors import Ambiguous, require
+from epiberg.data.option_names import option
 from epiberg.data.structure.rows import CountRows
 
 _MIN_GAP, _MIN_ROWS = 180, 10
@@ -15,7 +16,7 @@ _MAX_STRAYS = 0.1
 def set_aside_strays(rows: CountRows, header: str) -> None:
     """A few rows, cut off from the rest by half a year and by more than the rest spans, are likely mistyped.
 
-    They need `--from` or `--until`, either to leave them out or to take them in. Here `periods` are days.
+    They need `from_` or `until`, either to leave them out or to take them in. Here `periods` are days.
     """
     days, options = rows.periods, rows.table.options
     if rows.calendar.unit not in ("day", "week") or len(days) < _MIN_ROWS or np.ptp(days) < _MIN_GAP:
@@ -30,19 +31,19 @@ def set_aside_strays(rows: CountRows, header: str) -> None:
     calendar = Calendar("day", int(distinct[first]), rows.calendar.dated)
     offsets, span = days - distinct[first], int(distinct[last] - distinct[first])
     kept = np.ones(len(days), bool)
-    for flag, typed, sign, edge in (("--from", options.from_, -1, 0), ("--until", options.until, 1, span)):
+    for name, sign, edge in (("from_", -1, 0), ("until", 1, span)):
         if not (stray := sign * offsets > sign * edge).any():
             continue
-        if typed is None:
-            row, label = int(stray.argmax()), calendar.label(edge)
+        if (limit := getattr(options, name)) is None:
+            row, farthest = int(stray.argmax()), sign * (sign * offsets).max()
             raise Ambiguous(
                 f"{rows.table.name}, row {rows.table.row(row)}, column '{header}': "
                 f"'{rows.table.text(row, header)}' is {abs(offsets[row] - edge):,} days "
                 f"{'before' if sign < 0 else 'after'} the rest. If it is mistyped, correct it or leave it "
-                f"out with {flag} {label}. If it is right, pass {flag} "
-                f"{calendar.label(sign * (sign * offsets).max())}."
+                f"out with {option(name, calendar.label(edge))}. If it is right, pass "
+                f"{option(name, calendar.label(farthest))}."
             )
-        kept &= ~(stray & (sign * offsets > sign * calendar.period_of(typed, flag)))
+        kept &= ~(stray & (sign * offsets > sign * calendar.period_of(limit, option(name))))
     if not kept.all():
         rows.table.origin.notes.append(f"{(~kept).sum():,} row(s) dated far from the rest were set aside.")
         rows.keep(kept)
@@ -56,27 +57,23 @@ def _tally(days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def keep_window(rows: CountRows, line_list: bool) -> int:
-    """Keep the periods that hold `--from` and `--until`, and those between. Gives how many there are.
+    """Keep the periods that hold `from_` and `until`, and those between. Gives how many there are.
 
     A line list keeps its empty periods at either end of the span. Counts keep one period before it.
     """
     table, calendar, last = rows.table, rows.calendar, int(rows.periods.max())
-    start, end = (
-        default if typed is None else calendar.period_of(typed, flag)
-        for flag, typed, default in (
-            ("--from", table.options.from_, 0),
-            ("--until", table.options.until, last),
-        )
-    )
+    start = 0 if table.options.from_ is None else calendar.period_of(table.options.from_, option("from_"))
+    end = last if table.options.until is None else calendar.period_of(table.options.until, option("until"))
     if start <= 0 and end >= last:
         return last + 1
     inside = (start <= rows.periods) & (rows.periods <= end)
+    limits = f"{option('from_')} and {option('until')}"
     require(
         inside.any(),
-        f"{table.name} runs from {calendar.label(0)} to {calendar.label(last)}, and --from and --until leave "
-        "no row of it.",
+        f"{table.name} runs from {calendar.label(0)} to {calendar.label(last)}, and {limits} leave no row of "
+        "it.",
     )
-    table.origin.notes.append(f"{(~inside).sum():,} row(s) outside --from and --until were set aside.")
+    table.origin.notes.append(f"{(~inside).sum():,} row(s) outside {limits} were set aside.")
     start, end = max(start, 0), min(end, last)
     if not line_list:
         start, end = int(rows.periods[inside].min()), int(rows.periods[inside].max())

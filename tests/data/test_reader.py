@@ -8,6 +8,8 @@ from numpy.testing import assert_array_equal
 from epiberg import InputError
 from epiberg.data import ReadOptions, example, read_counts, read_durations, read_rounds
 
+pytestmark = pytest.mark.usefixtures("as_in_a_command")
+
 NAN = np.nan
 
 

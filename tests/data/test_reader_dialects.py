@@ -21,6 +21,8 @@ from epiberg.data.flu.scenario_files import read_scenario
 from epiberg.data.flu.visits import read_visits
 from epiberg.data.reading.bands import parse_band
 
+pytestmark = pytest.mark.usefixtures("as_in_a_command")
+
 
 def as_dict(counts):
     return {str(label)[:10]: value for label, value in counts.to_series().dropna().items()}

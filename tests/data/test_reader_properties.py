@@ -2,11 +2,14 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from tables import assert_series, daily, line_list, read, split, with_total
 
 from epiberg.data.errors import Ambiguous
+
+pytestmark = pytest.mark.usefixtures("as_in_a_command")
 
 SEEDS = st.integers(0, 2**32).map(np.random.default_rng)
 LABELS = st.lists(st.text("bdfgjqvwz", min_size=3, max_size=6), min_size=8, max_size=8, unique=True)

@@ -10,6 +10,8 @@ from epiberg import HivOde, InputError
 from epiberg.data import ReadOptions, read_durations
 from epiberg.data.flu.visits import read_visits
 
+pytestmark = pytest.mark.usefixtures("as_in_a_command")
+
 NAN = np.nan
 REGIONS = ["Ashby", "Brill", "Crewe"]
 
