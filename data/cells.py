@@ -3,9 +3,10 @@
 Each parser raises ValueError with what it expected.
 """
 
-import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from datetime import date
 
 Parser = Callable[[str], float]
@@ -26,6 +27,10 @@ def accepts(parser: Parser, text: str) -> bool:
     except ValueError:
         return False
     return True
+
+
+def or_zero(parser: Parser) -> Parser:
+    return lambda text: parser(text) if accepts(parser, text) else 0
 
 
 def number(text: str) -> float:
@@ -73,29 +78,17 @@ def flag(text: str) -> float:
     return _TRUTH[text.lower()]
 
 
-def day(text: str) -> float:
-    """Days since 1 January 1970."""
-    match = _ISO_DATE.fullmatch(text)
-    try:
-        if match:
-            return (date(*map(int, match.groups()[:3])) - _EPOCH).days
-    except ValueError:
-        pass
-    raise ValueError("a date, such as 2020-02-20")
+@dataclass(frozen=True)
+class DateParser:
+    """Gives days since 1 January 1970. With `numbers_too`, a table respells plain numbers as dates too."""
+
+    numbers_too: bool
+
+    def __call__(self, text: str) -> float:
+        if match := _ISO_DATE.fullmatch(text):
+            with suppress(ValueError):
+                return (date(*map(int, match.groups()[:3])) - _EPOCH).days
+        raise ValueError("a date, such as 2020-02-20")
 
 
-def day_or_serial(text: str) -> float:
-    """For a column known to hold dates, where a table takes plain numbers for dates too."""
-    return day(text)
-
-
-def or_words(parser: Parser) -> Parser:
-    """For times, where words such as `pending` stand for one that is not known."""
-
-    def lenient(text: str) -> float:
-        return parser(text) if any(map(str.isdigit, text)) or accepts(parser, text) else math.nan
-
-    return lenient
-
-
-day_or_words = or_words(day)
+day, day_or_serial = DateParser(numbers_too=False), DateParser(numbers_too=True)

@@ -31,6 +31,6 @@ def as_columns(table: RawTable) -> Columns:
             columns[name] = values.astype(np.int64) if (values % 1 == 0).all() else values
             labels = columns[name] if name in ("year", "day", "round", "time") else labels
         else:
-            table.origin.notes.append(f"Column '{header}' is not numeric, and was set aside.")
+            table.note(f"Column '{header}' is not numeric, and was set aside.")
     require(columns, f"{table.name}: no column holds numbers.")
     return Columns(columns, labels, table.origin)

@@ -14,17 +14,16 @@ from epiberg.data.options import ReadOptions, options_besides, refuse_options
 from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.roles import Role
 from epiberg.data.sources import Origin, Source
-from epiberg.data.structure import blanks
 from epiberg.data.structure.batches import describe_batches, find_batches
-from epiberg.data.structure.corrections import apply_corrections, note_corrections
+from epiberg.data.structure.blanks import sum_by_period
+from epiberg.data.structure.corrections import apply_corrections
 from epiberg.data.structure.count_columns import COUNT, named_counts, unnamed_counts
-from epiberg.data.structure.count_table import mark_absent, parts_of_one_count
+from epiberg.data.structure.count_table import parts_of_one_count
 from epiberg.data.structure.measures import keep_outpatients
 from epiberg.data.structure.periods import place_rows
 from epiberg.data.structure.releases import refuse_several_exports
 from epiberg.data.structure.repeats import CASE_ID, set_aside_repeats
 from epiberg.data.structure.rows import CountRows
-from epiberg.data.structure.running_totals import new_by_period
 from epiberg.data.structure.wide import dates_down
 from epiberg.data.times import RELEASE, TIME_ROLES, Ticks, read_ticks
 
@@ -75,7 +74,7 @@ def as_counts(table: RawTable) -> Counts:
     values, calendar = counts.values, counts.calendar
     require(np.nansum(values), f"{table.name}: every count is zero, so there is nothing to estimate.")
     total = f"{np.nansum(values):,.1f}".removesuffix(".0")
-    table.origin.notes.append(
+    table.note(
         f"{total} cases in {len(values):,} {calendar.unit}s, "
         f"from {calendar.label(0)} to {calendar.label(len(values) - 1)}."
     )
@@ -89,90 +88,62 @@ def _from_line_list(table: RawTable, ticks: Ticks) -> Counts:
     rows, length = place_rows(table, ticks, None, np.ones(len(table)))
     _warn_of_incomplete(rows)
     totals, unit = np.bincount(rows.periods, minlength=length).astype(float), rows.calendar.unit
-    table.origin.notes.append(f"A line list: each row is one case, and a {unit} with no row has none.")
+    table.note(f"A line list: each row is one case, and a {unit} with no row has none.")
     if len(totals) >= 8 and (totals == 1).all():
-        table.origin.warnings.append(
-            f"Every {unit} has one row, read as one case. Is a column of counts missing?"
-        )
-    return _with_batches(
-        Counts(totals, rows.calendar, table.origin, not rows.cut_at_start), table.options.zeros
-    )
+        table.warn(f"Every {unit} has one row, read as one case. Is a column of counts missing?")
+    nowhere = np.zeros(length, bool)
+    batched = _silent_zeros(table, totals, rows.calendar, known=nowhere, corrected=nowhere)
+    return Counts(totals, rows.calendar, table.origin, not rows.cut_at_start, batched=_if_any(batched))
 
 
 def _from_counts(table: RawTable, ticks: Ticks, headers: list[str]) -> Counts:
     refuse_options(table.options, ["repeats"], f"{table.name}, which is not a line list")
     if stated := table.find(WITH_NEXT):  # `epiberg read` wrote it, and has settled these
         table.options = replace(table.options, counts="new", zeros="real", blanks="unobserved")
-    options = table.options
     rows = parts_of_one_count(table, ticks, COUNT, headers)
     require(
         not np.isnan(rows.values).all(), f"{table.name}: every count in column '{rows.header}' is missing."
     )
     _warn_of_incomplete(rows)
-
-    calendar, values = rows.calendar, np.bincount(rows.periods, rows.values)
-    margins = np.zeros(len(values)) if rows.margins is None else np.bincount(rows.periods, rows.margins)
-    if rows.differenced or options.blanks == "batched":
-        values = (
-            new_by_period(rows) if rows.differenced else np.where(np.bincount(rows.periods), values, np.nan)
-        )
-        first_is_known = not np.isnan(values[rows.periods[~np.isnan(rows.values)].min()])
-        if weeks := blanks.as_weeks(values, calendar, options.week_dates):
-            values, margins, calendar = values[weeks[0]], margins[weeks[0]], weeks[1]
-            table.origin.notes.append("Each count is the total of a week.")
-        values, batched = blanks.as_batches(values, leading=first_is_known and not rows.cut_at_start)
-    else:
-        values, batched = mark_absent(rows, values), np.zeros(len(values), bool)
-        if not options.blanks:
-            blanks.refuse_doubtful_blanks(table, values, calendar)
+    given, margins, batched, calendar = sum_by_period(rows)
     if stated:
         batched = np.bincount(rows.periods, table.parse(stated, cells.flag) == 1) > 0
     if batched.any():
-        table.origin.notes.append(describe_batches(batched, calendar))
-
-    given = values
-    values, margins, taken, too_large = apply_corrections(given, margins)
-    note_corrections(taken, too_large, calendar, table.origin)
-    zero_before = options.absent == "zero" and not rows.cut_at_start
-    counts = Counts(
-        values,
-        calendar,
-        table.origin,
-        zero_before,
-        margins if margins.any() else None,
-        batched if batched.any() else None,
-    )
-    return _with_batches(counts, options.zeros, corrected=values != given)
+        table.note(describe_batches(batched, calendar))
+    values, margins = apply_corrections(given, margins, calendar, table.origin)
+    zero_before = table.options.absent == "zero" and not rows.cut_at_start
+    batched |= _silent_zeros(table, values, calendar, batched, corrected=values != given)
+    return Counts(values, calendar, table.origin, zero_before, _if_any(margins), _if_any(batched))
 
 
-def _with_batches(counts: Counts, zeros: str | None, corrected: np.ndarray | None = None) -> Counts:
-    """Adds the zeros that stand for no report to the periods that are already known to have had none."""
-    unit, notes = counts.calendar.unit, counts.origin.notes
-    corrected = np.zeros(len(counts.values), bool) if corrected is None else corrected
-    found = find_batches(counts.values, unit, zeros, corrected)
-    if counts.batched is not None:
-        found &= ~counts.batched
-    if not found.any():
-        return counts
+def _if_any(values: np.ndarray) -> np.ndarray | None:
+    return values if values.any() else None
+
+
+def _silent_zeros(
+    table: RawTable, values: np.ndarray, calendar: Calendar, known: np.ndarray, corrected: np.ndarray
+) -> np.ndarray:
+    """The zeros that stand for no report, besides the periods that are `known` to have had none."""
+    unit, zeros = calendar.unit, table.options.zeros
+    found = find_batches(values, unit, zeros, corrected) & ~known
     if (found & corrected).any():
-        notes.append(
+        table.note(
             f"A {unit} that a correction has emptied is no true zero, so it is fitted together with the next."
         )
     if (silent := found & ~corrected).any():
         hint = f" If the zeros are true counts, pass {option('zeros', 'real')}." * (zeros is None)
-        notes.append(describe_batches(silent, counts.calendar) + hint)
-    return replace(counts, batched=found if counts.batched is None else found | counts.batched)
+        table.note(describe_batches(silent, calendar) + hint)
+    return found
 
 
 def _warn_of_incomplete(rows: CountRows) -> None:
     """The column may say yes or no, or repeat the counts that are incomplete."""
     table = rows.table
     if header := table.find(INCOMPLETE):
-        marks = table.parse(
-            header, cells.flag if table.holds(header, cells.flag) else cells.or_words(cells.amount)
-        )
+        yes_or_no = table.holds(header, cells.flag)
+        marks = table.parse(header, cells.flag if yes_or_no else cells.amount, words=not yes_or_no)
         if (flagged := rows.periods[marks > 0]).size:
-            table.origin.warnings.append(
+            table.warn(
                 f"Column '{header}' marks counts from {rows.calendar.label(flagged.min())} as incomplete. "
                 "Unless a reporting delay is given, a late decline may be an artefact of that."
             )

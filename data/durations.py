@@ -59,10 +59,10 @@ def as_durations(table: RawTable) -> Durations:
         shortest, longest = one_for_each_case(table, cases[cases > 0], shortest, longest)
     usable = ~(np.isnan(shortest) | np.isnan(longest))
     if not usable.all():
-        table.origin.notes.append(f"{(~usable).sum():,} rows with a missing value were set aside.")
+        table.note(f"{(~usable).sum():,} rows with a missing value were set aside.")
     ended = int(np.isfinite(longest[usable]).sum())
     require(ended >= 2, f"{table.name}: a fit needs at least 2 durations that ended, and there are {ended}.")
-    table.origin.notes.append(f"{usable.sum():,} durations, of which {usable.sum() - ended:,} are censored.")
+    table.note(f"{usable.sum():,} durations, of which {usable.sum() - ended:,} are censored.")
     return Durations(shortest[usable], longest[usable], whole_days, unit, table.origin)
 
 
@@ -75,11 +75,11 @@ def _measured(table: RawTable, header: str) -> tuple[np.ndarray, np.ndarray, boo
             header,
             "an exact duration must be above zero. Correct it, or round every duration to whole days.",
         )
-        table.origin.notes.append("Some durations are 0, so all are read as differences between dates.")
+        table.note("Some durations are 0, so all are read as differences between dates.")
     unit = next((unit for unit in DAYS_IN if unit in header.lower()), None)
     if any(map(cells.is_elapsed, table.sample(header))):
         unit = "day"
-        table.origin.notes.append(f"Column '{header}' holds differences of times, which were read in days.")
+        table.note(f"Column '{header}' holds differences of times, which were read in days.")
     return duration, np.where(observed == 0, np.inf, duration * observed), whole_days, unit
 
 
@@ -91,5 +91,5 @@ def _windows(table: RawTable, headers: list[str]) -> tuple[np.ndarray, np.ndarra
     table.refuse(end < start, headers[1], "exposure ends before it starts. Correct one of the two.")
     table.refuse(onset < start, headers[2], "onset comes before any exposure. Correct one of the two.")
     if late := int((end > onset).sum()):
-        table.origin.notes.append(f"In {late} rows exposure ends after onset, and was cut at the onset day.")
+        table.note(f"In {late} rows exposure ends after onset, and was cut at the onset day.")
     return np.maximum(onset - end, 0), onset - start, True, "day"

@@ -34,9 +34,11 @@ def require_within(name: str, value: float | None, low: float, high: float, unit
     )
 
 
+def joined(texts: Sequence[str], conjunction: str = "and") -> str:
+    return f" {conjunction} ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+
+
 def listed(texts: Sequence[str], conjunction: str = "and", most: int = 20) -> str:
     """Quoted, for a message."""
-    quoted = [f"'{text[:40]}'" for text in texts[:most]] + [f"{len(texts) - most:,} more"] * (
-        len(texts) > most
-    )
-    return "".join(quoted) if len(quoted) <= 1 else f"{', '.join(quoted[:-1])} {conjunction} {quoted[-1]}"
+    more = [f"{len(texts) - most:,} more"] * (len(texts) > most)
+    return joined([f"'{text[:40]}'" for text in texts[:most]] + more, conjunction)

@@ -1,14 +1,14 @@
 """The table that every reader starts from: finds columns by role, and parses them."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from epiberg.data import cells
-from epiberg.data.cells import Parser
+from epiberg.data.cells import DateParser, Parser
 from epiberg.data.errors import Ambiguous, InputError, listed, require, require_choice
 from epiberg.data.option_names import option
 from epiberg.data.options import ReadOptions, options_besides, refuse_options
@@ -24,8 +24,8 @@ from epiberg.data.selection import matching_rows
 from epiberg.data.sources import Source, load_grid
 
 _SAMPLE, _SAMPLED_ROWS = 200, 20_000
+_EARLY_JANUARY = re.compile(r"\d{4}-01-(0\d|1[012])")
 _TRADITIONAL = re.compile("[週縣別數發確診齡總國]")
-_DATE_PARSERS = (cells.day, cells.day_or_serial, cells.day_or_words)
 
 
 class Reshaped(NamedTuple):
@@ -53,7 +53,10 @@ class TableFormat(NamedTuple):
 
 
 class RawTable:
-    """A source's rows, still as text. Choosing or splitting rows comes before any of them is typed."""
+    """A source's rows, still as text. Choosing or splitting rows comes before any of them is typed.
+
+    `settled` holds the columns that the user has `pooled` or `selected` on, about which nothing is asked.
+    """
 
     def __init__(self, source: Source, kind: TableFormat, options: ReadOptions | None) -> None:
         self.options = options = options or ReadOptions()
@@ -78,11 +81,12 @@ class RawTable:
         self.origin.notes += notes
         self.origin.warnings += warnings
         self._columns: dict[str, pd.Categorical] = {}
-        self._chosen = self._resolve_choices(roles, {**shape.columns, **options.columns})
+        self._chosen = self._resolve_choices({**shape.columns, **options.columns})
         self._used = {header for headers in self._chosen.values() for header in headers}
         self._playing: dict[Role, str] = {}
         self.pooled = [self._header_called(name) for name in options.pool]
-        self.selected = [self._select(name, values, roles) for name, values in options.where.items()]
+        self.selected = [self._select(name, values) for name, values in options.where.items()]
+        self.settled = {*self.pooled, *self.selected}
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -109,10 +113,6 @@ class RawTable:
         """The column that the user named for the role."""
         return self._chosen[role][0] if role in self._chosen else None
 
-    def all_chosen(self, role: Role) -> list[str]:
-        """The columns that the user named for a role whose columns can be added."""
-        return self._chosen.get(role, [])
-
     def playing(self, role: Role) -> str | None:
         """The column that has been read for the role."""
         return self._playing.get(role)
@@ -129,10 +129,14 @@ class RawTable:
             raise self.lacks(role)
         return header
 
+    def need_all(self, role: Role) -> list[str]:
+        """For a role whose columns can be added: the user may have named several."""
+        return [self.use(role, header) for header in self._chosen.get(role, ())] or [self.need(role)]
+
     def use(self, role: Role, header: str) -> str:
         self._used.add(header)
         self._playing[role] = header
-        self.origin.notes.append(f"Column '{header}' gives {role.names[0]}.")
+        self.note(f"Column '{header}' gives {role.names[0]}.")
         return header
 
     def asks(self, role: Role, headers: Sequence[str]) -> InputError:
@@ -142,11 +146,12 @@ class RawTable:
         )
 
     def lacks(self, role: Role) -> InputError:
+        guessed = any(name in self.origin.notes[0] for name in LEGACY.values())
         return InputError(
-            f"{self.name}: no column for '{role.names[0]}' among {listed(self.headers, 'and')}. Name it with "
+            f"{self.name}: no column for '{role.names[0]}' among {listed(self.headers)}. Name it with "
             f"{option('columns', {role.names[0]: 'NAME'})}."
             + f" If those headers look wrong, pass {option('encoding')}."
-            * any(name in self.origin.notes[0] for name in LEGACY.values())
+            * guessed
         )
 
     def column(self, header: str) -> pd.Categorical:
@@ -185,8 +190,11 @@ class RawTable:
             texts = list(self.column(header).categories[:_SAMPLE])
         return [tidy(text) for text in texts if not is_missing(text)]
 
-    def parse(self, header: str, parser: Parser) -> np.ndarray:
-        """The column as floats, NaN where missing. Each distinct text is parsed once."""
+    def parse(self, header: str, parser: Parser, words: bool = False) -> np.ndarray:
+        """The column as floats, NaN where missing. Each distinct text is parsed once.
+
+        With `words`, a cell such as `pending` stands for a value that is not known.
+        """
         column = self.column(header)
         given = {code: tidy(text) for code, text in enumerate(column.categories) if not is_missing(text)}
         values, faults = np.full(len(column.categories), np.nan), {}
@@ -195,24 +203,20 @@ class RawTable:
             try:
                 values[code] = parser(text)
             except ValueError as expected:
-                like = f" that is {ORDERS[order]}, like the others" if order else ""
-                faults[code] = (
-                    f"'{given[code][:40]}' is not {'a date' + like if like else expected}. Correct it, or "
-                    "leave it empty if unknown."
-                )
+                if not words or any(map(str.isdigit, text)):
+                    faults[code] = (
+                        f"a date that is {ORDERS[order]}, like the others" if order else str(expected)
+                    )
         if faults:
-            first = int(np.isin(column.codes, list(faults)).argmax())
-            raise self.fault(first, header, faults[column.codes[first]])
-        if parser in _DATE_PARSERS and any(map(has_buddhist_year, set(given.values()) - set(texts))):
-            self.origin.notes.append(f"Years in '{header}' are Buddhist, and {BUDDHIST} was taken off them.")
+            code = column.codes[first := int(np.isin(column.codes, list(faults)).argmax())]
+            problem = f"'{given[code][:40]}' is not {faults[code]}. Correct it, or leave it empty if unknown."
+            raise self.fault(first, header, problem)
+        if isinstance(parser, DateParser):
+            self.note_buddhist_years(header, set(given.values()) - set(texts))
         if order and (note := f"Dates in '{header}' are {ORDERS[order]}.") not in self.origin.notes:
-            self.origin.notes.append(note)
-            if (
-                not self.options.dates
-                and len(texts) > 2
-                and all(re.fullmatch(r"\d{4}-01-(0\d|1[012])", text) for text in texts)
-            ):
-                self.origin.warnings.append(
+            self.note(note)
+            if not self.options.dates and len(texts) > 2 and all(map(_EARLY_JANUARY.fullmatch, texts)):
+                self.warn(
                     f"{note} They could be the firsts of months: if so, say which order with "
                     f"{option('dates')}."
                 )
@@ -240,6 +244,16 @@ class RawTable:
     def text(self, position: int, header: str) -> str:
         return self._grid.row(self._rows[position])[self._places[header]]
 
+    def note(self, text: str) -> None:
+        self.origin.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        self.origin.warnings.append(text)
+
+    def note_buddhist_years(self, header: str, texts: Iterable[str]) -> None:
+        if any(map(has_buddhist_year, texts)):
+            self.note(f"Years in '{header}' are Buddhist, and {BUDDHIST} was taken off them.")
+
     def fault(self, position: int, header: str, problem: str) -> InputError:
         return InputError(f"{self.name}, row {self.row(position)}, column '{header}': {problem}")
 
@@ -259,34 +273,30 @@ class RawTable:
         return slice(rows[0], rows[-1] + 1) if len(rows) and rows[-1] - rows[0] == len(rows) - 1 else rows
 
     def _respelled(self, header: str, texts: list[str], parser: Parser) -> tuple[list[str], str | None]:
+        options, grid = self.options, self._grid
         try:
-            if parser in _DATE_PARSERS:
-                numbers_too = parser is not cells.day
-                return as_iso_dates(texts, self.options.dates, self.minguo, numbers_too, self._grid.from_1904)
+            if isinstance(parser, DateParser):
+                return as_iso_dates(texts, options.dates, self.minguo, parser.numbers_too, grid.from_1904)
             if cells.accepts(parser, "1") or cells.accepts(parser, "2000"):
                 others = (text for other in self._places if other != header for text in self.sample(other))
                 whole = not cells.accepts(parser, "1.5")
-                return as_plain_numbers(
-                    texts, whole, self.options.decimal, self._grid.separator, others
-                ), None
+                return as_plain_numbers(texts, whole, options.decimal, grid.separator, others), None
         except Ambiguous as doubt:
             raise Ambiguous(f"{self.name}, column '{header}': {doubt}") from None
         return texts, None
 
     def _header_called(self, wanted: str) -> str:
-        alike = (
-            [wanted]
-            if wanted in self._places
-            else [h for h in self._places if simplify(h) == simplify(wanted)]
+        if wanted in self._places:
+            return wanted
+        alike = [header for header in self._places if simplify(header) == simplify(wanted)]
+        require(
+            len(alike) == 1,
+            f"{self.name}: there is no column '{wanted}'. Choose from {listed(self.headers, 'or')}.",
         )
-        if len(alike) != 1:
-            raise InputError(
-                f"{self.name}: there is no column '{wanted}'. Choose from {listed(self.headers, 'or')}."
-            )
         return alike[0]
 
-    def _resolve_choices(self, roles: Sequence[Role], choices: Mapping[str, str]) -> dict[Role, list[str]]:
-        by_name = {name: role for role in reversed(roles) for name in role.names}
+    def _resolve_choices(self, choices: Mapping[str, str]) -> dict[Role, list[str]]:
+        by_name = {name: role for role in reversed(self.roles) for name in role.names}
         chosen = {}
         for name, wanted in choices.items():
             require_choice(f"{option('columns')} role", name, sorted(by_name))
@@ -299,16 +309,15 @@ class RawTable:
             )
         return chosen
 
-    def _select(self, name: str, values: str | Sequence[str], roles: Sequence[Role]) -> str:
+    def _select(self, name: str, values: str | Sequence[str]) -> str:
         """`name` is a header or a role."""
-        playing = [h for role in roles if name in role.names for h in filter(None, [self.chosen(role)]) or ()]
-        playing = playing or [
-            h for role in roles if name in role.names for h in role.candidates(self.headers)
-        ]
+        roles = [role for role in self.roles if name in role.names]
+        playing = list(filter(None, map(self.chosen, roles)))
+        playing = playing or [header for role in roles for header in role.candidates(self.headers)]
         header = playing[0] if len(playing) == 1 and name not in self._places else self._header_called(name)
         wanted = list(map(str, values if isinstance(values, list | tuple) else [values]))
         what = f"value of '{header}' in {self.name}"
         self.keep(matching_rows(self.column(header), wanted, self.options.dates, what))
-        self.origin.notes.append(f"Only the rows where '{header}' is {listed(wanted, 'or')} are used.")
+        self.note(f"Only the rows where '{header}' is {listed(wanted, 'or')} are used.")
         require(len(self), f"{self.name}: no row is left by {option('where')}.")
         return header

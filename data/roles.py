@@ -23,8 +23,6 @@ class Role:
     def candidates(self, headers: Sequence[str]) -> list[str]:
         forms = {header: spellings(header[:200]) for header in headers}
         for pattern in (self.names[0].replace("_", "_?"), *self.patterns):
-            if found := [
-                header for header in headers if any(re.fullmatch(pattern, form) for form in forms[header])
-            ]:
+            if found := [h for h in headers if any(re.fullmatch(pattern, form) for form in forms[h])]:
                 return found
         return []

@@ -57,7 +57,7 @@ def as_rounds(table: RawTable) -> Rounds:
     effort = _effort(table, found)
     require(found.sum(), f"{table.name}: nobody was found in any round, so there is nothing to estimate.")
     labels, order = _labels(table)
-    table.origin.notes.append(f"{found.sum():,.0f} people found in {len(found)} rounds.")
+    table.note(f"{found.sum():,.0f} people found in {len(found)} rounds.")
     return Rounds(labels[order], found[order], effort[order] / effort[order][0], table.origin)
 
 
@@ -67,11 +67,9 @@ def _effort(table: RawTable, found: np.ndarray) -> np.ndarray:
     if header is None:
         message = "There is no 'tested' column, so every round has equal effort."
         if any(table.holds(other, cells.amount) and not ROUND.candidates([other]) for other in table.unused):
-            table.origin.warnings.append(
-                f"{message} If a column does give it, pass {option('columns', {'tested': 'NAME'})}."
-            )
+            table.warn(f"{message} If a column does give it, pass {option('columns', {'tested': 'NAME'})}.")
         else:
-            table.origin.notes.append(message)
+            table.note(message)
         return np.ones(len(found))
     effort = table.parse(header, cells.count if tested else cells.amount)
     table.refuse(~(effort > 0), header, "this must be above zero. Fill it in, or drop the round.")

@@ -12,7 +12,6 @@ from epiberg.data.errors import require
 from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.reading import spans
-from epiberg.data.reading.dates import BUDDHIST, has_buddhist_year
 from epiberg.data.reading.words import simplify
 from epiberg.data.roles import Role
 from epiberg.data.weeks import NUMBERINGS, week_start
@@ -72,18 +71,15 @@ class Ticks(NamedTuple):
 
 def read_ticks(table: RawTable) -> Ticks:
     headers = _besides_releases(table)
-    split = (table.chosen(YEAR) or YEAR.candidates(headers)) and any(
-        table.chosen(r) or r.candidates(headers) for r in _SPANS
-    )
+    has_year, *has_part = (table.chosen(role) or role.candidates(headers) for role in (YEAR, *_SPANS))
+    split, named = has_year and any(has_part), DATE.candidates(headers)
     if table.chosen(DAY) and not split:
         return _from_one_column(table, table.need(DAY))
-    dated = [
-        header for header in DATE.candidates(headers) if not split or table.holds(header, cells.day, _MOSTLY)
-    ]
-    if table.chosen(DATE) or (dated and not any(map(table.chosen, (YEAR, *_SPANS)))):
-        if len(tied := DATE.candidates(headers)) > 1 and not table.chosen(DATE):
-            return _both_ends_of_weeks(table, tied)
-        return _from_one_column(table, table.use(DATE, table.chosen(DATE) or dated[0]))
+    dated = [header for header in named if not split or table.holds(header, cells.day, _MOSTLY)]
+    if table.chosen(DATE):
+        return _from_one_column(table, table.need(DATE))
+    if dated and not any(map(table.chosen, (YEAR, *_SPANS))):
+        return _from_dates(table, named)
     dates = [header for header in headers if table.holds(header, cells.day, _MOSTLY)]
     if (split or not dates or table.chosen(YEAR)) and (year := table.find(YEAR)):
         return _from_year(table, year)
@@ -91,23 +87,21 @@ def read_ticks(table: RawTable) -> Ticks:
         if (header := table.find(role)) and table.holds(header, cells.day, _MOSTLY):
             return _from_one_column(table, header)
         if header and table.holds(header, parser := partial(spans.year_and_part, unit, True), _MOSTLY):
-            return _from_parts(
-                table, unit, *np.divmod(table.parse(header, cells.or_words(parser)), 100), header
-            )
+            return _from_spans(table, header, unit, parser)
         if header and not dates:
             return _from_title(table, unit, header)
     dates = dates or [header for header in headers if _span_in(table, header)]
     if not dates:
         raise table.lacks(DATE)
-    if len(dates) > 1:
-        return _both_ends_of_weeks(table, dates)
-    return _from_one_column(table, table.use(DATE, dates[0]))
+    return _from_dates(table, dates)
 
 
-def _both_ends_of_weeks(table: RawTable, headers: list[str]) -> Ticks:
+def _from_dates(table: RawTable, headers: list[str]) -> Ticks:
     """Two columns of dates need no question if they are the first and last days of each row's week."""
+    if len(headers) == 1:
+        return _from_one_column(table, table.use(DATE, headers[0]))
     if len(headers) == 2 and all(table.holds(header, cells.day) for header in headers):
-        ours, theirs = (table.parse(header, cells.day_or_words) for header in headers)
+        ours, theirs = (table.parse(header, cells.day_or_serial, words=True) for header in headers)
         starts = np.minimum(ours, theirs)
         if (np.abs(ours - theirs) == 6).all() and np.ptp(starts % 7) == 0:
             header = table.use(DATE, headers[int(theirs[0] < ours[0])])
@@ -120,7 +114,7 @@ def closes_iso_weeks(table: RawTable, days: np.ndarray) -> bool:
     for header in WEEK.candidates(table.unused):
         for parser in (partial(spans.part, "week"), partial(spans.year_and_part, "week", True)):
             if table.holds(header, parser):
-                numbers = table.parse(header, cells.or_words(parser)) % 100
+                numbers = table.parse(header, parser, words=True) % 100
                 dates = pd.DatetimeIndex(days.astype("datetime64[D]"))
                 mmwr = ((dates + pd.Timedelta(days=3)).day_of_year.to_numpy() - 1) // 7 + 1
                 return bool((dates.isocalendar().week == numbers).all() and (mmwr != numbers).any())
@@ -145,9 +139,9 @@ def parse_days(table: RawTable, header: str, words: bool = False) -> tuple[np.nd
     numbers = [float(text.replace(",", ".")) for text in sample if _NUMBER.fullmatch(text)]
     if 2 * len(numbers) < len(sample) or min(numbers) >= _MIN_SERIAL:
         if numbers and max(numbers) < 1e5:
-            table.origin.notes.append(f"Numbers in '{header}' are a spreadsheet's serial numbers of dates.")
-        return table.parse(header, cells.day_or_words if words else cells.day_or_serial), True
-    return table.parse(header, cells.or_words(cells.whole) if words else cells.whole), False
+            table.note(f"Numbers in '{header}' are a spreadsheet's serial numbers of dates.")
+        return table.parse(header, cells.day_or_serial, words), True
+    return table.parse(header, cells.whole, words), False
 
 
 def parse_years(table: RawTable, header: str) -> np.ndarray:
@@ -155,9 +149,8 @@ def parse_years(table: RawTable, header: str) -> np.ndarray:
         days = table.parse(header, cells.day).astype("datetime64[D]")
         return np.where(np.isnat(days), np.nan, days.astype("datetime64[Y]").astype(int) + 1970)
     minguo = table.minguo or any(re.fullmatch(r"1\d\d", text) for text in table.sample(header))
-    if any(map(has_buddhist_year, table.sample(header))):
-        table.origin.notes.append(f"Years in '{header}' are Buddhist, and {BUDDHIST} was taken off them.")
-    return table.parse(header, cells.or_words(partial(spans.year, minguo=minguo)))
+    table.note_buddhist_years(header, table.sample(header))
+    return table.parse(header, partial(spans.year, minguo=minguo), words=True)
 
 
 def _span_in(table: RawTable, header: str) -> tuple[str, cells.Parser] | None:
@@ -178,12 +171,10 @@ def _span_in(table: RawTable, header: str) -> tuple[str, cells.Parser] | None:
 
 def _from_one_column(table: RawTable, header: str) -> Ticks:
     if span := _span_in(table, header):
-        return _from_parts(
-            table, span[0], *np.divmod(table.parse(header, cells.or_words(span[1])), 100), header
-        )
+        return _from_spans(table, header, *span)
     days, dated = parse_days(table, header, words=True)
     if not dated and "day" not in simplify(header) and 1800 <= np.nanmin(days) <= np.nanmax(days) <= 2200:
-        table.origin.notes.append(f"The numbers in '{header}' are years.")
+        table.note(f"The numbers in '{header}' are years.")
         return Ticks(days, "year", False, header)
     return Ticks(days, "day", dated, header)
 
@@ -196,13 +187,10 @@ def _from_year(table: RawTable, header: str) -> Ticks:
             if table.holds(found, cells.day):
                 return _from_one_column(table, found)
             if table.holds(found, parser := partial(spans.year_and_part, unit, True)):
-                return _from_parts(table, unit, *np.divmod(table.parse(found, parser), 100), found)
-            parts = table.parse(found, cells.or_words(partial(spans.part, unit)))
-            table.refuse(
-                np.isnan(years) & ~np.isnan(parts),
-                header,
-                f"there is a {unit} but no year. Fill it in on every row.",
-            )
+                return _from_spans(table, found, unit, parser, words=False)
+            parts = table.parse(found, partial(spans.part, unit), words=True)
+            yearless = np.isnan(years) & ~np.isnan(parts)
+            table.refuse(yearless, header, f"there is a {unit} but no year. Fill it in on every row.")
             ticks = _from_parts(table, unit, years, parts, found)._replace(header=header)
             day = table.find(DAY) if role is MONTH else None
             return Ticks(_days_of_months(table, ticks.times, day), "day", True, header) if day else ticks
@@ -214,11 +202,15 @@ def _from_title(table: RawTable, unit: str, header: str) -> Ticks:
     years, parser = set(re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", table.title)), partial(spans.part, unit)
     needs_year = f"{table.name}: column '{header}' needs a 'year' column beside it, or dates."
     require(len(years) == 1 and table.holds(header, parser, _MOSTLY), needs_year)
-    parts = table.parse(header, cells.or_words(parser))
+    parts = table.parse(header, parser, words=True)
     steps = np.diff(pd.unique(parts[~np.isnan(parts)]))
     require((steps > 0).all() or (steps < 0).all(), needs_year)  # a season runs into a second year
-    table.origin.notes.append(f"The year, {min(years)}, was taken from the title.")
+    table.note(f"The year, {min(years)}, was taken from the title.")
     return _from_parts(table, unit, np.full(len(parts), float(min(years))), parts, header)
+
+
+def _from_spans(table: RawTable, header: str, unit: str, parser: cells.Parser, words: bool = True) -> Ticks:
+    return _from_parts(table, unit, *np.divmod(table.parse(header, parser, words), 100), header)
 
 
 def _from_parts(table: RawTable, unit: str, years: np.ndarray, parts: np.ndarray, header: str) -> Ticks:
@@ -228,8 +220,8 @@ def _from_parts(table: RawTable, unit: str, years: np.ndarray, parts: np.ndarray
 
 
 def _days_of_months(table: RawTable, months: np.ndarray, header: str) -> np.ndarray:
-    starts = np.nan_to_num(months).astype(np.int64) + np.array([[0], [1]])
-    first, following = starts.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+    starts = ((np.nan_to_num(months) + later).astype(np.int64).astype("datetime64[M]") for later in (0, 1))
+    first, following = (start.astype("datetime64[D]").astype(np.int64) for start in starts)
     days = first + table.parse(header, partial(spans.part, "day of the month")) - 1
     table.refuse(days >= following, header, "that month has no such day.")
     return np.where(np.isnan(months), np.nan, days)
@@ -241,9 +233,8 @@ def _week_starts(table: RawTable, years: np.ndarray, weeks: np.ndarray, header: 
     headers = " ".join(map(simplify, table.headers))
     like_iso = any("-W" in text for text in table.sample(header))
     epidemiological = re.search(r"(epi|mmwr)\w*week", headers)
-    iso = re.search(r"iso_?week|woche|\b(kw|uge|uke|vecka|viikko)\b", headers) or (
-        like_iso and not epidemiological
-    )
+    headed_iso = re.search(r"iso_?week|woche|\b(kw|uge|uke|vecka|viikko)\b", headers)
+    iso = headed_iso or (like_iso and not epidemiological)
     usual = table.options.weeks or ("taiwan" if _TAIWAN_CDC.search(headers) else "iso" if iso else "mmwr")
     starts = {
         name: [week_start(*divmod(int(key), 100), name) for key in keys] for name in (usual, *NUMBERINGS)
@@ -255,14 +246,14 @@ def _week_starts(table: RawTable, years: np.ndarray, weeks: np.ndarray, header: 
         f"that year has no week 53 in {NUMBERINGS[numbering]}. Choose the numbering with {option('weeks')}, "
         "or give dates.",
     )
-    table.origin.notes.append(f"Week numbers are {NUMBERINGS[numbering]}.")
+    table.note(f"Week numbers are {NUMBERINGS[numbering]}.")
     if like_iso and numbering == usual == "mmwr" and not table.options.weeks:
-        table.origin.warnings.append(
+        table.warn(
             "The weeks are written like ISO weeks but headed as epidemiological ones, so they start on "
             f"Sunday. If they start on Monday, pass {option('weeks', 'iso')}."
         )
     if numbering != usual:
-        table.origin.warnings.append(
+        table.warn(
             f"It has a week 53 that {NUMBERINGS[usual]} lack, so it was read as {NUMBERINGS[numbering]}. "
             f"Pass {option('weeks')} to confirm or change that."
         )

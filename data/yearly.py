@@ -76,11 +76,11 @@ def as_yearly(table: RawTable, roles: Sequence[Role]) -> Yearly:
         values = np.where(np.bincount(index), np.bincount(index, table.parse(name, cells.count)), np.nan)
         columns[role.names[0]] = values
         if blank := np.intersect1d(every_year[np.isnan(values)], years).astype(int).tolist():
-            table.origin.notes.append(f"Column '{name}' is unobserved in {', '.join(map(str, blank))}.")
+            table.note(f"Column '{name}' is unobserved in {', '.join(map(str, blank))}.")
     if absent := np.setdiff1d(every_year, years).tolist():
-        table.origin.notes.append(f"There is no row for {', '.join(map(str, absent))}: unobserved, not zero.")
+        table.note(f"There is no row for {', '.join(map(str, absent))}: unobserved, not zero.")
     if table.unused:
-        table.origin.notes.append(f"Not used: {', '.join(map(repr, table.unused))}.")
+        table.note(f"Not used: {', '.join(map(repr, table.unused))}.")
     return Yearly(every_year, columns, table.origin)
 
 

@@ -8,18 +8,17 @@ import pandas as pd
 
 from epiberg.data import cells
 from epiberg.data.calendar import Calendar
-from epiberg.data.errors import InputError, require
+from epiberg.data.errors import require
 from epiberg.data.option_names import option
 from epiberg.data.options import ReadOptions
 from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.reading.bands import band_label, parse_band
 from epiberg.data.roles import Role
 from epiberg.data.sources import Origin, Source
-from epiberg.data.structure.blanks import as_weeks
-from epiberg.data.structure.corrections import apply_corrections, note_corrections
-from epiberg.data.structure.count_table import mark_absent, parts_of_one_count
+from epiberg.data.structure.blanks import keep_weekly_totals, mark_absent
+from epiberg.data.structure.corrections import apply_corrections
+from epiberg.data.structure.count_table import parts_of_one_count
 from epiberg.data.structure.measures import keep_outpatients
-from epiberg.data.structure.rows import CountRows
 from epiberg.data.structure.running_totals import new_by_period
 from epiberg.data.structure.wide import dates_down
 from epiberg.data.times import RELEASE, TIME_ROLES, read_ticks
@@ -70,11 +69,15 @@ def read_visits(source: Source, options: ReadOptions | None = None) -> Visits:
     table = RawTable(source, TableFormat(_ROLES, _OPTIONS, partial(dates_down, "visits")), options)
     keep_outpatients(table)
     ticks, everyone = read_ticks(table), table.find(ALL_VISITS)
-    headers = [table.use(VISITS, header) for header in table.all_chosen(VISITS)] or [table.need(VISITS)]
+    headers = table.need_all(VISITS)
     age, county = table.find(AGE_BAND), table.find(COUNTY)
     rows = parts_of_one_count(table, ticks, VISITS, headers, [name for name in (age, county) if name])
-    if table.options.blanks == "batched":
-        _keep_weekly_totals(rows)
+    if table.options.blanks == "batched":  # the calibration cannot take a count that covers several weeks
+        require(
+            keep_weekly_totals(rows),
+            f"{table.name}: for visits, {option('blanks', 'batched')} needs daily rows with one total each "
+            "week. Drop it.",
+        )
     require(
         not (rows.differenced and everyone),
         f"{table.name}: '{rows.header}' is a running total, and '{everyone}' may be one too. Give each "
@@ -99,7 +102,7 @@ def read_visits(source: Source, options: ReadOptions | None = None) -> Visits:
         missing = np.isnan(visits) | ~listed
         visits[1:][missing[:-1] & ~missing[1:] & ((~missing).cumsum(axis=0)[:-1] > 0)] = np.nan
         visits[np.isnan(new_by_period(rows))] = np.nan
-    visits = _corrected(visits, calendar, table.origin)
+    visits, _ = apply_corrections(visits, 0, calendar, table.origin)
     mark_absent(rows, visits.sum(axis=(1, 2)))
     all_visits = None
     if everyone:
@@ -108,33 +111,11 @@ def read_visits(source: Source, options: ReadOptions | None = None) -> Visits:
             counts > totals, headers[0], f"this is more than '{everyone}'. Check which column is which."
         )
         all_visits = summed(totals)
-    table.origin.notes.append(f"{np.nansum(visits):,.0f} visits in {len(visits):,} weeks.")
+    table.note(f"{np.nansum(visits):,.0f} visits in {len(visits):,} weeks.")
     listed |= table.options.absent == "zero"
     return Visits(
         visits, all_visits, listed, list(map(str, ages)), list(map(str, counties)), calendar, table.origin
     )
-
-
-def _keep_weekly_totals(rows: CountRows) -> None:
-    """Of daily rows. The calibration cannot take a count that covers several weeks."""
-    table, counted = rows.table, ~np.isnan(rows.values)
-    by_day = np.where(np.bincount(rows.periods, counted) > 0, 0, np.nan)
-    if not (weeks := as_weeks(by_day, rows.calendar, table.options.week_dates)):
-        raise InputError(
-            f"{table.name}: for visits, {option('blanks', 'batched')} needs daily rows with one total each "
-            "week. Drop it."
-        )
-    days, rows.calendar = weeks
-    rows.keep(np.isin(rows.periods, days))
-    rows.periods = (rows.periods - days[0]) // 7
-    table.origin.notes.append("Each count is the total of a week.")
-
-
-def _corrected(visits: np.ndarray, calendar: Calendar, origin: Origin) -> np.ndarray:
-    each = [apply_corrections(series, np.zeros(len(series))) for series in visits.reshape(len(visits), -1).T]
-    values, _, taken, too_large = np.array(each).transpose(1, 2, 0)
-    note_corrections(taken.sum(axis=1), too_large.sum(axis=1), calendar, origin)
-    return values.reshape(visits.shape)
 
 
 def _age_bands(table: RawTable, header: str) -> np.ndarray:

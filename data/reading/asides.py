@@ -1,10 +1,11 @@
 """Rows under the header that are not data. Each function gives their positions."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
-from epiberg.data.reading.grid import FEW_LABELS, Grid, has_few_labels, where_text
+from epiberg.data.reading.grid import FEW_LABELS, Grid, comparable, has_few_labels, where_text
 from epiberg.data.reading.values import is_value
 from epiberg.data.reading.words import is_missing, is_total, starts_as_total, tidy
 
@@ -19,11 +20,8 @@ _REMARK = re.compile(
 def repeats_of_header(grid: Grid, header: int, data: np.ndarray) -> np.ndarray:
     same = data.copy()
     for column in grid.columns:
-        same &= (
-            column == column[header]
-            if isinstance(column, np.ndarray)
-            else column.codes == column.codes[header]
-        )
+        cells = comparable(column)
+        same &= cells == cells[header]
     return np.flatnonzero(same)
 
 
@@ -98,15 +96,10 @@ def unlabelled_total(grid: Grid, rows: np.ndarray) -> list[int]:
     first, last = grid.row(rows[0]), grid.row(rows[-1])
     unlabelled = any(theirs and not ours for theirs, ours in zip(first, last, strict=True))
     sums = (
-        total
-        == str(
-            sum(
-                int(cell)
-                for cell in column[rows[:-1]]
-                if cell.isascii() and cell.isdigit() and len(cell) < 16
-            )
-        )
-        for column, total in zip(grid.columns, last, strict=True)
-        if total
+        total == _sum(column[rows[:-1]]) for column, total in zip(grid.columns, last, strict=True) if total
     )
     return [rows[-1]] if unlabelled and all(sums) else []
+
+
+def _sum(cells: Iterable[str]) -> str:
+    return str(sum(int(cell) for cell in cells if cell.isascii() and cell.isdigit() and len(cell) < 16))

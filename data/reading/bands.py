@@ -24,12 +24,8 @@ def parse_band(text: str) -> tuple[int, int] | None:
         return 0, int(match[1])
     if match := _BAND.fullmatch(text):
         return int(match[1]), int(match[2] or match[1]) + 1
-    match = _AS_DATE.fullmatch(text)
-    parts = (
-        match.groups()
-        if match
-        else [str(MONTH_NUMBERS.get(part, part)) for part in re.split(r"[-. ]+", text)]
-    )
+    match, pieces = _AS_DATE.fullmatch(text), re.split(r"[-. ]+", text)
+    parts = match.groups() if match else [str(MONTH_NUMBERS.get(piece, piece)) for piece in pieces]
     if len(parts) != 2 or not all(part.isdecimal() and len(part) <= 2 for part in parts):
         return None
     first, last = sorted(map(int, parts))

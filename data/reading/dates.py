@@ -36,6 +36,7 @@ _MONTHS = (
     "dec|december|dez|dezember|déc|décembre|dic|diciembre|dicembre|dezembro",
 )
 MONTH_NUMBERS = {name: number for number, names in enumerate(_MONTHS, 1) for name in names.split("|")}
+_FILLERS = ("st", "nd", "rd", "th", "of", "de", "er")
 _AROUND = re.compile(
     r"^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b[.,]*\s*|\s*(\(.{1,4}\)|星期.|.요일)$"
     r"|(t|\s+|,\s*|(?<=[日일]))([上下]午|오[전후])?\s*\d\d?:\d\d.*$"
@@ -85,8 +86,8 @@ def common_era(year: int) -> int:
     return year - BUDDHIST * (year in BUDDHIST_YEARS)
 
 
-def four_digit_year(year: int) -> int:
-    return year + (2000 if year < 69 else 1900)
+def _full_year(digits: str) -> int:
+    return int(digits) + (0 if len(digits) == 4 else 2000 if int(digits) < 69 else 1900)
 
 
 def _choose(
@@ -132,18 +133,13 @@ def _parts(text: str, serial_zero: date | None) -> dict[str, tuple[int, int, int
         return _year_first(match[3], int(match[4]), int(match[5]), bool(match["era"]), "년" not in text)
     if match := _THREE_PARTS.fullmatch(text):
         first, middle, last = match[2], int(match[4]), match[5]
-        year_first = (
-            _year_first(first, middle, int(last), bool(match["era"]), True)
-            if len(last) <= 2 and len(first) > 1
-            else {}
-        )
-        if match["era"] or len(first) > 2 or len(last) not in (2, 4):
-            return year_first
-        year = int(last) if len(last) == 4 else four_digit_year(int(last))
-        return year_first | {
-            "day-first": (year, middle, int(first)),
-            "month-first": (year, int(first), middle),
-        }
+        found = {}
+        if len(last) <= 2 and len(first) > 1:
+            found = _year_first(first, middle, int(last), bool(match["era"]), True)
+        if not match["era"] and len(first) <= 2 and len(last) in (2, 4):
+            found["day-first"] = _full_year(last), middle, int(first)
+            found["month-first"] = _full_year(last), int(first), middle
+        return found
     if serial_zero and (match := re.fullmatch(r"(\d{3,4})(\d\d)(\d\d)(\.0)?", text)):
         return _year_first(match[1], int(match[2]), int(match[3]), False, True)
     if serial_zero and (match := _SERIAL.fullmatch(text)):
@@ -159,29 +155,16 @@ def _year_first(
         return dict.fromkeys(ORDERS, (year + MINGUO, month, day)) if year < 200 else {}
     if len(digits) == 4:
         return dict.fromkeys(ORDERS, (year, month, day))
-    return {"year-first": (four_digit_year(year), month, day)} | (
+    return {"year-first": (_full_year(digits), month, day)} | (
         {"minguo": (year + MINGUO, month, day)} if could_be_minguo and year >= 69 else {}
     )
 
 
 def _with_named_month(text: str) -> dict[str, tuple[int, int, int]]:
-    tokens = [
-        token
-        for token in re.findall(r"\d+|[^\W\d_]+", text)
-        if token not in ("st", "nd", "rd", "th", "of", "de", "er")
-    ]
-    months, numbers = (
-        [token for token in tokens if token in MONTH_NUMBERS],
-        [token for token in tokens if token.isdecimal()],
-    )
+    tokens = [token for token in re.findall(r"\d+|[^\W\d_]+", text) if token not in _FILLERS]
+    months = [MONTH_NUMBERS[token] for token in tokens if token in MONTH_NUMBERS]
+    numbers = [token for token in tokens if token.isdecimal()]
     if len(tokens) != 3 or len(months) != 1 or len(numbers) != 2 or max(map(len, numbers)) > 4:
         return {}
     day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-    return (
-        dict.fromkeys(
-            ORDERS,
-            (int(year) if len(year) == 4 else four_digit_year(int(year)), MONTH_NUMBERS[months[0]], int(day)),
-        )
-        if len(year) in (2, 4)
-        else {}
-    )
+    return dict.fromkeys(ORDERS, (_full_year(year), months[0], int(day))) if len(year) in (2, 4) else {}

@@ -51,11 +51,8 @@ def read_delimited(text: bytes, name: str) -> Grid:
         if (cut & ((colons < 8) | (np.strings.find(column, b" day") >= 0)))[len(head) :].any():
             return categorical(read(dtype=object, usecols=[place])[place].to_numpy())
         # Only times of day were cut off, and no reader uses them.
-        short = categorical(
-            np.where(cut, np.strings.rstrip(np.strings.slice(column, 0, colons - 2), b"T"), column).astype(
-                object
-            )
-        )
+        dates = np.strings.rstrip(np.strings.slice(column, 0, colons - 2), b"T")
+        short = categorical(np.where(cut, dates, column).astype(object))
         texts = np.array([text.decode(errors="ignore") for text in short.categories], object)[short.codes]
         texts[: len(head)] = [row[place] if place < len(row) else "" for row in head]
         return categorical(texts)

@@ -89,13 +89,8 @@ def _legacy(content: bytes, first_fault: int, name: str) -> tuple[str, str | Non
         f"{name}, row {row}: UTF-8 text turns into something else here. Save the whole file in one encoding.",
     )
     start = content.rfind(b"\n", 0, first_fault) + 1
-    words = {
-        word
-        for part in re.split(rb"[\x00-\x2f]+", content[start : start + _SAMPLE])[
-            : -1 if len(content) > start + _SAMPLE else None
-        ]
-        if not (word := part).isascii()
-    }
+    parts = re.split(rb"[\x00-\x2f]+", content[start : start + _SAMPLE])
+    words = {word for word in (parts[:-1] if len(content) > start + _SAMPLE else parts) if not word.isascii()}
     costs = {}
     for codec in LEGACY:
         with suppress(UnicodeError):

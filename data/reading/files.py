@@ -2,7 +2,6 @@
 
 import os
 import sys
-from contextlib import nullcontext
 from io import BufferedIOBase
 from typing import IO
 
@@ -27,13 +26,12 @@ def read_bytes(source: str | os.PathLike[str], largest: int = LARGEST_FILE) -> t
     """The content, and the name to call it by."""
     name = "standard input" if str(source) == "-" else str(source)
     try:
-        with nullcontext(sys.stdin.buffer) if str(source) == "-" else open(source, "rb") as file:
-            content = read_within_limits(
-                file, name, largest, 0 if str(source) == "-" else os.path.getsize(source)
-            )
+        if str(source) == "-":
+            return read_within_limits(sys.stdin.buffer, name, largest), name
+        with open(source, "rb") as file:
+            return read_within_limits(file, name, largest, os.path.getsize(source)), name
     except OSError as error:
         raise InputError(f"{name}: cannot be read ({error.strerror}). Check the path.") from None
-    return content, name
 
 
 def refuse_other_formats(content: bytes, name: str) -> None:

@@ -74,6 +74,15 @@ def where_text(column: pd.Categorical, test: Callable[[str], object]) -> np.ndar
     return passed[column.codes] if passed.any() != passed.all() else np.full(len(column), passed.any())
 
 
+def comparable(column: pd.Categorical | np.ndarray) -> np.ndarray:
+    """Values that are equal where the cells are."""
+    return column if isinstance(column, np.ndarray) else column.codes
+
+
+def labels_in(column: pd.Categorical, rows: np.ndarray) -> list[str]:
+    return list(column.categories[np.unique(column.codes[rows])])
+
+
 def has_few_labels(column: pd.Categorical | np.ndarray) -> bool:
     return not isinstance(column, np.ndarray) and len(column.categories) <= FEW_LABELS
 

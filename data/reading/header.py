@@ -6,17 +6,17 @@ from collections.abc import Callable
 from epiberg.data.reading.grid import Grid
 from epiberg.data.reading.values import is_value
 
-_TITLE_ROWS = 50
+TITLE_ROWS = 50
 
 
 def find_header(grid: Grid, known: Callable[[str], bool]) -> int | None:
     """The row of words that names most `known` columns; failing that, the last full one before the values."""
-    rows = [[cell for cell in row if cell.strip()] for row in grid.head[: _TITLE_ROWS + 20]]
+    rows = [[cell for cell in row if cell.strip()] for row in grid.head[: TITLE_ROWS + 20]]
     widths = Counter(len(row) for row in rows if any(map(is_value, row)))
     usual = max(widths, key=lambda width: (widths[width], width), default=1)
     ranks: dict[int, tuple[int, ...]] = {}
     before_the_data = True
-    for position, row in enumerate(rows[:_TITLE_ROWS]):
+    for position, row in enumerate(rows[:TITLE_ROWS]):
         values, recognised, full = sum(map(is_value, row)), sum(map(known, row)), len(row) >= usual
         if row and not values:
             values_follow = any(map(is_value, next(filter(None, rows[position + 1 :]), [])))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epiberg.data.calendar import WEEKDAYS, Calendar
+from epiberg.data.errors import joined
 
 LONGEST_PAUSE = 13
 _MIN_LEVEL, _MIN_MISSED = 10, 15
@@ -45,25 +46,18 @@ def find_batches(values: np.ndarray, unit: str, zeros: str | None, corrected: np
 
 def describe_batches(batched: np.ndarray, calendar: Calendar) -> str:
     periods, unit = np.flatnonzero(batched), calendar.unit
-    usual = ""
-    if unit == "day" and calendar.dated:
-        by_weekday = np.bincount([calendar.weekday(period) for period in periods], minlength=7)
-        names = [f"{WEEKDAYS[day]}s" for day in np.flatnonzero(by_weekday >= max(3, by_weekday.max() / 2))]
-        usual = f", mostly {' and '.join(filter(None, [', '.join(names[:-1]), *names[-1:]]))}" * (
-            0 < len(names) <= 4
-        )
-    first, end = max(runs(batched), key=lambda run: (run[1] < len(batched), run[0] > 0))
-    example = (
-        f": that of {calendar.label(end)} is the total of {end - first + 1} {unit}s"
-        if end < len(batched)
-        else ""
-    )
     if len(runs(batched)) == 1 and batched[-1]:
         return f"The last {len(periods)} {unit}(s) have not been reported yet, and are unobserved."
+    usual = ""
+    if unit == "day" and calendar.dated:
+        by_weekday = np.bincount(calendar.weekday(periods), minlength=7)
+        names = [f"{WEEKDAYS[day]}s" for day in np.flatnonzero(by_weekday >= max(3, by_weekday.max() / 2))]
+        usual = f", mostly {joined(names)}" * (0 < len(names) <= 4)
+    first, end = max(runs(batched), key=lambda run: (run[1] < len(batched), run[0] > 0))
     pending = f" The last {unit}(s) have not been reported yet, and are unobserved." * bool(batched[-1])
     return (
-        f"{len(periods):,} {unit}(s) had no report, or next to none{usual}. Their cases come in a batch "
-        f"with the next count{example}.{pending}"
+        f"{len(periods):,} {unit}(s) had no report, or next to none{usual}. Their cases come in a batch with "
+        f"the next count: that of {calendar.label(end)} is the total of {end - first + 1} {unit}s.{pending}"
     )
 
 

@@ -1,4 +1,4 @@
-"""Days with no count, which may be unobserved or may be included in a later count."""
+"""Periods with no count, which may be unobserved or may be included in a later count."""
 
 from dataclasses import replace
 
@@ -9,12 +9,60 @@ from epiberg.data.errors import Ambiguous
 from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.structure.batches import runs
+from epiberg.data.structure.rows import CountRows
+from epiberg.data.structure.running_totals import new_by_period
 
 _MIN_REPEATS = 3
 
 
-def refuse_doubtful_blanks(table: RawTable, values: np.ndarray, calendar: Calendar) -> None:
-    if calendar.unit == "day" and (pattern := _few_weekdays(values, calendar) or _larger_after_gaps(values)):
+def sum_by_period(rows: CountRows) -> tuple[np.ndarray, np.ndarray, np.ndarray, Calendar]:
+    """Each period's count and margin, whether it is counted with the next, and the calendar of those."""
+    table, calendar, values = rows.table, rows.calendar, np.bincount(rows.periods, rows.values)
+    margins = np.zeros(len(values)) if rows.margins is None else np.bincount(rows.periods, rows.margins)
+    if not rows.differenced and table.options.blanks != "batched":
+        values = mark_absent(rows, values)
+        _refuse_doubtful_blanks(table, values, calendar)
+        return values, margins, np.zeros(len(values), bool), calendar
+    values = new_by_period(rows) if rows.differenced else np.where(np.bincount(rows.periods), values, np.nan)
+    # The first count includes the blanks before it, unless it may hold cases from before the series.
+    leading = not (rows.cut_at_start or np.isnan(values[rows.periods[~np.isnan(rows.values)].min()]))
+    if weeks := _as_weeks(rows, ~np.isnan(values)):
+        values, margins, calendar = values[weeks[0]], margins[weeks[0]], weeks[1]
+    counted = ~np.isnan(values)
+    batched = ~counted & (counted[::-1].cumsum()[::-1] > 0) & (leading | (counted.cumsum() > 0))
+    return np.where(batched, 0, values), margins, batched, calendar
+
+
+def keep_weekly_totals(rows: CountRows) -> bool:
+    """Turns daily rows with one count a week into weekly rows, and says whether they were such."""
+    if weeks := _as_weeks(rows, np.bincount(rows.periods, ~np.isnan(rows.values)) > 0):
+        days, rows.calendar = weeks
+        rows.keep(np.isin(rows.periods, days))
+        rows.periods = (rows.periods - days[0]) // 7
+    return bool(weeks)
+
+
+def mark_absent(rows: CountRows, totals: np.ndarray) -> np.ndarray:
+    """The totals by period, with those of periods that have no row as the user wants them."""
+    unit, table = rows.calendar.unit, rows.table
+    if blank := int(np.isnan(totals).sum()):
+        table.note(f"{blank} {unit}(s) with a missing count are unobserved, not zero.")
+    absent = np.bincount(rows.periods, minlength=len(totals)) == 0
+    if not absent.any():
+        return totals
+    which = (
+        f"{absent.sum()} {unit}(s) have no row, the first being {rows.calendar.label(int(absent.argmax()))}"
+    )
+    if table.options.absent == "zero":
+        table.note(f"{which}. They count as zero.")
+        return totals
+    table.warn(f"{which}. They are unobserved; pass {option('absent', 'zero')} if they had no cases.")
+    return np.where(absent, np.nan, totals)
+
+
+def _refuse_doubtful_blanks(table: RawTable, values: np.ndarray, calendar: Calendar) -> None:
+    in_doubt = calendar.unit == "day" and not table.options.blanks
+    if in_doubt and (pattern := _few_weekdays(values, calendar) or _larger_after_gaps(values)):
         raise Ambiguous(
             f"{table.name}: {pattern}, so each may be the total since the last count. Pass "
             f"{option('blanks', 'batched')} if it is, or {option('blanks', 'unobserved')} if each count is "
@@ -22,28 +70,17 @@ def refuse_doubtful_blanks(table: RawTable, values: np.ndarray, calendar: Calend
         )
 
 
-def as_weeks(
-    values: np.ndarray, calendar: Calendar, week_dates: str | None
-) -> tuple[np.ndarray, Calendar] | None:
+def _as_weeks(rows: CountRows, counted: np.ndarray) -> tuple[np.ndarray, Calendar] | None:
     """The days that hold a count and a calendar of weeks, if they are all one day of the week.
 
     A count ends its week, unless the series opens with a count and closes with six blanks.
     """
-    counted = np.flatnonzero(~np.isnan(values))
-    if calendar.unit != "day" or len(counted) < 2 or (np.diff(counted) != 7).any():
+    days, calendar, stated = np.flatnonzero(counted), rows.calendar, rows.table.options.week_dates
+    if calendar.unit != "day" or len(days) < 2 or (np.diff(days) != 7).any():
         return None
-    starts = week_dates == "start" if week_dates else counted[0] == 0 and counted[-1] == len(values) - 7
-    return counted, replace(calendar, unit="week", first=calendar.first + int(counted[0]) - 6 * (not starts))
-
-
-def as_batches(values: np.ndarray, leading: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The values with zeros for the blanks that a later count includes, and which those are.
-
-    With `leading`, the first count includes the blanks before it.
-    """
-    counted = ~np.isnan(values)
-    batched = ~counted & (counted[::-1].cumsum()[::-1] > 0) & (leading | (counted.cumsum() > 0))
-    return np.where(batched, 0, values), batched
+    rows.table.note("Each count is the total of a week.")
+    starts = stated == "start" if stated else days[0] == 0 and days[-1] == len(counted) - 7
+    return days, replace(calendar, unit="week", first=calendar.first + int(days[0]) - 6 * (not starts))
 
 
 def _few_weekdays(values: np.ndarray, calendar: Calendar) -> str | None:
@@ -51,7 +88,7 @@ def _few_weekdays(values: np.ndarray, calendar: Calendar) -> str | None:
     if len(counted) < _MIN_REPEATS:
         return None
     weeks = np.ptp(counted) // 7 + 1
-    by_weekday = np.bincount([calendar.weekday(day) for day in counted], minlength=7)
+    by_weekday = np.bincount(calendar.weekday(counted), minlength=7)
     usual = np.flatnonzero(by_weekday >= max(_MIN_REPEATS, 0.6 * weeks))
     steps = runs(np.diff(counted) == 7)
     weekly = (np.diff(counted) == 7).mean() >= 0.7

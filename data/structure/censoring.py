@@ -43,15 +43,14 @@ def _marks(table: RawTable) -> np.ndarray:
         not (table.chosen(OBSERVED) and table.chosen(CENSORED)), "Name only one of observed and censored."
     )
     chosen = table.chosen(OBSERVED) or table.chosen(CENSORED)
-    free = [chosen] if chosen else [h for h in table.unused if h not in (*table.pooled, *table.selected)]
+    free = [chosen] if chosen else [h for h in table.unused if h not in table.settled]
     for header in free:
-        if any(
-            _SAYS_CUT_SHORT.fullmatch(simplify(text)) for text in table.sample(header)
-        ) and _is_about_ending(table, header):
+        says_so = any(_SAYS_CUT_SHORT.fullmatch(simplify(text)) for text in table.sample(header))
+        if says_so and _is_about_ending(table, header):
             return _from_words(table, table.use(OBSERVED, header))
     if table.chosen(CENSORED) or (not chosen and CENSORED.candidates(free)):
         header = table.need(CENSORED)
-        table.origin.notes.append(f"In '{header}', 1 marks a duration that had not ended.")
+        table.note(f"In '{header}', 1 marks a duration that had not ended.")
         return 1 - _flags(table, header)
     if chosen or OBSERVED.candidates([h for h in table.unused if h not in table.pooled]):
         return _observed(table, table.need(OBSERVED))
@@ -80,18 +79,16 @@ def _from_words(table: RawTable, header: str) -> np.ndarray:
         "only censoring on the right can be read. Give this case a window of exposure, or remove it.",
     )
     cut_short = where_text(column, lambda text: _SAYS_CUT_SHORT.fullmatch(simplify(text)))
-    table.origin.notes.append(
-        f"In '{header}', '{column[cut_short.argmax()]}' marks a duration that had not ended."
-    )
+    table.note(f"In '{header}', '{column[cut_short.argmax()]}' marks a duration that had not ended.")
     return 1.0 - cut_short
 
 
 def _observed(table: RawTable, header: str) -> np.ndarray:
     if set(table.sample(header)) == {"1", "2"} and table.chosen(OBSERVED):
-        table.origin.warnings.append(f"In '{header}', 2 was taken to mark a duration that ended, as in R.")
+        table.warn(f"In '{header}', 2 was taken to mark a duration that ended, as in R.")
         return table.parse(header, cells.count) - 1
     if simplify(header) == "status" and not table.chosen(OBSERVED):
-        table.origin.warnings.append(
+        table.warn(
             f"In '{header}', 1 was taken to mark a duration that ended. If it marks one that had not, pass "
             f"{option('columns', {'censored': header})}."
         )

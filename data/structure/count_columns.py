@@ -38,23 +38,26 @@ ABOUT_A_PERSON = re.compile(
 _RATE = re.compile(r"(.*_)?(per_\d+k?|rate|percent)(_.*)?")
 
 
+def is_stated_line_list(table: RawTable, counts: Role) -> bool:
+    require(
+        not (table.options.line_list and table.chosen(counts)),
+        f"A line list has no column of counts: drop {option('line_list', True)} or {option('columns')}.",
+    )
+    return table.options.line_list
+
+
 def named_counts(table: RawTable) -> list[str]:
     """In a line list, a column such as `cases_id` or `date_of_visits` holds no count."""
-    if table.options.line_list:
-        require(
-            not table.chosen(COUNT),
-            f"A line list has no column of counts: drop {option('line_list', True)} or {option('columns')}.",
-        )
+    if is_stated_line_list(table, COUNT):
         return []
     if table.chosen(COUNT):
-        headers = [table.use(COUNT, header) for header in table.all_chosen(COUNT)]
+        headers = table.need_all(COUNT)
     else:
         found = COUNT.candidates(table.unused)
         if all(table.holds(h, cells.day) or "id" in simplify(h).split("_") for h in found):
             return []
-        headers = [
-            table.use(COUNT, found[0] if len(found) == 1 else _one_of(table, found, table.asks(COUNT, found)))
-        ]
+        header = found[0] if len(found) == 1 else _one_of(table, found, table.asks(COUNT, found))
+        headers = [table.use(COUNT, header)]
         require(
             not _RATE.fullmatch(simplify(headers[0])),
             f"{table.name}: column '{headers[0]}' looks like a rate. Give counts, or confirm it with "
@@ -93,9 +96,7 @@ def _one_of(table: RawTable, headers: list[str], question: InputError) -> str:
     if len(headers) < 2 or of_times or name_different_measures(headers):
         raise question
     if len(headers) > 2 and (total := _total_of(table, headers)):
-        table.origin.notes.append(
-            f"Column '{total}' is the total of the {len(headers) - 1} others, which were set aside."
-        )
+        table.note(f"Column '{total}' is the total of the {len(headers) - 1} others, which were set aside.")
         return total
     parts = "+".join(headers) if len(headers) <= 8 else f"{headers[0]}+{headers[1]}+..."
     raise Ambiguous(
@@ -106,7 +107,7 @@ def _one_of(table: RawTable, headers: list[str], question: InputError) -> str:
 def _total_of(table: RawTable, headers: list[str]) -> str | None:
     """By its name, if the arithmetic is near; and otherwise only if it is exact beyond chance."""
     try:
-        values = np.nan_to_num([table.parse(header, _number_or_zero) for header in headers])
+        values = np.nan_to_num([table.parse(header, cells.or_zero(cells.number)) for header in headers])
     except InputError:
         return None
     largest = int(values.sum(axis=1).argmax())
@@ -118,7 +119,3 @@ def _total_of(table: RawTable, headers: list[str]) -> str | None:
     enough = len(parts) > 2 or kind_of(headers[largest]) == "cases"
     mixed = total[parts.max(axis=0) < total]
     return headers[largest] if enough and not gap.any() and np.log(4 * np.pi * mixed).sum() / 2 > 14 else None
-
-
-def _number_or_zero(text: str) -> float:
-    return cells.number(text) if cells.accepts(cells.number, text) else 0

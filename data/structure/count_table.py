@@ -1,13 +1,10 @@
 """The steps from a table of counts to rows that can be added, in the order in which they must be taken."""
 
 from collections.abc import Collection
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from epiberg.data.calendar import STRIDE
-from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.roles import Role
 from epiberg.data.structure.measures import refuse_mixed_measures
@@ -37,9 +34,7 @@ def parts_of_one_count(
     keep_what_can_be_added(rows, kept_apart)
     take_differences(rows)
     if rows.lead_in:
-        rows.keep(rows.periods > 0)
-        rows.periods = rows.periods - 1
-        rows.calendar = replace(rows.calendar, first=rows.calendar.first + STRIDE[rows.calendar.unit])
+        rows.start_at(rows.lead_in)
     return rows
 
 
@@ -48,23 +43,3 @@ def keep_what_can_be_added(rows: CountRows, kept_apart: Collection[str] = ()) ->
     refuse_repeats(rows)
     count_each_case_once(rows, kept_apart)
     note_sums(rows, kept_apart)
-
-
-def mark_absent(rows: CountRows, totals: np.ndarray) -> np.ndarray:
-    """The totals by period, with those of periods that have no row as the user wants them."""
-    unit, origin = rows.calendar.unit, rows.table.origin
-    if blank := int(np.isnan(totals).sum()):
-        origin.notes.append(f"{blank} {unit}(s) with a missing count are unobserved, not zero.")
-    absent = np.bincount(rows.periods, minlength=len(totals)) == 0
-    if not absent.any():
-        return totals
-    which = (
-        f"{absent.sum()} {unit}(s) have no row, the first being {rows.calendar.label(int(absent.argmax()))}"
-    )
-    if rows.table.options.absent == "zero":
-        origin.notes.append(f"{which}. They count as zero.")
-        return totals
-    origin.warnings.append(
-        f"{which}. They are unobserved; pass {option('absent', 'zero')} if they had no cases."
-    )
-    return np.where(absent, np.nan, totals)

@@ -59,8 +59,7 @@ def nested_bands(column: pd.Categorical) -> list[tuple[int, np.ndarray]]:
         inside = [
             code for code, (a, b) in bands.items() if first <= a and b <= after and b - a < after - first
         ]
-        if len(inside) > 1 and any(
-            bands[code][0] > first for code in inside
-        ):  # `<5, <10, <15` do not overlap
+        # `<5, <10, <15` do not overlap.
+        if len(inside) > 1 and any(bands[code][0] > first for code in inside):
             nested.append((wide, np.array(inside)))
     return nested

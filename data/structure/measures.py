@@ -12,7 +12,6 @@ from epiberg.data.reading.grid import where_text
 from epiberg.data.reading.words import simplify, spellings
 
 _MAX_MEASURES = 200
-_OUTPATIENT = re.compile("out_?patients?|門診|门诊|외래")
 _HEADER = re.compile(
     r"(.*_)?(indi[ck]at(or|eur|ore)|indicador|measure(ment)?|metric|variable|variabile|signal|statistic|series"
     r"|target|stat|date_type|data_source|condition|pathogen|disease|krankheit|maladie|enfermedad|doença|parameter|kennzahl|merkmal|mesure|medida|misura|wskaźnik|ukazatel|mittari|gösterge|показатель)"
@@ -21,6 +20,7 @@ _HEADER = re.compile(
 _DIMENSION = re.compile(
     r"(?:by_)?(age|sex|gender|race|ethnicity|region|alter|geschlecht|edad|sexo|sexe)(_(group|band)s?)?"
 )
+_RATE = re.compile("rates?|percent(age)?|inzidenz|taux|tasa")
 _SEX = re.compile("(fe)?males?|(wo)?men|männlich|weiblich|hommes?|femmes?|hombres?|mujer(es)?|[男女]性?")
 # The first kind that fits is a label's, so that `fatal cases` are deaths.
 _KINDS = {
@@ -64,13 +64,9 @@ def _cannot_be_added(labels: list[str]) -> bool:
     """Different measures; a rate beside anything; or the same cases by age and by sex."""
     forms = [simplify(label[:100]) for label in labels]
     dimensions = {match[1] for form in forms if (match := _DIMENSION.fullmatch(form))}
-    sexes, ages = (
-        sum(bool(_SEX.fullmatch(form)) for form in forms),
-        sum(bool(parse_band(label)) for label in labels),
-    )
-    has_rate = len(labels) > 1 and any(
-        re.fullmatch("rates?|percent(age)?|inzidenz|taux|tasa", form) for form in forms
-    )
+    sexes = sum(bool(_SEX.fullmatch(form)) for form in forms)
+    ages = sum(bool(parse_band(label)) for label in labels)
+    has_rate = len(labels) > 1 and any(map(_RATE.fullmatch, forms))
     return name_different_measures(labels) or has_rate or len(dimensions) > 1 or min(sexes, ages) > 1
 
 
@@ -86,7 +82,7 @@ def refuse_mixed_measures(table: RawTable, headers: Iterable[str]) -> None:
     """`headers` are the columns that tell a period's rows apart."""
     for header in headers:
         labels = [label for label in table.column(header).categories[: _MAX_MEASURES + 1] if label.strip()]
-        if header in (*table.selected, *table.pooled) or table.holds(header, cells.day):
+        if header in table.settled or table.holds(header, cells.day):
             continue
         of_people = all(map(_is_age_or_sex, labels))
         headed_so = names_the_measure(header) and not of_people
@@ -100,17 +96,19 @@ def refuse_mixed_measures(table: RawTable, headers: Iterable[str]) -> None:
             )
 
 
+def _is_outpatient(label: str) -> bool:
+    return bool(re.fullmatch("out_?patients?|門診|门诊|외래", simplify(label)))
+
+
 def keep_outpatients(table: RawTable) -> None:
     """Taiwan CDC's files list inpatients beside them. A column that the user has dealt with is left alone."""
     for header in table.unused:
-        if header in (*table.selected, *table.pooled):
-            continue
-        if any(_OUTPATIENT.fullmatch(simplify(text)) for text in table.sample(header)):
+        if header not in table.settled and any(map(_is_outpatient, table.sample(header))):
             column = table.column(header)
-            outpatient = where_text(column, lambda text: _OUTPATIENT.fullmatch(simplify(text)))
+            outpatient = where_text(column, _is_outpatient)
             if not outpatient.all():
                 table.keep(outpatient)
-                table.origin.notes.append(
+                table.note(
                     f"Only outpatient rows are used. {(~outpatient).sum():,} others were set aside; choose "
                     f"them with {option('where', {header: column[outpatient.argmin()]})}."
                 )

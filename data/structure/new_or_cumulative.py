@@ -52,14 +52,9 @@ def is_running_total(rows: CountRows) -> bool:
     table = rows.table
     if table.options.counts:
         return table.options.counts == "cumulative"
-    measures = [
-        table.column(h).categories for h in table.headers if names_the_measure(h) or h in table.selected
-    ]
-    names = [
-        form
-        for text in (rows.header, *(each[0] for each in measures if len(each) == 1))
-        for form in spellings(text)
-    ]
+    measures = [h for h in table.headers if names_the_measure(h) or h in table.selected]
+    only_labels = [labels[0] for h in measures if len(labels := table.column(h).categories) == 1]
+    names = [form for text in (rows.header, *only_labels) for form in spellings(text)]
     cumulative = any(_CUMULATIVE.search(name) and not re.search("no[nt]_?cumul", name) for name in names)
     if not cumulative and any(map(_NEW.search, names)):
         return False
@@ -71,7 +66,7 @@ def is_running_total(rows: CountRows) -> bool:
     elif not _hardly_falls(points):
         return False
     elif any(map(_ONSETS.search, names)) and _rises_ever_faster(points):
-        table.origin.warnings.append(
+        table.warn(
             f"Column '{rows.header}' hardly ever falls. It was read as new cases that grow: if it is a "
             f"running total, these results are wrong, and you should pass {option('counts', 'cumulative')}."
         )

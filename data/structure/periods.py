@@ -11,6 +11,7 @@ from epiberg.data.errors import listed, require
 from epiberg.data.option_names import option
 from epiberg.data.options import refuse_options
 from epiberg.data.raw_table import RawTable
+from epiberg.data.reading.grid import labels_in
 from epiberg.data.reading.words import spellings
 from epiberg.data.structure.rows import CountRows
 from epiberg.data.structure.window import keep_window, set_aside_strays
@@ -62,7 +63,7 @@ def place_rows(
             f"{option('until')}.",
         )
     if unit == "week" and dated:
-        table.origin.notes.append(f"Weekly totals; weeks start on {WEEKDAYS[rows.calendar.weekday(0)]}.")
+        table.note(f"Weekly totals; weeks start on {WEEKDAYS[rows.calendar.weekday(0)]}.")
     return rows, length
 
 
@@ -71,21 +72,16 @@ def _set_aside_undated(rows: CountRows, header: str) -> None:
     require(timed.any(), f"{table.name}: no row has a time in column '{header}'.")
     if timed.all():
         return
-    column = table.column(header)
-    cells = column.categories[np.unique(column.codes[~timed])]
-    words = [text.strip() for text in cells if text.strip() and not any(map(str.isdigit, text))]
-    undated = np.nansum(rows.values[~timed])
-    if rows.header and (~timed).sum() == 1 and 2 * undated == np.nansum(rows.values) and timed.sum() > 2:
-        table.origin.notes.append(
-            f"Row {table.row(int(timed.argmin()))} is the total of the others, and was set aside."
+    undated, total = np.nansum(rows.values[~timed]), np.nansum(rows.values)
+    if rows.header and (~timed).sum() == 1 and 2 * undated == total and timed.sum() > 2:
+        table.note(f"Row {table.row(int(timed.argmin()))} is the total of the others, and was set aside.")
+    else:
+        texts = [text.strip() for text in labels_in(table.column(header), ~timed)]
+        words = [text for text in texts if text and not any(map(str.isdigit, text))]
+        (table.warn if undated > _MAX_UNDATED * total else table.note)(
+            f"{undated:,.0f} cases have no date and were set aside."
+            + f" In place of one, '{header}' has {listed(words, 'or', 10)}." * bool(words)
         )
-        rows.keep(timed)
-        return
-    said = table.origin.warnings if undated > _MAX_UNDATED * np.nansum(rows.values) else table.origin.notes
-    said.append(
-        f"{undated:,.0f} cases have no date and were set aside."
-        + f" In place of one, '{header}' has {listed(words, 'or', 10)}." * bool(words)
-    )
     rows.keep(timed)
 
 
@@ -101,14 +97,14 @@ def _date_weeks(rows: CountRows, header: str) -> Calendar:
     # The US CDC dates a week by its Saturday, and the WHO by the Sunday up to which it was reported.
     if not which and (weekday == "Saturday" or (weekday == "Sunday" and _UP_TO.fullmatch(header.lower()))):
         which = "end"
-        table.origin.warnings.append(
+        table.warn(
             f"The dates in '{header}' are {weekday}s, and each was taken as the last day of its week. If it "
             f"is the first, pass {option('week_dates', 'start')}."
         )
     elif which == "end":
-        table.origin.notes.append(f"Each date in '{header}' is the last day of its week.")
+        table.note(f"Each date in '{header}' is the last day of its week.")
     elif not which:
-        table.origin.notes.append(
+        table.note(
             f"Each date in '{header}' was taken as the first day of its week. If it is the last, pass "
             f"{option('week_dates', 'end')}."
         )

@@ -24,9 +24,7 @@ def keep_latest_release(rows: CountRows) -> None:
             continue
         issued = _order_of(rows, header)
         cell = rows.groups(needed_strata(rows, besides=[header]), by_period=True)
-        latest = np.full(cell.max() + 1, -np.inf)
-        np.maximum.at(latest, cell, issued)
-        last = issued == latest[cell]
+        last = _is_latest(issued, cell)
         label = table.text(int(issued.argmax()), header)
         if named and not stated and table.holds(header, cells.day) and _one_period_each(rows, header):
             raise Ambiguous(
@@ -36,7 +34,7 @@ def keep_latest_release(rows: CountRows) -> None:
         if stated or (named and _ends_near_its_highest(rows.values, cell, last, 0.7)):
             rows.keep(last & ~_withdrawn(rows, cell, issued, last))
             rows.strata.remove(header)
-            table.origin.notes.append(
+            table.note(
                 f"Column '{header}' tells {len(np.unique(issued)):,} releases apart. Each period has its "
                 f"latest figure, up to {label}; {option('where', {header: '...'})} picks one release."
             )
@@ -52,9 +50,10 @@ def keep_latest_release(rows: CountRows) -> None:
 def refuse_several_exports(table: RawTable, times: np.ndarray) -> None:
     """For a line list: whether the latest of its release dates has all the cases of the one before again."""
     for header in RELEASE.candidates(table.unused):
-        if header in (*table.pooled, *table.selected) or not table.holds(header, cells.day):
+        if header in table.settled or not table.holds(header, cells.day):
             continue
-        issued, day = table.parse(header, cells.day_or_words), pd.factorize(times, use_na_sentinel=False)[0]
+        issued = table.parse(header, cells.day_or_serial, words=True)
+        day = pd.factorize(times, use_na_sentinel=False)[0]
         if len(dates := np.unique(issued[~np.isnan(issued)])) > 1:
             earlier, later = (np.bincount(day, issued == date) for date in dates[-2:])
             if (earlier > 0).sum() >= 5 and np.minimum(earlier, later).sum() >= 0.95 * earlier.sum():
@@ -66,21 +65,22 @@ def refuse_several_exports(table: RawTable, times: np.ndarray) -> None:
                 )
 
 
+def _is_latest(issued: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    latest = np.full(groups.max() + 1, -np.inf)
+    np.maximum.at(latest, groups, issued)
+    return issued == latest[groups]
+
+
 def _withdrawn(rows: CountRows, cell: np.ndarray, issued: np.ndarray, last: np.ndarray) -> np.ndarray:
     """Rows that a period's latest release no longer has, such as cases that have since found their region.
 
     Some files list only what has changed, or give each stratum its own dates, and withdraw nothing that way.
     """
-    newest = np.full(rows.periods.max() + 1, -np.inf)
-    np.maximum.at(newest, rows.periods, issued)
-    current = issued == newest[rows.periods]
+    current = _is_latest(issued, rows.periods)
     if (current == last).all():
         return last & False
-    latest_value, still_listed = (
-        np.bincount(cell, rows.values * last)[cell],
-        np.bincount(cell, current)[cell] > 0,
-    )
-    given_again = ~last & still_listed
+    latest_value = np.bincount(cell, rows.values * last)[cell]
+    given_again = ~last & (np.bincount(cell, current)[cell] > 0)
     only_changes = given_again.any() and (rows.values == latest_value)[given_again].mean() < 0.2
     edition = combine(rows.periods, pd.factorize(issued)[0])
     sizes = np.bincount(edition, np.nan_to_num(rows.values))[edition]
@@ -95,12 +95,11 @@ def _one_period_each(rows: CountRows, header: str) -> bool:
 
 def _order_of(rows: CountRows, header: str) -> np.ndarray:
     """By date; or by the numbers in labels such as `v2` and `2021-W05`."""
-    table = rows.table
+    table, column = rows.table, rows.table.column(header)
     if table.holds(header, cells.day, 0.5):
         order = parse_days(table, header, words=True)[0]
-        within_a_day = np.argsort(np.argsort(np.asarray(table.column(header).categories)))
-        return np.nan_to_num(order, nan=-1e9) + within_a_day[table.column(header).codes] / len(within_a_day)
-    column = table.column(header)
+        within_a_day = np.argsort(np.argsort(np.asarray(column.categories)))
+        return np.nan_to_num(order, nan=-1e9) + within_a_day[column.codes] / len(within_a_day)
     numbers = [[int(digits) for digits in re.findall(r"\d{1,18}", text)] for text in column.categories]
     if len(set(map(tuple, numbers))) < len(numbers):
         raise Ambiguous(

@@ -9,7 +9,7 @@ from epiberg.data import cells
 from epiberg.data.errors import Ambiguous, require
 from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
-from epiberg.data.reading.grid import where_text
+from epiberg.data.reading.grid import categorical, comparable, where_text
 from epiberg.data.reading.words import is_missing, simplify, spellings
 from epiberg.data.roles import Role
 
@@ -64,7 +64,7 @@ def set_aside_repeats(table: RawTable) -> np.ndarray | slice:
             )
         if not len(later):
             return slice(None)
-        table.origin.notes.append(
+        table.note(
             f"{len(later):,} row(s) repeat a case that '{header}' has already given, and were set aside."
         )
         table.keep(kept := np.bincount(later, minlength=len(table)) == 0)
@@ -81,28 +81,19 @@ def _could_identify(table: RawTable, header: str) -> bool:
     sample = table.sample(header)
     coded = all(any(map(str.isdigit, text)) and not re.search(r"\d[.,]\d", text) for text in sample)
     varied = len(set(sample)) >= max(20, _MIN_DISTINCT * min(len(table), 200))
-    return (
-        varied
-        and coded
-        and not (any(map(_SHARED.fullmatch, spellings(header))) or table.holds(header, cells.day, 0.5))
-    )
+    shared = any(map(_SHARED.fullmatch, spellings(header)))
+    return varied and coded and not shared and not table.holds(header, cells.day, 0.5)
 
 
 def _repeated(table: RawTable, header: str) -> tuple[np.ndarray, np.ndarray]:
     """The rows whose identifier an earlier row has, and the first row with each of those."""
-    column, rows = table.raw(header), np.arange(0)
-    if isinstance(column, np.ndarray):
-        rows = _sharing_a_hash(column)
-        column = column[rows]
-        if not (np.strings.str_len(column) == column.itemsize).any():
-            codes, texts = pd.factorize(column.astype(object))
-            column = pd.Categorical.from_codes(
-                codes, [text.decode(errors="backslashreplace") for text in texts]
-            )
-        else:
-            column = table.column(header)[rows].remove_unused_categories()
-    else:
-        rows = np.arange(len(column))
+    column = table.raw(header)
+    rows = _sharing_a_hash(column) if isinstance(column, np.ndarray) else np.arange(len(column))
+    if isinstance(column, np.ndarray) and (np.strings.str_len(column[rows]) == column.itemsize).any():
+        column = table.column(header)[rows].remove_unused_categories()
+    elif isinstance(column, np.ndarray):
+        column = categorical(column[rows].astype(object))
+        column = column.rename_categories(lambda text: text.decode(errors="backslashreplace"))
     known = ~where_text(column, is_missing)
     rows, codes = rows[known], column.codes[known]
     first = np.zeros(len(column.categories), np.int64)
@@ -127,7 +118,6 @@ def _sharing_a_hash(column: np.ndarray) -> np.ndarray:
 def _differ(table: RawTable, ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
     differs = np.zeros(len(ours), bool)
     for header in table.headers if len(ours) else ():
-        column = table.raw(header)
-        values = column if isinstance(column, np.ndarray) else column.codes
+        values = comparable(table.raw(header))
         differs |= values[ours] != values[theirs]
     return differs

@@ -1,11 +1,11 @@
 """The rows of a table of counts, each with its period and its count."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from epiberg.data.calendar import Calendar
+from epiberg.data.calendar import STRIDE, Calendar
 from epiberg.data.raw_table import RawTable
 
 
@@ -42,6 +42,14 @@ class CountRows:
         self.table.keep(rows)
         self.periods, self.values = self.periods[rows], self.values[rows]
         self.margins = None if self.margins is None else self.margins[rows]
+
+    def start_at(self, period: int) -> None:
+        """Leave out the periods before it, and count from it."""
+        self.keep(self.periods >= period)
+        self.periods = self.periods - period
+        self.calendar = replace(
+            self.calendar, first=self.calendar.first + period * STRIDE[self.calendar.unit]
+        )
 
     def groups(self, headers: list[str], by_period: bool = False) -> np.ndarray:
         """A number from 0 for each combination of those columns' labels."""

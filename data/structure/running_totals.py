@@ -37,7 +37,7 @@ def new_by_period(rows: CountRows) -> np.ndarray:
     new = np.where(known, np.bincount(rows.periods, np.nan_to_num(rows.values)), np.nan)
     first = int(known.argmax())
     if not rows.lead_in and (rows.cut_at_start or _holds_earlier_cases(new[first], new[known][1:])):
-        rows.table.origin.warnings.append(
+        rows.table.warn(
             f"The running total already stands at {new[first]:,.0f} on {rows.calendar.label(first)}. Those "
             f"cases have no dates and were set aside, so that {rows.calendar.unit} is unobserved."
         )
@@ -55,14 +55,10 @@ def _restarts(rows: CountRows, points: Points, new: np.ndarray) -> np.ndarray:
     calendar = rows.calendar
     change, level = np.bincount(points.periods, new), np.bincount(points.periods, points.counts)
     collapses = np.flatnonzero(-change > np.maximum(level, 10))
-    days = DAYS_IN[calendar.unit]
-    middles = (
-        pd.DatetimeIndex(calendar.labels(collapses)) + pd.Timedelta(days=days // 2)
-        if calendar.dated
-        else None
-    )
     expected = (collapses == 1) & bool(rows.lead_in)
-    if middles is not None:
+    if calendar.dated:
+        days = DAYS_IN[calendar.unit]
+        middles = pd.DatetimeIndex(calendar.labels(collapses)) + pd.Timedelta(days=days // 2)
         expected |= middles.day_of_year <= max(days, 7)
     if not expected.all() and not rows.table.options.counts:
         when = calendar.label(collapses[expected.argmin()])
@@ -73,7 +69,7 @@ def _restarts(rows: CountRows, points: Points, new: np.ndarray) -> np.ndarray:
             f"{option('counts', 'new')}."
         )
     if expected.any():
-        rows.table.origin.notes.append(
+        rows.table.note(
             f"It starts again from zero on {', '.join(map(calendar.label, collapses[expected][:5]))}."
         )
     return np.isin(points.periods, collapses[expected])
@@ -94,7 +90,7 @@ def _follow_changes_of_strata(rows: CountRows, points: Points, new: np.ndarray) 
             min(started[period], by_period[period]), by_period[period + 1 : -1]
         ):
             new[joining] = 0
-            rows.table.origin.warnings.append(
+            rows.table.warn(
                 f"A stratum joins on {rows.calendar.label(period)} with {started[period]:,.0f} cases "
                 "already. They have no dates, and were set aside."
             )

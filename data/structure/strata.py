@@ -84,7 +84,7 @@ def note_sums(rows: CountRows, kept_apart: Collection[str]) -> None:
         if len(each) > 1 and header not in (*kept_apart, *rows.totalled)
     ]
     if sums and np.bincount(rows.periods).max() > 1:
-        rows.table.origin.notes.append(f"Counts are summed over {' and '.join(sums)}.")
+        rows.table.note(f"Counts are summed over {' and '.join(sums)}.")
 
 
 def _could_divide(table: RawTable, header: str, numeric: bool) -> bool:
@@ -96,9 +96,5 @@ def _could_divide(table: RawTable, header: str, numeric: bool) -> bool:
 def _with_week_parts(table: RawTable, cell: np.ndarray) -> np.ndarray:
     """Taiwan's week 53 of 2008 and week 1 of 2009 are two parts of one week."""
     if (week := table.playing(WEEK)) and table.playing(YEAR):
-        return combine(cell, table.parse(week, _week_number) == 53)
+        return combine(cell, table.parse(week, cells.or_zero(partial(spans.part, "week"))) == 53)
     return cell
-
-
-def _week_number(text: str) -> float:
-    return spans.part("week", text) if cells.accepts(partial(spans.part, "week"), text) else 0

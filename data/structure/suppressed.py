@@ -53,7 +53,7 @@ def parse_counts(table: RawTable, header: str) -> tuple[np.ndarray, np.ndarray |
         for text, (low, high) in zip(column.categories, ranges, strict=True)
         if low <= high
     )
-    table.origin.notes.append(
+    table.note(
         f"{hidden.sum():,} suppressed cell(s) in '{header}' are counts known to lie in a range "
         f"({'; '.join(list(spelled)[:4])}). Where one number is needed, it is the middle."
     )

@@ -10,7 +10,7 @@ from epiberg.data.raw_table import RawTable
 from epiberg.data.reading.words import simplify
 from epiberg.data.roles import Role
 from epiberg.data.structure.censoring import CENSORED, OBSERVED, duration_or_at_least
-from epiberg.data.structure.count_columns import ABOUT_A_PERSON
+from epiberg.data.structure.count_columns import ABOUT_A_PERSON, is_stated_line_list
 from epiberg.data.structure.rows import CountRows
 from epiberg.data.structure.strata import find_strata
 from epiberg.data.structure.totals import count_each_case_once
@@ -29,11 +29,7 @@ TALLY = Role(
 def read_tally(table: RawTable, duration: str | None) -> np.ndarray:
     """The number of cases in each row. `duration` is the header of the durations, if there is one."""
     once = np.ones(len(table), np.int64)
-    if table.options.line_list:
-        require(
-            not table.chosen(TALLY),
-            f"A line list has no column of counts: drop {option('line_list', True)} or {option('columns')}.",
-        )
+    if is_stated_line_list(table, TALLY):
         return once
     named = [
         h for h in TALLY.candidates(table.unused) if h not in table.pooled and table.holds(h, cells.count)
@@ -42,7 +38,7 @@ def read_tally(table: RawTable, duration: str | None) -> np.ndarray:
         if duration and not named:
             _refuse_unnamed_tally(table, duration)
         return once
-    headers = [table.use(TALLY, each) for each in table.all_chosen(TALLY)] or [table.need(TALLY)]
+    headers = table.need_all(TALLY)
     header, cases = "+".join(headers), np.sum([table.parse(each, cells.count) for each in headers], axis=0)
     table.refuse(
         np.isnan(cases), headers[0], "the number of cases is missing. Fill it in, or remove the row."
@@ -52,7 +48,7 @@ def read_tally(table: RawTable, duration: str | None) -> np.ndarray:
         f"{table.name}: column '{header}' tallies {cases.sum():,.0f} cases, and must tally 1 to "
         f"{MAX_CASES:,}.",
     )
-    table.origin.notes.append(f"A tally: each row stands for the number of cases in '{header}'.")
+    table.note(f"A tally: each row stands for the number of cases in '{header}'.")
     return cases.astype(np.int64)
 
 
@@ -78,18 +74,9 @@ def _numbers_the_rows(table: RawTable, header: str) -> bool:
 
 def _refuse_unnamed_tally(table: RawTable, duration: str) -> None:
     """Durations that are whole, in order and never repeat, beside only columns of whole numbers."""
-    others = [
-        header
-        for header in table.unused
-        if header not in table.pooled and not (OBSERVED.candidates([header]) or CENSORED.candidates([header]))
-    ]
-    counted = [
-        header
-        for header in others
-        if table.holds(header, cells.count)
-        and not (table.holds(header, cells.flag) or ABOUT_A_PERSON.fullmatch(simplify(header)))
-    ]
-    if not others or counted != others or len(table) < 4:
+    marks = [h for h in table.unused if OBSERVED.candidates([h]) or CENSORED.candidates([h])]
+    others = [header for header in table.unused if header not in (*table.pooled, *marks)]
+    if len(table) < 4 or not others or not all(_could_tally(table, header) for header in others):
         return
     lengths = table.parse(duration, duration_or_at_least)
     if ((np.diff(lengths) > 0).all() or (np.diff(lengths) < 0).all()) and (lengths % 1 == 0).all():
@@ -98,3 +85,8 @@ def _refuse_unnamed_tally(table: RawTable, duration: str) -> None:
             f"{option('columns', {'count': '+'.join(others)})} if so, or {option('line_list', True)} if each "
             "row is one case."
         )
+
+
+def _could_tally(table: RawTable, header: str) -> bool:
+    describes = table.holds(header, cells.flag) or ABOUT_A_PERSON.fullmatch(simplify(header))
+    return table.holds(header, cells.count) and not describes

@@ -7,7 +7,7 @@ import numpy as np
 
 from epiberg.data.errors import Ambiguous, listed
 from epiberg.data.option_names import option
-from epiberg.data.reading.grid import FEW_LABELS, where_text
+from epiberg.data.reading.grid import has_few_labels, labels_in, where_text
 from epiberg.data.structure import sums
 from epiberg.data.structure.labels import may_name_everyone, names_a_subset, names_everyone, nested_bands
 from epiberg.data.structure.rows import CountRows, combine, one_row_of_each
@@ -20,7 +20,7 @@ def count_each_case_once(rows: CountRows, kept_apart: Collection[str]) -> None:
 
     A column that the user has selected on or pooled is left alone.
     """
-    free = [h for h in rows.strata if h not in (*rows.table.selected, *rows.table.pooled)]
+    free = [h for h in rows.strata if h not in rows.table.settled]
     doubts = {}
     for header in free:
         _set_aside_subsets(rows, header)
@@ -72,9 +72,7 @@ def _column_that_names_a_total(rows: CountRows, header: str) -> str | None:
     for alias in dict.fromkeys([header, *table.unused]):
         if alias == header or any(map(may_name_everyone, table.sample(alias))):
             column = table.column(alias)
-            named = (
-                where_text(column, may_name_everyone) if len(column.categories) <= FEW_LABELS else codes < 0
-            )
+            named = where_text(column, may_name_everyone) if has_few_labels(column) else codes < 0
             if named.any() and not named.all() and combine(codes, column.codes).max() <= codes.max():
                 return alias
     return None
@@ -90,13 +88,9 @@ def _beside_its_parts(rows: CountRows, total: np.ndarray, parts: np.ndarray, cel
 
 def _set_aside_subsets(rows: CountRows, header: str) -> None:
     column = rows.table.column(header)
-    if len(column.categories) <= FEW_LABELS and 0 < (
-        subset := where_text(column, names_a_subset)
-    ).sum() < len(subset):
-        labels = listed(list(column.categories[np.unique(column.codes[subset])]), "or", 4)
-        rows.table.origin.notes.append(
-            f"Rows where '{header}' is {labels} are within other rows, and were set aside."
-        )
+    if has_few_labels(column) and (subset := where_text(column, names_a_subset)).any() and not subset.all():
+        labels = listed(labels_in(column, subset), "or", 4)
+        rows.table.note(f"Rows where '{header}' is {labels} are within other rows, and were set aside.")
         rows.keep(~subset)
 
 
@@ -107,7 +101,7 @@ def _use_widest_bands(rows: CountRows, header: str) -> None:
         cell = rows.groups(next(_groupings(rows, header)), by_period=True)
         size, largest, _ = _beside_its_parts(rows, total, parts, cell)
         if size >= largest and (covered := parts & (np.bincount(cell, total) > 0)[cell]).any():
-            rows.table.origin.notes.append(
+            rows.table.note(
                 f"In '{header}', {listed(list(column.categories[inside]), most=4)} were set aside, since "
                 f"'{column.categories[wide]}' holds them."
             )
@@ -175,15 +169,10 @@ def _keep_one_of(
     kept = ~total if split else np.where(total, (counted | ~has_parts)[cell], ~counted[cell])
     if kept.all():
         return
-    totals, parts = (
-        list(column.categories[np.unique(column.codes[each])]) for each in (total, ~total & ~kept)
-    )
-    opening = f"Rows where '{shown}' is {listed(totals, 'or', 4)} are totals of the others"
-    rows.table.origin.notes.append(
-        f"{opening}. They are used, and their parts ({listed(parts, most=4)}) were set aside."
-        if parts
-        else f"{opening}, and were set aside."
-    )
+    totals = listed(labels_in(column, total), "or", 4)
+    parts = listed(labels_in(column, ~total & ~kept), most=4)
+    outcome = f". They are used, and their parts ({parts}) were" if parts else ", and were"
+    rows.table.note(f"Rows where '{shown}' is {totals} are totals of the others{outcome} set aside.")
     rows.totalled += [header] * (not split)
     rows.keep(kept)
 
@@ -209,7 +198,7 @@ def _check_for_copies(rows: CountRows, header: str) -> None:
                 f"ways, and would count them twice. Pick one, as with {pick}. If they are different cases, "
                 f"pass {option('pool', header)}."
             )
-    table.origin.warnings.append(
+    table.warn(
         f"{names} in column '{header}' have the same counts, or nearly, and were added. If they are the same "
         f"cases, pass {pick}."
     )

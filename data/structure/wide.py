@@ -1,24 +1,26 @@
 """Tables with a column for each date, turned so that time runs down them."""
 
 import re
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from epiberg.data import cells
-from epiberg.data.errors import InputError, listed, require
+from epiberg.data.errors import listed, require
 from epiberg.data.raw_table import Reshaped
 from epiberg.data.reading import spans
 from epiberg.data.reading.dates import looks_like_date
 from epiberg.data.reading.grid import Grid, categorical
+from epiberg.data.reading.header import TITLE_ROWS
 from epiberg.data.reading.layout import Layout, find_layout
 from epiberg.data.reading.values import is_value
 from epiberg.data.reading.words import is_total, tidy
 from epiberg.data.times import RELEASE
 
 _MIN_DATES = 3
-_TITLE_ROWS = 50
+_PREFIX = re.compile(r"^(X|[^\W\d][^\d]*[_ ])(?=\d{4}\D\d\d\D\d\d$|\d+[./]\d+[./]\d+$)")
 _SPANS = [partial(spans.year_and_part, unit, unit == "week") for unit in ("week", "month", "quarter")]
 
 
@@ -29,27 +31,17 @@ def dates_down(role: str, grid: Grid, header: int | None, name: str) -> Reshaped
     header, times = found
     layout = find_layout(grid, header, name, keep_totals=True)
     rows, repeats = layout.rows, len(times)
-    columns = {
-        title: _repeated(grid.in_full(place)[rows], repeats)
-        for title, place in layout.places.items()
-        if place not in times
-    }
+    others = {title: place for title, place in layout.places.items() if place not in times}
+    columns = {title: grid.in_full(place)[rows].repeat(repeats) for title, place in others.items()}
     if not columns:
-        columns["row"] = _repeated(categorical(str(row + grid.first_row) for row in rows), repeats)
-    if strays := [
-        title
-        for title, place in layout.places.items()
-        if min(times) < place < max(times) and place not in times and not is_total(title)
-    ]:
-        raise InputError(
-            f"{name}: column '{strays[0]}' stands among the dates, and is not one. Correct or remove it."
+        columns["row"] = categorical(str(row + grid.first_row) for row in rows).repeat(repeats)
+    for title, place in others.items():
+        require(
+            is_total(title) or not min(times) < place < max(times),
+            f"{name}: column '{title}' stands among the dates, and is not one. Correct or remove it.",
         )
     # Where the rows have dates too, those across the top are dates of report or of release.
-    down = [
-        title
-        for title, column in columns.items()
-        if looks_like_date(column[0]) and not RELEASE.candidates([title])
-    ]
+    down = [t for t, column in columns.items() if looks_like_date(column[0]) and not RELEASE.candidates([t])]
     date, count = (title + " [across]" * (title in columns) for title in ("date", "count"))
     prefixes = {
         tidy(grid.head[header][place]).removesuffix(time).strip(" _X") for place, time in times.items()
@@ -58,9 +50,7 @@ def dates_down(role: str, grid: Grid, header: int | None, name: str) -> Reshaped
         len(prefixes) == 1,
         f"{name} has columns of several measures by date: {listed(sorted(prefixes))}. Keep one.",
     )
-    if (
-        prefix := prefixes.pop()
-    ):  # it may say that the weeks end on those dates, or that the counts accumulate
+    if prefix := prefixes.pop():  # it may say that the weeks end on those dates, or that counts accumulate
         date, count = f"{date} ({prefix})", f"{count} ({prefix})"
     dates = categorical(times.values())
     columns[date] = pd.Categorical.from_codes(np.tile(dates.codes, len(rows)), dates.categories)
@@ -89,7 +79,7 @@ def years_down(grid: Grid, header: int | None, name: str) -> Reshaped | None:
 
 def _time_columns(grid: Grid, header: int | None) -> tuple[int, dict[int, str]] | None:
     """The first row that holds several values, if they are times above counts; with those times by place."""
-    for position, row in enumerate(grid.head[:_TITLE_ROWS]):
+    for position, row in enumerate(grid.head[:TITLE_ROWS]):
         texts = [_without_prefix(tidy(cell)) for cell in row]
         times = {place: text for place, text in enumerate(texts) if _is_time(text)}
         filled = sum(map(bool, texts))
@@ -107,11 +97,7 @@ def _time_columns(grid: Grid, header: int | None) -> tuple[int, dict[int, str]] 
 
 def _without_prefix(text: str) -> str:
     """As in `cases_2021-03-01` and `Week ending 2021-03-07`, or after the X that R puts before a digit."""
-    return (
-        text
-        if _is_time(text)
-        else re.sub(r"^(X|[^\W\d][^\d]*[_ ])(?=\d{4}\D\d\d\D\d\d$|\d+[./]\d+[./]\d+$)", "", text)
-    )
+    return text if _is_time(text) else _PREFIX.sub("", text)
 
 
 def _is_time(text: str) -> bool:
@@ -133,10 +119,6 @@ def _cells(grid: Grid, rows: np.ndarray, places: list[int]) -> np.ndarray:
     return np.column_stack([np.asarray(grid.in_full(place)[rows], object) for place in places])
 
 
-def _repeated(column: pd.Categorical, repeats: int) -> pd.Categorical:
-    return pd.Categorical.from_codes(np.repeat(column.codes, repeats), column.categories)
-
-
 def _reshaped(
     grid: Grid,
     columns: dict[str, pd.Categorical],
@@ -144,8 +126,6 @@ def _reshaped(
     source_rows: np.ndarray,
     roles: dict[str, str],
 ) -> Reshaped:
-    turned = Grid(
-        list(columns.values()), [], grid.separator, grid.first_row, None, grid.from_1904, source_rows
-    )
+    turned = replace(grid, columns=list(columns.values()), head=[], whole=None, source_rows=source_rows)
     places = {title: place for place, title in enumerate(columns)}
     return Reshaped(turned, layout._replace(places=places, rows=np.arange(len(source_rows))), roles)

@@ -1,10 +1,8 @@
 """The span of time that is used: what `from_` and `until` leave, and dates far outside the rest."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from epiberg.data.calendar import STRIDE, Calendar
+from epiberg.data.calendar import Calendar
 from epiberg.data.errors import Ambiguous, require
 from epiberg.data.option_names import option
 from epiberg.data.structure.rows import CountRows
@@ -45,7 +43,7 @@ def set_aside_strays(rows: CountRows, header: str) -> None:
             )
         kept &= ~(stray & (sign * offsets > sign * calendar.period_of(limit, option(name))))
     if not kept.all():
-        rows.table.origin.notes.append(f"{(~kept).sum():,} row(s) dated far from the rest were set aside.")
+        rows.table.note(f"{(~kept).sum():,} row(s) dated far from the rest were set aside.")
         rows.keep(kept)
 
 
@@ -73,14 +71,13 @@ def keep_window(rows: CountRows, line_list: bool) -> int:
         f"{table.name} runs from {calendar.label(0)} to {calendar.label(last)}, and {limits} leave no row of "
         "it.",
     )
-    table.origin.notes.append(f"{(~inside).sum():,} row(s) outside {limits} were set aside.")
+    table.note(f"{(~inside).sum():,} row(s) outside {limits} were set aside.")
     start, end = max(start, 0), min(end, last)
     if not line_list:
         start, end = int(rows.periods[inside].min()), int(rows.periods[inside].max())
         rows.lead_in = int((rows.periods == start - 1).any())
     rows.cut_at_start = start > 0
     start -= rows.lead_in
-    rows.keep((start <= rows.periods) & (rows.periods <= end))
-    rows.periods = rows.periods - start
-    rows.calendar = replace(calendar, first=calendar.first + start * STRIDE[calendar.unit])
+    rows.keep(rows.periods <= end)
+    rows.start_at(start)
     return end - start + 1
