@@ -29,6 +29,7 @@ class BackProjectionReport(Report):
     def __init__(self, saved: Saved) -> None:
         super().__init__(saved)
         self.step, self.period = saved.details["step"], saved.details["period"]
+        self.batched, self.ahead = bool(self.details.get("batched_periods")), self.details["forecast_periods"]
         self._on = "on" if self.step == "day" else "in"
         self.classical = saved.record["method"] == "ems"
         self.informed = saved.group("constant_data")["informed"].to_numpy()
@@ -38,24 +39,24 @@ class BackProjectionReport(Report):
             f"and the cases counted. On hatched {self.step}s, fewer than half of those infected appear in "
             "the data, so the curve there is mostly extrapolation."
         )
-        if saved.details.get("batched_periods"):
+        if self.batched:
             self.caption += f" A count that covers several {self.period}s is drawn spread over them."
 
     def title(self) -> str:
         return "The infections behind the onsets"
 
     def answer(self) -> str:
-        peak, (earliest, latest) = self._peak()
+        peak, earliest, latest = self._peak()
         interval = (
             f"95 % interval {earliest} to {latest}"
             if earliest != latest
             else "with at least 95 % probability"
         )
-        if (spacing := self.saved.details["knot_spacing"]) > 1:
+        if (spacing := self.details["knot_spacing"]) > 1:
             interval += f", on a curve that resolves {spacing} {self.step}s"
-        if self.saved.details["probability_not_peaked"] > 0.5:
+        if self.details["probability_not_peaked"] > 0.5:
             text = "The data do not show that infections have peaked: their highest point may lie ahead."
-        elif self.saved.details.get("probability_peaked_earlier", 0) > 0.5:
+        elif self.details.get("probability_peaked_earlier", 0) > 0.5:
             text = "The data do not show when infections peaked: that may have been before the counts begin."
         elif self._chance_near_peak() < 0.5:
             text = (
@@ -64,14 +65,14 @@ class BackProjectionReport(Report):
             )
         else:
             text = f"Infections most likely peaked {self._on} {peak} ({interval})."
-            if (later := self.saved.details["probability_not_peaked"]) > WORTH_A_WARNING:
+            if (later := self.details["probability_not_peaked"]) > WORTH_A_WARNING:
                 text += f" But they may not have peaked yet (probability {probability(later)})."
         total = with_interval(self.saved.last("total_infections"), people)
         first, last = (when(time, self.step) for time in self.infections["time"].iloc[[0, -1]])
         text += f" From {first} to {last} there were about {total}."
-        if self.saved.details.get("sudden_fall"):
+        if self.details.get("sudden_fall"):
             text += " The latest counts fall suddenly, which may mean only that reports are still arriving."
-        for label, day in list(self.saved.details["events"].items())[:3]:
+        for label, day in list(self.details["events"].items())[:3]:
             event = f"“{label}” ({when(day, self.step)})"
             if self.saved.rows("peaked_before", label).empty:
                 text += (
@@ -87,31 +88,21 @@ class BackProjectionReport(Report):
         return text
 
     def summary(self) -> Table:
-        peak, (earliest, latest) = self._peak()
+        peak, earliest, latest = self._peak()
         out_of_sight = ("probability_not_peaked", "probability_peaked_earlier")
-        if any(self.saved.details.get(name, 0) > 0.5 for name in out_of_sight):
-            estimate = _CANNOT_TELL
-        else:
-            estimate = peak, f"{earliest} to {latest}" if earliest != latest else "the same"
-        rows = [
-            (f"Peak {self.step} of infection", *estimate),
-            self.line("Total infections", self.saved.last("total_infections"), people),
-        ]
-        for label in self.saved.details["events"]:
-            title, chances = (
-                f"Probability of a peak before “{label}”",
-                self.saved.rows("peaked_before", label),
-            )
-            if chances.empty:
+        estimate = peak, f"{earliest} to {latest}" if earliest != latest else "the same"
+        unknown = any(self.details.get(name, 0) > 0.5 for name in out_of_sight)
+        rows = [(f"Peak {self.step} of infection", *(_CANNOT_TELL if unknown else estimate))]
+        rows += self.lines({"total_infections": "Total infections"}, people)
+        for label in self.details["events"]:
+            title = f"Probability of a peak before “{label}”"
+            if (chances := self.saved.rows("peaked_before", label)).empty:
                 rows.append((title, *_CANNOT_TELL))
                 continue
+            share = self.saved.last("share_before", label)
             rows.append((title, probability(chances["mean"].item()), "–"))
-            rows.append(
-                self.line(
-                    f"Share of infections before “{label}”", self.saved.last("share_before", label), percent
-                )
-            )
-        if self.saved.details["forecast_periods"]:
+            rows.append(self.line(f"Share of infections before “{label}”", share, percent))
+        if self.ahead:
             last = self._last_report()
             rows.append(self.line(f"Forecast cases, {when(last['time'], self.step)}", last, people))
         return Table(("Quantity", "Estimate", SUMMARY_HEADER[2]), rows)
@@ -128,12 +119,9 @@ class BackProjectionReport(Report):
             edges, np.append(heights, heights[-1]), step="post", color=drawing.PALE, linewidth=0, label=name
         )
         drawing.band(axis, self.infections, name="Infections")
-        upper = self.infections["upper"].to_numpy()[self.informed]
-        self._finish(
-            axis,
-            f"People a {self.step}",
-            max(np.nanmax(heights), self.infections["median"].max(), upper.max(initial=0)),
-        )
+        upper = self.infections["upper"].to_numpy()[self.informed].max(initial=0)
+        top = max(np.nanmax(heights), self.infections["median"].max(), upper)
+        self._finish_axis(axis, f"People a {self.step}", top)
         return figure
 
     def findings(self) -> list[Block]:
@@ -143,13 +131,10 @@ class BackProjectionReport(Report):
             rows = self.saved.rows("rt")
             drawing.band(axis, rows, drawing.GREEN, "Reproduction number")
             axis.axhline(1, color=drawing.INK, linewidth=0.8)
-            self._finish(axis, "R", max(2, min(rows["upper"].max(), 1.5 * rows["median"].max())))
-            blocks.append(
-                Picture(
-                    figure, "The reproduction number by time of infection. Below 1, the epidemic shrinks."
-                )
-            )
-        if self.saved.details["forecast_periods"] or self.saved.options["reporting_delay"]:
+            self._finish_axis(axis, "R", max(2, min(rows["upper"].max(), 1.5 * rows["median"].max())))
+            caption = "The reproduction number by time of infection. Below 1, the epidemic shrinks."
+            blocks.append(Picture(figure, caption))
+        if self.ahead or self.options["reporting_delay"]:
             blocks.append(self._outlook())
         return blocks
 
@@ -167,8 +152,8 @@ class BackProjectionReport(Report):
         figure, (axis,) = drawing.panels(height=3.3)
         ems = self.saved.rows("infections_ems")
         drawing.band(axis, self.infections, name="Posterior")
-        drawing.band(axis, ems, drawing.ORANGE, f"EMS, k = {self.saved.options['smooth']}", linestyle="--")
-        self._finish(
+        drawing.band(axis, ems, drawing.ORANGE, f"EMS, k = {self.options['smooth']}", linestyle="--")
+        self._finish_axis(
             axis, f"Infections a {self.step}", max(ems["upper"].max(), 1.25 * self.infections["median"].max())
         )
         peak = ems.iloc[int(ems["median"].argmax())]
@@ -180,16 +165,14 @@ class BackProjectionReport(Report):
         return [Picture(figure, caption)]
 
     def limits(self) -> list[Block]:
-        details = self.saved.details
         unseen = int(np.append(self.informed[::-1], True).argmax())
+        uncertain = self.details["delay_is_uncertain"]
         carried = (
-            "Its uncertainty is carried into the curve."
-            if details["delay_is_uncertain"]
-            else "It is taken as exactly known."
+            "Its uncertainty is carried into the curve." if uncertain else "It is taken as exactly known."
         )
         blocks: list[Block] = [
             f"Timing rests on the delay from infection to the counted event, which counts cannot check: "
-            f"{'; then '.join(details['delays'])}. {carried} If the true delay is a day longer, every "
+            f"{'; then '.join(self.details['delays'])}. {carried} If the true delay is a day longer, every "
             "infection was a day earlier.",
             "The curve holds only the infections that lead to a counted case. People who had no symptoms, or "
             "were never reported, are not in it.",
@@ -200,17 +183,17 @@ class BackProjectionReport(Report):
                 f"{when(self.infections['time'].iloc[-unseen], self.step)} have not yet appeared in the "
                 "counts."
             )
-        if not self.saved.options["reporting_delay"]:
+        if not self.options["reporting_delay"]:
             blocks.append(
                 "The latest counts are taken as complete. If reports are still arriving, a final decline "
                 "may be false."
             )
-        if details["events"]:
+        if self.details["events"]:
             blocks.append(
                 "Whether the peak came before or after an event is a matter of timing. It does not show "
                 "what the event caused or prevented."
             )
-        if details["forecast_periods"]:
+        if self.ahead:
             blocks.append(
                 "The forecast lets recent growth fade and wander. It knows nothing of immunity or of "
                 "measures to come."
@@ -218,30 +201,29 @@ class BackProjectionReport(Report):
         return blocks
 
     def parameters(self) -> dict[str, str]:
-        return {name: title for name, title in _NAMES.items() if self.saved.has(name)}
+        return self.estimated(_NAMES)
 
     def name(self, quantity: str) -> str:
         return _NAMES[quantity]
 
     def _last_report(self) -> pd.Series:
         """The last forecast count, passing over days on which none is to be reported."""
-        rows = self.saved.rows("onsets").tail(max(self.saved.details["forecast_periods"], 1))
-        if self.saved.details.get("batched_periods") and not self.classical:
+        rows = self.saved.rows("onsets").tail(max(self.ahead, 1))
+        if self.batched and not self.classical:
             smooth = self.saved.rows("expected_onsets")["mean"].to_numpy()[-len(rows) :]
             reported = rows["mean"].to_numpy() > smooth / 3
             rows = rows[reported] if reported.any() else rows
         return rows.iloc[-1]
 
     def _choices(self) -> list[Block]:
-        details = self.saved.details
-        if "choices" not in details:  # results of release 0.1.0
+        if "choices" not in self.details:  # results of release 0.1.0
             return []
         passed = (
             "The posterior predictive checks passed: the counts scatter as the model expects, and none lies "
             "far outside it."
         )
         failed = "Not every posterior predictive check passed. The warnings at the top of the page say why."
-        return [" ".join(details["choices"]), failed if details["predictive_failures"] else passed]
+        return [" ".join(self.details["choices"]), failed if self.details["predictive_failures"] else passed]
 
     def _weekdays(self) -> list[Block]:
         rows = self.saved.rows("weekday_effect", None)
@@ -249,42 +231,37 @@ class BackProjectionReport(Report):
         shared = "Days that are always reported together show only their sum, and not their own effects."
         return [
             Table(("Cases over those of an average day", *SUMMARY_HEADER[1:]), lines),
-            *[shared] * bool(self.saved.details.get("batched_periods")),
+            *[shared] * self.batched,
         ] * bool(lines)
 
-    def _peak(self) -> tuple[str, list[str]]:
+    def _peak(self) -> tuple[str, str, str]:
         """The step on which the median curve is highest, and the ends of the peak's 95 % interval."""
         rows = self.saved.rows("peak_probability")
-        likeliest = self.infections["median"].argmax()
-        labels = [
-            when(rows["time"].iloc[i], self.step)
-            for i in (likeliest, *np.searchsorted(rows["mean"].cumsum(), BOUNDS))
-        ]
-        return labels[0], labels[1:]
+        places = [self.infections["median"].argmax(), *np.searchsorted(rows["mean"].cumsum(), BOUNDS)]
+        peak, earliest, latest = (when(time, self.step) for time in rows["time"].iloc[places])
+        return peak, earliest, latest
 
     def _chance_near_peak(self) -> float:
         chances = self.saved.rows("peak_probability")["mean"].to_numpy()
         away = np.abs(np.arange(len(chances)) - self.infections["median"].argmax())
-        return chances[away <= max(3, self.saved.details["knot_spacing"])].sum()
+        return chances[away <= max(3, self.details["knot_spacing"])].sum()
 
     def _outlook(self) -> Picture:
         figure, (axis,) = drawing.panels(height=3.3)
-        ahead = self.saved.details["forecast_periods"]
-        rows = self.saved.rows("onsets").tail(ahead + max(_RECENT_PERIODS, 3 * ahead))
-        fitted = rows.iloc[: len(rows) - ahead]
+        rows = self.saved.rows("onsets").tail(self.ahead + max(_RECENT_PERIODS, 3 * self.ahead))
+        fitted = rows.iloc[: len(rows) - self.ahead]
         drawing.band(axis, rows, drawing.PURPLE, "Cases, once all are reported")
         self._counted(axis, len(fitted))
         axis.axvline(drawing.times(fitted["time"])[-1], color=drawing.GREY, linestyle=":")
-        axis.set_ylim(
-            0, min(rows["upper"].max(), 2 * max(rows["median"].max(), fitted["upper"].median())) * 1.05 + 1
-        )
+        top = min(rows["upper"].max(), 2 * max(rows["median"].max(), fitted["upper"].median()))
+        axis.set_ylim(0, top * 1.05 + 1)
         last = self._last_report()
-        return Picture(
-            figure,
+        caption = (
             f"Cases with their 95 % predictive interval, which is {span(last, people)} for "
             f"{when(last['time'], self.step)}. The dotted line is the last count."
-            + " Days without reporting follow their latest pattern."
-            * bool(self.saved.details.get("batched_periods")),
+        )
+        return Picture(
+            figure, caption + " Days without reporting follow their latest pattern." * self.batched
         )
 
     def _counted(self, axis: Axes, latest: int = 0) -> None:
@@ -298,12 +275,12 @@ class BackProjectionReport(Report):
         x = drawing.times(self.infections["time"])
         return (x[1] - x[0]) / 2
 
-    def _finish(self, axis: Axes, y: str, top: float) -> None:
+    def _finish_axis(self, axis: Axes, y: str, top: float) -> None:
         """Hatch what the data cannot inform, and mark the events."""
         x, half = drawing.times(self.infections["time"]), self._half_step()
         for index, (first, after) in enumerate(runs(~self.informed)):
             drawing.hatch(axis, x[first] - half, x[after - 1] + half, "" if index else "Mostly unseen")
-        for index, (label, day) in enumerate(self.saved.details["events"].items()):
+        for index, (label, day) in enumerate(self.details["events"].items()):
             at = drawing.times([day])[0]
             if x[0] <= at <= x[-1]:
                 axis.axvline(at, color=drawing.RED, linewidth=1, linestyle="--")

@@ -1,6 +1,6 @@
 """What a report says about a model. This default serves a user's own; each built-in model has a subclass."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from epiberg.reports.wording import number, span, with_interval, words
 from epiberg.storage.results import Saved
 
 SUMMARY_HEADER = ("Quantity", "Median", "95 % interval")
+Line = tuple[str, str, str]
 
 
 class Report:
@@ -21,7 +22,7 @@ class Report:
     caption = "Posterior medians with 95 % intervals."
 
     def __init__(self, saved: Saved) -> None:
-        self.saved = saved
+        self.saved, self.details, self.options = saved, saved.details, saved.options
 
     def title(self) -> str:
         return self.saved.record["model"]
@@ -34,15 +35,11 @@ class Report:
 
     def summary(self) -> Table:
         """The headline estimates, for the page and the terminal."""
-        rows = self.saved.estimates.groupby("quantity", sort=False).tail(1).head(12)
-        names = [
-            ", ".join(filter(None, (words(r.quantity), r.group * (r.group != "all"), r.time)))
-            for r in rows.itertuples()
-        ]
-        return Table(
-            SUMMARY_HEADER,
-            [self.line(name, row) for name, (_, row) in zip(names, rows.iterrows(), strict=True)],
-        )
+        lines = []
+        for _, row in self.saved.estimates.groupby("quantity", sort=False).tail(1).head(12).iterrows():
+            parts = words(row["quantity"]), row["group"] * (row["group"] != "all"), row["time"]
+            lines.append(self.line(", ".join(filter(None, parts)), row))
+        return Table(SUMMARY_HEADER, lines)
 
     def figure(self) -> Figure:
         curves = self.saved.estimates.query("time != '' and group == 'all'")
@@ -80,10 +77,8 @@ class Report:
             drawing.time_axis(axis, x, 9 if len(names) == 1 else 5)
             drawing.label(axis, title=self.name(name))
             inside += list(((rows["lower"] <= values) & (values <= rows["upper"]))[~np.isnan(values)])
-        caption = (
-            f"Observations (dots) and the model's 95 % predictive band, which holds {sum(inside)} of "
-            f"{len(inside)}."
-        )
+        held = f"{sum(inside)} of {len(inside)}"
+        caption = f"Observations (dots) and the model's 95 % predictive band, which holds {held}."
         return [Picture(figure, caption)]
 
     def baseline(self) -> list[Block]:
@@ -102,6 +97,14 @@ class Report:
     def name(self, quantity: str) -> str:
         return words(quantity)
 
+    def estimated(self, titles: Mapping[str, str]) -> dict[str, str]:
+        """The titles of those quantities that the results have."""
+        return {name: title for name, title in titles.items() if self.saved.has(name)}
+
+    def lines(self, titles: Mapping[str, str], style: Callable[[float], str] = number) -> list[Line]:
+        """The last estimate of each of those quantities that the results have, under its title."""
+        return [self.line(titles[name], self.saved.last(name), style) for name in self.estimated(titles)]
+
     @staticmethod
-    def line(name: str, row: Any, style: Callable[[float], str] = number) -> tuple[str, str, str]:
+    def line(name: str, row: Any, style: Callable[[float], str] = number) -> Line:
         return name, style(row["median"]), span(row, style)

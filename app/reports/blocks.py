@@ -1,6 +1,6 @@
 """The pieces that a report is made of. All text in them is escaped when the page is rendered."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from matplotlib.figure import Figure
@@ -16,6 +16,11 @@ class Picture:
 class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+
+    @classmethod
+    def of(cls, columns: Mapping[str, Iterable[str]]) -> "Table":
+        """From the cells under each heading."""
+        return cls(tuple(columns), list(zip(*columns.values(), strict=True)))
 
 
 @dataclass(frozen=True)

@@ -42,16 +42,19 @@ def convergence(saved: Saved) -> list[Block]:
             f" To cure it: leave out or raise {option('draws')} and {option('warmup')}, heed the warnings, "
             "or tighten the priors."
         )
-    rows = [
-        (
-            words(name),
-            *(f"{row[k]:.3f}" if row[k] else "–" for k in ("rhat", "gelman_rubin")),
-            people(row["ess_bulk"]),
-            people(row["ess_tail"]),
-        )
-        for name, row in diagnostics["by_quantity"].items()
-    ]
-    return [*blocks, text, Table(("Quantity", "R-hat", "Gelman-Rubin √R̂", "Bulk ESS", "Tail ESS"), rows)]
+    rows = diagnostics["by_quantity"].values()
+    columns = {
+        "Quantity": map(words, diagnostics["by_quantity"]),
+        "R-hat": [_fixed(row["rhat"] or None, 3) for row in rows],
+        "Gelman-Rubin √R̂": [_fixed(row["gelman_rubin"] or None, 3) for row in rows],
+        "Bulk ESS": [people(row["ess_bulk"]) for row in rows],
+        "Tail ESS": [people(row["ess_tail"]) for row in rows],
+    }
+    return [*blocks, text, Table.of(columns)]
+
+
+def _fixed(value: float | None, places: int) -> str:
+    return "–" if value is None else f"{value:.{places}f}"
 
 
 def priors(saved: Saved, parameters: Mapping[str, str]) -> list[Block]:
@@ -91,21 +94,14 @@ def prior_against_posterior(saved: Saved, parameters: Mapping[str, str]) -> Figu
 
 
 def sensitivity(saved: Saved, parameters: Mapping[str, str]) -> list[Block]:
-    measures = {
-        parameters[name]: row
-        for name, row in saved.details.get("sensitivity", {}).items()
-        if name in parameters
-    }
-    if not measures:
-        return []
+    measures = saved.details.get("sensitivity", {})
     rows = [
-        (
-            title,
-            *("–" if row[k] is None else f"{row[k]:.2f}" for k in ("contraction", "power_shift")),
-            _reading(row),
-        )
-        for title, row in measures.items()
+        (parameters[name], _fixed(row["contraction"], 2), _fixed(row["power_shift"], 2), _interpreted(row))
+        for name, row in measures.items()
+        if name in parameters
     ]
+    if not rows:
+        return []
     return [
         Table(("Parameter", "Contraction", "Power-scaling shift", "Reading"), rows),
         "Contraction is the share of the prior's variance that the data removed. The shift is how far the "
@@ -114,12 +110,8 @@ def sensitivity(saved: Saved, parameters: Mapping[str, str]) -> list[Block]:
     ]
 
 
-def _reading(row: Mapping[str, float]) -> str:
-    if (
-        (row["power_shift"] or 0) > MAX_POWER_SHIFT
-        and row["contraction"]
-        and row["contraction"] >= MIN_CONTRACTION
-    ):
+def _interpreted(row: Mapping[str, float]) -> str:
+    if (row["power_shift"] or 0) > MAX_POWER_SHIFT and (row["contraction"] or 0) >= MIN_CONTRACTION:
         return "informed by the data, but pulled by its prior"
     return "leans on its prior" if row["follows_prior"] else "informed by the data"
 

@@ -8,8 +8,10 @@ from epiberg.models.delay.checks import MUCH_STILL_GOING
 from epiberg.reports import drawing
 from epiberg.reports.base import SUMMARY_HEADER, Report
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.wording import behind_the_best, number, percent, span
+from epiberg.reports.wording import behind_the_best, number, percent, span, with_span
 from epiberg.simulators.delays import Delay
+
+_NAMES = {"mean": "Mean", "median": "Median", "sd": "Standard deviation", "percentile_95": "95th percentile"}
 
 
 class DelayReport(Report):
@@ -20,14 +22,14 @@ class DelayReport(Report):
 
     @property
     def unit(self) -> str:
-        return self.saved.details["unit"] + "s"
+        return self.details["unit"] + "s"
 
     def title(self) -> str:
         return "The distribution of a delay"
 
     def answer(self) -> str:
         mean, tail = self.saved.last("mean"), self.saved.last("percentile_95")
-        (best, score), *others = self.saved.details["ranking"].items()
+        (best, score), *others = self.details["ranking"].items()
         text = (
             f"The delay averages {number(mean['median'])} {self.unit} (95 % interval {span(mean)}), and "
             f"95 % of delays are under {number(tail['median'])} {self.unit} ({span(tail)})."
@@ -46,50 +48,28 @@ class DelayReport(Report):
         return text.replace("weibull", "Weibull")
 
     def summary(self) -> Table:
-        names = {
-            "mean": "Mean",
-            "median": "Median",
-            "sd": "Standard deviation",
-            "percentile_95": "95th percentile",
-        }
-        return Table(
-            SUMMARY_HEADER,
-            [self.line(f"{title}, {self.unit}", self.saved.last(name)) for name, title in names.items()],
-        )
+        titles = {name: f"{title}, {self.unit}" for name, title in _NAMES.items()}
+        return Table(SUMMARY_HEADER, self.lines(titles))
 
     def figure(self) -> Figure:
         figure, (axis,) = drawing.panels()
-        drawing.band(
-            axis, self.saved.rows("survival"), name=self.saved.details["best"]["family"].capitalize()
-        )
+        drawing.band(axis, self.saved.rows("survival"), name=self.details["best"]["family"].capitalize())
         self._with_data(axis)
         return figure
 
     def fit_to_data(self) -> list[Block]:
         figure, (axis,) = drawing.panels(height=3.3)
         x = drawing.times(self.saved.rows("survival")["time"])
-        rows: list[tuple[str, ...]] = []
-        for (family, row), colour in zip(
-            self.saved.details["ranking"].items(), drawing.PALETTE, strict=False
-        ):
+        rows = []
+        for (family, row), colour in zip(self.details["ranking"].items(), drawing.PALETTE, strict=False):
             mean, tail = (self.saved.last(name, family) for name in ("mean", "percentile_95"))
-            spread = self.saved.details["spreads"][family]
-            axis.plot(
-                x, Delay(family, mean["median"], spread).survival(x), color=colour, label=family.capitalize()
-            )
-            rows.append(
-                (
-                    family.capitalize(),
-                    behind_the_best(row),
-                    *(f"{number(r['median'])} ({span(r)})" for r in (mean, tail)),
-                )
-            )
+            delay = Delay(family, mean["median"], self.details["spreads"][family])
+            axis.plot(x, delay.survival(x), color=colour, label=family.capitalize())
+            rows.append((family.capitalize(), behind_the_best(row), with_span(mean), with_span(tail)))
         self._with_data(axis)
+        caption = "Each family at its posterior medians, beside the classical estimate, which assumes none."
         return [
-            Picture(
-                figure,
-                "Each family at its posterior medians, beside the classical estimate, which assumes none.",
-            ),
+            Picture(figure, caption),
             Table(("Family", "LOO score behind the best", f"Mean, {self.unit}", "95th percentile"), rows),
             "Leave-one-out cross-validation (LOO) scores how well a family predicts each case from the "
             "others. A gap under 4, or under twice its standard error, does not separate two families.",
@@ -108,7 +88,7 @@ class DelayReport(Report):
 
     def _with_data(self, axis: Axes) -> None:
         curve = self.saved.group("constant_data")["observed_survival"]
-        whole_days = self.saved.details["whole_days"]
+        whole_days = self.details["whole_days"]
         # More than d whole days is, on average, more than d + ½ days.
         x = np.append(0, curve["duration"] + 0.5 * whole_days)
         name = "Kaplan-Meier" + " (Turnbull's, for windows)" * whole_days

@@ -1,14 +1,16 @@
 """What the three HIV reports share."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epiberg.reports import drawing
-from epiberg.reports.base import Report
+from epiberg.reports.base import Line, Report
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.wording import people, percent, span
+from epiberg.reports.wording import number, people, percent, span, with_span
 
 NAMES = {
     "undetected": "Undiagnosed",
@@ -28,26 +30,39 @@ class HivReport(Report):
 
     @property
     def year(self) -> int:
-        return self.saved.details["last_fitted_year"]
+        return self.details["last_fitted_year"]
 
     @property
     def bayesian(self) -> bool:
         return self.saved.record["method"] == "nuts"
 
     @property
+    def final_year(self) -> str:
+        return self.saved.last("undetected")["time"]
+
+    @property
     def forecasts(self) -> bool:
-        return self.saved.last("undetected")["time"] != str(self.year)
+        return self.final_year != str(self.year)
 
-    def at(self, quantity: str, year: int | None = None) -> pd.Series:
-        return self.saved.rows(quantity).set_index("time").loc[str(year or self.year)]
+    def at(self, quantity: str) -> pd.Series:
+        return self.saved.rows(quantity).set_index("time").loc[str(self.year)]
 
-    def how_many(self) -> str:
+    def estimate(self, row: pd.Series) -> str:
+        return with_span(row) if self.bayesian else number(row["median"])
+
+    def headlines(self, ratios: Mapping[str, str]) -> list[Line]:
+        """The undiagnosed, their ratio to the diagnosed and any other `ratios`, and the new infections."""
+        ratios = {"undetected_ratio": "for each person living with a diagnosis", **ratios}
+        return [
+            self.line(f"{NAMES['undetected']}, {self.year}", self.at("undetected"), people),
+            *(self.line(f"  {title}", self.at(name)) for name, title in ratios.items()),
+            self.line(f"{NAMES['new_infections']}, {self.year}", self.at("new_infections"), people),
+        ]
+
+    def undiagnosed_clause(self) -> str:
         hidden = self.at("undetected")
-        sureness = (
-            f"95 % interval {span(hidden, people)}"
-            if self.bayesian
-            else "a classical estimate, with no interval"
-        )
+        interval = f"95 % interval {span(hidden, people)}"
+        sureness = interval if self.bayesian else "a classical estimate, with no interval"
         return (
             f"At the end of {self.year}, about {people(hidden['median'])} people had HIV without a "
             f"diagnosis ({sureness})"
@@ -57,7 +72,7 @@ class HivReport(Report):
         figure, (axis,) = drawing.panels(height=4)
         self.curve(axis, "undetected", drawing.BLUE, NAMES["undetected"])
         self.curve(axis, "known", drawing.ORANGE, NAMES["known"])
-        self.frame(axis, "People")
+        self.finish_axis(axis, "People")
         return figure
 
     def outlook(self, quantities: list[str]) -> list[Block]:
@@ -66,7 +81,7 @@ class HivReport(Report):
         figure, axes = drawing.panels(len(quantities), columns=2, height=2.8)
         for axis, quantity in zip(axes, quantities, strict=True):
             self.curve(axis, quantity, drawing.PURPLE)
-            self.frame(axis, title=NAMES[quantity])
+            self.finish_axis(axis, title=NAMES[quantity])
         caption = "The forecast begins at the dotted line. Open dots were held out of the fit."
         return [Picture(figure, caption), *self._scores()]
 
@@ -74,12 +89,11 @@ class HivReport(Report):
         drawing.band(axis, self.saved.rows(quantity), colour, name)
         if quantity in (counted := self.saved.group("constant_data")):
             years, values = counted["year"].to_numpy(), counted[quantity].to_numpy()
-            drawing.dots(axis, years[years <= self.year], values[years <= self.year], "")
-            drawing.dots(
-                axis, years[years > self.year], values[years > self.year], "", markerfacecolor="white"
-            )
+            fitted = years <= self.year
+            drawing.dots(axis, years[fitted], values[fitted], "")
+            drawing.dots(axis, years[~fitted], values[~fitted], "", markerfacecolor="white")
 
-    def frame(self, axis: Axes, y: str = "", title: str = "") -> None:
+    def finish_axis(self, axis: Axes, y: str = "", title: str = "") -> None:
         """A wide forecast band may run off the top, rather than flatten everything else."""
         highest = max(np.nanmax(np.append(line.get_ydata(), 1)) for line in axis.lines)
         axis.set_ylim(0, min(axis.get_ylim()[1], 2.2 * highest))
@@ -91,31 +105,22 @@ class HivReport(Report):
             drawing.legend(axis)
 
     def _scores(self) -> list[Block]:
-        scores = pd.DataFrame(self.saved.details["holdout"]).apply(lambda column: column.fillna(np.nan))
+        scores = pd.DataFrame(self.details["holdout"]).apply(lambda column: column.fillna(np.nan))
         if scores.empty:
             return []
-        rows = [
-            (
-                f"{NAMES[row['quantity']]}, {row['year']}",
-                people(row["observed"]),
-                people(row["median"]),
-                span(row.replace({None: np.nan}), people),
-                "–" if pd.isna(row["error"]) else percent(row["error"]),
-                people(row["crps"]),
-            )
-            for _, row in scores.iterrows()
-        ]
-        text = (
-            "On the held-out years the forecast's mean absolute error is "
-            f"{100 * scores['error'].abs().mean():.1f} %"
-        )
-        if self.bayesian:
-            text += (
-                f", and its 95 % intervals hold {scores['covered'].sum():.0f} of the {len(scores)} "
-                "observations"
-            )
-        header = ("Held out", "Observed", "Forecast", "95 % interval", "Error", "CRPS")
+        rows = scores.to_dict("records")
+        columns = {
+            "Held out": [f"{NAMES[row['quantity']]}, {row['year']}" for row in rows],
+            "Observed": map(people, scores["observed"]),
+            "Forecast": map(people, scores["median"]),
+            "95 % interval": [span(row, people) for row in rows],
+            "Error": ["–" if pd.isna(error) else percent(error) for error in scores["error"]],
+            "CRPS": map(people, scores["crps"]),
+        }
+        held = f", and its 95 % intervals hold {scores['covered'].sum():.0f} of the {len(rows)} observations"
         return [
-            f"{text}. CRPS scores the whole forecast distribution, in people; lower is better.",
-            Table(header, rows),
+            "On the held-out years the forecast's mean absolute error is "
+            f"{100 * scores['error'].abs().mean():.1f} %{held * self.bayesian}. CRPS scores the whole "
+            "forecast distribution, in people; lower is better.",
+            Table.of(columns),
         ]

@@ -60,18 +60,9 @@ class ActivityReport(HivReport):
         )
 
     def summary(self) -> Table:
-        last = self.saved.last
-        rows = (
-            [self.line(f"Infected without AIDS, {self.year}", self.at("undetected"), people)]
-            if self.bayesian
-            else []
-        )
-        rows += [
-            self.line(
-                "Peak AIDS cases a year, % of the first population",
-                last("peak_incidence"),
-                lambda share: number(100 * share),
-            ),
+        last, peak = self.saved.last, "Peak AIDS cases a year, % of the first population"
+        rows = [
+            self.line(peak, last("peak_incidence"), lambda share: number(100 * share)),
             self.line("Years from the start to the peak", last("peak_time")),
             self.line("Years above half the peak", last("years_above_half_peak")),
             self.line("AIDS cases over the run", last("attack_rate"), percent),
@@ -79,6 +70,8 @@ class ActivityReport(HivReport):
             self.line("R0 as published", last("r0")),
             self.line("R0 allowing for other deaths", last("r0_threshold")),
         ]
+        if self.bayesian:
+            rows.insert(0, self.line(f"Infected without AIDS, {self.year}", self.at("undetected"), people))
         return Table(SUMMARY_HEADER, rows)
 
     def figure(self) -> Figure:
@@ -88,12 +81,11 @@ class ActivityReport(HivReport):
             self.curve(axes[1], "aids_cases", drawing.ORANGE)
             counted = self.saved.group("observed_data")["cases"]
             drawing.dots(axes[1], counted["count_time"], counted)
-            for axis, title in zip(axes, ("Infected, without AIDS", "AIDS cases a year"), strict=True):
-                self.frame(axis, title=title)
+            self.finish_axis(axes[0], title="Infected, without AIDS")
+            self.finish_axis(axes[1], title="AIDS cases a year")
             return figure
-        for axis, name, title in zip(
-            axes, ("aids_incidence", "prevalence"), ("AIDS cases a year", "Prevalence"), strict=True
-        ):
+        titles = {"aids_incidence": "AIDS cases a year", "prevalence": "Prevalence"}
+        for axis, (name, title) in zip(axes, titles.items(), strict=True):
             drawing.band(axis, self.saved.rows(name))
             axis.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g} %")
             axis.set_ylim(bottom=0)
@@ -101,17 +93,16 @@ class ActivityReport(HivReport):
         return figure
 
     def findings(self) -> list[Block]:
-        classes, options = self.saved.details["classes"], self.saved.options
-        rows = [
-            (str(index), number(partners), percent(share))
-            for index, (partners, share) in enumerate(
-                zip(classes["partners"], classes["shares"], strict=True), 1
-            )
-        ]
-        exact = options["mean"] + options["variance"] / options["mean"]
+        classes = self.details["classes"]
+        columns = {
+            "Class": [str(index + 1) for index in range(len(classes["shares"]))],
+            "New partners a year": map(number, classes["partners"]),
+            "Share of people": map(percent, classes["shares"]),
+        }
+        exact = self.options["mean"] + self.options["variance"] / self.options["mean"]
         return [
-            Table(("Class", "New partners a year", "Share of people"), rows),
-            f"Spread depends on m + σ²/m, which is {number(self.saved.details['effective_partners'])} in "
+            Table.of(columns),
+            f"Spread depends on m + σ²/m, which is {number(self.details['effective_partners'])} in "
             f"these classes and {number(exact)} in the distribution that they stand for.",
         ]
 
@@ -121,11 +112,10 @@ class ActivityReport(HivReport):
             "there is no testing or treatment."
         )
         if not self.bayesian:
-            return [
-                "No data were used, so the settings alone fix the scale, and there is no uncertainty to "
-                "show.",
-                shared,
-            ]
+            unfitted = (
+                "No data were used, so the settings alone fix the scale, and there is no uncertainty to show."
+            )
+            return [unfitted, shared]
         return [
             "AIDS counts show the growth rate, and the product of infections and the share who reach AIDS. "
             "They cannot separate the two, so the priors on that share and on the infectious period set "
@@ -166,16 +156,14 @@ class SurveyReport(Report):
             "variance": f"Variance, for {option('variance')}",
             "effective_partners": "m + σ²/m",
         }
-        return Table(
-            SUMMARY_HEADER, [self.line(title, self.saved.last(name)) for name, title in names.items()]
-        )
+        return Table(SUMMARY_HEADER, self.lines(names))
 
     def figure(self) -> Figure:
         figure, (axis,) = drawing.panels()
         counted, posterior = self.saved.group("constant_data")["people"], self.saved.group("posterior")
         partners = counted["partners"].to_numpy()
         mean, size = (posterior[k].to_numpy()[:, ::10, None] for k in ("mean", "variation"))
-        mean, size = mean * self.saved.options["recall_months"] / 12, size**-2
+        mean, size = mean * self.options["recall_months"] / 12, size**-2
         fitted = special.betainc(partners + 1, size, mean / (mean + size))
         drawing.band(axis, drawing.quantile_rows(fitted, partners), name="Negative binomial")
         drawing.dots(axis, partners[:-1], 1 - counted.cumsum()[:-1] / counted.sum(), "Survey")

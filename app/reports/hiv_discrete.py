@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from epiberg.reports import drawing
 from epiberg.reports.base import SUMMARY_HEADER
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.hiv import NAMES, HivReport
-from epiberg.reports.wording import number, people, span
+from epiberg.reports.hiv import HivReport
+from epiberg.reports.wording import number, people
 
 _RATES = {
     "infection_rate": "Infection rate, λ",
@@ -36,21 +36,17 @@ class DiscreteReport(HivReport):
         return "Undiagnosed HIV, year by year"
 
     def answer(self) -> str:
-        anchor = self.saved.options["anchor"]
+        anchor = self.options["anchor"]
         return (
-            f"{self.how_many()}, beside {people(self.at('known')['median'])} living with one. The counts "
-            f"cannot give that scale: it comes from an anchor of {people(anchor['mean'])} ± "
-            f"{people(anchor['sd'])} undiagnosed in {anchor['year']} ({anchor['source']}), and from how "
-            "fast the rates are allowed to change."
+            f"{self.undiagnosed_clause()}, beside {people(self.at('known')['median'])} living with one. The "
+            f"counts cannot give that scale: it comes from an anchor of {people(anchor['mean'])} ± "
+            f"{people(anchor['sd'])} undiagnosed in {anchor['year']} ({anchor['source']}), and from how fast "
+            "the rates are allowed to change."
         )
 
     def summary(self) -> Table:
-        rows = [
-            self.line(f"{NAMES['undetected']}, {self.year}", self.at("undetected"), people),
-            self.line("  for each person living with a diagnosis", self.at("undetected_ratio")),
-            self.line(f"{NAMES['new_infections']}, {self.year}", self.at("new_infections"), people),
-            self.line(_RATES["growth_factor"], self.saved.rows("growth_factor", None).iloc[-1]),
-        ]
+        rows = self.headlines(ratios={})
+        rows.append(self.line(_RATES["growth_factor"], self.saved.last("growth_factor", None)))
         if self.forecasts:
             last = self.saved.last("new_diagnoses")
             rows.append(self.line(f"Forecast new diagnoses, {last['time']}", last, people))
@@ -62,17 +58,12 @@ class DiscreteReport(HivReport):
     def baseline(self) -> list[Block]:
         if not self.bayesian:
             return []
-        if reason := self.saved.details.get("no_baseline"):
+        if reason := self.details.get("no_baseline"):
             return [f"There is no classical estimate here. {reason}"]
-        rows = [
-            (
-                f"Undiagnosed, {self.year}",
-                *self.line("", self.at("undetected"), people)[1:],
-                people(self.at("undetected_3sls")["median"]),
-            )
-        ]
+        hidden = self.line(f"Undiagnosed, {self.year}", self.at("undetected"), people)
+        rows = [(*hidden, people(self.at("undetected_3sls")["median"]))]
         for name in list(_RATES)[:4]:
-            ours, theirs = (self.saved.rows(quantity, None).iloc[-1] for quantity in (name, f"{name}_3sls"))
+            ours, theirs = self.saved.last(name, None), self.saved.last(f"{name}_3sls", None)
             rows.append((*self.line(_RATES[name], ours), number(theirs["median"])))
         return [
             Table(("Latest value", "Posterior", "95 % interval", "3SLS"), rows),
@@ -90,7 +81,7 @@ class DiscreteReport(HivReport):
             "is not that threshold, and can exceed 1 while they decline.",
             "Deaths before AIDS are taken to be none, as the model's authors found.",
         ]
-        if years := self.saved.details["unresolved_years"]:
+        if years := self.details["unresolved_years"]:
             blocks.insert(
                 1,
                 f"Diagnoses in {', '.join(map(str, years))} (hatched) are missing, or known only as a sum. "
@@ -99,26 +90,20 @@ class DiscreteReport(HivReport):
         return blocks
 
     def parameters(self) -> dict[str, str]:
-        return {name: title for name, title in _PARAMETERS.items() if self.bayesian and self.saved.has(name)}
+        return self.estimated(_PARAMETERS) if self.bayesian else {}
 
     def name(self, quantity: str) -> str:
-        return _SERIES[quantity] + " since the count before" * bool(self.saved.details["unresolved_years"])
+        return _SERIES[quantity] + " since the count before" * bool(self.details["unresolved_years"])
 
-    def frame(self, axis: Axes, y: str = "", title: str = "") -> None:
-        for index, year in enumerate(self.saved.details["unresolved_years"]):
+    def finish_axis(self, axis: Axes, y: str = "", title: str = "") -> None:
+        for index, year in enumerate(self.details["unresolved_years"]):
             drawing.hatch(axis, year - 1, year, "" if index else "No yearly counts")
-        super().frame(axis, y, title)
+        super().finish_axis(axis, y, title)
 
     def _rates(self) -> Block:
-        if periods := self.saved.details["periods"]:
+        if periods := self.details["periods"]:
             rows = [
-                (
-                    title,
-                    *(
-                        number(row["median"]) + f" ({span(row)})" * self.bayesian
-                        for _, row in self.saved.rows(name, None).iterrows()
-                    ),
-                )
+                (title, *(self.estimate(row) for _, row in self.saved.rows(name, None).iterrows()))
                 for name, title in _RATES.items()
             ]
             return Table(("Rate", *periods), rows)

@@ -6,7 +6,7 @@ from epiberg.reports import drawing
 from epiberg.reports.base import SUMMARY_HEADER
 from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.hiv import NAMES, HivReport
-from epiberg.reports.wording import behind_the_best, number, people, span, with_interval
+from epiberg.reports.wording import behind_the_best, number, people, span, with_interval, with_span
 
 _RATES = {
     "infection_rate": "Infections a year by each undiagnosed person",
@@ -37,36 +37,32 @@ class OdeReport(HivReport):
 
     def answer(self) -> str:
         text = (
-            f"{self.how_many()}, or {number(self.at('undetected_ratio')['median'])} for each person living "
-            "with one."
+            f"{self.undiagnosed_clause()}, or {number(self.at('undetected_ratio')['median'])} for each "
+            "person living with one. That scale rests on an outside estimate of how fast untreated HIV "
+            "becomes AIDS."
         )
-        text += " That scale rests on an outside estimate of how fast untreated HIV becomes AIDS."
         return f"{text} {self._threshold()}" if self.saved.has("threshold_year") else text
 
     def _threshold(self) -> str:
-        passing, total = self.saved.last("threshold_year"), people(self.saved.options["threshold"])
-        if counted := self.saved.details.get("threshold_counted"):
+        passing, total = self.saved.last("threshold_year"), people(self.options["threshold"])
+        if counted := self.details.get("threshold_counted"):
             when = f"{'in' if counted['exact'] else 'by'} {counted['year']}"
             return f"The table's diagnoses had already passed {total} {when}."
-        end = self.saved.last("undetected")["time"]
         if math.isinf(passing["median"]):
-            return f"At these rates, diagnoses probably stay under {total} until the end of {end}."
+            return (
+                f"At these rates, diagnoses probably stay under {total} until the end of {self.final_year}."
+            )
         lower, upper = (
-            f"after {end}" if math.isinf(passing[bound]) else f"{passing[bound]:.0f}"
+            f"after {self.final_year}" if math.isinf(passing[bound]) else f"{passing[bound]:.0f}"
             for bound in ("lower", "upper")
         )
         interval = f" ({lower} to {upper})" * (self.bayesian and lower != upper)
         return f"At these rates, diagnoses pass {total} in {passing['median']:.0f}{interval}."
 
     def summary(self) -> Table:
-        rows = [
-            self.line(f"{NAMES['undetected']}, {self.year}", self.at("undetected"), people),
-            self.line("  for each person living with a diagnosis", self.at("undetected_ratio")),
-            self.line("  for each diagnosed and free of AIDS", self.at("undetected_per_living_hiv")),
-            self.line(f"{NAMES['new_infections']}, {self.year}", self.at("new_infections"), people),
-        ]
+        rows = self.headlines(ratios={"undetected_per_living_hiv": "for each diagnosed and free of AIDS"})
         for name in ("years_to_detection", "r0"):
-            latest = self.saved.rows(name, None).iloc[-1]
+            latest = self.saved.last(name, None)
             rows.append(self.line(_RATES[name] + f", {latest['group']}" * (latest["group"] != "all"), latest))
         return Table(SUMMARY_HEADER, rows)
 
@@ -81,19 +77,12 @@ class OdeReport(HivReport):
                 "These counts give no classical estimate: it needs both totals to rise, and a positive "
                 "infection rate."
             ]
-        rows = [
-            (
-                f"Undiagnosed, {self.year}",
-                with_interval(self.at("undetected"), people),
-                people(self.at("undetected_classical")["median"]),
-            )
-        ]
+        ours, theirs = self.at("undetected"), self.at("undetected_classical")
+        rows = [(f"Undiagnosed, {self.year}", with_interval(ours, people), people(theirs["median"]))]
         for name, title in _RATES.items():
             if self.saved.has(f"{name}_classical"):
-                ours = self.saved.rows(name, None).iloc[-1]
-                rows.append(
-                    (title, with_interval(ours), number(self.saved.last(f"{name}_classical")["median"]))
-                )
+                ours, theirs = self.saved.last(name, None), self.saved.last(f"{name}_classical")
+                rows.append((title, with_interval(ours), number(theirs["median"])))
         return [
             Table(("Quantity", "Posterior, latest period", "Classical"), rows),
             "The classical estimate (Hsieh et al. 2002) holds the rates constant and averages each year's "
@@ -103,19 +92,18 @@ class OdeReport(HivReport):
 
     def limits(self) -> list[Block]:
         a = self.saved.last("progression_undetected")
+        interval = f" ({span(a)})" * self.bayesian
         blocks: list[Block] = [
             "Late diagnoses are the undiagnosed times a, their rate of progression to AIDS. The counts fix "
-            f"only that product, so the prior on a sets the scale: here a is {number(a['median'])} a year"
-            + f" ({span(a)})"
-            * self.bayesian
-            + ". If progression is really half as fast, twice as many are undiagnosed. The default "
-            "prior comes from just 44 people infected by transfusion in Taiwan, and carries their "
+            f"only that product, so the prior on a sets the scale: here a is {number(a['median'])} a "
+            f"year{interval}. If progression is really half as fast, twice as many are undiagnosed. The "
+            "default prior comes from just 44 people infected by transfusion in Taiwan, and carries their "
             "uncertainty of about 15 %.",
             "The model gives everyone the same chance of AIDS whether infected last year or ten years ago. "
             "In a young, fast-growing epidemic most infections are recent, and it then finds too few "
             "undiagnosed.",
         ]
-        if not self.saved.options["detected_transmit"]:
+        if not self.options["detected_transmit"]:
             blocks.append("Diagnosed people are taken to infect nobody. The counts can barely test that.")
         if self.forecasts:
             blocks.append(
@@ -130,8 +118,7 @@ class OdeReport(HivReport):
         return _SERIES[quantity]
 
     def _what_ifs(self) -> list[Block]:
-        scenarios = self.saved.details["scenarios"]
-        if not scenarios:
+        if not (scenarios := self.details["scenarios"]):
             return []
         figure, (axis,) = drawing.panels(height=3.3)
         self.curve(axis, "undetected", drawing.BLUE, "No change")
@@ -139,31 +126,23 @@ class OdeReport(HivReport):
         for scenario, colour in zip(scenarios, drawing.PALETTE[1:] * len(scenarios), strict=False):
             drawing.band(axis, self.saved.rows("undetected", scenario), colour, scenario)
             rows.append(self.line(scenario, self.saved.last("infections_averted", scenario), people))
-        self.frame(axis, NAMES["undetected"])
-        end = self.saved.last("undetected")["time"]
+        self.finish_axis(axis, NAMES["undetected"])
         return [
             Picture(figure, f"What if the rates change after {self.year}?"),
-            Table(("What if", f"Infections averted by {end}", "95 % interval"), rows),
+            Table(("What if", f"Infections averted by {self.final_year}", "95 % interval"), rows),
         ]
 
     def _variants(self) -> list[Block]:
-        variants = self.saved.details.get("variants")
-        if not variants:
+        if not (variants := self.details.get("variants")):
             return []
-        rows = [
-            (
-                name.capitalize() + " (reported)" * row["reported"],
-                behind_the_best(row),
-                f"{people(row['median'])} ({span(row, people)})",
-                f"{row['unreliable']:.0f}",
-            )
-            for name, row in variants.items()
-        ]
+        columns = {
+            "Variant": [name.capitalize() + " (reported)" * variants[name]["reported"] for name in variants],
+            "LOO score behind the best": map(behind_the_best, variants.values()),
+            f"Undiagnosed, {self.year}": [with_span(row, people) for row in variants.values()],
+            "Unreliable counts": [f"{row['unreliable']:.0f}" for row in variants.values()],
+        }
         return [
-            Table(
-                ("Variant", "LOO score behind the best", f"Undiagnosed, {self.year}", "Unreliable counts"),
-                rows,
-            ),
+            Table.of(columns),
             "Leave-one-out cross-validation (LOO) scores how well each variant predicts each count "
             "from the rest. A gap under 4, or under twice its standard error, does not separate two "
             "variants, and a score with unreliable counts is rough.",

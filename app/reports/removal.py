@@ -9,7 +9,7 @@ from epiberg.data.option_names import option
 from epiberg.reports import drawing
 from epiberg.reports.base import SUMMARY_HEADER, Report
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.wording import number, people, percent, span, with_interval
+from epiberg.reports.wording import number, people, percent, span, with_interval, with_span
 
 _PRIORS = {
     "published": "the published one, built from the first two rounds",
@@ -18,6 +18,7 @@ _PRIORS = {
     "given": "the one supplied",
 }
 _SCALES = {0.5: "Halved", 1.0: "As used", 2.0: "Doubled"}
+_CHANGES = {0.5: "halving", 2.0: "doubling"}
 _GROWTH = {
     "flat": "never shrinks",
     "poisson": "gains newcomers at a steady rate",
@@ -40,35 +41,25 @@ class RemovalReport(Report):
             f"still undetected (95 % interval {span(undetected, people)}), out of "
             f"{with_interval(population, people)}."
         )
-        if self.saved.details["prior_sets_scale"]:
-            medians = [row["median"] for row in self.saved.details["under_priors"]]
-            tried = {row["scale"] for row in self.saved.details["under_priors"]}
-            change = " or ".join(
-                word for scale, word in ((0.5, "halving"), (2, "doubling")) if scale in tried
-            )
+        if self.details["prior_sets_scale"]:
+            medians = {row["scale"]: row["median"] for row in self.details["under_priors"]}
+            change = " or ".join(word for scale, word in _CHANGES.items() if scale in medians)
+            least, most = people(min(medians.values())), people(max(medians.values()))
             text += " That scale rests on the prior for detection more than on the data"
-            text += (
-                f": {change} the prior moves the total between {people(min(medians))} and "
-                f"{people(max(medians))}."
-                if change
-                else "."
-            )
+            text += f": {change} the prior moves the total between {least} and {most}." if change else "."
         return text
 
     def summary(self) -> Table:
         last = self.saved.last("population")["time"]
-        rows = [
-            self.line(f"Infected population, round {last}", self.saved.last("population"), people),
-            self.line(f"Undetected after round {last}", self.saved.last("undetected"), people),
-            self.line("Chance of being found in the first round", self.saved.last("detection"), percent),
-        ]
-        if self.saved.has("recruitment"):
-            rows.append(
-                self.line(
-                    "Newcomers a round, over the first population", self.saved.last("recruitment"), percent
-                )
-            )
-        return Table(SUMMARY_HEADER, rows)
+        sizes = {
+            "population": f"Infected population, round {last}",
+            "undetected": f"Undetected after round {last}",
+        }
+        shares = {
+            "detection": "Chance of being found in the first round",
+            "recruitment": "Newcomers a round, over the first population",
+        }
+        return Table(SUMMARY_HEADER, self.lines(sizes, people) + self.lines(shares, percent))
 
     def figure(self) -> Figure:
         figure, (axis,) = drawing.panels()
@@ -81,13 +72,14 @@ class RemovalReport(Report):
         return figure
 
     def findings(self) -> list[Block]:
-        found = self.saved.group("observed_data")["found"].to_numpy()
-        columns = [
-            [f"{people(row['median'])} ({span(row, people)})" for _, row in self.saved.rows(name).iterrows()]
-            for name in ("population", "undetected")
-        ]
-        rows = zip(self.saved.rows("population")["time"], map(people, found), *columns, strict=True)
-        return [Table(("Round", "Found", "Infected population", "Still undetected"), list(rows))]
+        population, undetected = self.saved.rows("population"), self.saved.rows("undetected")
+        columns = {
+            "Round": population["time"],
+            "Found": map(people, self.saved.group("observed_data")["found"].to_numpy()),
+            "Infected population": [with_span(row, people) for _, row in population.iterrows()],
+            "Still undetected": [with_span(row, people) for _, row in undetected.iterrows()],
+        }
+        return [Table.of(columns)]
 
     def fit_to_data(self) -> list[Block]:
         figure, (axis,) = drawing.panels(height=3)
@@ -101,7 +93,7 @@ class RemovalReport(Report):
         return [Picture(figure, "New positives in each round, beside the model's 95 % predictive interval.")]
 
     def baseline(self) -> list[Block]:
-        if self.saved.options["growth"] != "closed":
+        if self.options["growth"] != "closed":
             return [
                 "A population that may grow has no classical estimate: with a free size in every round, "
                 f"maximum likelihood cannot separate size from detection. {option('growth', 'closed')} gives "
@@ -109,50 +101,40 @@ class RemovalReport(Report):
             ]
         if not self.saved.has("population_mle"):
             return ["The counts do not fall enough for a maximum-likelihood estimate to exist."]
-        rows = [
-            self.line("Posterior median", self.saved.last("population"), people),
-            self.line(
-                "Maximum likelihood (Moran 1951), with its profile interval",
-                self.saved.last("population_mle"),
-                people,
-            ),
-        ]
-        return [Table(("Population", "Estimate", "95 % interval"), rows)]
+        titles = {
+            "population": "Posterior median",
+            "population_mle": "Maximum likelihood (Moran 1951), with its profile interval",
+        }
+        return [Table(("Population", "Estimate", "95 % interval"), self.lines(titles, people))]
 
     def limits(self) -> list[Block]:
-        details = self.saved.details
-        table = pd.DataFrame(details["under_priors"])
-        used = table[table["scale"] == 1].iloc[0]
+        rows = pd.DataFrame(self.details["under_priors"]).to_dict("records")
+        ranges = {row["scale"]: f"{number(row['low'])} to {number(row['high'])}" for row in rows}
         verdict = (
             "A large population that is rarely caught and a small one that is often caught give nearly the "
             "same counts, so the prior sets the scale of the population. Check it against outside "
             "knowledge of how many of the venue's people are tested."
-            if details["prior_sets_scale"]
+            if self.details["prior_sets_scale"]
             else "The counts fall from round to round, which pins down detection: the prior matters little."
         )
-        rows = [
-            (
-                _SCALES[row["scale"]],
-                f"{number(row['low'])} to {number(row['high'])}",
-                people(row["median"]),
-                span(row, people),
-            )
-            for _, row in table.iterrows()
-        ]
+        columns = {
+            "Prior on detection": [_SCALES[scale] for scale in ranges],
+            "Its range": ranges.values(),
+            "Population in the last round": [people(row["median"]) for row in rows],
+            "95 % interval": [span(row, people) for row in rows],
+        }
         return [
             verdict,
-            f"The prior on detection is {_PRIORS[details['prior_name']]}: {details['prior']}, from "
-            f"{number(used['low'])} to {number(used['high'])}. It can never pass the value at which the "
-            "busiest round would find everyone.",
-            Table(("Prior on detection", "Its range", "Population in the last round", "95 % interval"), rows),
-            f"The model assumes that the population {_GROWTH[self.saved.options['growth']]}, and that "
+            f"The prior on detection is {_PRIORS[self.details['prior_name']]}: {self.details['prior']}, from "
+            f"{ranges[1]}. It can never pass the value at which the busiest round would find everyone.",
+            Table.of(columns),
+            f"The model assumes that the population {_GROWTH[self.options['growth']]}, and that "
             "everyone is equally likely to be tested. People who never come forward are outside the "
             "estimate.",
         ]
 
     def parameters(self) -> dict[str, str]:
-        names = {"detection": "Detection probability", "recruitment": "Recruitment"}
-        return {name: title for name, title in names.items() if self.saved.has(name)}
+        return self.estimated({"detection": "Detection probability", "recruitment": "Recruitment"})
 
     def _round_axis(self, axis: Axes) -> np.ndarray:
         labels = self.saved.rows("population")["time"].map(drawing.literal).to_numpy()

@@ -24,13 +24,13 @@ class ValidationReport(Report):
     )
 
     def title(self) -> str:
-        return f"Validation: {self.saved.details['validated']}"
+        return f"Validation: {self.details['validated']}"
 
     def answer(self) -> str:
         coverage = self.saved.rows("coverage_95", None)["mean"]
         outcome = "passes" if self.saved.record["converged"] else "fails"
         return (
-            f"In {self.saved.details['converged_fits']} fits to simulated data, 95 % intervals held the "
+            f"In {self.details['converged_fits']} fits to simulated data, 95 % intervals held the "
             f"truth {percent(coverage.mean())} of the time: from {percent(coverage.min())} to "
             f"{percent(coverage.max())}, by quantity. The model {outcome}."
         )
@@ -59,16 +59,12 @@ class ValidationReport(Report):
         figure, axes = drawing.panels(len(worst), columns=4, height=1.7)
         for axis, row in zip(axes, ranks[np.sort(worst)], strict=True):
             name, values = str(row["tested"].item()), row.dropna("replication")
-            colour = drawing.RED if name in self.saved.details["failed"] else drawing.BLUE
+            colour = drawing.RED if name in self.details["failed"] else drawing.BLUE
             axis.axhspan(*stats.binom.interval(0.99, len(values), 1 / _BINS), color=drawing.PALE, linewidth=0)
             axis.stairs(*np.histogram(values, _BINS, (0, 1)), fill=True, color=colour, alpha=0.75)
             axis.set_xticks([0, 1], ["below", "above"])
-            axis.set_title(
-                drawing.literal(textwrap.fill(words(name).replace(".", ": "), 26)),
-                fontsize=8.5,
-                loc="left",
-                y=1,
-            )
+            title = drawing.literal(textwrap.fill(words(name).replace(".", ": "), 26))
+            axis.set_title(title, fontsize=8.5, loc="left", y=1)
         return figure
 
     def findings(self) -> list[Block]:

@@ -21,11 +21,7 @@ def people(value: float) -> str:
 def percent(share: float) -> str:
     if 0.995 <= share < 1 - 1e-9:
         return "over 99\N{NO-BREAK SPACE}%"
-    return (
-        f"{100 * share:.2g}\N{NO-BREAK SPACE}%"
-        if abs(share) < 0.095
-        else f"{100 * share:,.0f}\N{NO-BREAK SPACE}%"
-    )
+    return f"{100 * share:{'.2g' if abs(share) < 0.095 else ',.0f'}}\N{NO-BREAK SPACE}%"
 
 
 def probability(share: float) -> str:
@@ -37,6 +33,10 @@ def probability(share: float) -> str:
 
 def span(row: Any, style: Any = number) -> str:
     return "–" if math.isnan(row["lower"]) else f"{style(row['lower'])} to {style(row['upper'])}"
+
+
+def with_span(row: Any, style: Any = number) -> str:
+    return f"{style(row['median'])} ({span(row, style)})"
 
 
 def with_interval(row: Any, style: Any = number) -> str:

@@ -31,7 +31,7 @@ class Saved:
         chosen = self.estimates[self.estimates["quantity"] == quantity]
         return chosen if group is None else chosen[chosen["group"] == group]
 
-    def last(self, quantity: str, group: str = "all") -> pd.Series:
+    def last(self, quantity: str, group: str | None = "all") -> pd.Series:
         return self.rows(quantity, group).iloc[-1]
 
     def has(self, quantity: str) -> bool:
