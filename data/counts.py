@@ -18,14 +18,14 @@ from epiberg.data.structure.batches import describe_batches, find_batches
 from epiberg.data.structure.blanks import sum_by_period
 from epiberg.data.structure.corrections import apply_corrections
 from epiberg.data.structure.count_columns import COUNT, named_counts, unnamed_counts
-from epiberg.data.structure.count_table import parts_of_one_count
+from epiberg.data.structure.count_table import read_count_rows
 from epiberg.data.structure.measures import keep_outpatients
 from epiberg.data.structure.periods import place_rows
 from epiberg.data.structure.releases import refuse_several_exports
 from epiberg.data.structure.repeats import CASE_ID, set_aside_repeats
 from epiberg.data.structure.rows import CountRows
-from epiberg.data.structure.wide import dates_down
-from epiberg.data.times import RELEASE, TIME_ROLES, Ticks, read_ticks
+from epiberg.data.structure.wide import unpivot_dates
+from epiberg.data.times import RELEASE, TIME_ROLES, Timing, read_timing
 
 INCOMPLETE = Role(("incomplete",), ("in_reporting_delay_period",))
 WITH_NEXT = Role(("counted_with_next",))
@@ -56,7 +56,7 @@ class Counts:
         return pd.Series(self.values, index=pd.Index(labels, name=name), name="count")
 
 
-COUNTS = TableFormat(_ROLES, options_besides(), partial(dates_down, "onsets"), Counts)
+COUNTS = TableFormat(_ROLES, options_besides(), partial(unpivot_dates, "onsets"), Counts)
 
 
 def read_counts(source: Source, options: ReadOptions | None = None) -> Counts:
@@ -67,9 +67,9 @@ def read_counts(source: Source, options: ReadOptions | None = None) -> Counts:
 def as_counts(table: RawTable) -> Counts:
     if headers := named_counts(table):
         keep_outpatients(table)
-    ticks = read_ticks(table)
-    headers = headers or unnamed_counts(table, ticks.times)
-    counts = _from_counts(table, ticks, headers) if headers else _from_line_list(table, ticks)
+    timing = read_timing(table)
+    headers = headers or unnamed_counts(table, timing.times)
+    counts = _from_counts(table, timing, headers) if headers else _from_line_list(table, timing)
 
     values, calendar = counts.values, counts.calendar
     require(np.nansum(values), f"{table.name}: every count is zero, so there is nothing to estimate.")
@@ -81,11 +81,11 @@ def as_counts(table: RawTable) -> Counts:
     return counts
 
 
-def _from_line_list(table: RawTable, ticks: Ticks) -> Counts:
+def _from_line_list(table: RawTable, timing: Timing) -> Counts:
     refuse_options(table.options, ("counts", "blanks"), f"{table.name}, which is a line list")
-    refuse_several_exports(table, ticks.times)
-    ticks = ticks._replace(times=ticks.times[set_aside_repeats(table)])
-    rows, length = place_rows(table, ticks, None, np.ones(len(table)))
+    refuse_several_exports(table, timing.times)
+    timing = timing._replace(times=timing.times[set_aside_repeats(table)])
+    rows, length = place_rows(table, timing, None, np.ones(len(table)))
     _warn_of_incomplete(rows)
     totals, unit = np.bincount(rows.periods, minlength=length).astype(float), rows.calendar.unit
     table.note(f"A line list: each row is one case, and a {unit} with no row has none.")
@@ -96,11 +96,11 @@ def _from_line_list(table: RawTable, ticks: Ticks) -> Counts:
     return Counts(totals, rows.calendar, table.origin, not rows.cut_at_start, batched=_if_any(batched))
 
 
-def _from_counts(table: RawTable, ticks: Ticks, headers: list[str]) -> Counts:
+def _from_counts(table: RawTable, timing: Timing, headers: list[str]) -> Counts:
     refuse_options(table.options, ["repeats"], f"{table.name}, which is not a line list")
     if stated := table.find(WITH_NEXT):  # `epiberg read` wrote it, and has settled these
         table.options = replace(table.options, counts="new", zeros="real", blanks="unobserved")
-    rows = parts_of_one_count(table, ticks, COUNT, headers)
+    rows = read_count_rows(table, timing, COUNT, headers)
     require(
         not np.isnan(rows.values).all(), f"{table.name}: every count in column '{rows.header}' is missing."
     )

@@ -55,7 +55,7 @@ def as_durations(table: RawTable) -> Durations:
     if not cases.all():
         table.keep(cases > 0)
     shortest, longest, whole_days, unit = _windows(table, times) if start else _measured(table, times[0])
-    if table.playing(TALLY):
+    if table.used_for(TALLY):
         shortest, longest = one_for_each_case(table, cases[cases > 0], shortest, longest)
     usable = ~(np.isnan(shortest) | np.isnan(longest))
     if not usable.all():

@@ -7,7 +7,7 @@ from epiberg.data.errors import require, require_choice
 from epiberg.data.option_names import option
 from epiberg.data.reading.dates import FROM_1904, ORDERS
 from epiberg.data.reading.numbers import MARKS
-from epiberg.data.weeks import NUMBERINGS
+from epiberg.data.reading.weeks import NUMBERINGS
 
 FOR_ANY_TABLE = ("columns", "where", "dates", "decimal", "encoding", "sheet")
 _CHOICES = {

@@ -17,10 +17,10 @@ from epiberg.data.reading.encodings import LEGACY
 from epiberg.data.reading.grid import Grid
 from epiberg.data.reading.layout import Layout, find_layout
 from epiberg.data.reading.numbers import as_plain_numbers
+from epiberg.data.reading.selection import matching_rows
 from epiberg.data.reading.values import is_value
 from epiberg.data.reading.words import is_missing, simplify, tidy
 from epiberg.data.roles import Role
-from epiberg.data.selection import matching_rows
 from epiberg.data.sources import Source, load_grid
 
 _SAMPLE, _SAMPLED_ROWS = 200, 20_000
@@ -83,7 +83,7 @@ class RawTable:
         self._columns: dict[str, pd.Categorical] = {}
         self._chosen = self._resolve_choices({**shape.columns, **options.columns})
         self._used = {header for headers in self._chosen.values() for header in headers}
-        self._playing: dict[Role, str] = {}
+        self._used_for: dict[Role, str] = {}
         self.pooled = [self._header_called(name) for name in options.pool]
         self.selected = [self._select(name, values) for name, values in options.where.items()]
         self.settled = {*self.pooled, *self.selected}
@@ -113,15 +113,15 @@ class RawTable:
         """The column that the user named for the role."""
         return self._chosen[role][0] if role in self._chosen else None
 
-    def playing(self, role: Role) -> str | None:
+    def used_for(self, role: Role) -> str | None:
         """The column that has been read for the role."""
-        return self._playing.get(role)
+        return self._used_for.get(role)
 
     def find(self, role: Role) -> str | None:
         """The column that plays the role, if any does. A tie is put to the user."""
         found = self._chosen[role][:1] if role in self._chosen else role.candidates(self.unused)
         if len(found) > 1:
-            raise self.asks(role, found)
+            raise self.which_column(role, found)
         return self.use(role, found[0]) if found else None
 
     def need(self, role: Role) -> str:
@@ -135,11 +135,11 @@ class RawTable:
 
     def use(self, role: Role, header: str) -> str:
         self._used.add(header)
-        self._playing[role] = header
+        self._used_for[role] = header
         self.note(f"Column '{header}' gives {role.names[0]}.")
         return header
 
-    def asks(self, role: Role, headers: Sequence[str]) -> InputError:
+    def which_column(self, role: Role, headers: Sequence[str]) -> InputError:
         return InputError(
             f"{self.name}: which column is '{role.names[0]}'? It could be {listed(headers, 'or')}. Choose "
             f"with {option('columns', {role.names[0]: 'NAME'})}."

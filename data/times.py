@@ -12,9 +12,9 @@ from epiberg.data.errors import require
 from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.reading import spans
+from epiberg.data.reading.weeks import NUMBERINGS, week_start
 from epiberg.data.reading.words import simplify
 from epiberg.data.roles import Role
-from epiberg.data.weeks import NUMBERINGS, week_start
 
 _WEEK_WORDS = (
     r"\w*week|wk|\w*woche|kw|semaine|semana|settimana|vecka|uke|uge|viikko|tydzień|týden|\w*[週周]|\w*주차?"
@@ -60,7 +60,7 @@ _MOSTLY = 0.5
 _MIN_SERIAL = 3000
 
 
-class Ticks(NamedTuple):
+class Timing(NamedTuple):
     """Each row's time, NaN if missing, counted as `Calendar.first` is; and the header to blame."""
 
     times: np.ndarray
@@ -69,7 +69,7 @@ class Ticks(NamedTuple):
     header: str
 
 
-def read_ticks(table: RawTable) -> Ticks:
+def read_timing(table: RawTable) -> Timing:
     headers = _besides_releases(table)
     has_year, *has_part = (table.chosen(role) or role.candidates(headers) for role in (YEAR, *_SPANS))
     split, named = has_year and any(has_part), DATE.candidates(headers)
@@ -96,7 +96,7 @@ def read_ticks(table: RawTable) -> Ticks:
     return _from_dates(table, dates)
 
 
-def _from_dates(table: RawTable, headers: list[str]) -> Ticks:
+def _from_dates(table: RawTable, headers: list[str]) -> Timing:
     """Two columns of dates need no question if they are the first and last days of each row's week."""
     if len(headers) == 1:
         return _from_one_column(table, table.use(DATE, headers[0]))
@@ -105,11 +105,11 @@ def _from_dates(table: RawTable, headers: list[str]) -> Ticks:
         starts = np.minimum(ours, theirs)
         if (np.abs(ours - theirs) == 6).all() and np.ptp(starts % 7) == 0:
             header = table.use(DATE, headers[int(theirs[0] < ours[0])])
-            return Ticks(starts, "week", True, header)
-    raise table.asks(DATE, headers)
+            return Timing(starts, "week", True, header)
+    raise table.which_column(DATE, headers)
 
 
-def closes_iso_weeks(table: RawTable, days: np.ndarray) -> bool:
+def ends_iso_weeks(table: RawTable, days: np.ndarray) -> bool:
     """Whether a column of week numbers shows that these dates end ISO weeks, and do not start MMWR ones."""
     for header in WEEK.candidates(table.unused):
         for parser in (partial(spans.part, "week"), partial(spans.year_and_part, "week", True)):
@@ -169,17 +169,17 @@ def _span_in(table: RawTable, header: str) -> tuple[str, cells.Parser] | None:
     return None
 
 
-def _from_one_column(table: RawTable, header: str) -> Ticks:
+def _from_one_column(table: RawTable, header: str) -> Timing:
     if span := _span_in(table, header):
         return _from_spans(table, header, *span)
     days, dated = parse_days(table, header, words=True)
     if not dated and "day" not in simplify(header) and 1800 <= np.nanmin(days) <= np.nanmax(days) <= 2200:
         table.note(f"The numbers in '{header}' are years.")
-        return Ticks(days, "year", False, header)
-    return Ticks(days, "day", dated, header)
+        return Timing(days, "year", False, header)
+    return Timing(days, "day", dated, header)
 
 
-def _from_year(table: RawTable, header: str) -> Ticks:
+def _from_year(table: RawTable, header: str) -> Timing:
     years = parse_years(table, header)
     for role in [role for role in _SPANS if table.chosen(role)] or _SPANS:
         if found := table.find(role):
@@ -191,13 +191,13 @@ def _from_year(table: RawTable, header: str) -> Ticks:
             parts = table.parse(found, partial(spans.part, unit), words=True)
             yearless = np.isnan(years) & ~np.isnan(parts)
             table.refuse(yearless, header, f"there is a {unit} but no year. Fill it in on every row.")
-            ticks = _from_parts(table, unit, years, parts, found)._replace(header=header)
+            timing = _from_parts(table, unit, years, parts, found)._replace(header=header)
             day = table.find(DAY) if role is MONTH else None
-            return Ticks(_days_of_months(table, ticks.times, day), "day", True, header) if day else ticks
-    return Ticks(years, "year", False, header)
+            return Timing(_days_of_months(table, timing.times, day), "day", True, header) if day else timing
+    return Timing(years, "year", False, header)
 
 
-def _from_title(table: RawTable, unit: str, header: str) -> Ticks:
+def _from_title(table: RawTable, unit: str, header: str) -> Timing:
     """Weeks or months with no year beside them, under a title that names one year."""
     years, parser = set(re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", table.title)), partial(spans.part, unit)
     needs_year = f"{table.name}: column '{header}' needs a 'year' column beside it, or dates."
@@ -209,14 +209,14 @@ def _from_title(table: RawTable, unit: str, header: str) -> Ticks:
     return _from_parts(table, unit, np.full(len(parts), float(min(years))), parts, header)
 
 
-def _from_spans(table: RawTable, header: str, unit: str, parser: cells.Parser, words: bool = True) -> Ticks:
+def _from_spans(table: RawTable, header: str, unit: str, parser: cells.Parser, words: bool = True) -> Timing:
     return _from_parts(table, unit, *np.divmod(table.parse(header, parser, words), 100), header)
 
 
-def _from_parts(table: RawTable, unit: str, years: np.ndarray, parts: np.ndarray, header: str) -> Ticks:
+def _from_parts(table: RawTable, unit: str, years: np.ndarray, parts: np.ndarray, header: str) -> Timing:
     if unit == "week":
-        return Ticks(_week_starts(table, years, parts, header), unit, True, header)
-    return Ticks((years - 1970) * 12 + (parts - 1) * (3 if unit == "quarter" else 1), unit, True, header)
+        return Timing(_week_starts(table, years, parts, header), unit, True, header)
+    return Timing((years - 1970) * 12 + (parts - 1) * (3 if unit == "quarter" else 1), unit, True, header)
 
 
 def _days_of_months(table: RawTable, months: np.ndarray, header: str) -> np.ndarray:

@@ -15,7 +15,7 @@ from epiberg.data.structure.count_table import keep_what_can_be_added
 from epiberg.data.structure.measures import refuse_mixed_measures
 from epiberg.data.structure.rows import CountRows
 from epiberg.data.structure.strata import find_strata
-from epiberg.data.structure.wide import years_down
+from epiberg.data.structure.wide import transpose_years
 from epiberg.data.times import YEAR, parse_years
 
 MAX_YEARS = 150
@@ -52,7 +52,7 @@ class Yearly:
 
 
 def yearly_format(*roles: Role) -> TableFormat:
-    return TableFormat((YEAR, *roles), ["pool"], years_down)
+    return TableFormat((YEAR, *roles), ["pool"], transpose_years)
 
 
 def as_yearly(table: RawTable, roles: Sequence[Role]) -> Yearly:

@@ -32,7 +32,7 @@ def write_series(counts: Counts, folder: Path, source: str) -> Path:
     if counts.margins is not None:
         table[AT_LEAST.names[0]] = counts.values - counts.margins
         table[AT_MOST.names[0]] = counts.values + counts.margins
-    if counts.batched is not None or not _speaks_for_itself(table):
+    if counts.batched is not None or not _reads_back_unaided(table):
         table[WITH_NEXT.names[0]] = 0 if counts.batched is None else counts.batched.astype(int)
     write_files(
         folder, {SERIES: lambda staged: table.to_csv(staged, float_format="%.15g", lineterminator="\n")}
@@ -40,7 +40,7 @@ def write_series(counts: Counts, folder: Path, source: str) -> Path:
     return path
 
 
-def _speaks_for_itself(table: pd.DataFrame) -> bool:
+def _reads_back_unaided(table: pd.DataFrame) -> bool:
     """If it would raise a question or lose its zeros, the column of batches says that those are settled."""
     try:
         return read_counts(table).batched is None

@@ -17,11 +17,11 @@ from epiberg.data.roles import Role
 from epiberg.data.sources import Origin, Source
 from epiberg.data.structure.blanks import keep_weekly_totals, mark_absent
 from epiberg.data.structure.corrections import apply_corrections
-from epiberg.data.structure.count_table import parts_of_one_count
+from epiberg.data.structure.count_table import read_count_rows
 from epiberg.data.structure.measures import keep_outpatients
 from epiberg.data.structure.running_totals import new_by_period
-from epiberg.data.structure.wide import dates_down
-from epiberg.data.times import RELEASE, TIME_ROLES, read_ticks
+from epiberg.data.structure.wide import unpivot_dates
+from epiberg.data.times import RELEASE, TIME_ROLES, read_timing
 
 ALL_VISITS = Role(("all_visits",), ("total_(visits|patients)|健保就診總人次|(急診)?就診總人次",))
 VISITS = Role(
@@ -66,12 +66,12 @@ class Visits:
 
 
 def read_visits(source: Source, options: ReadOptions | None = None) -> Visits:
-    table = RawTable(source, TableFormat(_ROLES, _OPTIONS, partial(dates_down, "visits")), options)
+    table = RawTable(source, TableFormat(_ROLES, _OPTIONS, partial(unpivot_dates, "visits")), options)
     keep_outpatients(table)
-    ticks, everyone = read_ticks(table), table.find(ALL_VISITS)
+    timing, everyone = read_timing(table), table.find(ALL_VISITS)
     headers = table.need_all(VISITS)
     age, county = table.find(AGE_BAND), table.find(COUNTY)
-    rows = parts_of_one_count(table, ticks, VISITS, headers, [name for name in (age, county) if name])
+    rows = read_count_rows(table, timing, VISITS, headers, [name for name in (age, county) if name])
     if table.options.blanks == "batched":  # the calibration cannot take a count that covers several weeks
         require(
             keep_weekly_totals(rows),

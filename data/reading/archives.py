@@ -75,7 +75,7 @@ def _unzip(content: bytes, name: str) -> tuple[bytes, str]:
         files = [
             member
             for member in archive.infolist()
-            if not member.is_dir() and not _is_aside(PurePosixPath(member.filename))
+            if not member.is_dir() and not _is_hidden_or_a_note(PurePosixPath(member.filename))
         ]
         tables = [member for member in files if member.filename.lower().endswith(_TABLES)] or files
         require(tables, f"{name}: the archive holds no table.")
@@ -89,5 +89,5 @@ def _unzip(content: bytes, name: str) -> tuple[bytes, str]:
     return inner, f"Taken from {shown} in a zip archive."
 
 
-def _is_aside(path: PurePosixPath) -> bool:
+def _is_hidden_or_a_note(path: PurePosixPath) -> bool:
     return "__MACOSX" in path.parts or path.name.lower().startswith((".", *_NOTES))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epiberg.data.errors import InputError, require
-from epiberg.data.reading import asides
+from epiberg.data.reading import extra_rows
 from epiberg.data.reading.grid import Grid, has_few_labels, where_text
 from epiberg.data.reading.values import is_value
 
@@ -34,14 +34,16 @@ def find_layout(grid: Grid, header: int, name: str, keep_totals: bool = False) -
             into.append(f"Row {rows[0] + grid.first_row} ('{shown}'){more}: set aside as {what}.")
             data[rows] = False
 
-    set_aside(asides.repeats_of_header(grid, header, data), "the header again", notes)
-    set_aside(asides.second_header(grid, np.flatnonzero(data[: header + 10])), "part of the header", warnings)
+    set_aside(extra_rows.repeats_of_header(grid, header, data), "the header again", notes)
+    set_aside(
+        extra_rows.second_header(grid, np.flatnonzero(data[: header + 10])), "part of the header", warnings
+    )
     if not keep_totals:
-        set_aside(asides.total_rows(grid, data, filled), "a total", notes)
-    ending = asides.footnotes(grid, np.flatnonzero(data), occupied)
+        set_aside(extra_rows.total_rows(grid, data, filled), "a total", notes)
+    ending = extra_rows.footnotes(grid, np.flatnonzero(data), occupied)
     set_aside([row for row in ending if not any(map(is_value, grid.row(row)))], "a footnote", notes)
     set_aside([row for row in ending if data[row]], "a footnote", warnings)
-    set_aside(asides.unlabelled_total(grid, np.flatnonzero(data)), "a total", notes)
+    set_aside(extra_rows.unlabelled_total(grid, np.flatnonzero(data)), "a total", notes)
     require(data.any(), f"{name}: there are no rows of data under the header.")
 
     for place in range(len(names), len(filled)):

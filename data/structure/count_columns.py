@@ -56,7 +56,7 @@ def named_counts(table: RawTable) -> list[str]:
         found = COUNT.candidates(table.unused)
         if all(table.holds(h, cells.day) or "id" in simplify(h).split("_") for h in found):
             return []
-        header = found[0] if len(found) == 1 else _one_of(table, found, table.asks(COUNT, found))
+        header = found[0] if len(found) == 1 else _one_of(table, found, table.which_column(COUNT, found))
         headers = [table.use(COUNT, header)]
         require(
             not _RATE.fullmatch(simplify(headers[0])),

@@ -12,23 +12,23 @@ from epiberg.data.structure.periods import place_rows
 from epiberg.data.structure.releases import keep_latest_release
 from epiberg.data.structure.rows import CountRows
 from epiberg.data.structure.running_totals import take_differences
-from epiberg.data.structure.strata import find_strata, note_sums, refuse_repeats
+from epiberg.data.structure.strata import find_strata, note_sums, refuse_duplicate_rows
 from epiberg.data.structure.suppressed import parse_counts
 from epiberg.data.structure.totals import count_each_case_once
-from epiberg.data.times import Ticks
+from epiberg.data.times import Timing
 
 
-def parts_of_one_count(
-    table: RawTable, ticks: Ticks, role: Role, headers: list[str], kept_apart: Collection[str] = ()
+def read_count_rows(
+    table: RawTable, timing: Timing, role: Role, headers: list[str], kept_apart: Collection[str] = ()
 ) -> CountRows:
     """Rows of new counts in which each case appears once. The columns in `headers` are added."""
-    times = pd.factorize(ticks.times, use_na_sentinel=False)[0]
+    times = pd.factorize(timing.times, use_na_sentinel=False)[0]
     strata = find_strata(table, times, role, kept_apart)
     refuse_mixed_measures(table, strata)
     values, margins = zip(*(parse_counts(table, header) for header in headers), strict=True)
     known = [each for each in margins if each is not None]
     rows, _ = place_rows(
-        table, ticks, "+".join(headers), sum(values[1:], values[0]), np.sum(known, axis=0) if known else None
+        table, timing, "+".join(headers), sum(values[1:], values[0]), np.sum(known, axis=0) if known else None
     )
     rows.strata = strata
     keep_what_can_be_added(rows, kept_apart)
@@ -40,6 +40,6 @@ def parts_of_one_count(
 
 def keep_what_can_be_added(rows: CountRows, kept_apart: Collection[str] = ()) -> None:
     keep_latest_release(rows)
-    refuse_repeats(rows)
+    refuse_duplicate_rows(rows)
     count_each_case_once(rows, kept_apart)
     note_sums(rows, kept_apart)

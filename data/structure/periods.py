@@ -15,7 +15,7 @@ from epiberg.data.reading.grid import labels_in
 from epiberg.data.reading.words import spellings
 from epiberg.data.structure.rows import CountRows
 from epiberg.data.structure.window import keep_window, set_aside_strays
-from epiberg.data.times import Ticks, closes_iso_weeks
+from epiberg.data.times import Timing, ends_iso_weeks
 
 MAX_PERIODS = 20_000
 _MAX_UNDATED = 0.1
@@ -33,23 +33,23 @@ _WEEK_DATES = {
 
 
 def place_rows(
-    table: RawTable, ticks: Ticks, header: str | None, values: np.ndarray, margins: np.ndarray | None = None
+    table: RawTable, timing: Timing, header: str | None, values: np.ndarray, margins: np.ndarray | None = None
 ) -> tuple[CountRows, int]:
     """The rows that have a time within the span to be used, and the number of periods in that span.
 
     `header` is that of the counts, or None in a line list.
     """
-    unit, dated = ticks.unit, ticks.dated
-    rows = CountRows(table, header or "", Calendar(unit, 0, dated), ticks.times, values, margins)
-    _set_aside_undated(rows, ticks.header)
+    unit, dated = timing.unit, timing.dated
+    rows = CountRows(table, header or "", Calendar(unit, 0, dated), timing.times, values, margins)
+    _set_aside_undated(rows, timing.header)
     rows.periods = rows.periods.astype(np.int64)
-    set_aside_strays(rows, ticks.header)
+    set_aside_strays(rows, timing.header)
     if header and unit == "day":
         rows.periods, unit, dated = _coarsen(rows.periods, dated)
     first = int(rows.periods.min())
     rows.calendar, rows.periods = Calendar(unit, first, dated), (rows.periods - first) // STRIDE[unit]
-    if unit == "week" and ticks.unit == "day":
-        rows.calendar = _date_weeks(rows, ticks.header)
+    if unit == "week" and timing.unit == "day":
+        rows.calendar = _date_weeks(rows, timing.header)
     elif table.options.blanks != "batched":
         refuse_options(table.options, ["week_dates"], f"{table.name}, which has no weekly counts with dates")
     length = keep_window(rows, line_list=not header)
@@ -57,9 +57,9 @@ def place_rows(
         stray = int(np.abs(rows.periods - np.median(rows.periods)).argmax())
         raise table.fault(
             stray,
-            ticks.header,
-            f"'{table.text(stray, ticks.header)}' makes the series {length:,} {unit}s long, and the limit is "
-            f"{MAX_PERIODS:,}. If it is mistyped, correct it, or leave it out with {option('from_')} or "
+            timing.header,
+            f"'{table.text(stray, timing.header)}' makes the series {length:,} {unit}s long, and the limit "
+            f"is {MAX_PERIODS:,}. If it is mistyped, correct it, or leave it out with {option('from_')} or "
             f"{option('until')}.",
         )
     if unit == "week" and dated:
@@ -92,7 +92,7 @@ def _date_weeks(rows: CountRows, header: str) -> Calendar:
     said = said or ["end"] * bool(re.search(r"weeks? ending", table.title, re.IGNORECASE))
     which = table.options.week_dates or (said[0] if len(said) == 1 else None)
     weekday = WEEKDAYS[calendar.weekday(0)] if calendar.dated else None
-    if not which and weekday == "Sunday" and closes_iso_weeks(table, calendar.first + 7 * rows.periods):
+    if not which and weekday == "Sunday" and ends_iso_weeks(table, calendar.first + 7 * rows.periods):
         which = "end"
     # The US CDC dates a week by its Saturday, and the WHO by the Sunday up to which it was reported.
     if not which and (weekday == "Saturday" or (weekday == "Sunday" and _UP_TO.fullmatch(header.lower()))):
@@ -111,19 +111,19 @@ def _date_weeks(rows: CountRows, header: str) -> Calendar:
     return replace(calendar, first=calendar.first - 6 * (which == "end"))
 
 
-def _coarsen(ticks: np.ndarray, dated: bool) -> tuple[np.ndarray, str, bool]:
+def _coarsen(times: np.ndarray, dated: bool) -> tuple[np.ndarray, str, bool]:
     """Recognise counts dated a week, a month, a quarter or a year apart as totals for those periods."""
-    distinct = np.sort(pd.unique(ticks))
+    distinct = np.sort(pd.unique(times))
     if len(distinct) < 2:
-        return ticks, "day", dated
+        return times, "day", dated
     if dated and np.diff(distinct).min() >= 28:
         days = distinct.astype("datetime64[D]")
         month_of_day = days.astype("datetime64[M]")
         same_day = np.ptp(days - month_of_day).astype(int) == 0
         if same_day or ((days + np.timedelta64(1, "D")).astype("datetime64[M]") > month_of_day).all():
-            months = ticks.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+            months = times.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
             spacing = np.gcd.reduce(np.diff(month_of_day.astype(np.int64)))
             if spacing % 12 == 0:
                 return 1970 + months // 12, "year", False
             return (months // 3 * 3, "quarter", True) if spacing % 3 == 0 else (months, "month", True)
-    return ticks, "week" if (np.diff(distinct) % 7 == 0).all() else "day", dated
+    return times, "week" if (np.diff(distinct) % 7 == 0).all() else "day", dated

@@ -62,7 +62,7 @@ def needed_strata(rows: CountRows, besides: Collection[str] = ()) -> list[str]:
     return [header for header in strata if header not in besides]
 
 
-def refuse_repeats(rows: CountRows) -> None:
+def refuse_duplicate_rows(rows: CountRows) -> None:
     """Rows may share a period only if they are of different strata, or it is a week in two parts."""
     table = rows.table
     cell = _with_week_parts(table, rows.groups(rows.strata, by_period=True))
@@ -95,6 +95,6 @@ def _could_divide(table: RawTable, header: str, numeric: bool) -> bool:
 
 def _with_week_parts(table: RawTable, cell: np.ndarray) -> np.ndarray:
     """Taiwan's week 53 of 2008 and week 1 of 2009 are two parts of one week."""
-    if (week := table.playing(WEEK)) and table.playing(YEAR):
+    if (week := table.used_for(WEEK)) and table.used_for(YEAR):
         return combine(cell, table.parse(week, cells.or_zero(partial(spans.part, "week"))) == 53)
     return cell

@@ -29,7 +29,9 @@ def parse_counts(table: RawTable, header: str) -> tuple[np.ndarray, np.ndarray |
     """
     if all(role.candidates(table.unused) for role in (AT_LEAST, AT_MOST)):  # as `epiberg read` writes them
         least, most = (table.parse(table.need(role), cells.count) for role in (AT_LEAST, AT_MOST))
-        table.refuse(most < least, table.playing(AT_MOST) or header, "this is below the least. Swap the two.")
+        table.refuse(
+            most < least, table.used_for(AT_MOST) or header, "this is below the least. Swap the two."
+        )
         return (least + most) / 2, (most - least) / 2
     values = table.parse(header, _count_or_hidden)
     _refuse_codes(table, header, values)

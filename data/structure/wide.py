@@ -24,7 +24,7 @@ _PREFIX = re.compile(r"^(X|[^\W\d][^\d]*[_ ])(?=\d{4}\D\d\d\D\d\d$|\d+[./]\d+[./
 _SPANS = [partial(spans.year_and_part, unit, unit == "week") for unit in ("week", "month", "quarter")]
 
 
-def dates_down(role: str, grid: Grid, header: int | None, name: str) -> Reshaped | None:
+def unpivot_dates(role: str, grid: Grid, header: int | None, name: str) -> Reshaped | None:
     """A row for each cell of a wide table: its row's labels, its date, and its count, which plays `role`."""
     if not (found := _time_columns(grid, header)):
         return None
@@ -59,7 +59,7 @@ def dates_down(role: str, grid: Grid, header: int | None, name: str) -> Reshaped
     return _reshaped(grid, columns, layout, np.repeat(rows, repeats), {"date": [*down, date][0], role: count})
 
 
-def years_down(grid: Grid, header: int | None, name: str) -> Reshaped | None:
+def transpose_years(grid: Grid, header: int | None, name: str) -> Reshaped | None:
     """For a table with a column for each year and a row for each quantity."""
     if not (found := _time_columns(grid, header)):
         return None
