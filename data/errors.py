@@ -23,7 +23,8 @@ def require_choice(what: str, value: str, choices: Collection[str]) -> None:
     if value not in choices:
         nearest = get_close_matches(str(value), list(choices), n=1)
         hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
-        raise InputError(f"Unknown {what} '{value}'.{hint} Choose from: {', '.join(choices)}.")
+        gap = "" if what.endswith("=") else " "
+        raise InputError(f"Unknown {what}{gap}'{value}'.{hint} Choose from: {', '.join(choices)}.")
 
 
 def require_within(name: str, value: float | None, low: float, high: float, unit: str = "") -> None:

@@ -109,6 +109,6 @@ def _larger_after_gaps(values: np.ndarray) -> str | None:
     level, after, days = level[known], after[known], days[known]
     halfway = level * (1 + days / 2)
     usually = days[after > halfway].sum() >= max(2, 0.6 * days[level > 0].sum())
-    beyond_chance = after.sum() > level.sum() + 5 * np.sqrt(1.5 * level.sum() + 1)
+    beyond_chance = after.sum() > level.sum() + 5 * np.sqrt(1.5 * abs(level.sum()) + 1)
     found = usually and beyond_chance and after.sum() > halfway.sum()
     return "the counts that follow days with no count are much larger than the others" if found else None

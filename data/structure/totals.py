@@ -181,7 +181,7 @@ def _check_for_copies(rows: CountRows, header: str) -> None:
     """Labels with the same counts may be alike, or may be the same cases divided in different ways."""
     table, column = rows.table, rows.table.column(header)
     sizes = np.bincount(column.codes, np.nan_to_num(rows.values))
-    second, first = np.argsort(np.append(sizes, -1))[-2:]
+    second, first = np.argsort(np.append(sizes, -np.inf))[-2:]
     if len(sizes) < 2 or sizes[second] < 0.98 * sizes[first] or sizes[first] < 50:
         return
     chosen = [column.codes == code for code in (first, second)]

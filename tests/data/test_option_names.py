@@ -2,15 +2,14 @@
 
 import ast
 import re
-from pathlib import Path
 
 import pytest
+from folders import ROOT
 
 from epiberg.data import InputError, ReadOptions, read_counts
 from epiberg.storage.folder import check_writable
 
-ROOT = Path(__file__).parents[2]
-LIBRARY = ("data/**/*.py", "app/delays.py", "app/storage/*.py", "app/reports/*.py")
+LIBRARY = ("data", "inference", "models", "simulators", "app")
 FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
 MEASURES = "day,metric,n|1,new cases,4|1,deaths,2|2,new cases,3|2,deaths,1"
 RUNNING_TOTAL = "day,cases|" + "|".join(f"{day},{day**2}" for day in range(1, 15))
@@ -55,7 +54,7 @@ def spelled_flags(path):
     ]
 
 
-@pytest.mark.parametrize("pattern", LIBRARY)
-def test_the_library_spells_no_flag(pattern):
-    assert (paths := list(ROOT.glob(pattern)))
+@pytest.mark.parametrize("folder", LIBRARY)
+def test_the_library_spells_no_flag(folder):
+    assert (paths := [path for path in (ROOT / folder).rglob("*.py") if path.parent.name != "cli"])
     assert not [found for path in paths for found in spelled_flags(path)]

@@ -594,3 +594,9 @@ def test_weekly_visits_on_daily_rows_and_what_visits_cannot_take():
     both = weekly("2022-05-01", values=WEEKS.cumsum()).assign(all_visits=9 * WEEKS.cumsum())
     with pytest.raises(InputError, match="'all_visits' may be one too"):
         read_visits(both, ReadOptions(counts="cumulative"))
+
+
+def test_a_stratum_of_corrections_alone_is_added_to_the_other(table):
+    rows = [f"{day},north,{20 + 7 * day % 11}|{day},south,{-(day % 2)}" for day in range(1, 11)]
+    counts = read_counts(table("|".join(["day,region,cases", *rows])))
+    assert list(counts.values) == [20 + 7 * day % 11 - day % 2 for day in range(1, 11)]
