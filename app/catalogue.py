@@ -64,7 +64,7 @@ ENTRIES = {
     "FluCalibration": Entry(
         "reports.flu.calibration:FluCalibrationReport",
         command=("flu calibrate", "cli.flu_calibrate:calibrate"),
-        validation=("flu-calibrate", "flu.validation:validation_design"),
+        validation=("flu-calibrate", "flu.calibration.validation:validation_design"),
     ),
     "FluComparison": Entry("reports.flu.comparison:FluComparisonReport"),
     "FluExperiments": Entry("reports.flu.experiments:FluExperimentsReport"),

@@ -1,22 +1,24 @@
 """One scenario, and what can be asked of it."""
 
-import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import pandas as pd
 from jax import Array
 
 from epiberg.data.errors import require
 from epiberg.data.flu.scenario_files import ScenarioSource
-from epiberg.flu.opening import PosteriorSource, open_world, options_of, replicating
+from epiberg.flu.running.one_run import simulate
+from epiberg.flu.running.replicates import Replication
+from epiberg.flu.scenarios.loading import PosteriorSource, load_setup
+from epiberg.flu.scenarios.run_setup import RunSetup
+from epiberg.flu.studies.census import census
+from epiberg.flu.studies.one_scenario import run_scenario
+from epiberg.flu.studies.r0 import measure_growth
+from epiberg.flu.studies.seir import beside_seir
 from epiberg.inference.settings import Progress
-from epiberg.models.flu.census import census
-from epiberg.models.flu.growth import measure_growth
-from epiberg.models.flu.homogeneous import beside_seir
-from epiberg.models.flu.runs import run_scenario
-from epiberg.models.flu.simulation import simulate
 from epiberg.models.result import Result
-from epiberg.results import Fit, as_fit
+from epiberg.results import Fit
 from epiberg.simulators.flu.parameters import Parameters
 from epiberg.simulators.flu.state import Counts
 
@@ -39,12 +41,12 @@ class Simulator:
         days: int | None = None,
         posterior: PosteriorSource = None,
     ) -> None:
-        self._world, self._origin = open_world(scenario, people, days, posterior)
+        self._setup = load_setup(scenario, people, days, posterior)
 
     @property
     def parameters(self) -> Parameters:
         """The scenario's own, to change with `_replace` and pass to `simulate`."""
-        return self._world.parameters
+        return self._setup.parameters
 
     def parameters_with(self, values: Mapping[str, float]) -> Parameters:
         """With some of the scenario's numbers replaced, as in `{"measures.masks.coverage": 0.8}`."""
@@ -52,15 +54,14 @@ class Simulator:
             not any(key.startswith("population.") for key in values),
             "A new population needs a new Simulator.",
         )
-        self._world.town  # noqa: B018  held here, it is built once for all variants
-        return self._world.with_values(values).parameters
+        return self._setup.holding_population().with_values(values).parameters
 
     def simulate(self, key: Array, parameters: Parameters) -> Counts:
         """One run, as a pure function that works under `jax.jit` and `jax.vmap`. New values do not recompile.
 
         Replicate r of `run(seed=s)` has the key `jax.random.fold_in(jax.random.key(s), r)`.
         """
-        return simulate(self._world, key, parameters)
+        return simulate(self._setup, key, parameters)
 
     def run(
         self,
@@ -71,15 +72,11 @@ class Simulator:
         progress: Progress | None = None,
     ) -> Fit:
         """Replicates spread over the cores, or over the Dask cluster at `scheduler`."""
-        began = time.perf_counter()
-        with replicating(replicates, seed, progress, scheduler) as replication:
-            return self._as_fit("FluRun", run_scenario(self._world, replication), seed, began)
+        return self._study("FluRun", run_scenario, Replication(replicates, seed, progress, scheduler))
 
     def r0(self, replicates: int = 8, *, seed: int = 0, progress: Progress | None = None) -> Fit:
         """The mean number infected by one random case in a susceptible population, and the growth rate."""
-        began = time.perf_counter()
-        with replicating(replicates, seed, progress, None) as replication:
-            return self._as_fit("FluR0", measure_growth(self._world, replication), seed, began)
+        return self._study("FluR0", measure_growth, Replication(replicates, seed, progress))
 
     def seir(
         self,
@@ -90,19 +87,20 @@ class Simulator:
         progress: Progress | None = None,
     ) -> Fit:
         """Runs beside a homogeneous SEIR model, whose contact a reunion multiplies by `reunion_contact`."""
-        began = time.perf_counter()
-        with replicating(replicates, seed, progress, None) as replication:
-            return self._as_fit(
-                "FluSeir", beside_seir(self._world, replication, reunion_contact), seed, began
-            )
+        study = partial(beside_seir, reunion_contact=reunion_contact)
+        return self._study("FluSeir", study, Replication(replicates, seed, progress))
 
     def census(self) -> pd.DataFrame:
         """The built population's figures, beside their targets."""
-        return census(self._world)
+        return census(self._setup)
 
     def __repr__(self) -> str:
-        shape = self._world.shape
-        return f"<Simulator: {shape.people:,} people for {shape.days} days, from {self._origin.name}>"
+        shape = self._setup.shape
+        return f"<Simulator: {shape.people:,} people for {shape.days} days, from {self._setup.origin.name}>"
 
-    def _as_fit(self, name: str, result: Result, seed: int, began: float) -> Fit:
-        return as_fit(name, options_of(self._world), self._origin, result, seed, began, built_in=True)
+    def _study(
+        self, name: str, study: Callable[[RunSetup, Replication], Result], replication: Replication
+    ) -> Fit:
+        return replication.carry_out(
+            name, partial(study, self._setup), self._setup.options, self._setup.origin
+        )

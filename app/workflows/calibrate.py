@@ -1,26 +1,35 @@
-"""`calibrate`, for any simulator."""
+"""`calibrate`, for any simulator, and the results that every calibration shares."""
 
 import hashlib
 import os
 import time
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Callable, Mapping
 
+import jax
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
 from numpyro.distributions import Distribution
 
 from epiberg.data.errors import require
 from epiberg.data.sources import Origin
-from epiberg.inference.likelihood_free.calibration import budget_for
-from epiberg.inference.likelihood_free.ledger import Ledger
+from epiberg.inference.likelihood_free.calibration import Calibrated, budget_for, sample_and_check
 from epiberg.inference.likelihood_free.observation import NormalNoise
+from epiberg.inference.likelihood_free.problem import Problem
+from epiberg.inference.likelihood_free.runner import BudgetedRunner, Simulator
+from epiberg.inference.likelihood_free.space import LIMIT, Space
 from epiberg.inference.runtime import fitting_context
+from epiberg.inference.sensitivity import prior_sensitivity
 from epiberg.inference.settings import Progress, Sampling, silent
-from epiberg.inference.workers import Workers
+from epiberg.inference.workers import Run, Tick, Workers, replicate_key
+from epiberg.models.dataset import Dataset
+from epiberg.models.estimates import summarise
+from epiberg.models.posterior import PRIOR_DRAWS
 from epiberg.models.priors import parse_prior
-from epiberg.models.simulated import Simulate, calibrate_function
+from epiberg.models.result import Result
 from epiberg.results import Fit, as_fit
+
+Simulate = Callable[[jax.Array, dict[str, float]], ArrayLike]
 
 
 def calibrate(
@@ -61,11 +70,58 @@ def calibrate(
     budget = budget_for(method, len(priors), budget)
     parsed = {name: parse_prior(prior) if isinstance(prior, str) else prior for name, prior in priors.items()}
     errors = NormalNoise(observed, np.ravel(noise) * np.ones(len(observed)))
+    space = Space(parsed)
+    simulator = Simulator(_call, (simulate, len(observed)), getattr(simulate, "__qualname__", ""))
     with Workers(scheduler) as workers, fitting_context():
-        ledger = Ledger(budget, workers, sampling, Path(resume) if resume else None, own_code=[simulate])
-        result = calibrate_function(simulate, parsed, errors, method, ledger, sampling)
+        runner = BudgetedRunner(budget, workers, sampling, resume, own_code=[simulate])
+        calibrated = sample_and_check(
+            Problem(space, simulator, errors, limit=LIMIT), method, runner, sampling
+        )
+        result = as_result(method, calibrated, space, runner, seed)
+    dataset = Dataset({}, coords={"time": np.arange(len(observed))})
+    predicted = calibrated.fresh + np.random.default_rng(seed).normal(0, errors.sd, calibrated.fresh.shape)
+    result.groups["observed_data"] = dataset.labelled({"outputs": observed}, leading=())
+    result.groups["posterior_predictive"] = dataset.labelled({"outputs": predicted[None]})
     origin = Origin(
         "the observed values", hashlib.sha256(observed.tobytes()).hexdigest(), [f"{len(observed)} values."]
     )
     name = getattr(simulate, "__name__", "A simulator")
     return as_fit(name, {"priors": parsed, "noise": noise}, origin, result, seed, began, built_in=False)
+
+
+def as_result(method: str, calibrated: Calibrated, space: Space, runner: BudgetedRunner, seed: int) -> Result:
+    """`space` has every parameter: the simulator's, and then the observation model's."""
+    sampled = calibrated.sampled
+    posterior = space.values(sampled.positions)
+    normal = np.random.default_rng(seed).normal(size=(1, PRIOR_DRAWS, len(space)))
+    prior = space.values(normal)
+    # Contraction is measured where every prior is standard normal, which suits bounded ones too.
+    after, before = (
+        dict(zip(space.names, np.moveaxis(u, -1, 0), strict=True)) for u in (sampled.positions, normal)
+    )
+    drawn = {"posterior": posterior, "prior": prior, "sample_stats": sampled.stats}
+    groups: dict[str, xr.Dataset] = {
+        name: Dataset({}).labelled(draws) for name, draws in drawn.items() if draws
+    }
+    details = {
+        "sensitivity": prior_sensitivity(after, before, space.log_density(posterior)).to_dict("index"),
+        "emulator": calibrated.accuracy,
+    }
+    settings = sampled.settings | {
+        "budget": runner.budget,
+        "runs": runner.spent,
+        "runs_found_on_disk": runner.reused,
+    }
+    estimates = summarise(groups["posterior"], space.names)
+    return Result(
+        method, groups, estimates, sampled.diagnostics, settings, list(calibrated.warnings), details
+    )
+
+
+def _call(shared: tuple[Simulate, int], run: Run, tick: Tick) -> np.ndarray:
+    simulate, expected = shared
+    outputs = np.ravel(simulate(replicate_key(run.seed, run.replicate), dict(run.values)))
+    require(
+        len(outputs) == expected, f"The simulator gives {len(outputs)} numbers, and {expected} were observed."
+    )
+    return outputs

@@ -1,6 +1,8 @@
 """Checks a scenario's values against their types, and says what is wrong in plain words."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import msgspec
@@ -32,3 +34,11 @@ def checked(value: Any, kind: Any, key: str = "") -> Any:
             problem,
         )
         raise InputError(f"{(key + place.strip('`$')).lstrip('.')}: {problem.rstrip('.')}.") from None
+
+
+@contextmanager
+def errors_begin_with(prefix: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{prefix} {error}") from None

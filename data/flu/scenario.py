@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, field
 
-FEWEST_PEOPLE, MAX_DAYS = 10_000, 2000
+MIN_PEOPLE, MAX_DAYS = 10_000, 2000
 AGE_BANDS = ("0-4", "5-18", "19-29", "30-64", "65+")
 
 Share = Annotated[float, Meta(ge=0, le=1)]
@@ -38,7 +38,7 @@ class Sizes(Section, frozen=True, kw_only=True):
 class Population(Section, frozen=True, kw_only=True):
     """`regions`, `ages` and `flows` are paths to the user's tables; without them it is Taiwan in 2010."""
 
-    people: Annotated[int, Meta(ge=FEWEST_PEOPLE)] | None = None
+    people: Annotated[int, Meta(ge=MIN_PEOPLE)] | None = None
     regions: str | None = None
     ages: str | None = None
     flows: str | None = None

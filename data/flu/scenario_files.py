@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from epiberg.data.errors import InputError, require, require_choice
+from epiberg.data.flu.checking import errors_begin_with
 from epiberg.data.flu.extending import extended
 from epiberg.data.flu.rescaling import for_the_childs_people
 from epiberg.data.flu.scenario import Scenario
@@ -36,10 +37,8 @@ def read_scenario(source: ScenarioSource, days: int | None = None, seeds_scale: 
     With `seeds_scale`, inherited seeding follows a change of scale whatever `seeding.scaled` says.
     """
     keys, origin, written = _read_keys(source, Path(), 0, seeds_scale)
-    try:
+    with errors_begin_with(f"{origin.name}:"):
         scenario = as_scenario(keys | ({} if days is None else {"days": days}))
-    except InputError as error:
-        raise InputError(f"{origin.name}: {error}") from None
     origin.sha256 = origin.sha256 or hashlib.sha256(msgspec.json.encode(scenario, enc_hook=str)).hexdigest()
     return Stated(scenario, origin, written)
 
@@ -72,11 +71,9 @@ def _read_keys(
     require(isinstance(parent, str | os.PathLike), f"{origin.name}: extends is a scenario's file or name.")
     require(depth < _MAX_EXTENDED, f"{origin.name}: these scenarios extend each other in a circle.")
     inherited, earlier, written = _read_keys(parent, folder, depth + 1, seeds_scale)
-    try:
+    with errors_begin_with(f"{origin.name}:"):
         inherited, notes = for_the_childs_people(inherited, keys, seeds_scale)
         merged = extended(inherited, keys)
-    except InputError as error:
-        raise InputError(f"{origin.name}: {error}") from None
     origin.notes = earlier.notes + notes
     return merged, origin, (*written, written_in(keys, merged, len(inherited.get("measures", []))))
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epiberg.data.errors import require, require_choice
-from epiberg.inference.likelihood_free.ledger import Ledger
 from epiberg.inference.likelihood_free.problem import Problem, Sampled
+from epiberg.inference.likelihood_free.runner import BudgetedRunner
 from epiberg.inference.likelihood_free.space import TABLE_LIMIT
 from epiberg.inference.likelihood_free.waves import sample_by_waves
 from epiberg.inference.settings import Sampling
@@ -41,24 +41,24 @@ def budget_for(method: str, unknowns: int, given: int | None) -> int:
     return budget
 
 
-def calibrate(
-    problem: Problem, method: str, ledger: Ledger, sampling: Sampling, held_back: int = 0
+def sample_and_check(
+    problem: Problem, method: str, runner: BudgetedRunner, sampling: Sampling, held_back: int = 0
 ) -> Calibrated:
     """`held_back` runs of the budget are left for the caller."""
-    fresh_runs = min(_MAX_FRESH_RUNS, ledger.left // 10)
-    runs = ledger.left - fresh_runs - held_back
+    fresh_runs = min(_MAX_FRESH_RUNS, runner.left // 10)
+    runs = runner.left - fresh_runs - held_back
     if method == "smc":
         from epiberg.inference.likelihood_free.smc import sample_by_smc  # PyMC takes seconds to import
 
-        sampled = sample_by_smc(problem, ledger, runs, sampling)
+        sampled = sample_by_smc(problem, runner, runs, sampling)
     else:
-        sampled = sample_by_waves(problem, ledger, runs, sampling)
+        sampled = sample_by_waves(problem, runner, runs, sampling)
     sampled = _checked_against_priors(problem, sampled)
 
     draws = sampled.positions.reshape(-1, sampled.positions.shape[-1])
     positions = np.random.default_rng([sampling.seed, 3]).choice(draws, fresh_runs)
     u, used = positions[:, : len(problem.space)], problem.observation.outputs_used
-    fresh = problem.run(ledger, u, "Checking with fresh runs")
+    fresh = problem.run(runner, u, "Checking with fresh runs")
     accuracy, warnings = {}, list(sampled.warnings)
     if (emulator := sampled.emulator) is not None:
         errors = fresh[:, :used] - emulator.mean(u, used, np)

@@ -8,8 +8,8 @@ import numpy as np
 
 from epiberg.inference.diagnostics import Diagnostics
 from epiberg.inference.likelihood_free.emulator import Emulator
-from epiberg.inference.likelihood_free.ledger import Ledger, Simulator
 from epiberg.inference.likelihood_free.observation import Observation
+from epiberg.inference.likelihood_free.runner import BudgetedRunner, Simulator
 from epiberg.inference.likelihood_free.space import FURTHEST, Space
 
 _NEAR_THE_EDGE, _PRESSING = 3.0, 0.03
@@ -29,8 +29,8 @@ class Problem:
     floored: range = range(0)
     limit: float = FURTHEST
 
-    def run(self, ledger: Ledger, u: np.ndarray, stage: str) -> np.ndarray:
-        return ledger.run(self.simulator, self.space.values(u.clip(-self.limit, self.limit)), stage)
+    def run(self, runner: BudgetedRunner, u: np.ndarray, stage: str) -> np.ndarray:
+        return runner.run(self.simulator, self.space.values(u.clip(-self.limit, self.limit)), stage)
 
     def bounds(self, plausible: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Where runs may go. A simulator may fail far out in a prior, so only the data can lead there."""

@@ -14,9 +14,9 @@ from scipy import stats
 
 from epiberg.data.errors import require
 from epiberg.inference.diagnostics import diagnose
-from epiberg.inference.likelihood_free.ledger import Ledger
 from epiberg.inference.likelihood_free.marginal import Marginal
 from epiberg.inference.likelihood_free.problem import Problem, Sampled
+from epiberg.inference.likelihood_free.runner import BudgetedRunner
 from epiberg.inference.likelihood_free.space import FURTHEST
 from epiberg.inference.pymc_op import plain_and_quiet
 from epiberg.inference.settings import Sampling
@@ -30,10 +30,10 @@ class _Runs:
     """PyMC asks for one run at a time. They are made beforehand in batches, to use every worker."""
 
     def __init__(
-        self, problem: Problem, ledger: Ledger, runs: int, chains: int, rng: np.random.Generator
+        self, problem: Problem, runner: BudgetedRunner, runs: int, chains: int, rng: np.random.Generator
     ) -> None:
-        self.problem, self._ledger, self._marginal = problem, ledger, Marginal(problem.observation, rng)
-        self._each_chain, self._limit, self._chain = runs // chains, ledger.spent, 0
+        self.problem, self._runner, self._marginal = problem, runner, Marginal(problem.observation, rng)
+        self._each_chain, self._limit, self._chain = runs // chains, runner.spent, 0
         self._chains = chains
         self.outputs: dict[bytes, np.ndarray] = {}
         self.judged: dict[bytes, tuple[float, np.ndarray]] = {}
@@ -44,10 +44,10 @@ class _Runs:
         self.make(points)
 
     def affordable(self, count: int) -> bool:
-        return self._ledger.spent + count <= self._limit
+        return self._runner.spent + count <= self._limit
 
     def make(self, points: np.ndarray) -> None:
-        outputs = self.problem.run(self._ledger, points, f"Chain {self._chain} of {self._chains}")
+        outputs = self.problem.run(self._runner, points, f"Chain {self._chain} of {self._chains}")
         self.outputs |= {point.tobytes(): output for point, output in zip(points, outputs, strict=True)}
 
     def simulate(self, rng: Any, u: np.ndarray, size: Any = None) -> np.ndarray:
@@ -100,7 +100,7 @@ class _InBatches(IMH):
         self.acc_rate = moved.mean()
 
 
-def sample_by_smc(problem: Problem, ledger: Ledger, runs: int, sampling: Sampling) -> Sampled:
+def sample_by_smc(problem: Problem, runner: BudgetedRunner, runs: int, sampling: Sampling) -> Sampled:
     sampling.refuse("--method smc", ("warmup", "sampler"))
     draws = sampling.draws or min(max(PARTICLES // sampling.chains, 100), runs // sampling.chains // 4)
     require(
@@ -108,7 +108,7 @@ def sample_by_smc(problem: Problem, ledger: Ledger, runs: int, sampling: Samplin
         f"--budget is too small for --method smc with {sampling.chains} chains. It usually takes 20,000 "
         "runs or more.",
     )
-    made = _Runs(problem, ledger, runs, sampling.chains, np.random.default_rng([sampling.seed, 2]))
+    made = _Runs(problem, runner, runs, sampling.chains, np.random.default_rng([sampling.seed, 2]))
     used = problem.observation.outputs_used
     with plain_and_quiet(), pm.Model():
         u = pm.Normal("u", shape=len(problem.space))

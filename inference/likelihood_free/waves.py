@@ -15,9 +15,9 @@ from epiberg.inference.compiling import RUN_ONCE, compiled
 from epiberg.inference.coordinates import Affine, Start
 from epiberg.inference.likelihood_free.covariance import missed_covariance, noisy_outputs
 from epiberg.inference.likelihood_free.emulator import Emulator, fit_emulator
-from epiberg.inference.likelihood_free.ledger import Ledger
 from epiberg.inference.likelihood_free.observation import Observation
 from epiberg.inference.likelihood_free.problem import Problem, Sampled
+from epiberg.inference.likelihood_free.runner import BudgetedRunner
 from epiberg.inference.likelihood_free.space import FURTHEST
 from epiberg.inference.likelihood_free.tempering import temper
 from epiberg.inference.nuts import sample_nuts
@@ -29,12 +29,12 @@ _WAVES_REMEMBERED = 3
 _MAX_REMEMBERED = 1200
 _MAX_WIDENING, _MAX_VOLUME = 1.4, 3.0
 _SIGNAL_TO_NOISE = 120
-_EARLY_DOUBT = 0.1
+_EARLY_DISCOUNT = 0.1
 _WALL = 4.0
 _MAX_AT_THE_WALL, _MAX_UNSIMULATED = 0.05, 0.25
 
 
-def sample_by_waves(problem: Problem, ledger: Ledger, runs: int, sampling: Sampling) -> Sampled:
+def sample_by_waves(problem: Problem, runner: BudgetedRunner, runs: int, sampling: Sampling) -> Sampled:
     unknowns, observation = len(problem.space), problem.observation
     waves = max(4 + unknowns // 3, -(-runs * _WAVES_REMEMBERED // _MAX_REMEMBERED))
     each, size = runs // waves, unknowns + observation.own_parameters
@@ -43,8 +43,8 @@ def sample_by_waves(problem: Problem, ledger: Ledger, runs: int, sampling: Sampl
     inputs, outputs = [], []
     for wave in range(1, waves + 1):
         inputs.append(design)
-        outputs.append(problem.run(ledger, design, f"Wave {wave} of {waves}"))
-        sampling.progress(f"Learning from wave {wave}", ledger.spent / ledger.budget)
+        outputs.append(problem.run(runner, design, f"Wave {wave} of {waves}"))
+        sampling.progress(f"Learning from wave {wave}", runner.spent / runner.budget)
         points, results = (np.concatenate(made[-_WAVES_REMEMBERED:]) for made in (inputs, outputs))
         emulator, residuals = fit_emulator(
             points,
@@ -56,8 +56,8 @@ def sample_by_waves(problem: Problem, ledger: Ledger, runs: int, sampling: Sampl
             problem.floored if wave == waves else (),
         )
         # A wide design makes a poor emulator, which keeps the next one wide. Early waves discount its error.
-        doubt = _EARLY_DOUBT if wave < waves - _WAVES_REMEMBERED else 1
-        particles = _plausible(emulator._replace(covariance=doubt * emulator.covariance), observation, rng)
+        discount = _EARLY_DISCOUNT if wave < waves - _WAVES_REMEMBERED else 1
+        particles = _plausible(emulator._replace(covariance=discount * emulator.covariance), observation, rng)
         noise, slopes = _linearised(emulator, observation, particles)
         design = _widened(particles[:each, :unknowns], noisy_outputs(emulator.covariance, noise))
         design = design.clip(*problem.bounds(particles[:, :unknowns]))

@@ -1,1 +1,1 @@
-"""Studies made with the influenza simulator."""
+"""How simulated influenza meets recorded visits, and what reports and studies both work out from runs."""

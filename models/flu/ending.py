@@ -5,6 +5,8 @@ from enum import Enum, auto
 import numpy as np
 from scipy import stats
 
+FIZZLED_BELOW = 0.01
+"""A run that infects no more than this share had no large epidemic."""
 _WINDOWS = (7, 14, 28)
 _STANDARD_ERRORS = 5.0
 """Infections come in chains, so their counts vary about twice as widely as Poisson's."""

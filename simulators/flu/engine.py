@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from epiberg.simulators.flu.contacts import Half
 from epiberg.simulators.flu.illness import begin_illnesses
 from epiberg.simulators.flu.layout import Layout
-from epiberg.simulators.flu.measures.acting import Acting, not_begun
+from epiberg.simulators.flu.measures.dispatch import MeasuresToday, not_begun
 from epiberg.simulators.flu.parameters import Parameters
 from epiberg.simulators.flu.routes import routes_of
 from epiberg.simulators.flu.seeding import seed
@@ -41,27 +41,31 @@ def advance(
     """Each day is its morning, its daytime steps and then its night's. `key` is two 32-bit words."""
     routes = routes_of(parameters, shape.steps_per_day, key)
 
-    def one_step(acting: Acting, within: Array, state: State) -> State:
-        step = acting.day * shape.steps_per_day + within.astype(jnp.int32)
+    def one_step(measures: MeasuresToday, within: Array, state: State) -> State:
+        step = measures.day * shape.steps_per_day + within.astype(jnp.int32)
         daytime = within < shape.steps_per_day // 2
         for route, rates in zip(routes, state.courses.rates, strict=True):
-            for session in sessions_of(acting, daytime):
+            for session in sessions_of(measures, daytime):
                 logged = rates[session.venue] if isinstance(session.venue, Half) else None
-                state = transmit(shape, acting, state, step, route, session, logged)
-        state = begin_illnesses(shape, acting, routes, step, state)
+                state = transmit(shape, measures, state, step, route, session, logged)
+        state = begin_illnesses(shape, measures, routes, step, state)
         return state._replace(logged_before=state.logged_before.at[step + 1].set(state.infected.length))
 
     def one_day(day: Array, state: State) -> State:
-        acting = Acting(layout, parameters, key, day.astype(jnp.int32), state.running).begin_those_due(state)
-        acting, infected = seed(acting, state.infected)
+        measures = MeasuresToday(
+            layout, parameters, key, day.astype(jnp.int32), state.running
+        ).begin_those_due(state)
+        measures, infected = seed(measures, state.infected)
         state = state._replace(infected=infected, running=())
-        acting = acting.prepare(shape, state)  # after seeding: read before it, the log would be copied daily
-        state = jax.lax.fori_loop(0, shape.steps_per_day, partial(one_step, acting), state)
-        return state._replace(running=acting.running)
+        measures = measures.prepare(
+            shape, state
+        )  # after seeding: read before it, the log would be copied daily
+        state = jax.lax.fori_loop(0, shape.steps_per_day, partial(one_step, measures), state)
+        return state._replace(running=measures.running)
 
     return jax.lax.fori_loop(first_day, end_day, one_day, state)
 
 
 def finish(shape: Shape, layout: Layout, parameters: Parameters, key: Array, state: State) -> Counts:
-    acting = Acting(layout, parameters, key, jnp.int32(shape.days - 1), state.running)
-    return state.counts._replace(used=acting.used())
+    measures = MeasuresToday(layout, parameters, key, jnp.int32(shape.days - 1), state.running)
+    return state.counts._replace(used=measures.used())

@@ -8,16 +8,23 @@ from epiberg.simulators.flu.contacts import DAY, NIGHT, total_rate
 from epiberg.simulators.flu.draws import Draws, Purpose
 from epiberg.simulators.flu.lanes import put, read, take, write
 from epiberg.simulators.flu.layout import Person
-from epiberg.simulators.flu.measures.acting import Acting
+from epiberg.simulators.flu.measures.dispatch import MeasuresToday
 from epiberg.simulators.flu.routes import Route
 from epiberg.simulators.flu.stages import Clock
 from epiberg.simulators.flu.state import Counts, Courses, Shape, State
 
 
-def begin_illnesses(shape: Shape, acting: Acting, routes: list[Route], step: Array, state: State) -> State:
+def begin_illnesses(
+    shape: Shape, measures: MeasuresToday, routes: list[Route], step: Array, state: State
+) -> State:
     """For everyone logged during this step."""
-    layout, parameters, traits, infected = acting.layout, acting.parameters, Draws(acting.key), state.infected
-    clock = Clock(parameters.stages, shape.steps_per_day, acting.key)
+    layout, parameters, traits, infected = (
+        measures.layout,
+        measures.parameters,
+        Draws(measures.key),
+        state.infected,
+    )
+    clock = Clock(parameters.stages, shape.steps_per_day, measures.key)
 
     def begin(carry: tuple[Array, Courses, Counts]) -> tuple[Array, Courses, Counts]:
         first, courses, counts = carry
@@ -26,7 +33,9 @@ def begin_illnesses(shape: Shape, acting: Acting, routes: list[Route], step: Arr
         person = Person.unpack(take(layout.person, case))
 
         first_step = step + clock.latency(case)
-        symptomatic = traits.uniform(Purpose.SYMPTOMS, case) < parameters.symptomatic * acting.symptoms(case)
+        symptomatic = traits.uniform(Purpose.SYMPTOMS, case) < parameters.symptomatic * measures.symptoms(
+            case
+        )
         visits = symptomatic & (
             traits.uniform(Purpose.VISIT, case) < take(parameters.visit_chance, person.age)
         )
@@ -39,7 +48,7 @@ def begin_illnesses(shape: Shape, acting: Acting, routes: list[Route], step: Arr
         )
         new = Courses(first_step, first_step + clock.infectious_steps(case), symptomatic, rates)
 
-        today, onset = acting.day, clock.onset(case, first_step) // shape.steps_per_day
+        today, onset = measures.day, clock.onset(case, first_step) // shape.steps_per_day
         cell = person.band * shape.counties + take(layout.neighbourhoods.county, take(layout.home, case))
         counts = Counts(
             _add(counts.infections, today, cell, real),

@@ -16,13 +16,6 @@ from epiberg.simulators.flu.layout import WORK_GROUP, Layout, Neighbourhoods, Pe
 Mapper = Callable[[Callable[[int], Any], Iterable[int]], Iterable[Any]]
 
 
-class Built(NamedTuple):
-    """`household_types` counts the households made as each of TYPES."""
-
-    layout: Layout
-    household_types: np.ndarray
-
-
 class _Homes(NamedTuple):
     neighbourhood_sizes: np.ndarray
     in_community: np.ndarray
@@ -31,8 +24,11 @@ class _Homes(NamedTuple):
     household_types: np.ndarray
 
 
-def build_population(regions: Regions, settings: Population, each: Mapper = map) -> Built:
-    """`each` maps over regions, in any order or at once: every region has its own random numbers."""
+def build_population(regions: Regions, settings: Population, each: Mapper = map) -> tuple[Layout, np.ndarray]:
+    """With the number of households made as each of TYPES.
+
+    `each` maps over regions, in any order or at once: every region has its own random numbers.
+    """
     people = settings.people or round(regions.population.sum())
     residents = apportion(people, regions.population)
     region_start, inhabited = starts_of(residents), np.flatnonzero(residents)
@@ -117,7 +113,7 @@ def build_population(regions: Regions, settings: Population, each: Mapper = map)
         neighbourhoods,
         region_start,
     )
-    return Built(layout, np.sum([region.household_types for region in homes.values()], axis=0))
+    return layout, np.sum([region.household_types for region in homes.values()], axis=0)
 
 
 def _aligned(length: int) -> np.ndarray:

@@ -8,7 +8,7 @@ from jax import Array
 
 from epiberg.simulators.flu.draws import Draws, Purpose
 from epiberg.simulators.flu.lanes import running_count, take
-from epiberg.simulators.flu.measures.acting import Acting
+from epiberg.simulators.flu.measures.dispatch import MeasuresToday
 from epiberg.simulators.flu.parameters import SEEDED
 from epiberg.simulators.flu.state import Infected, Running, infect, susceptible
 
@@ -17,10 +17,10 @@ _TRIES_FOR_EACH = 200
 _Carry = tuple[Array, Array, Infected, tuple[Running, ...]]
 
 
-def seed(acting: Acting, infected: Infected) -> tuple[Acting, Infected]:
+def seed(measures: MeasuresToday, infected: Infected) -> tuple[MeasuresToday, Infected]:
     """They are random susceptible people. The search gives up only where almost none are left."""
-    layout, parameters, draws = acting.layout, acting.parameters, Draws(acting.key, acting.day)
-    first_infections = (acting.day == 0) * jnp.rint(parameters.infections).astype(jnp.int32)
+    layout, parameters, draws = measures.layout, measures.parameters, Draws(measures.key, measures.day)
+    first_infections = (measures.day == 0) * jnp.rint(parameters.infections).astype(jnp.int32)
     count = first_infections + draws.poisson(parameters.imports_per_day)
 
     def try_some(carry: _Carry) -> _Carry:
@@ -32,14 +32,14 @@ def seed(acting: Acting, infected: Infected) -> tuple[Acting, Infected]:
             take(layout.region_start, region + 1) - first, Purpose.SEED_PERSON, attempt
         )
 
-        possible = susceptible(before, layout, parameters, acting.key, target)
+        possible = susceptible(before, layout, parameters, measures.key, target)
         number = arrived + running_count(possible)
         chosen = possible & (number <= count)
-        running, stopped = replace(acting, running=running).screen(
+        running, stopped = replace(measures, running=running).screen(
             target, chosen & (number > first_infections)
         )
         after = infect(
-            before, layout, parameters, acting.key, target, jnp.full(_AT_ONCE, SEEDED), chosen & ~stopped
+            before, layout, parameters, measures.key, target, jnp.full(_AT_ONCE, SEEDED), chosen & ~stopped
         )
         return (
             tried + _AT_ONCE,
@@ -52,6 +52,6 @@ def seed(acting: Acting, infected: Infected) -> tuple[Acting, Infected]:
         return (carry[1] < count) & (carry[0] // _TRIES_FOR_EACH < count)
 
     *_, infected, running = jax.lax.while_loop(
-        unfinished, try_some, (jnp.int32(0), jnp.int32(0), infected, acting.running)
+        unfinished, try_some, (jnp.int32(0), jnp.int32(0), infected, measures.running)
     )
-    return replace(acting, running=running), infected
+    return replace(measures, running=running), infected

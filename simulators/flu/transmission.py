@@ -9,7 +9,7 @@ from jax import Array
 from epiberg.simulators.flu.contacts import candidate, total_rate
 from epiberg.simulators.flu.draws import Purpose
 from epiberg.simulators.flu.lanes import compact, read, take, write
-from epiberg.simulators.flu.measures.acting import Acting
+from epiberg.simulators.flu.measures.dispatch import MeasuresToday
 from epiberg.simulators.flu.routes import Route
 from epiberg.simulators.flu.stages import Clock
 from epiberg.simulators.flu.state import Infected, Shape, State, infect
@@ -36,7 +36,7 @@ class _Pending(NamedTuple):
 
 def transmit(
     shape: Shape,
-    acting: Acting,
+    measures: MeasuresToday,
     state: State,
     step: Array,
     route: Route,
@@ -49,12 +49,12 @@ def transmit(
     to less than its rate. Cases are scanned onto a stack only while it holds less than a chunk, and one that
     is popped is pushed back at most once, so the stack cannot overflow either.
     """
-    layout, parameters, courses = acting.layout, acting.parameters, state.courses
-    clock, venue = Clock(parameters.stages, shape.steps_per_day, acting.key), session.venue
+    layout, parameters, courses = measures.layout, measures.parameters, state.courses
+    clock, venue = Clock(parameters.stages, shape.steps_per_day, measures.key), session.venue
     draws = route.draws._replace(step=step)
     draws = draws if session.stream is None else draws.apart(session.stream)
-    scale = parameters.contact_scale[acting.day]
-    boost = jnp.maximum(scale.max() * acting.ceiling(), 1)
+    scale = parameters.contact_scale[measures.day]
+    boost = jnp.maximum(scale.max() * measures.ceiling(), 1)
 
     # Only those infected within the longest illness, and before the shortest latency, can be infectious.
     first, end = (
@@ -94,7 +94,7 @@ def transmit(
         days_ill = (step - clock.onset(case, take(courses.first_step, entry))) // shape.steps_per_day
         kept = take(scale / boost, setting)
         if parameters.measures:
-            kept *= acting.contact(case, target, setting, jnp.where(symptomatic, days_ill, -1))
+            kept *= measures.contact(case, target, setting, jnp.where(symptomatic, days_ill, -1))
             over_ceiling |= (busy & (kept > _ROUNDING)).any()
         hit = busy & (draws.uniform(Purpose.ACCEPT, case, nth) < share * kept)
         for together in session.conditions:
@@ -104,7 +104,7 @@ def transmit(
         order, count = compact(busy & (left > 0))
         again = (take(column, order) for column in (entry, nth + 1, left))
         pending = pending._replace(height=bottom).push(count, *again)
-        infected = infect(infected, layout, parameters, acting.key, target, setting, hit)
+        infected = infect(infected, layout, parameters, measures.key, target, setting, hit)
         return cursor, pending, infected, over_ceiling
 
     room = shape.chunk + shape.scan

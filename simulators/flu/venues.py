@@ -9,7 +9,7 @@ from jax import Array
 
 from epiberg.simulators.flu.contacts import DAY, NIGHT, Venue
 from epiberg.simulators.flu.layout import DAY_GROUPS
-from epiberg.simulators.flu.measures.acting import Acting
+from epiberg.simulators.flu.measures.dispatch import MeasuresToday
 from epiberg.simulators.flu.measures.views import Now, People
 from epiberg.simulators.flu.parameters import NEIGHBOURHOOD
 
@@ -30,14 +30,14 @@ class Session(NamedTuple):
     stream: Array | None = None
 
 
-def sessions_of(acting: Acting, daytime: Array) -> list[Session]:
+def sessions_of(measures: MeasuresToday, daytime: Array) -> list[Session]:
     """A reunion of the whole country replaces both halves of the day.
 
     One of some counties replaces the night, which is as usual for a household that neither travels nor hosts.
     By day it runs beside the ordinary venues, where everyone else still goes.
     """
     sessions, at_work, usual_day, usual_night = [], [], jnp.array(True), jnp.array(True)
-    for now in acting.gatherings():
+    for now in measures.gatherings():
         held = usual_night & now.active
         usual_night &= ~held
         if now._counties is None:

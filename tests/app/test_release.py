@@ -65,7 +65,7 @@ def test_a_format_1_scenario_still_means_what_it_meant():
     simulator = epiberg.flu.Simulator(FORMAT_1 / "scenario.toml")
     saved = epiberg.load(FORMAT_1 / "flu-run").record["options"]
     assert {measure["kind"] for measure in saved["measures"]} == set(KINDS)
-    now = json.loads(json.dumps(epiberg.flu.opening.options_of(simulator._world)))
+    now = json.loads(json.dumps(simulator._setup.options))
     assert {key: now[key] for key in saved} == saved
 
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epiberg.models.estimates import as_text
-from epiberg.models.flu.calibration.checks import MAX_ERROR
+from epiberg.models.flu.checks import MAX_ERROR
 from epiberg.reports import drawing
 from epiberg.reports.base import SUMMARY_HEADER, Report
 from epiberg.reports.blocks import Block, Picture, Table

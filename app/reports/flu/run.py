@@ -3,8 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from epiberg.models.flu.doubts import FIZZLED_BELOW
-from epiberg.models.flu.ending import Ending
+from epiberg.models.flu.ending import FIZZLED_BELOW, Ending
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.flu.base import FluReport

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any, get_type_hints
 
-from epiberg.data.errors import InputError, require, require_choice
-from epiberg.data.flu.checking import checked
+from epiberg.data.errors import require, require_choice
+from epiberg.data.flu.checking import checked, errors_begin_with
 from epiberg.data.flu.extending import measure_names
 from epiberg.simulators.flu.measures.antivirals import Antivirals
 from epiberg.simulators.flu.measures.border_screening import BorderScreening
@@ -63,7 +63,5 @@ def make_measure(kind: type[Measure], keys: Mapping[str, Any], name: str) -> Mea
     for key, value in keys.items():
         require_choice(f"key of measures.{name}", key, known)
         values[known[key]] = checked(value, hints.get(known[key], Any), f"measures.{name}.{key}")
-    try:
+    with errors_begin_with(f"measures.{name}:"):
         return kind(**values)
-    except InputError as error:
-        raise InputError(f"measures.{name}: {error}") from None

@@ -1,8 +1,7 @@
 """Turns a measure's dates and targets into arrays, and makes its plan."""
 
 import zlib
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from datetime import date
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -11,6 +10,7 @@ import numpy as np
 
 from epiberg.data.errors import InputError, require, require_choice
 from epiberg.data.flu.ages import years_in
+from epiberg.data.flu.checking import errors_begin_with
 from epiberg.data.flu.scenario import Scenario
 from epiberg.simulators.flu.layout import Layout
 from epiberg.simulators.flu.measures.interface import Measure
@@ -42,7 +42,7 @@ class Scheduled(NamedTuple):
 
 def check_schedule(measures: Sequence[Measure], scenario: Scenario, counties: list[str]) -> None:
     for measure in measures:
-        with _blaming(measure):
+        with errors_begin_with(f"measures.{measure.name}:"):
             timing_of(measure, scenario.start)
             _targets(measure, counties)
     _check_reunions(measures, scenario)
@@ -62,7 +62,7 @@ def schedule(
         timing, (ages, where) = timing_of(measure, scenario.start), _targets(measure, counties)
         active = possible_days(measure, scenario)
         seed = scenario.population.seed << 32 | stream
-        with _blaming(measure):
+        with errors_begin_with(f"measures.{measure.name}:"):
             site = Site(layout, scenario.start, scenario.days, active, counties, scale, seed, ages, where)
             plan = measure.plan(site)
         watched = residents.sum() if where is None else residents[where].sum()
@@ -118,11 +118,3 @@ def _targets(measure: Measure, counties: list[str]) -> tuple[np.ndarray | None, 
         np.any([years_in(band) for band in measure.ages], axis=0) if measure.ages else None,
         np.isin(counties, measure.counties) if measure.counties else None,
     )
-
-
-@contextmanager
-def _blaming(measure: Measure) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"measures.{measure.name}: {error}") from None

@@ -18,7 +18,7 @@ from epiberg.simulators.flu.parameters import SETTINGS
 
 @dataclass(frozen=True)
 class Site:
-    """The world as a measure's `plan` sees it, in NumPy.
+    """The population and calendar as a measure's `plan` sees it, in NumPy.
 
     Attributes:
         active: the run's days on which the measure could act.

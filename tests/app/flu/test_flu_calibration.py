@@ -16,11 +16,10 @@ from scipy import special, stats
 import epiberg
 from epiberg import InputError, flu
 from epiberg.data.flu.visits import read_visits
-from epiberg.flu.opening import open_world
+from epiberg.flu.calibration.plan import CalibrationOptions, make_plan
+from epiberg.flu.scenarios.loading import load_setup
 from epiberg.inference.runtime import fitting_context
-from epiberg.models.flu.calibration.observation import PREFIX
-from epiberg.models.flu.calibration.plan import Choices, make_plan
-from epiberg.models.flu.calibration.weekly import FEW
+from epiberg.models.flu.observation import NEGLIGIBLE_RATE, PREFIX
 
 VISITS = epiberg.data.example("simulated_visits")
 TRUTH = {
@@ -50,7 +49,7 @@ ARGUMENTS = [
 def plan_for(visits, scenario=None, **choices):
     with fitting_context():
         return make_plan(
-            read_visits(visits), open_world(scenario, 20_000, None)[0], Choices(confirm=0, **choices)
+            read_visits(visits), load_setup(scenario, 20_000, None), CalibrationOptions(confirm=0, **choices)
         )
 
 
@@ -68,7 +67,11 @@ def test_the_likelihood_is_that_of_negative_binomial_noise_on_an_autocorrelated_
     ours, exact, log_density = [], [], jax.jit(type(plan.observation).log_density)
     for own in rng.normal([0, 0, 0, 1.5, 0, 0], [0.1, 0.7, 1, 0.5, 0, 0.2], (8, 6)):
         with fitting_context():
-            ours.append(log_density(plan.observation, own, np.log1p(simulated / 1e6 / FEW), np.zeros((6, 6))))
+            ours.append(
+                log_density(
+                    plan.observation, own, np.log1p(simulated / 1e6 / NEGLIGIBLE_RATE), np.zeros((6, 6))
+                )
+            )
             m, background, sd, rho, noise, _, _ = (
                 float(np.squeeze(v)) for v in plan.observation.settings(own)
             )
@@ -89,7 +92,7 @@ def test_all_visits_adjust_for_a_holiday_and_not_for_the_influenza_among_them():
         np.array([10, 20, 90, 300, 90, 50, 50, 20, 10]),
     )
     visits = weekly(clinics * influenza, all_visits=clinics * (1000 + influenza))
-    assert_allclose(plan_for(visits, forecast=1).observation.opening.ravel(), [*clinics, 1])
+    assert_allclose(plan_for(visits, forecast=1).observation.clinic_activity.ravel(), [*clinics, 1])
 
 
 def test_more_visits_than_people_are_refused_in_the_whole_and_in_a_group():
@@ -100,7 +103,7 @@ def test_more_visits_than_people_are_refused_in_the_whole_and_in_a_group():
         plan_for(split, population=1000)
     visits = read_visits(weekly([500] * 9))
     with fitting_context():
-        make_plan(visits, open_world(None, 20_000, None)[0], Choices(confirm=0, population=1000))
+        make_plan(visits, load_setup(None, 20_000, None), CalibrationOptions(confirm=0, population=1000))
     assert "4.5 visits for each person" in visits.origin.warnings[-1]
 
 
@@ -150,11 +153,11 @@ def test_a_prior_that_cannot_work_is_refused_before_any_run(fit, message):
 
 
 def test_any_numeric_key_can_be_set():
-    world = open_world(
+    setup = load_setup(
         {"measures": [{"kind": "vaccination", "priority": ["65+", "0+"], "coverage": [0.5, 0.5]}]},
         20_000,
         None,
-    )[0]
+    )
     values = {
         "disease.immune.65+": 0.3,
         "disease.visits.1": 0.2,
@@ -163,7 +166,7 @@ def test_any_numeric_key_can_be_set():
         "measures.vaccination.coverage.1": 0.1,
         "measures.vaccination.from": 9.7,
     }
-    changed = world.with_values(values)
+    changed = setup.with_values(values)
     scenario, (measure,) = changed.scenario, changed.measures
     assert (scenario.disease.immune, scenario.disease.visits[1], scenario.reservoirs.survival) == (
         {"65+": 0.3},

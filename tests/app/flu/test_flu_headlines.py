@@ -22,13 +22,13 @@ def curves(monkeypatch):
     """By a scenario's description: one curve, or one for each replicate. Each measure reports `used`."""
     curves = {"": WAVE, "used": {"days_active": 10}}
 
-    def run(world, run, tick):
-        each = np.atleast_2d(curves[world.scenario.description])
+    def run(setup, run, tick):
+        each = np.atleast_2d(curves[setup.scenario.description])
         daily = np.zeros((DAYS, 5, 22), np.int32)
         daily[:, 3, 0] = each[run.replicate % len(each)]
-        return flu.Counts(daily, daily, daily, np.zeros((DAYS, 11)), (curves["used"],) * len(world.measures))
+        return flu.Counts(daily, daily, daily, np.zeros((DAYS, 11)), (curves["used"],) * len(setup.measures))
 
-    monkeypatch.setattr("epiberg.models.flu.replicates.do_run", run)
+    monkeypatch.setattr("epiberg.flu.running.replicates.do_run", run)
     return curves
 
 

@@ -8,8 +8,8 @@ from scipy import optimize, stats
 import epiberg
 from epiberg import InputError, flu
 from epiberg.data.flu.scenario_files import BUNDLED
+from epiberg.flu.studies.seir import _seir_by_day
 from epiberg.inference.runtime import fitting_context
-from epiberg.models.flu.homogeneous import _seir_by_day
 from epiberg.reports.page import report_of
 from epiberg.simulators.flu.seir import Seir
 
@@ -71,7 +71,7 @@ def test_extending_changes_a_named_measure_and_keeps_the_rest():
         "disease": {"r0": 1.5},
         "measures": [{"name": "screening", "coverage": 0.1}],
     }
-    parent, child = (flu.Simulator(source)._world.measures for source in ("taiwan-2009", child))
+    parent, child = (flu.Simulator(source)._setup.measures for source in ("taiwan-2009", child))
     assert child[1].coverage == 0.1 and child[1].from_ == parent[1].from_ and child[2:] == parent[2:]
 
 
@@ -85,12 +85,12 @@ def test_the_seir_grows_at_its_rate_and_ends_at_the_final_size():
     )
 
 
-def euler_lotka_rate(world):
-    """The growth rate of a branching process with the world's ages and stages, and no depletion."""
-    given = world.parameters
+def euler_lotka_rate(setup):
+    """The growth rate of a branching process with the setup's ages and stages, and no depletion."""
+    given = setup.parameters
     strength = given.symptomatic + (1 - given.symptomatic) * given.asymptomatic_infectiousness
-    daily = given.transmissibility * strength * (world.town.contacts * given.contact).sum(axis=0)
-    daily /= world.town.residents.sum(axis=1)[:, None] / world.people
+    daily = given.transmissibility * strength * (setup.population.contacts * given.contact).sum(axis=0)
+    daily /= setup.population.residents.sum(axis=1)[:, None] / setup.people
     stages = given.stages
 
     def growth(rate):
@@ -107,7 +107,7 @@ def test_a_dwindling_infection_has_a_negative_rate_or_none():
 
     weak, none = simulator(0.02), simulator(0)
     fit = weak.r0(16)
-    assert scalar(fit, "growth_rate").mean == pytest.approx(euler_lotka_rate(weak._world), rel=0.2)
+    assert scalar(fit, "growth_rate").mean == pytest.approx(euler_lotka_rate(weak._setup), rel=0.2)
     assert "halve every 2." in report_of(fit._saved).answer()
     assert "too few to give a growth rate" in report_of(none.r0(2)._saved).answer()
     for each, message in ((simulator(0.015), "a faster fall than any SEIR"), (none, "too few")):

@@ -11,10 +11,10 @@ from folders import FIXTURES
 
 from epiberg import Fit, InputError, load
 from epiberg.data.flu.scenario_files import BUNDLED
-from epiberg.flu.opening import open_world, options_of
-from epiberg.models.flu.calibration.restated import describe_statements
-from epiberg.models.flu.comparison import on_equal_terms
-from epiberg.models.flu.growth import r0_by_setting
+from epiberg.flu.scenarios.loading import load_setup
+from epiberg.flu.scenarios.restated import describe_statements
+from epiberg.flu.studies.comparison import on_equal_terms
+from epiberg.flu.studies.r0 import r0_by_setting
 from epiberg.models.priors import parse_prior
 from epiberg.storage.results import Saved
 
@@ -60,9 +60,9 @@ DRAWS = COUNTS | {
 
 
 @pytest.fixture(scope="module", autouse=True)
-def town():
+def population():
     """Held, it is built once."""
-    return world_of(None).town
+    return setup_of(None).population
 
 
 @pytest.fixture
@@ -71,18 +71,18 @@ def season(tmp_path):
     return tmp_path / "season.toml"
 
 
-def world_of(source, posterior=None):
-    return open_world(source, PEOPLE, None, posterior)[0]
+def setup_of(source, posterior=None):
+    return load_setup(source, PEOPLE, None, posterior)
 
 
 def calibration(source, draws):
     """The record that a calibration leaves, with these draws."""
-    world = open_world(source, PEOPLE, None, calibrating=True)[0]
-    details = describe_statements(world, list(draws)) | {
+    setup = load_setup(source, PEOPLE, None, calibrating=True)
+    details = describe_statements(setup, list(draws)) | {
         "keys": list(draws),
-        "stated_people": world.stated_people,
+        "stated_people": setup.stated_people,
     }
-    record = {"model": "FluCalibration", "options": {"scenario": options_of(world)}, "details": details}
+    record = {"model": "FluCalibration", "options": {"scenario": setup.options}, "details": details}
     posterior = xr.Dataset(
         {
             key: ("draw", np.resize(values, 2))
@@ -93,12 +93,12 @@ def calibration(source, draws):
     return Fit(Saved(record, xr.DataTree.from_dict({"posterior": posterior}), pd.DataFrame()))
 
 
-def simulated(world, replicate=0):
-    return world.with_values(world.draw(replicate))
+def simulated(setup, replicate=0):
+    return setup.with_values(setup.draw(replicate))
 
 
-def counts(world):
-    parameters = simulated(world).parameters
+def counts(setup):
+    parameters = simulated(setup).parameters
     campaign, stock = (measure.plan for measure in parameters.measures)
     return parameters.infections, parameters.imports_per_day, *campaign.given_before[[1, -1]], stock
 
@@ -126,9 +126,9 @@ def counts(world):
     ],
 )
 def test_a_key_that_a_what_if_states_anew_wins_with_a_note_and_the_rest_are_drawn(season, change, restated):
-    world = world_of({"extends": season} | change, calibration(season, DRAWS))
-    assert world.drawn_keys == [key for key in DRAWS if key != restated]
-    assert world.posterior.notes == [
+    setup = setup_of({"extends": season} | change, calibration(season, DRAWS))
+    assert setup.drawn_keys == [key for key in DRAWS if key != restated]
+    assert setup.posterior.notes == [
         f"This scenario changes or drops {restated}, so its fitted value is not used."
     ] * bool(restated)
 
@@ -138,14 +138,14 @@ def test_the_calibrated_scenario_restates_nothing_however_it_is_given(season):
     for source in (season, child):
         fit = calibration(source, DRAWS)
         for given in (source, None, fit.record["options"]["scenario"] | {"days": 50}):
-            assert world_of(given, fit).drawn_keys == list(DRAWS)
+            assert setup_of(given, fit).drawn_keys == list(DRAWS)
 
 
 @pytest.mark.parametrize("older", [False, True], ids=["today's", "format 1"])
 def test_a_what_if_may_extend_or_copy_the_scenario_of_any_calibration(older):
     keys = list(ONE_SEASON["fit"])
     fit = load(RELEASED) if older else calibration("one-season", dict.fromkeys(keys, 0.1))
-    assert world_of("one-season", fit).drawn_keys == world_of(ONE_SEASON, fit).drawn_keys == keys
+    assert setup_of("one-season", fit).drawn_keys == setup_of(ONE_SEASON, fit).drawn_keys == keys
     changes = (
         {"disease": {"transmissibility": 0.03}},
         {"seeding": {"infections": 9000}},
@@ -153,9 +153,9 @@ def test_a_what_if_may_extend_or_copy_the_scenario_of_any_calibration(older):
     )
     for key, change in zip(keys, changes, strict=True):
         for base in ({"extends": "one-season"}, ONE_SEASON):
-            assert world_of(base | change, fit).drawn_keys == [other for other in keys if other != key]
-    assert simulated(world_of(ONE_SEASON | changes[0], fit)).transmissibility == 0.03
-    assert keys[1] not in world_of({"extends": "one-season", "seeding": {"infections": 30}}, fit).drawn_keys
+            assert setup_of(base | change, fit).drawn_keys == [other for other in keys if other != key]
+    assert simulated(setup_of(ONE_SEASON | changes[0], fit)).transmissibility == 0.03
+    assert keys[1] not in setup_of({"extends": "one-season", "seeding": {"infections": 30}}, fit).drawn_keys
 
 
 @pytest.mark.parametrize("fitted", [True, False])
@@ -168,7 +168,7 @@ def test_a_calibrations_counts_keep_their_proportion_under_any_change_of_scale(s
         "larger": {"extends": season, "population": {"people": 4_000_000}},
     }[way]
     fit = calibration(season, COUNTS if fitted else {"disease.transmissibility": 0.1})
-    assert counts(world_of(source, fit)) == pytest.approx(
+    assert counts(setup_of(source, fit)) == pytest.approx(
         (80, 5, 20, 1000, 300) if fitted else (40, 3, 50, 2000, 500)
     )
 
@@ -179,20 +179,20 @@ def test_a_count_that_a_smaller_what_if_states_is_for_its_own_people(season):
         "population": {"people": 50_000},
         "measures": [{"name": "antivirals", "stock": 100}],
     }
-    assert counts(world_of(child, calibration(season, COUNTS))) == pytest.approx((80, 5, 20, 1000, 20))
+    assert counts(setup_of(child, calibration(season, COUNTS))) == pytest.approx((80, 5, 20, 1000, 20))
 
 
 @pytest.mark.parametrize("scaled", [False, True])
 def test_inherited_counts_follow_population_people_as_they_follow_the_flag(season, scaled):
     child = {"extends": season, "seeding": {"scaled": scaled}}
-    world, origin = open_world(child | {"population": {"people": PEOPLE}}, None, None)
-    assert counts(world) == pytest.approx(counts(world_of(child))) and counts(world)[2:] == (50, 2000, 500)
-    assert "0.01 times the people" in origin.notes[-1]
+    setup = load_setup(child | {"population": {"people": PEOPLE}}, None, None)
+    assert counts(setup) == pytest.approx(counts(setup_of(child))) and counts(setup)[2:] == (50, 2000, 500)
+    assert "0.01 times the people" in setup.origin.notes[-1]
 
 
 def test_inherited_priors_on_counts_follow_population_people():
     parent, child = (
-        world_of({"extends": "taiwan-2009-fit", "population": {"people": people}}).scenario.fit
+        setup_of({"extends": "taiwan-2009-fit", "population": {"people": people}}).scenario.fit
         for people in (TAIWAN, 100_000)
     )
     for key in parent:
@@ -213,29 +213,29 @@ def test_inherited_priors_on_counts_follow_population_people():
 )
 def test_a_comparison_keeps_the_virus_of_an_equal_r0(change):
     sources = {"base": {"disease": {"r0": 1.4}}, "other": {"disease": {"r0": 1.2}}}
-    worlds = on_equal_terms(
-        {name: world_of(source) for name, source in (sources | {"child": sources["base"] | change}).items()}
+    setups = on_equal_terms(
+        {name: setup_of(source) for name, source in (sources | {"child": sources["base"] | change}).items()}
     )
-    base, other, child = map(simulated, worlds.values())
+    base, other, child = map(simulated, setups.values())
     assert child.parameters.transmissibility == base.parameters.transmissibility
-    assert [r0_by_setting(world).sum() for world in (base, other)] == pytest.approx([1.4, 1.2])
-    assert [bool(world.virus) for world in worlds.values()] == [False, False, True]
+    assert [r0_by_setting(setup).sum() for setup in (base, other)] == pytest.approx([1.4, 1.2])
+    assert [bool(setup.r0_reference) for setup in setups.values()] == [False, False, True]
 
 
 @pytest.mark.parametrize("draws", [{"disease.r0": [1.2, 1.6]}, {"disease.symptomatic": [0.4, 0.9]}])
 def test_a_what_if_keeps_the_virus_of_each_draw(draws):
     base = {"disease": {"r0": 1.4}}
     fit = calibration(base, draws)
-    fitted, alone = (world_of(source, fit) for source in (base, base | {"contacts": {"work_group": 0}}))
+    fitted, alone = (setup_of(source, fit) for source in (base, base | {"contacts": {"work_group": 0}}))
     expected = [simulated(fitted, replicate).transmissibility for replicate in range(3)]
     assert expected[0] == expected[2] != expected[1]
-    for world in (alone, on_equal_terms({"fitted": fitted, "child": alone})["child"]):
-        assert [simulated(world, replicate).transmissibility for replicate in range(3)] == expected
+    for setup in (alone, on_equal_terms({"fitted": fitted, "child": alone})["child"]):
+        assert [simulated(setup, replicate).transmissibility for replicate in range(3)] == expected
 
 
 def test_extending_changes_a_measure_by_its_default_name(tmp_path):
     (before,), (after,) = (
-        world_of({"extends": "vaccinate", "measures": changes}).measures
+        setup_of({"extends": "vaccinate", "measures": changes}).measures
         for changes in ([], [{"name": "vaccination", "doses": 7}])
     )
     assert (after.doses, after.priority) == (7, before.priority)
@@ -244,6 +244,6 @@ def test_extending_changes_a_measure_by_its_default_name(tmp_path):
         "extends": tmp_path / "two.toml",
         "measures": [{"name": "masks_2", "kind": "masks", "coverage": 1}],
     }
-    assert [measure.coverage for measure in world_of(child).measures] == [0.5, 1]
+    assert [measure.coverage for measure in setup_of(child).measures] == [0.5, 1]
     with pytest.raises(InputError, match="Did you mean 'vaccination'"):
-        world_of({"extends": "vaccinate", "measures": [{"name": "vacination", "doses": 7}]})
+        setup_of({"extends": "vaccinate", "measures": [{"name": "vacination", "doses": 7}]})

@@ -124,7 +124,7 @@ def test_data_far_outside_the_prior_get_the_exact_interval_and_a_warning(method,
 
 
 def test_a_posterior_that_reaches_the_last_value_a_simulator_can_take_has_not_converged(monkeypatch):
-    monkeypatch.setattr("epiberg.models.simulated.LIMIT", 3.7)
+    monkeypatch.setattr("epiberg.workflows.calibrate.LIMIT", 3.7)
     fit = epiberg.calibrate(lambda key, p: [p["m"]], {"m": "normal:mean=0,sd=1"}, [6.0], noise=0.2)
     assert not fit.converged and "m is cut short" in repr(fit)
 

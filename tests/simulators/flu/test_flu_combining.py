@@ -18,10 +18,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from epiberg import InputError
 from epiberg.data.flu.ages import years_in
 from epiberg.flu import Simulator
+from epiberg.flu.running.one_run import in_32_bits
 from epiberg.inference.compiling import RUN_ONCE, compiled
-from epiberg.models.flu.simulation import in_32_bits
 from epiberg.simulators.flu.layout import AT_HOME, Person
-from epiberg.simulators.flu.measures.acting import Acting, not_begun
+from epiberg.simulators.flu.measures.dispatch import MeasuresToday, not_begun
 from epiberg.simulators.flu.measures.kinds import KINDS, read_measures
 from epiberg.simulators.flu.measures.views import Cases, People
 from epiberg.simulators.flu.parameters import SETTINGS
@@ -40,7 +40,7 @@ KEYS = {kind: {"kind": kind} | AT_ONCE.get(kind, {}) for kind in KINDS} | {
 }
 ABSENCES = ("school_closure", "class_suspension", "isolation", "contact_tracing", "reunion")
 KEYS |= {f"second_{name}": KEYS[name] for name in ABSENCES}
-BASE = Simulator({"days": 10, "population": {"people": PEOPLE}})._world
+BASE = Simulator({"days": 10, "population": {"people": PEOPLE}})._setup
 COUNTIES = BASE.regions.counties
 
 some_counties = st.lists(st.sampled_from(COUNTIES[:8]), min_size=1, max_size=4, unique=True)
@@ -61,7 +61,7 @@ class Morning(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ShownCases(Acting):
+class ShownCases(MeasuresToday):
     """Is handed its cases, where the engine finds them in its log."""
 
     def _show_cases(self, shape, ill, measure, now):
@@ -73,24 +73,30 @@ class ShownCases(Acting):
 def one_morning(layout, parameters, ill, source, target, setting):
     started = zip(parameters.measures, not_begun(parameters.measures, PEOPLE), strict=True)
     running = tuple(Running(each.timing.first_day, own.state) for each, own in started)
-    acting = ShownCases(layout, parameters, jnp.array([1, 2], jnp.uint32), jnp.int32(DAY), running)
-    running, stopped = acting.screen(target, target >= 0)
-    acting = replace(acting, running=running).prepare(None, ill)
+    measures = ShownCases(layout, parameters, jnp.array([1, 2], jnp.uint32), jnp.int32(DAY), running)
+    running, stopped = measures.screen(target, target >= 0)
+    measures = replace(measures, running=running).prepare(None, ill)
     by_day = []
-    for session in sessions_of(acting, jnp.array(True)):
+    for session in sessions_of(measures, jnp.array(True)):
         by_day.append(jnp.broadcast_to(session.held, source.shape))
         for together in session.conditions:
             by_day[-1] &= together(source, target, setting)
-    contact = acting.contact(source, target, setting, 2 + 0 * source)
-    states = [each.state for each in acting.running]
+    contact = measures.contact(source, target, setting, 2 + 0 * source)
+    states = [each.state for each in measures.running]
     return Morning(
-        contact, acting.symptoms(target), stopped, acting.ceiling(), jnp.stack(by_day), acting.used(), states
+        contact,
+        measures.symptoms(target),
+        stopped,
+        measures.ceiling(),
+        jnp.stack(by_day),
+        measures.used(),
+        states,
     )
 
 
 class Bench:
     def __init__(self):
-        self.layout, rng = BASE.town.built.layout, np.random.default_rng(0)
+        self.layout, rng = BASE.population.layout, np.random.default_rng(0)
         self.person = Person.unpack(self.layout.person)
         self.county = np.array(COUNTIES)[self.layout.neighbourhoods.county[self.layout.home]]
         pupils = np.flatnonzero(self.person.day_kind <= 4)
@@ -114,14 +120,14 @@ class Bench:
             }
             for name, keys in KEYS.items()
         ]
-        world = replace(BASE, measures=read_measures(measures))
-        world = world.changed(population=structs.replace(BASE.scenario.population, people=stated))
+        setup = replace(BASE, measures=read_measures(measures))
+        setup = setup.changed(population=structs.replace(BASE.scenario.population, people=stated))
         batch = (np.int32(values) for values in (self.ill, self.source, self.target, self.setting))
-        found = jax.device_get(one_morning(BASE.town.on_device, in_32_bits(world.parameters), *batch))
+        found = jax.device_get(one_morning(BASE.population.on_device, in_32_bits(setup.parameters), *batch))
         return found._replace(
             used=dict(zip(KEYS, found.used, strict=True)),
             states=dict(zip(KEYS, found.states, strict=True)),
-        ), dict(zip(KEYS, world.parameters.measures, strict=True))
+        ), dict(zip(KEYS, setup.parameters.measures, strict=True))
 
     def __call__(self, chosen, stated=PEOPLE):
         return self.morning(chosen, stated)[0]

@@ -8,13 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from towns import KEY, LIMIT, engine_features, largest_gap, make_town, oracle_features
+from small_population import KEY, LIMIT, engine_features, largest_gap, oracle_features, small_setup
 
 import epiberg
 from epiberg.flu import Simulator
+from epiberg.flu.running.one_run import in_32_bits
 from epiberg.inference.compiling import RUN_ONCE, compiled
 from epiberg.inference.workers import replicate_key
-from epiberg.models.flu.simulation import in_32_bits
 from epiberg.simulators.flu import engine
 from epiberg.simulators.flu.draws import Draws, Purpose
 from epiberg.simulators.flu.lanes import compact
@@ -24,8 +24,8 @@ from epiberg.simulators.flu.reproduction import infections_by_setting
 
 
 @pytest.fixture(scope="module")
-def town(tmp_path_factory):
-    return make_town(tmp_path_factory.mktemp("town"))
+def small(tmp_path_factory):
+    return small_setup(tmp_path_factory.mktemp("small"))
 
 
 @pytest.fixture(scope="module")
@@ -35,12 +35,12 @@ def country():
 
 
 @pytest.fixture(scope="module")
-def oracle(town):
-    return oracle_features(town)
+def oracle(small):
+    return oracle_features(small)
 
 
-def test_the_engine_matches_the_pairwise_model_in_distribution(town, oracle):
-    ours = engine_features(town, town.parameters)
+def test_the_engine_matches_the_pairwise_model_in_distribution(small, oracle):
+    ours = engine_features(small, small.parameters)
     assert largest_gap(ours, oracle) < LIMIT
     assert stats.ks_2samp(ours[:, :4], oracle[:, :4]).pvalue.min() > 0.001
 
@@ -57,11 +57,13 @@ def test_the_engine_matches_the_pairwise_model_in_distribution(town, oracle):
     ],
 )
 def test_that_comparison_fails_when_one_probability_is_wrong_by_a_quarter(
-    town, oracle, setting, sources, targets
+    small, oracle, setting, sources, targets
 ):
-    contact = town.parameters.contact.copy()
+    contact = small.parameters.contact.copy()
     contact[SETTINGS.index(setting), sources, targets] *= 1.25
-    assert largest_gap(engine_features(town, town.parameters._replace(contact=contact), 300), oracle) > LIMIT
+    assert (
+        largest_gap(engine_features(small, small.parameters._replace(contact=contact), 300), oracle) > LIMIT
+    )
 
 
 @compiled(0)
@@ -72,12 +74,12 @@ def final_state(shape, layout, parameters):
 
 
 @pytest.mark.parametrize("transmissibility", [0.15, 1.0])
-def test_nobody_is_infected_twice_or_lost_to_a_buffer(town, transmissibility):
-    parameters = town.parameters._replace(
-        transmissibility=transmissibility, contact=np.minimum(3 * town.parameters.contact, 1)
+def test_nobody_is_infected_twice_or_lost_to_a_buffer(small, transmissibility):
+    parameters = small.parameters._replace(
+        transmissibility=transmissibility, contact=np.minimum(3 * small.parameters.contact, 1)
     )
     small, large = (
-        final_state(replace(town.shape, chunk=chunk), town.town.on_device, in_32_bits(parameters))
+        final_state(replace(small.shape, chunk=chunk), small.population.on_device, in_32_bits(parameters))
         for chunk in (16, 4096)
     )
     log = np.asarray(small.infected.person[: small.infected.length])
@@ -87,22 +89,22 @@ def test_nobody_is_infected_twice_or_lost_to_a_buffer(town, transmissibility):
     assert_array_equal(small.counts.infections, large.counts.infections)
 
 
-def test_r0_is_the_engines_first_generation(town):
+def test_r0_is_the_engines_first_generation(small):
     """With latency at 40 of the 60 days, only the seed transmits."""
-    stages = town.parameters.stages._replace(latent=np.full(3, 40.0))
-    caused = engine_features(town, town.parameters._replace(stages=stages, infections=1.0), 8000)[:, 0] - 1
+    stages = small.parameters.stages._replace(latent=np.full(3, 40.0))
+    caused = engine_features(small, small.parameters._replace(stages=stages, infections=1.0), 8000)[:, 0] - 1
     assert caused.mean() == pytest.approx(
-        infections_by_setting(town.town.contacts, town.parameters).sum(), abs=3.5 * stats.sem(caused)
+        infections_by_setting(small.population.contacts, small.parameters).sum(), abs=3.5 * stats.sem(caused)
     )
 
 
 @pytest.mark.slow
 def test_results_converge_as_steps_grow_with_a_six_hour_latent_period(tmp_path):
     def runs(steps, hours):
-        town = make_town(
+        small = small_setup(
             tmp_path, steps_per_day=steps, disease={"transmissibility": 0.12, "latent_hours": [hours] * 3}
         )
-        return engine_features(town, town.parameters, 300)[:, [0, 3]]
+        return engine_features(small, small.parameters, 300)[:, [0, 3]]
 
     coarse, fine, slow = runs(4, 6), runs(24, 6), runs(24, 24)
     assert largest_gap(coarse[:, :1], fine[:, :1]) < LIMIT and largest_gap(fine[:, :1], slow[:, :1]) < LIMIT
@@ -155,14 +157,14 @@ def test_scenarios_are_identical_until_they_differ_and_share_their_luck_after(co
     assert (early[:, 0] - early[:, 1]).mean() > 0 and np.corrcoef(early.T)[0, 1] > 0.95
 
 
-def test_scaling_contact_up_is_the_same_as_raising_it(town):
-    scaled, raised = town.parameters.contact_scale.copy(), town.parameters.contact.copy()
+def test_scaling_contact_up_is_the_same_as_raising_it(small):
+    scaled, raised = small.parameters.contact_scale.copy(), small.parameters.contact.copy()
     scaled[:, 2] = 2
     raised[2] *= 2
     assert (
         largest_gap(
             *(
-                engine_features(town, town.parameters._replace(**change), 300)
+                engine_features(small, small.parameters._replace(**change), 300)
                 for change in ({"contact_scale": scaled}, {"contact": raised})
             )
         )
@@ -198,7 +200,7 @@ def test_seeding_illness_and_visits_follow_the_scenario(country):
 @pytest.mark.parametrize(("transmissibility", "published"), [(0.08, 1.02), (0.09, 1.15), (0.10, 1.28)])
 def test_r0_is_within_15_percent_of_the_published(country, transmissibility, published):
     parameters = country.parameters._replace(transmissibility=transmissibility)
-    assert infections_by_setting(country._world.town.contacts, parameters).sum() == pytest.approx(
+    assert infections_by_setting(country._setup.population.contacts, parameters).sum() == pytest.approx(
         published, rel=0.15
     )
 

@@ -66,7 +66,7 @@ def run(everything):
 
 @pytest.fixture(scope="module")
 def person(everything):
-    return Person.unpack(everything._world.town.built.layout.person)
+    return Person.unpack(everything._setup.population.layout.person)
 
 
 @pytest.fixture(scope="module")

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from scipy import stats
-from towns import LIMIT, engine_features, largest_gap, make_town, oracle_features
+from small_population import LIMIT, engine_features, largest_gap, oracle_features, small_setup
 
-from epiberg.models.flu.growth import r0_by_setting
+from epiberg.flu.studies.r0 import r0_by_setting
 from epiberg.simulators.flu.layout import Person
 
 pytestmark = pytest.mark.slow
@@ -19,42 +19,47 @@ CASES = {
 
 
 @pytest.fixture(scope="module")
-def town(tmp_path_factory):
+def small(tmp_path_factory):
     """All are present and switched off, so that one compilation serves."""
     measures = [
         {"kind": "reunion", "from": 4, "days": 0},
         {"kind": "class_suspension", "from": 3, "coverage": 0},
         {"kind": "reunion", "name": "local", "from": 4, "days": 0, "counties": ["West"]},
     ]
-    return make_town(tmp_path_factory.mktemp("town"), measures=measures, reservoirs={"dose_response": 0.0})
+    return small_setup(tmp_path_factory.mktemp("small"), measures=measures, reservoirs={"dose_response": 0.0})
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_the_pairwise_model_agrees_and_would_notice_a_small_change(town, case):
+def test_the_pairwise_model_agrees_and_would_notice_a_small_change(small, case):
     extras = {
-        "reunion": {"reunion": (range(4, 9), town.parameters.measures[0].plan.host)},
+        "reunion": {"reunion": (range(4, 9), small.parameters.measures[0].plan.host)},
         "local reunion": {
-            "reunion": (range(4, 12), town.parameters.measures[2].plan.host),
+            "reunion": (range(4, 12), small.parameters.measures[2].plan.host),
             "on_holiday": np.arange(1500) >= 900,
         },
         "reservoirs": {"reservoir": (DOSE, 0.65)},
         "suspension": {"suspension": 3},
     }
-    oracle, (right, wrong) = oracle_features(town, **extras[case]), CASES[case]
-    assert largest_gap(engine_features(town, town.with_values(right).parameters, 400), oracle) < LIMIT
-    assert largest_gap(engine_features(town, town.with_values(right | wrong).parameters, 400), oracle) > LIMIT
+    oracle, (right, wrong) = oracle_features(small, **extras[case]), CASES[case]
+    assert largest_gap(engine_features(small, small.with_values(right).parameters, 400), oracle) < LIMIT
+    assert (
+        largest_gap(engine_features(small, small.with_values(right | wrong).parameters, 400), oracle) > LIMIT
+    )
 
 
-def test_r0_with_reservoirs_is_the_engines_first_generation(town):
-    world = town.with_values({"reservoirs.dose_response": DOSE, "seeding.infections": 1})
-    stages = world.parameters.stages._replace(latent=np.full(3, 31.0))
-    caused = engine_features(town, world.parameters._replace(stages=stages), 3000)[:, 0] - 1
-    assert caused.mean() == pytest.approx(r0_by_setting(world).sum(), abs=3.5 * stats.sem(caused))
-    assert caused.mean() > 1.2 * r0_by_setting(town).sum()
+def test_r0_with_reservoirs_is_the_engines_first_generation(small):
+    setup = small.with_values({"reservoirs.dose_response": DOSE, "seeding.infections": 1})
+    stages = setup.parameters.stages._replace(latent=np.full(3, 31.0))
+    caused = engine_features(small, setup.parameters._replace(stages=stages), 3000)[:, 0] - 1
+    assert caused.mean() == pytest.approx(r0_by_setting(setup).sum(), abs=3.5 * stats.sem(caused))
+    assert caused.mean() > 1.2 * r0_by_setting(small).sum()
 
 
-def test_whole_households_without_elders_join_those_with_them(town):
-    person, (host, _, order) = Person.unpack(town.town.built.layout.person), town.parameters.measures[0].plan
+def test_whole_households_without_elders_join_those_with_them(small):
+    person, (host, _, order) = (
+        Person.unpack(small.population.layout.person),
+        small.parameters.measures[0].plan,
+    )
     household = (person.household_place == 0).cumsum() - 1
     elders = np.bincount(household, person.age >= 65)
     assert (elders[household[host]] > 0).all() and (np.diff(host[order]) >= 0).all()

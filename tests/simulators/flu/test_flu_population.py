@@ -36,7 +36,7 @@ def test_the_census_matches_the_published_figures():
 
 @pytest.mark.parametrize("people", [10_000, 54_321])
 def test_everyone_is_in_one_group_of_each_kind(people):
-    layout = Simulator(people=people)._world.town.built.layout
+    layout = Simulator(people=people)._setup.population.layout
     person, places, everyone = Person.unpack(layout.person), layout.neighbourhoods, np.arange(people)
     assert_array_equal(np.sort(layout.by_day), everyone)
     position = np.argsort(layout.by_day)
@@ -129,7 +129,7 @@ def test_ages_and_flows_can_come_from_long_tables(reference):
     ],
 )
 def test_a_bad_scenario_is_refused_before_anything_is_built(table, monkeypatch, text, message):
-    monkeypatch.setattr("epiberg.models.flu.town.build_population", lambda *_: pytest.fail("built"))
+    monkeypatch.setattr("epiberg.flu.scenarios.population.build_population", lambda *_: pytest.fail("built"))
     with pytest.raises(InputError, match=message):
         Simulator(table(text, "scenario.toml"))
 
@@ -155,7 +155,7 @@ def test_bad_tables_are_refused(table, regions, flows, message):
 @pytest.mark.parametrize("share", [0.001, 0.039, 0.18])
 def test_mixed_generations_are_set_without_changing_the_totals(share):
     usual, changed = (
-        Person.unpack(Simulator({"population": keys}, people=100_000)._world.town.built.layout.person)
+        Person.unpack(Simulator({"population": keys}, people=100_000)._setup.population.layout.person)
         for keys in ({}, {"mixed_generations": share})
     )
     starts = np.flatnonzero(changed.household_place == 0)

@@ -1,4 +1,4 @@
-"""A town small enough to hold every pair, and the comparison of its runs with the pairwise model's."""
+"""A population small enough to hold every pair, and the comparison of its runs with the pairwise model's."""
 
 from dataclasses import replace
 
@@ -10,8 +10,8 @@ from scipy import stats
 
 from epiberg.data.flu.regions import read_regions
 from epiberg.data.flu.scenario_rules import as_scenario
-from epiberg.models.flu.simulation import _simulate, in_32_bits
-from epiberg.models.flu.world import World
+from epiberg.flu.running.one_run import _simulate, in_32_bits
+from epiberg.flu.scenarios.run_setup import RunSetup
 from epiberg.simulators.flu.measures.kinds import read_measures
 
 KEY = jax.random.key(0)
@@ -19,14 +19,14 @@ WIDE_SCALE = 5  # its neighbourhoods are a fifth of the usual size
 LIMIT = 4.0
 
 
-class Town(World):
+class SmallSetup(RunSetup):
     @property
     def shape(self):
         """Chunks are small enough that every loop turns many times."""
         return replace(super().shape, chunk=16)
 
 
-def make_town(folder, **keys):
+def small_setup(folder, **keys):
     path = folder / "regions.csv"
     pd.DataFrame(
         {"region": ["East", "West"], "population": [900, 600], "lat": 24, "lon": [121, 120.9]}
@@ -42,7 +42,7 @@ def make_town(folder, **keys):
         }
         | keys
     )
-    return Town(scenario, read_regions(scenario.population), read_measures(scenario.measures), 1500)
+    return SmallSetup(scenario, read_regions(scenario.population), read_measures(scenario.measures), 1500)
 
 
 def features(by_day_and_age, by_setting):
@@ -51,8 +51,8 @@ def features(by_day_and_age, by_setting):
     return np.column_stack([daily.sum(axis=1), *peak, by_day_and_age.sum(axis=1), by_setting])
 
 
-def engine_features(world, parameters, replicates=600):
-    fixed = world.shape, world.town.on_device, jax.device_put(in_32_bits(parameters))
+def engine_features(setup, parameters, replicates=600):
+    fixed = setup.shape, setup.population.on_device, jax.device_put(in_32_bits(parameters))
     runs = [
         _simulate(*fixed, key) for key in np.asarray(jax.random.key_data(jax.random.split(KEY, replicates)))
     ]
@@ -62,8 +62,8 @@ def engine_features(world, parameters, replicates=600):
     return features(infections.sum(axis=3), by_setting.sum(axis=1)[:, :-1])
 
 
-def oracle_features(town, replicates=300, **extras):
-    model, rng = Pairwise(town.town.built.layout, 0.12, WIDE_SCALE, **extras), np.random.default_rng(0)
+def oracle_features(small, replicates=300, **extras):
+    model, rng = Pairwise(small.population.layout, 0.12, WIDE_SCALE, **extras), np.random.default_rng(0)
     return features(*map(np.array, zip(*(model.run(25, 60, rng) for _ in range(replicates)), strict=True)))
 
 

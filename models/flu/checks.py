@@ -13,7 +13,8 @@ _FEW_VISITS = 20
 
 def check_fit(observed: xr.DataArray, runs: Mapping[str, xr.Dataset]) -> tuple[dict[str, Any], list[str]]:
     """Figures for each set of runs, and warnings."""
-    total, found, warnings = observed.sum("group", skipna=False), {}, []
+    total, warnings = observed.sum("group", skipna=False), []
+    found: dict[str, Any] = {}
     for name, each in runs.items():
         curves = each["model_visits"].sum("group").sel(time=total["time"])
         errors = abs(curves / total.where(total > 0) - 1)
@@ -32,7 +33,7 @@ def check_fit(observed: xr.DataArray, runs: Mapping[str, xr.Dataset]) -> tuple[d
         )
     if larger := runs.get("confirming_runs"):
         paired = runs["fresh_runs"]["attack_rate"][: larger.sizes["run"]]
-        found["scale_gap"] = gap = float(larger["attack_rate"].sum() / paired.sum() - 1)  # type: ignore[assignment]
+        found["scale_gap"] = gap = float(larger["attack_rate"].sum() / paired.sum() - 1)
         if abs(gap) > MAX_SCALE_GAP:
             warnings.append(
                 f"With {larger.attrs['people']:,} people the same draws infect {abs(gap):.0%} "

@@ -1,6 +1,5 @@
 """A scenario's R_0, with the early growth rate beside it. Both leave out its measures and its immunity."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +8,9 @@ from msgspec import structs
 
 from epiberg.data.errors import require
 from epiberg.data.flu.scenario import Seeding
+from epiberg.flu.running.replicates import Replication, describe_runs
+from epiberg.flu.scenarios.run_setup import RunSetup
 from epiberg.models.estimates import point_estimate
-from epiberg.models.flu.replicates import Replication, describe_runs
-from epiberg.models.flu.world import World
 from epiberg.models.result import Result
 from epiberg.simulators.flu.parameters import SETTINGS
 from epiberg.simulators.flu.reproduction import infections_by_setting
@@ -25,11 +24,11 @@ ENOUGH_INFECTIONS, FEW_INFECTIONS, MIN_INFECTIONS = 50, 10, 3
 SHORTEST_DECLINE = 12
 
 
-def r0_by_setting(world: World) -> np.ndarray:
-    return infections_by_setting(world.town.contacts, replace(world, measures=()).parameters)
+def r0_by_setting(setup: RunSetup) -> np.ndarray:
+    return infections_by_setting(setup.population.contacts, setup.without_measures().parameters)
 
 
-class _Early(NamedTuple):
+class _EarlyInfections(NamedTuple):
     """Infections that were not seeded, and the end of the days over which their growth is measured."""
 
     infections: xr.DataArray
@@ -51,15 +50,15 @@ class _Early(NamedTuple):
         return self.counts.mean(axis=1).min()
 
 
-def measure_growth(world: World, replication: Replication) -> Result:
+def measure_growth(setup: RunSetup, replication: Replication) -> Result:
     """There is no `growth_rate` among the estimates if infections die out too fast to give one."""
-    require(not world.posterior, "R0 and growth are for one set of values. A calibration gives its own r0.")
-    people, had_measures = world.people, bool(world.measures)
-    world = replace(world, measures=()).changed(
-        start=None, days=GROWTH_DAYS, disease=structs.replace(world.scenario.disease, immune={})
+    require(not setup.posterior, "R0 and growth are for one set of values. A calibration gives its own r0.")
+    people, had_measures = setup.people, bool(setup.measures)
+    setup = setup.without_measures().changed(
+        start=None, days=GROWTH_DAYS, disease=structs.replace(setup.scenario.disease, immune={})
     )
-    by_setting = xr.DataArray(r0_by_setting(world), {"setting": list(SETTINGS)})
-    early = _early_infections(world, replication)
+    by_setting = xr.DataArray(r0_by_setting(setup), {"setting": list(SETTINGS)})
+    early = _early_infections(setup, replication)
     (earlier, later), end, length = early.counts + 0.5, early.end, early.length
     measured = early.fewest >= MIN_INFECTIONS
     rates = np.where(measured, np.log(later / earlier) / length, np.nan)
@@ -67,26 +66,26 @@ def measure_growth(world: World, replication: Replication) -> Result:
     tables = [
         point_estimate("r0", None, by_setting.sum()),
         point_estimate("r0_by_setting", by_setting, by_setting),
-        point_estimate("transmissibility", None, world.transmissibility),
+        point_estimate("transmissibility", None, setup.transmissibility),
         describe_runs(runs),
     ]
     details = {"people": people, "growth_days": [end - 2 * length, end - 1]}
-    warnings = ["There were too few infections to measure the growth rate well. Raise --people."] * bool(
-        early.fewest < ENOUGH_INFECTIONS
-    )
+    warnings = []
+    if early.fewest < ENOUGH_INFECTIONS:
+        warnings.append("There were too few infections to measure the growth rate well. Raise --people.")
     warnings += ["R0 and the growth rate are those without the scenario's measures."] * had_measures
     return replication.result({"simulation": runs}, tables, warnings, details)
 
 
-def _early_infections(world: World, replication: Replication) -> _Early:
+def _early_infections(setup: RunSetup, replication: Replication) -> _EarlyInfections:
     """Infections that dwindle leave nothing to count late on, so they get more seeds and earlier days."""
-    most = UNSATURATED_SHARE * world.people
-    seeds = max(MIN_SEEDS, SEEDED_SHARE * world.people)
+    most = UNSATURATED_SHARE * setup.people
+    seeds = max(MIN_SEEDS, SEEDED_SHARE * setup.people)
     while True:
-        runs = replication.run(world.changed(seeding=Seeding(infections=round(seeds))))
+        runs = replication.run(setup.changed(seeding=Seeding(infections=round(seeds))))
         infections = runs["infections_by_setting"].drop_sel(setting="seeded").sum("setting")
         so_far = infections.to_numpy().mean(axis=0).cumsum()
-        early = _Early(infections, int(np.clip(np.searchsorted(so_far, most), 6, GROWTH_DAYS)))
+        early = _EarlyInfections(infections, int(np.clip(np.searchsorted(so_far, most), 6, GROWTH_DAYS)))
         # A run that all but dies out drags the mean of the rates down, even where the epidemic grows.
         thin = early.fewest < ENOUGH_INFECTIONS or np.quantile(early.counts.min(axis=0), 0.1) < FEW_INFECTIONS
         more = min(MORE_SEEDS, most / max(seeds, so_far[-1]))

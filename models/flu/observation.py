@@ -1,6 +1,6 @@
 """From the simulator's visits to those that are recorded.
 
-    expected = opening × (background × trend + multiplier × simulated visits)
+    expected = clinic activity × (background × trend + multiplier × simulated visits)
     recorded ~ negative binomial(expected × exp(δ), overdispersion),   δ a stationary AR(1) over weeks
 
 Other illnesses come and go with the season, so the background changes by a factor of `background_trend` over
@@ -30,10 +30,11 @@ from epiberg.data.errors import require, require_choice
 from epiberg.inference.likelihood_free.observation import normal_log_density
 from epiberg.inference.likelihood_free.space import Space, values_from
 from epiberg.models.components.noise import Count
-from epiberg.models.flu.calibration.groups import Groups
-from epiberg.models.flu.calibration.weekly import FEW
+from epiberg.models.flu.groups import Groups
 
 PREFIX = "observation."
+NEGLIGIBLE_RATE = 5e-5
+"""Weekly visits for each person are emulated as log(1 + rate / this). Fewer are lost in the background."""
 _MIN_SLOPE = 1e-6
 _USUAL_WEEKS = 9
 
@@ -51,14 +52,14 @@ class Settings(NamedTuple):
 
 
 class VisitModel(NamedTuple):
-    """`opening` is (week, group), forecast weeks included.
+    """`clinic_activity` is (week, group), forecast weeks included.
 
     `seen` are the flat places of the recorded counts.
     """
 
     priors: Any
     people: Any
-    opening: Any
+    clinic_activity: Any
     seen: Any
     counts: Any
     log_counts: Any
@@ -77,25 +78,20 @@ class VisitModel(NamedTuple):
         values, groups = values_from(self.priors, own), len(self.people)
         multiplier, discrepancy, persistence, overdispersion, trend = values[:5]
         factors, own_discrepancy = (values[5 + groups : -1], values[-1]) if groups > 1 else (1.0, 0.0)
+        background = values[5 : 5 + groups]
         return Settings(
-            multiplier * factors,
-            values[5 : 5 + groups],
-            discrepancy,
-            persistence,
-            overdispersion,
-            trend,
-            own_discrepancy,
+            multiplier * factors, background, discrepancy, persistence, overdispersion, trend, own_discrepancy
         )
 
     def expected(self, settings: Settings, emulated: Array) -> Array:
         """Flat, for as many weeks as `emulated` has."""
-        simulated = self.people * FEW * jnp.expm1(emulated.reshape(-1, len(self.people)))
+        simulated = self.people * NEGLIGIBLE_RATE * jnp.expm1(emulated.reshape(-1, len(self.people)))
         half_years = (jnp.arange(len(simulated)) - (self.outputs_used / len(self.people) - 1) / 2) / 26
         background = settings.background * settings.background_trend ** half_years[:, None]
         extra = settings.multiplier * simulated / background
         # An emulator can stray below zero, as no real run does. The total then stays smoothly above it.
         factor = jnp.where(extra >= 0, 1 + extra, 1 / (1 - jnp.minimum(extra, 0)))
-        return (self.opening[: len(simulated)] * background * factor).ravel()
+        return (self.clinic_activity[: len(simulated)] * background * factor).ravel()
 
     def log_density(self, own: Array, mean: Array, covariance: Array) -> Array:
         settings = self.settings(own)
@@ -119,7 +115,7 @@ class VisitModel(NamedTuple):
 
         `error` is the emulator's, and `normal` is standard normal, shaped (2, cell).
         """
-        settings, cells = self.settings(own), jnp.arange(self.opening.size)
+        settings, cells = self.settings(own), jnp.arange(self.clinic_activity.size)
         prior = self._discrepancy(settings, cells)
         delta = jnp.linalg.cholesky(prior + 1e-10 * jnp.eye(len(cells))) @ normal[0]
         noise = delta[self.seen] + jnp.sqrt(self._noise(settings)) * normal[1, self.seen]
@@ -184,17 +180,13 @@ def observation_priors(
 def visit_model(
     groups: Groups, priors: Mapping[str, dist.Distribution], population: float, forecast: int
 ) -> VisitModel:
-    opening = (
-        np.ones_like(groups.visits)
-        if groups.all_visits is None
-        else _opening(groups.all_visits - groups.visits)
-    )
+    activity = _clinic_activity(groups)
     seen = np.flatnonzero(~np.isnan(groups.visits))
     counts = np.maximum(groups.visits.ravel()[seen], 0.5)
     return VisitModel(
         Space(priors).table(),
         population * groups.population_shares,
-        np.pad(opening, ((0, forecast), (0, 0)), constant_values=1),
+        np.pad(activity, ((0, forecast), (0, 0)), constant_values=1),
         seen,
         groups.visits.ravel()[seen],
         special.digamma(counts),
@@ -203,11 +195,27 @@ def visit_model(
     )
 
 
-def _opening(other_visits: np.ndarray) -> np.ndarray:
+def simulate_recorded(
+    expected: np.ndarray, truth: dict[str, np.ndarray], rng: np.random.Generator
+) -> np.ndarray:
+    """For visits in one total."""
+    sd, persistence, noise = (
+        truth[PREFIX + name] for name in ("discrepancy", "persistence", "overdispersion")
+    )
+    delta = rng.normal(0, sd, len(expected))
+    for week in range(1, len(delta)):
+        delta[week] = persistence * delta[week - 1] + np.sqrt(1 - persistence**2) * delta[week]
+    return Count(expected * np.exp(delta), noise).sample_in_numpy(rng)
+
+
+def _clinic_activity(groups: Groups) -> np.ndarray:
     """How open the clinics were: visits for other illnesses, over their median in the weeks around.
 
     With influenza's own among them, a peak would partly explain itself.
     """
+    if groups.all_visits is None:
+        return np.ones_like(groups.visits)
+    other_visits = groups.all_visits - groups.visits
     usual = pd.DataFrame(other_visits).rolling(_USUAL_WEEKS, center=True, min_periods=1).median().to_numpy()
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.nan_to_num(other_visits / usual, nan=1, posinf=1).clip(0.01)

@@ -1,6 +1,5 @@
 """One run of the compiled engine."""
 
-from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -10,31 +9,29 @@ import numpy as np
 from jax import Array
 
 from epiberg.data.errors import require
+from epiberg.flu.scenarios.run_setup import RunSetup
 from epiberg.inference.compiling import LONG_RUNNING, RUN_ONCE, compiled
 from epiberg.inference.workers import Run, Tick, replicate_key
-from epiberg.models.flu.world import World
 from epiberg.simulators.flu import engine
 from epiberg.simulators.flu.layout import Layout
 from epiberg.simulators.flu.parameters import Parameters
-from epiberg.simulators.flu.state import Counts, Shape, State
+from epiberg.simulators.flu.state import Counts, Shape
 
 _PERSON_DAYS_BETWEEN_TICKS = 1e8
+_begin = compiled(0)(engine.begin)
+_advance = compiled(0, options=LONG_RUNNING, consumes=4)(engine.advance)
+_finish = compiled(0, options=RUN_ONCE)(engine.finish)
 
 
-def simulate(world: World, key: Array, parameters: Parameters) -> Counts:
-    return _simulate(world.shape, world.town.on_device, in_32_bits(parameters), _words(key))
+def simulate(setup: RunSetup, key: Array, parameters: Parameters) -> Counts:
+    return _simulate(setup.shape, setup.population.on_device, in_32_bits(parameters), _key_data(key))
 
 
-def do_run(world: World, run: Run, tick: Tick) -> Counts:
-    return run_ticking(world, replicate_key(run.seed, run.replicate), run.values, tick)
-
-
-def run_ticking(world: World, key: Array, values: Mapping[str, float], tick: Tick) -> Counts:
+def do_run(setup: RunSetup, run: Run, tick: Tick) -> Counts:
     """The same as `simulate`, a few days at a time so that progress shows and Ctrl-C is heard."""
-    world.town  # noqa: B018  held by the shared world, it is built once for all its variants
-    variant, shape = world.with_values(values), world.shape
+    variant, shape = setup.holding_population().with_values(run.values), setup.shape
     parameters = jax.device_put(in_32_bits(variant.parameters))
-    fixed = variant.town.on_device, parameters, _words(key)
+    fixed = variant.population.on_device, parameters, _key_data(replicate_key(run.seed, run.replicate))
     state, stride = _begin(shape, parameters), max(5, int(_PERSON_DAYS_BETWEEN_TICKS / shape.people))
     for first in range(0, shape.days, stride):
         end = min(first + stride, shape.days)
@@ -44,7 +41,7 @@ def run_ticking(world: World, key: Array, values: Mapping[str, float], tick: Tic
         not state.over_ceiling,
         "A measure's contact() went above its ceiling(). Override that to say how high it goes.",
     )
-    return jax.tree.map(np.array, _finish(shape, *fixed, state) if world.measures else state.counts)
+    return jax.tree.map(np.array, _finish(shape, *fixed, state) if setup.measures else state.counts)
 
 
 def in_32_bits(parameters: Parameters) -> Parameters:
@@ -70,25 +67,8 @@ def in_32_bits(parameters: Parameters) -> Parameters:
     return plain._replace(measures=tuple(measures))
 
 
-def _words(key: Array) -> Array:
+def _key_data(key: Array) -> Array:
     return jax.random.key_data(key) if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else key
-
-
-@compiled(0)
-def _begin(shape: Shape, parameters: Parameters) -> State:
-    return engine.begin(shape, parameters)
-
-
-@compiled(0, options=LONG_RUNNING, consumes=4)
-def _advance(
-    shape: Shape, layout: Layout, parameters: Parameters, key: Array, state: State, first: Array, end: Array
-) -> State:
-    return engine.advance(shape, layout, parameters, key, state, first, end)
-
-
-@compiled(0, options=RUN_ONCE)
-def _finish(shape: Shape, layout: Layout, parameters: Parameters, key: Array, state: State) -> Counts:
-    return engine.finish(shape, layout, parameters, key, state)
 
 
 @compiled(0, options=LONG_RUNNING)

@@ -17,38 +17,37 @@ from epiberg.simulators.flu.population import build_population
 from epiberg.simulators.flu.reproduction import mean_contacts
 
 
-class Town:
+class SharedPopulation:
     def __init__(self, regions: Regions, settings: Population) -> None:
-        self.regions, self.built = regions, build_population(regions, settings, on_all_cores)
+        self.regions = regions
+        self.layout, self.household_types = build_population(regions, settings, on_all_cores)
 
     @cached_property
     def on_device(self) -> Layout:
         with jax.ensure_compile_time_eval():  # first asked for under `jax.jit`, it would keep tracers
-            return jax.device_put(padded(self.built.layout))
+            return jax.device_put(padded(self.layout))
 
     @cached_property
     def contacts(self) -> np.ndarray:
-        return mean_contacts(self.built.layout)
+        return mean_contacts(self.layout)
 
     @cached_property
     def residents(self) -> np.ndarray:
         """Shaped (age band, county)."""
-        layout = self.built.layout
         cells = np.zeros((len(BAND_EDGES) + 1, len(self.regions.counties)), np.int64)
-        for county, people in zip(
-            self.regions.county, np.split(layout.person, layout.region_start[1:-1]), strict=True
-        ):
+        by_region = np.split(self.layout.person, self.layout.region_start[1:-1])
+        for county, people in zip(self.regions.county, by_region, strict=True):
             cells[:, county] += np.add.reduceat(np.bincount(age_of(people), minlength=128), [0, *BAND_EDGES])
         return cells
 
 
-_IN_USE: WeakValueDictionary[bytes, Town] = WeakValueDictionary()
+_IN_USE: WeakValueDictionary[bytes, SharedPopulation] = WeakValueDictionary()
 _BUILDING = threading.Lock()
 
 
-def town_of(regions: Regions, settings: Population) -> Town:
+def shared_population(regions: Regions, settings: Population) -> SharedPopulation:
     key = hashlib.sha256(pickle.dumps(regions) + ascii(settings).encode()).digest()
     with _BUILDING:
-        if (town := _IN_USE.get(key)) is None:
-            town = _IN_USE[key] = Town(regions, settings)
-        return town
+        if (population := _IN_USE.get(key)) is None:
+            population = _IN_USE[key] = SharedPopulation(regions, settings)
+        return population

@@ -6,30 +6,28 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import msgspec
-
 from epiberg.data.flu.extending import measure_names
 from epiberg.data.flu.rescaling import SEEDS, SUPPLIES, is_count, rescaled_count
 from epiberg.data.flu.scenario_rules import dotted
 from epiberg.data.flu.written import forms_of, times_written
-from epiberg.models.flu.world import World
+from epiberg.flu.scenarios.run_setup import RunSetup
 from epiberg.simulators.flu.measures.kinds import keys_of
 
 
-def describe_statements(world: World, fitted: list[str]) -> dict[str, Any]:
+def describe_statements(setup: RunSetup, fitted: list[str]) -> dict[str, Any]:
     """What a calibration records, for later scenarios to be set against."""
-    keys = [*fitted, *counts_of(world), "disease.r0"]
+    keys = [*fitted, *counts_of(setup), "disease.r0"]
     return {
-        "stated_values": _as_text(world, fitted),
-        "times_written": {key: times_written(key, world.written) for key in keys},
+        "stated_values": _as_text(setup, fitted),
+        "times_written": {key: times_written(key, setup.written) for key in keys},
     }
 
 
-def counts_of(world: World) -> dict[str, float]:
+def counts_of(setup: RunSetup) -> dict[str, float]:
     """The seeds and supplies that the scenario has, by dotted key."""
-    counts = {f"seeding.{key}": getattr(world.scenario.seeding, key) for key in SEEDS} | {
+    counts = {f"seeding.{key}": getattr(setup.scenario.seeding, key) for key in SEEDS} | {
         f"measures.{measure.name}.{key}": getattr(measure, key, None)
-        for measure in world.measures
+        for measure in setup.measures
         for key in SUPPLIES
     }
     return {key: count for key, count in counts.items() if isinstance(count, int | float)}
@@ -39,35 +37,35 @@ def counts_of(world: World) -> dict[str, float]:
 class WhatIf:
     """A scenario beside the record of a calibration."""
 
-    world: World
+    setup: RunSetup
     record: Mapping[str, Any]
 
     @property
     def ratio(self) -> float:
         """Of the people for whom it states its counts, to those for whom the calibration did."""
-        return self.world.stated_people / self.record["details"]["stated_people"]
+        return self.setup.stated_people / self.record["details"]["stated_people"]
 
     def restates(self, key: str) -> bool:
         """Whether it gives the key another value, drops it, or writes it where the calibration did not."""
-        times = times_written(key, self.world.written)
+        times = times_written(key, self.setup.written)
         if times > self._times_in_calibration(key):
             return True
         if is_count(key) and (count := self._calibrated.get(key)) is not None:
-            ours = counts_of(self.world).get(key, math.nan)
+            ours = counts_of(self.setup).get(key, math.nan)
             same = ours == count or math.isclose(ours, rescaled_count(key, count, self.ratio), rel_tol=1e-6)
             return not same and (times > 0 or key.startswith("measures."))
         if key.startswith("measures."):
-            return self.record["details"]["stated_values"].get(key) != _as_text(self.world, [key])[key]
-        if key.startswith("reservoirs.") and self.world.scenario.reservoirs is None:
+            return self.record["details"]["stated_values"].get(key) != _as_text(self.setup, [key])[key]
+        if key.startswith("reservoirs.") and self.setup.scenario.reservoirs is None:
             return key in self._calibrated
-        keys = dotted(msgspec.to_builtins(msgspec.structs.replace(self.world.scenario, measures=[])))
+        keys = dotted(self.setup.options)
         return times > 0 and any(keys.get(form) != self._calibrated.get(form) for form in forms_of(key))
 
     def carried_counts(self) -> dict[str, float]:
         """Those that still have the figure which the calibration gave for another number of people."""
         return {
             key: count
-            for key, count in counts_of(self.world).items()
+            for key, count in counts_of(self.setup).items()
             if self.ratio != 1 and count and count == self._calibrated.get(key) and not self.restates(key)
         }
 
@@ -83,13 +81,13 @@ class WhatIf:
             return times
         if all(self._calibrated.get(form) is None for form in forms_of(key)):
             return 0
-        written = self.world.written
+        written = self.setup.written
         priors = [place for place, keys in enumerate(written) if any(k.startswith("fit.") for k in keys)]
         return times_written(key, written[: priors[-1] + 1] if priors else written[:-1] or written)
 
 
-def _as_text(world: World, keys: list[str]) -> dict[str, str]:
+def _as_text(setup: RunSetup, keys: list[str]) -> dict[str, str]:
     """What the scenario itself says for each of these keys that is a measure's."""
-    measures = {measure.name: keys_of(measure) for measure in world.measures}
+    measures = {measure.name: keys_of(measure) for measure in setup.measures}
     paths = {key: key.split(".") for key in keys if key.startswith("measures.")}
     return {key: str(measures.get(path[1], {}).get(path[2], "dropped")) for key, path in paths.items()}

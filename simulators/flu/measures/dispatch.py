@@ -26,7 +26,7 @@ def not_begun(measures: tuple[Scheduled, ...], people: int) -> tuple[Running, ..
 
 
 @dataclass(frozen=True)
-class Acting:
+class MeasuresToday:
     """All of a run's measures, on one day."""
 
     layout: Layout
@@ -35,7 +35,7 @@ class Acting:
     day: Array
     running: tuple[Running, ...]
 
-    def begin_those_due(self, state: State) -> "Acting":
+    def begin_those_due(self, state: State) -> "MeasuresToday":
         yesterday = state.counts.symptomatic[jnp.maximum(self.day - 1, 0)].sum(axis=0) * (self.day > 0)
         running = []
         for each, (began, own) in zip(self.parameters.measures, self.running, strict=True):
@@ -45,15 +45,15 @@ class Acting:
             running.append(Running(began, own))
         return replace(self, running=tuple(running))
 
-    def prepare(self, shape: Shape, state: State) -> "Acting":
+    def prepare(self, shape: Shape, state: State) -> "MeasuresToday":
         """Show each its new cases, and let it get ready for the day. Each sees what those before it did."""
-        acting, running = self, list(self.running)
+        measures, running = self, list(self.running)
         for place, each in enumerate(self.parameters.measures):
-            measure, now = each.measure, acting._now(place)
+            measure, now = each.measure, measures._now(place)
             own = self._show_cases(shape, state, measure, now) if overrides(measure, "respond") else now.state
             running[place] = Running(now.began, measure.morning(replace(now, state=own)))
-            acting = replace(self, running=tuple(running))
-        return acting
+            measures = replace(self, running=tuple(running))
+        return measures
 
     def screen(self, arrivals: Array, imported: Array) -> tuple[tuple[Running, ...], Array]:
         """The new states, and which of the imported are stopped."""

@@ -2,20 +2,22 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 from msgspec import structs
 from numpyro import distributions as dist
 
-from epiberg.data.errors import InputError, require
+from epiberg.data.errors import require
+from epiberg.data.flu.checking import errors_begin_with
 from epiberg.data.flu.scenario import MAX_DAYS
 from epiberg.data.flu.visits import Visits
+from epiberg.flu.calibration.weekly import WeeklySimulator
+from epiberg.flu.scenarios.run_setup import RunSetup
 from epiberg.inference.likelihood_free.problem import Problem
 from epiberg.inference.likelihood_free.space import FURTHEST, Space
-from epiberg.models.flu.calibration.groups import Groups, group_visits
-from epiberg.models.flu.calibration.observation import PREFIX, VisitModel, observation_priors, visit_model
-from epiberg.models.flu.calibration.weekly import Weekly
-from epiberg.models.flu.world import World
+from epiberg.models.flu.groups import Groups, group_visits
+from epiberg.models.flu.observation import PREFIX, VisitModel, observation_priors, visit_model
 from epiberg.models.priors import parse_prior
 
 USUAL_PEOPLE = 500_000
@@ -24,7 +26,7 @@ MAX_FORECAST = 52
 
 
 @dataclass(frozen=True)
-class Choices:
+class CalibrationOptions:
     """The user's.
 
     `confirm` is the size at which the fit is checked: by default the full size, and 0 for none.
@@ -40,14 +42,20 @@ class Choices:
 
 @dataclass(frozen=True)
 class Plan:
-    weekly: Weekly
-    larger: Weekly | None
+    """`confirming` is the simulator at the size at which the fit is checked."""
+
+    weekly: WeeklySimulator
+    confirming: WeeklySimulator | None
     groups: Groups
     priors: dict[str, dist.Distribution]
     observation_priors: dict[str, dist.Distribution]
-    observation: VisitModel
     times: np.ndarray
     population: float
+
+    @cached_property
+    def observation(self) -> VisitModel:
+        forecast = self.weekly.weeks - self.weekly.fitted_weeks
+        return visit_model(self.groups, self.observation_priors, self.population, forecast)
 
     @property
     def problem(self) -> Problem:
@@ -57,12 +65,12 @@ class Plan:
         )
 
 
-def make_plan(data: Visits, world: World, choices: Choices) -> Plan:
-    require(0 <= choices.forecast <= MAX_FORECAST, f"--forecast must be from 0 to {MAX_FORECAST} weeks.")
-    population = world.full_size if choices.population is None else choices.population
+def make_plan(data: Visits, setup: RunSetup, options: CalibrationOptions) -> Plan:
+    require(0 <= options.forecast <= MAX_FORECAST, f"--forecast must be from 0 to {MAX_FORECAST} weeks.")
+    population = setup.full_size if options.population is None else options.population
     require(1000 <= population <= 1e10, "--population must be from 1,000 to 10,000,000,000.")
-    data = _window(data, world, choices)
-    groups = group_visits(data, world.regions, choices.by)
+    data = _window(data, setup, options)
+    groups = group_visits(data, setup.regions, options.by)
     weeks = len(groups.visits)
     require(
         weeks <= MAX_WEEKS and groups.visits.size <= MAX_CELLS,
@@ -78,58 +86,44 @@ def make_plan(data: Visits, world: World, choices: Choices) -> Plan:
     require(np.nansum(groups.visits), f"{data.origin.name}: every count is zero, so there is nothing to fit.")
     _check_population(data, groups, population)
 
-    times = data.calendar.labels(np.arange(weeks + choices.forecast))
-    start, first_day = _start(world, times[0])
+    times = data.calendar.labels(np.arange(weeks + options.forecast))
+    start, first_day = _start(setup, times[0])
     days = first_day + 7 * len(times)
     require(
         first_day + 7 * weeks > 0 and days <= MAX_DAYS,
         f"The scenario starts on {start}, too far from these weeks, which begin on "
         f"{data.calendar.label(0)}. Change its start.",
     )
-    seeding = structs.replace(world.scenario.seeding, scaled=True)
-    world = world.changed(start=start, days=days, seeding=seeding).check()
-    given = {key: parse_prior(spec) for key, spec in world.scenario.fit.items()}
-    priors = {key: prior for key, prior in given.items() if not key.startswith(PREFIX)} or _usual_priors(
-        world
-    )
-    _check_priors(world, priors)
-    _check_seeded(world, priors)
-    own = observation_priors(groups, {key: prior for key, prior in given.items() if key.startswith(PREFIX)})
+    seeding = structs.replace(setup.scenario.seeding, scaled=True)
+    setup = setup.changed(start=start, days=days, seeding=seeding).check()
+    given = {key: parse_prior(spec) for key, spec in setup.scenario.fit.items()}
+    of_visits = {key: given.pop(key) for key in list(given) if key.startswith(PREFIX)}
+    priors = given or _usual_priors(setup)
+    _check_priors(setup, priors)
+    _check_seeded(setup, priors)
+    own = observation_priors(groups, of_visits)
 
-    weekly = Weekly(
-        world, first_day, len(times), weeks, groups.weights / groups.population_shares[:, None, None]
+    weekly = WeeklySimulator(
+        setup, first_day, len(times), weeks, groups.weights / groups.population_shares[:, None, None]
     )
-    size = world.full_size if choices.confirm is None else choices.confirm
-    try:
-        larger = (
-            None if size in (0, world.people) else replace(weekly, world=replace(world, people=size).check())
+    size = setup.full_size if options.confirm is None else options.confirm
+    with errors_begin_with(f"The fit cannot be confirmed at {size:,} people; set --confirm, or 0 for none."):
+        confirming = (
+            None if size in (0, setup.people) else replace(weekly, setup=replace(setup, people=size).check())
         )
-    except InputError as error:
-        raise InputError(
-            f"The fit cannot be confirmed at {size:,} people; set --confirm, or 0 for none. {error}"
-        ) from None
-    return Plan(
-        weekly,
-        larger,
-        groups,
-        priors,
-        own,
-        visit_model(groups, own, population, choices.forecast),
-        times,
-        population,
-    )
+    return Plan(weekly, confirming, groups, priors, own, times, population)
 
 
-def _window(data: Visits, world: World, choices: Choices) -> Visits:
+def _window(data: Visits, setup: RunSetup, options: CalibrationOptions) -> Visits:
     """The weeks that hold the two dates. A dated scenario's own days are the default."""
     calendar, first, end = data.calendar, 0, len(data.visits)
-    if calendar.dated and (start := world.scenario.start):
-        own = calendar.period_of(start, "start") + np.array([0, world.scenario.days // 7])
+    if calendar.dated and (start := setup.scenario.start):
+        own = calendar.period_of(start, "start") + np.array([0, setup.scenario.days // 7])
         first, end = (max(own[0], 0), min(own[1], end)) if own[1] > 0 and own[0] < end else (first, end)
-    if choices.first is not None:
-        first = max(calendar.period_of(choices.first, "--from"), 0)
-    if choices.last is not None:
-        end = min(calendar.period_of(choices.last, "--until") + 1, len(data.visits))
+    if options.first is not None:
+        first = max(calendar.period_of(options.first, "--from"), 0)
+    if options.last is not None:
+        end = min(calendar.period_of(options.last, "--until") + 1, len(data.visits))
     require(
         first < end,
         f"{data.origin.name} runs from {calendar.label(0)} to {calendar.label(len(data.visits) - 1)}, and "
@@ -158,41 +152,39 @@ def _check_population(data: Visits, groups: Groups, population: float) -> None:
         )
 
 
-def _check_seeded(world: World, priors: dict[str, dist.Distribution]) -> None:
+def _check_seeded(setup: RunSetup, priors: dict[str, dist.Distribution]) -> None:
     highest = Space(priors).values(np.full(len(priors), FURTHEST))
-    seeded = world.with_values({key: float(highest[key]) for key in priors if key.startswith("seeding.")})
+    seeded = setup.with_values({key: float(highest[key]) for key in priors if key.startswith("seeding.")})
     seeding = seeded.scenario.seeding
     require(
-        round(seeding.infections * world.scale) or seeding.imports_per_day,
+        round(seeding.infections * setup.scale) or seeding.imports_per_day,
         f"Nobody would be infected: there are no imports, and {seeding.infections:,} first infections in "
-        f"{world.stated_people:,} people come to none in the {world.people:,} simulated. Give "
+        f"{setup.stated_people:,} people come to none in the {setup.people:,} simulated. Give "
         "seeding.infections a prior in [fit], or raise it or --people.",
     )
 
 
-def _start(world: World, first_week: np.generic) -> tuple[date | None, int]:
+def _start(setup: RunSetup, first_week: np.generic) -> tuple[date | None, int]:
     """The run's start, and the day of it on which the first week begins."""
-    start = world.scenario.start
+    start = setup.scenario.start
     if not isinstance(first_week, np.datetime64):
         return start, 0
     week = first_week.astype("datetime64[D]").item()
     return start or week, (week - (start or week)).days
 
 
-def _usual_priors(world: World) -> dict[str, dist.Distribution]:
+def _usual_priors(setup: RunSetup) -> dict[str, dist.Distribution]:
     return {
         "disease.transmissibility": dist.Uniform(0.06, 0.18),
-        "seeding.infections": dist.LogNormal(np.log(2e-4 * world.stated_people), 1.5),
+        "seeding.infections": dist.LogNormal(np.log(2e-4 * setup.stated_people), 1.5),
     }
 
 
-def _check_priors(world: World, priors: dict[str, dist.Distribution]) -> None:
-    for key, ends in Space(priors).values(np.outer([-FURTHEST, FURTHEST], np.ones(len(priors)))).items():
+def _check_priors(setup: RunSetup, priors: dict[str, dist.Distribution]) -> None:
+    """Each at both its ends, and then all together at their medians."""
+    values = Space(priors).values(np.outer([-FURTHEST, FURTHEST, 0], np.ones(len(priors))))
+    for key, (*ends, _) in values.items():
         for value in ends:
-            try:
-                world.with_values({key: value}).check()
-            except InputError as error:
-                raise InputError(f"[fit] {key}, whose prior reaches {value:.4g}: {error}") from None
-    world.with_values(
-        {key: float(value) for key, value in Space(priors).values(np.zeros(len(priors))).items()}
-    )
+            with errors_begin_with(f"[fit] {key}, whose prior reaches {value:.4g}:"):
+                setup.with_values({key: value}).check()
+    setup.with_values({key: median for key, (*_, median) in values.items()})

@@ -1,25 +1,24 @@
 """The results of running one scenario."""
 
-from typing import Any
-
 import xarray as xr
 
-from epiberg.models.flu.doubts import doubts_about, lifted_late
-from epiberg.models.flu.replicates import (
+from epiberg.flu.running.replicates import (
     CURVES,
     Replication,
     describe_runs,
+    describe_setup,
     severe_outcomes,
     spending,
 )
-from epiberg.models.flu.world import World
+from epiberg.flu.running.run_warnings import lifted_late, warnings_about
+from epiberg.flu.scenarios.run_setup import RunSetup
 from epiberg.models.result import Result
 
 
-def run_scenario(world: World, replication: Replication) -> Result:
-    runs = replication.run(world)
-    residents = xr.DataArray(world.town.residents, {name: runs[name] for name in ("age", "county")})
-    severe = severe_outcomes(runs, world.scenario.outcomes)
+def run_scenario(setup: RunSetup, replication: Replication) -> Result:
+    runs = replication.run(setup)
+    residents = xr.DataArray(setup.population.residents, {name: runs[name] for name in ("age", "county")})
+    severe = severe_outcomes(runs, setup.scenario.outcomes)
     tables = []
     for summed in (("age", "county"), ("county",), ("age",)):
         curves, people = runs[list(CURVES)].sum(summed), residents.sum(summed)
@@ -40,17 +39,6 @@ def run_scenario(world: World, replication: Replication) -> Result:
     return replication.result(
         {"simulation": runs, "constant_data": residents.to_dataset(name="residents")},
         tables,
-        doubts_about(runs, world),
-        describe_world(world) | {"lifted_late": lifted_late(runs, world)},
+        warnings_about(runs, setup),
+        describe_setup(setup) | {"lifted_late": lifted_late(runs, setup)},
     )
-
-
-def describe_world(world: World) -> dict[str, Any]:
-    return {
-        "people": world.people,
-        "full_size": world.full_size,
-        "supply_scale": world.scale,
-        "transmissibility": world.transmissibility,
-        "drawn_keys": world.drawn_keys if world.posterior else None,
-        "measures": [measure.name for measure in world.measures],
-    }

@@ -7,8 +7,8 @@ import xarray as xr
 
 from epiberg.data.flu.ages import years_in
 from epiberg.data.flu.rescaling import SUPPLIES
-from epiberg.models.flu.ending import Ending, ending_of
-from epiberg.models.flu.world import World
+from epiberg.flu.scenarios.run_setup import RunSetup
+from epiberg.models.flu.ending import FIZZLED_BELOW, Ending, ending_of
 from epiberg.simulators.flu.measures.antivirals import Antivirals
 from epiberg.simulators.flu.measures.interface import Measure, overrides
 from epiberg.simulators.flu.measures.kinds import KINDS
@@ -18,7 +18,6 @@ from epiberg.simulators.flu.measures.schedule import NEVER, can_coincide, timing
 from epiberg.simulators.flu.measures.vaccination import Vaccination
 from epiberg.simulators.flu.measures.weather import Weather
 
-FIZZLED_BELOW = 0.01
 DAYS_TO_REBOUND = 14
 _ENDINGS = {
     Ending.NEVER_BEGAN: "Nobody is infected in any run. Raise seeding.infections or seeding.imports_per_day.",
@@ -28,14 +27,14 @@ _ENDINGS = {
 }
 
 
-def doubts_about(runs: xr.Dataset, world: World) -> list[str]:
+def warnings_about(runs: xr.Dataset, setup: RunSetup) -> list[str]:
     daily = runs["infections"].sum(("age", "county")).to_numpy()
-    large = daily.sum(axis=1) > FIZZLED_BELOW * world.people
-    warnings = list(world.posterior.notes) if world.posterior else []
-    if world.virus:
+    large = daily.sum(axis=1) > FIZZLED_BELOW * setup.people
+    warnings = list(setup.posterior.notes) if setup.posterior else []
+    if setup.r0_reference:
         warnings.append(
-            f"It has the same r0 as {world.virus.source}, so it takes that transmissibility: the virus "
-            "is the same, and its own R0 follows from what it changes. For another virus, give "
+            f"It has the same r0 as {setup.r0_reference.source}, so it takes that transmissibility: the "
+            "virus is the same, and its own R0 follows from what it changes. For another virus, give "
             "disease.transmissibility."
         )
     if large.any() and not large.all():
@@ -46,36 +45,34 @@ def doubts_about(runs: xr.Dataset, world: World) -> list[str]:
     warnings += filter(None, [_ENDINGS.get(ending_of(daily))])
     warnings += [
         f"{name} ends too late for the run to show whether infections then rebound. Raise --days."
-        for name in lifted_late(runs, world)
+        for name in lifted_late(runs, setup)
     ]
-    warnings += _lost_to_scale(world)
-    if world.measures:
-        idle = [measure.name for measure in world.measures if _idle(measure, runs["used"], world)]
-        warnings += [f"These measures were never active in the days simulated: {', '.join(idle)}."] * bool(
-            idle
-        )
-        warnings += [
-            f"{one.name} and {other.name} can reach the same people. Those people get both: the effects "
-            "multiply, and each measure spends its own supply. If that is not meant, aim them apart."
-            for one, other in combinations(world.measures, 2)
-            if _doubled(one, other, world)
-        ]
-        warnings += [
+    warnings += _lost_to_scale(setup)
+    if idle := [measure.name for measure in setup.measures if _idle(measure, runs["used"], setup)]:
+        warnings.append(f"These measures were never active in the days simulated: {', '.join(idle)}.")
+    warnings += [
+        f"{one.name} and {other.name} can reach the same people. Those people get both: the effects "
+        "multiply, and each measure spends its own supply. If that is not meant, aim them apart."
+        for one, other in combinations(setup.measures, 2)
+        if _doubled(one, other, setup)
+    ]
+    if setup.measures and setup.scenario.reservoirs is not None:
+        warnings.append(
             "A reservoir is a tail that follows the case who left it, so a measure acts on it as on that "
             "case: isolating or treating someone also removes what they left before. Effects are overstated."
-        ] * (world.scenario.reservoirs is not None)
+        )
     return warnings
 
 
-def lifted_late(runs: xr.Dataset, world: World) -> list[str]:
+def lifted_late(runs: xr.Dataset, setup: RunSetup) -> list[str]:
     """The measures that end too late for the run to show a rebound, while virus is about."""
     if not runs["infections"][:, -DAYS_TO_REBOUND:].any():
         return []
-    late, days = [], world.scenario.days
-    for measure in world.measures:
+    late, days = [], setup.scenario.days
+    for measure in setup.measures:
         if isinstance(measure, Vaccination | Weather | Reunion):  # nothing is held back until they end
             continue
-        first, end, length = timing_of(measure, world.scenario.start)
+        first, end, length = timing_of(measure, setup.scenario.start)
         active = runs["used"].sel(measure=measure.name, item="days_active").to_numpy()
         if measure.trigger and length < NEVER:
             too_late = ((active > 0) & (active < length)).mean() >= 0.5
@@ -85,41 +82,41 @@ def lifted_late(runs: xr.Dataset, world: World) -> list[str]:
     return late
 
 
-def _idle(measure: Measure, used: xr.DataArray, world: World) -> bool:
+def _idle(measure: Measure, used: xr.DataArray, setup: RunSetup) -> bool:
     """A campaign that ended before day 0 has no active day in the run, and still protects."""
-    first, _, length = timing_of(measure, world.scenario.start)
+    first, _, length = timing_of(measure, setup.scenario.start)
     may_outlast = type(measure) not in KINDS.values() and overrides(measure, "in_force")
     acted_before = may_outlast and first < 0 < length and not measure.trigger
     return not acted_before and not (used.sel(measure=measure.name) > 0).any()
 
 
-def _lost_to_scale(world: World) -> list[str]:
-    seeding = world.scenario.seeding
-    lost = ["seeding.infections"] * bool(seeding.scaled and 0 < seeding.infections * world.scale <= 0.5)
+def _lost_to_scale(setup: RunSetup) -> list[str]:
+    seeding = setup.scenario.seeding
+    lost = ["seeding.infections"] * bool(seeding.scaled and 0 < seeding.infections * setup.scale <= 0.5)
     lost += [
         f"measures.{measure.name}.{key}"
-        for measure in world.measures
+        for measure in setup.measures
         for key in SUPPLIES
         if key != "doses_per_day"
         and isinstance(supply := getattr(measure, key, None), int | float)
-        and supply * world.scale + 1e-6 < 1 <= supply
+        and supply * setup.scale + 1e-6 < 1 <= supply
     ]
     return [
-        f"With {world.people:,} people simulated of {world.stated_people:,}, {key} rounds to zero. "
+        f"With {setup.people:,} people simulated of {setup.stated_people:,}, {key} rounds to zero. "
         "Raise --people."
         for key in lost
-        if key not in world.drawn_keys
+        if key not in setup.drawn_keys
     ]
 
 
-def _doubled(one: Measure, other: Measure, world: World) -> bool:
+def _doubled(one: Measure, other: Measure, setup: RunSetup) -> bool:
     if type(one) is not type(other) or not isinstance(one, Vaccination | Antivirals | Masks):
         return False
     if isinstance(one, Masks) and isinstance(other, Masks) and set(one.settings).isdisjoint(other.settings):
         return False
     if one.counties and other.counties and set(one.counties).isdisjoint(other.counties):
         return False
-    together = isinstance(one, Vaccination) or can_coincide(one, other, world.scenario)
+    together = isinstance(one, Vaccination) or can_coincide(one, other, setup.scenario)
     return together and bool((_ages(one) & _ages(other)).any())
 
 

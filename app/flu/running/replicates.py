@@ -1,6 +1,9 @@
 """Replicate runs of a scenario, as a labelled dataset."""
 
-from dataclasses import dataclass, field
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import jax
 import msgspec
@@ -10,68 +13,66 @@ import xarray as xr
 
 from epiberg.data.errors import require
 from epiberg.data.flu.scenario import AGE_BANDS, Outcomes
+from epiberg.data.sources import Origin
+from epiberg.flu.running.one_run import do_run
+from epiberg.flu.scenarios.memory import require_room_for_counts, runs_at_once
+from epiberg.flu.scenarios.run_setup import RunSetup
 from epiberg.inference.diagnostics import Diagnostics
-from epiberg.inference.settings import Sampling
+from epiberg.inference.settings import Progress, Sampling, silent
 from epiberg.inference.workers import Run, Workers
 from epiberg.models.estimates import summarise
-from epiberg.models.flu.memory import require_room_for_counts, runs_at_once
-from epiberg.models.flu.simulation import do_run
-from epiberg.models.flu.world import World
 from epiberg.models.result import Result
+from epiberg.results import Fit, as_fit
 from epiberg.simulators.flu.parameters import SETTINGS
 
 _SIMULATED = Diagnostics(True, "A simulation needs no convergence check. Replicates show its randomness.")
 CURVES = ("infections", "symptomatic", "visits")
 
 
-@dataclass(frozen=True)
 class Replication:
-    """How many runs to make, and where."""
+    """How many runs a study makes of each scenario, and where."""
 
-    replicates: int
-    sampling: Sampling
-    workers: Workers = field(default_factory=Workers)
+    def __init__(
+        self, replicates: int, seed: int, progress: Progress | None, scheduler: str | None = None
+    ) -> None:
+        self._sampling, self._workers = Sampling(seed, progress=progress or silent), Workers(scheduler)
+        require(1 <= replicates <= 100_000, f"--replicates must be from 1 to 100,000, not {replicates}.")
+        self.replicates, self._began = replicates, time.perf_counter()
 
-    def __post_init__(self) -> None:
-        require(
-            1 <= self.replicates <= 100_000, f"--replicates must be from 1 to 100,000, not {self.replicates}."
-        )
+    def carry_out(
+        self, name: str, study: Callable[["Replication"], Result], options: dict[str, Any], origin: Origin
+    ) -> Fit:
+        with self._workers:
+            return as_fit(name, options, origin, study(self), self._sampling.seed, self._began)
 
-    def run(self, world: World, stage: str = "Simulating") -> xr.Dataset:
+    def run(self, setup: RunSetup, stage: str = "Simulating") -> xr.Dataset:
         """Daily counts by age and county, infections by setting, and what each measure used."""
-        require_room_for_counts(self.replicates * world.shape.days * len(AGE_BANDS) * world.shape.counties)
-        runs = [Run(self.sampling.seed, r, world.draw(r)) for r in range(self.replicates)]
+        require_room_for_counts(self.replicates * setup.shape.days * len(AGE_BANDS) * setup.shape.counties)
+        runs = [Run(self._sampling.seed, r, setup.draw(r)) for r in range(self.replicates)]
+        at_once = runs_at_once(setup.people, len(setup.measures))
         finished = dict(
-            self.workers.each(
-                do_run,
-                world,
-                runs,
-                lambda done: self.sampling.progress(stage, done),
-                runs_at_once(world.people, len(world.measures)),
-            )
+            self._workers.each(do_run, setup, runs, partial(self._sampling.progress, stage), at_once)
         )
         counts = jax.tree.map(lambda *parts: np.stack(parts), *(finished[r] for r in range(self.replicates)))
         coords = {
             "replicate": np.arange(self.replicates),
-            "time": world.times,
+            "time": setup.times,
             "age": list(AGE_BANDS),
-            "county": world.regions.counties,
+            "county": setup.regions.counties,
             "setting": [*SETTINGS, "seeded"],
         }
         dataset = xr.Dataset(
             {name: (("replicate", "time", "age", "county"), getattr(counts, name)) for name in CURVES}, coords
         )
         dataset["infections_by_setting"] = ("replicate", "time", "setting"), counts.by_setting
-        if world.posterior:
-            dataset["visits"] = (
-                dataset["visits"]
-                * np.resize(world.posterior.multipliers, self.replicates)[:, None, None, None]
-            )
-        if world.measures:
+        if setup.posterior:
+            multipliers = np.resize(setup.posterior.multipliers, self.replicates)
+            dataset["visits"] = dataset["visits"] * multipliers[:, None, None, None]
+        if setup.measures:
             items = sorted({item for used in counts.used for item in used})
             unused = np.full(self.replicates, np.nan)
             table = np.array([[used.get(item, unused) for item in items] for used in counts.used], float)
-            labels = {"measure": [measure.name for measure in world.measures], "item": items}
+            labels = {"measure": [measure.name for measure in setup.measures], "item": items}
             dataset["used"] = xr.DataArray(
                 table.transpose(2, 0, 1), {"replicate": coords["replicate"]} | labels
             )
@@ -82,6 +83,17 @@ class Replication:
     ) -> Result:
         estimates, settings = pd.concat(tables, ignore_index=True), {"replicates": self.replicates}
         return Result("simulation", groups, estimates, _SIMULATED, settings, warnings, details)
+
+
+def describe_setup(setup: RunSetup) -> dict[str, Any]:
+    return {
+        "people": setup.people,
+        "full_size": setup.full_size,
+        "supply_scale": setup.scale,
+        "transmissibility": setup.transmissibility,
+        "drawn_keys": setup.drawn_keys if setup.posterior else None,
+        "measures": [measure.name for measure in setup.measures],
+    }
 
 
 def describe_runs(quantities: xr.Dataset) -> pd.DataFrame:

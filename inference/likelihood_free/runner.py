@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,7 +25,7 @@ class Simulator(NamedTuple):
     at_once: int | None = None
 
 
-class Ledger:
+class BudgetedRunner:
     """A run found on disk counts against the budget too, so a resumed calibration takes the same path.
 
     `own_code` is any of the user's that the simulator calls. No `identity` covers all that such code reads,
@@ -36,15 +37,15 @@ class Ledger:
         budget: int,
         workers: Workers,
         sampling: Sampling,
-        store: Path | None = None,
+        store: str | os.PathLike[str] | None = None,
         own_code: Sequence[Any] = (),
     ) -> None:
         self.budget, self.spent, self.reused = budget, 0, 0
-        self._workers, self._sampling, self._store = workers, sampling, store
+        self._workers, self._sampling, self._store = workers, sampling, Path(store) if store else None
         self._code = digest_of_code(*own_code) if own_code and store else None
         self._behaviour: str | None = None
-        if store:
-            run_store.set_aside_if_damaged(store)
+        if self._store:
+            run_store.set_aside_if_damaged(self._store)
 
     @property
     def left(self) -> int:

@@ -1,31 +1,33 @@
 """A scenario made ready to run. It pickles small: a worker builds the population for itself."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
+import msgspec
 import numpy as np
 from msgspec import structs
 
 from epiberg.data.errors import require
 from epiberg.data.flu.regions import Regions, read_regions
-from epiberg.data.flu.scenario import FEWEST_PEOPLE, Scenario
+from epiberg.data.flu.scenario import MIN_PEOPLE, Scenario
 from epiberg.data.flu.written import Written
-from epiberg.models.flu.keys import with_values
-from epiberg.models.flu.memory import MAX_PEOPLE, require_room
-from epiberg.models.flu.town import Town, town_of
+from epiberg.data.sources import Origin
+from epiberg.flu.scenarios.dotted_keys import with_values
+from epiberg.flu.scenarios.memory import MAX_PEOPLE, require_room
+from epiberg.flu.scenarios.population import SharedPopulation, shared_population
 from epiberg.simulators.flu.apportion import apportion
 from epiberg.simulators.flu.engine import chunk_for
 from epiberg.simulators.flu.measures.interface import Measure
-from epiberg.simulators.flu.measures.kinds import read_measures
+from epiberg.simulators.flu.measures.kinds import KINDS, read_measures
 from epiberg.simulators.flu.measures.schedule import check_schedule, schedule
 from epiberg.simulators.flu.parameters import Parameters, parameters_of
 from epiberg.simulators.flu.reproduction import transmissibility_for
 from epiberg.simulators.flu.state import Shape
 
 
-class Posterior(NamedTuple):
+class PosteriorDraws(NamedTuple):
     """Draws from a calibration, one for each replicate: values of its keys, and the multiplier of visits."""
 
     values: list[dict[str, float]]
@@ -33,24 +35,29 @@ class Posterior(NamedTuple):
     notes: list[str]
 
 
-class Virus(NamedTuple):
-    """The world on which another's `r0` is solved for, and what to call it."""
+class R0Reference(NamedTuple):
+    """The setup on which another's `r0` is solved for, and what to call it."""
 
-    world: "World"
+    setup: "RunSetup"
     source: str
 
 
 @dataclass(frozen=True, eq=False)
-class World:
-    """`people` are those simulated, who may be fewer than the scenario states."""
+class RunSetup:
+    """
+    Attributes:
+        people: those simulated, who may be fewer than the scenario states.
+        r0_reference: where `r0` is solved for, if not on this population.
+    """
 
     scenario: Scenario
     regions: Regions
     measures: tuple[Measure, ...]
     people: int
-    posterior: Posterior | None = None
+    posterior: PosteriorDraws | None = None
     written: Written = ()
-    virus: Virus | None = None
+    r0_reference: R0Reference | None = None
+    origin: Origin = field(default_factory=lambda: Origin("the scenario", ""))
 
     @property
     def full_size(self) -> int:
@@ -64,6 +71,16 @@ class World:
     @property
     def scale(self) -> float:
         return self.people / self.stated_people
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The scenario as stated, with every default filled in."""
+        return msgspec.to_builtins(self.scenario, enc_hook=str)
+
+    @property
+    def own_measures(self) -> list[Measure]:
+        """Those of a kind that the user wrote."""
+        return [measure for measure in self.measures if type(measure) not in KINDS.values()]
 
     @property
     def drawn_keys(self) -> list[str]:
@@ -87,44 +104,49 @@ class World:
     @property
     def simulated(self) -> Scenario:
         """The scenario, with the people simulated."""
-        return structs.replace(
-            self.scenario, population=structs.replace(self.scenario.population, people=self.people)
-        )
+        population = structs.replace(self.scenario.population, people=self.people)
+        return structs.replace(self.scenario, population=population)
 
     @cached_property
-    def town(self) -> Town:
-        return town_of(self.regions, self.simulated.population)
+    def population(self) -> SharedPopulation:
+        return shared_population(self.regions, self.simulated.population)
 
     @cached_property
     def transmissibility(self) -> float:
         if (r0 := self.scenario.disease.r0) is None:
-            return self._given().transmissibility
-        if self.virus:
-            return self.virus.world.transmissibility
-        return transmissibility_for(r0, self.town.contacts, self._given())
+            return self._stated_parameters().transmissibility
+        if self.r0_reference:
+            return self.r0_reference.setup.transmissibility
+        return transmissibility_for(r0, self.population.contacts, self._stated_parameters())
 
     @cached_property
     def parameters(self) -> Parameters:
-        given = self._given()._replace(transmissibility=self.transmissibility)
-        layout, counties = self.town.built.layout, self.regions.counties
+        given = self._stated_parameters()._replace(transmissibility=self.transmissibility)
+        layout, counties = self.population.layout, self.regions.counties
         return given._replace(measures=schedule(self.measures, self.scenario, layout, counties, self.scale))
+
+    def holding_population(self) -> Self:
+        """Held here, the population is built once for all the variants that are made from this."""
+        _ = self.population
+        return self
 
     def draw(self, replicate: int) -> dict[str, float]:
         """The values that a replicate takes from the posterior."""
         values = self.posterior.values[replicate % len(self.posterior.values)] if self.posterior else {}
-        if self.virus is None:
+        if self.r0_reference is None:
             return values
-        reference = self.virus.world
-        reference.town  # noqa: B018  held here, it is built once for all its draws
+        reference = self.r0_reference.setup.holding_population()
         solved = reference.with_values(reference.draw(replicate)).transmissibility
-        return {key: values[key] for key in values if key != "disease.r0"} | {
-            "disease.transmissibility": solved
-        }
+        others = {key: value for key, value in values.items() if key != "disease.r0"}
+        return others | {"disease.transmissibility": solved}
 
-    def changed(self, **sections: Any) -> "World":
+    def without_measures(self) -> "RunSetup":
+        return replace(self.holding_population(), measures=())
+
+    def changed(self, **sections: Any) -> "RunSetup":
         return replace(self, scenario=structs.replace(self.scenario, **sections))
 
-    def with_values(self, values: Mapping[str, float]) -> "World":
+    def with_values(self, values: Mapping[str, float]) -> "RunSetup":
         """`values` are under dotted keys, such as `disease.transmissibility`."""
         if not values:
             return self
@@ -132,17 +154,17 @@ class World:
         regions = self.regions
         if (size := scenario.population.household_size) != self.scenario.population.household_size:
             regions = replace(regions, household_size=np.full(len(regions.names), size))
-        virus = None if "disease.r0" in values else self.virus
-        return World(scenario, regions, measures, self.people, virus=virus)
+        reference = None if "disease.r0" in values else self.r0_reference
+        return RunSetup(scenario, regions, measures, self.people, r0_reference=reference)
 
-    def check(self) -> "World":
+    def check(self) -> "RunSetup":
         """Refuses what it can before the population is built."""
         require(
-            self.people >= FEWEST_PEOPLE,
-            f"population.people (--people) is {self.people:,}, and the least is {FEWEST_PEOPLE:,}.",
+            self.people >= MIN_PEOPLE,
+            f"population.people (--people) is {self.people:,}, and the least is {MIN_PEOPLE:,}.",
         )
         require_room(self.people, len(self.measures))
-        given = self._given()
+        given = self._stated_parameters()
         require(
             given.landing.any(), "Nobody lives in seeding.counties at this scale. Raise population.people."
         )
@@ -155,15 +177,14 @@ class World:
         return self
 
     def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
-    def _given(self) -> Parameters:
-        return parameters_of(
-            self.scenario, self.regions, apportion(self.people, self.regions.population), self.scale
-        )
+    def _stated_parameters(self) -> Parameters:
+        residents = apportion(self.people, self.regions.population)
+        return parameters_of(self.scenario, self.regions, residents, self.scale)
 
 
-def make_world(scenario: Scenario, people: int | None = None, usual_people: int = MAX_PEOPLE) -> World:
+def make_setup(scenario: Scenario, people: int | None = None, usual_people: int = MAX_PEOPLE) -> RunSetup:
     """If neither `people` nor the scenario gives a size, it is everyone, up to `usual_people`.
 
     Then `check` it.
@@ -171,4 +192,4 @@ def make_world(scenario: Scenario, people: int | None = None, usual_people: int 
     regions = read_regions(scenario.population)
     if people is None:
         people = scenario.population.people or min(round(regions.population.sum()), usual_people)
-    return World(scenario, regions, read_measures(scenario.measures), people)
+    return RunSetup(scenario, regions, read_measures(scenario.measures), people)

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import epiberg
-from epiberg.inference.likelihood_free.ledger import Ledger, Simulator
+from epiberg.inference.likelihood_free.runner import BudgetedRunner, Simulator
 from epiberg.inference.settings import Sampling
 from epiberg.inference.workers import Workers
 
@@ -25,10 +25,10 @@ def work(shared, run, tick):
 
 
 def made(path, **options):
-    ledger = Ledger(len(X), Workers(), Sampling(), path, **options)
-    outputs = ledger.run(Simulator(work, None, "work"), {"x": X}, "Running")
-    assert ledger.spent == len(X)
-    return outputs[:, 0], ledger.reused
+    runner = BudgetedRunner(len(X), Workers(), Sampling(), path, **options)
+    outputs = runner.run(Simulator(work, None, "work"), {"x": X}, "Running")
+    assert runner.spent == len(X)
+    return outputs[:, 0], runner.reused
 
 
 def test_every_write_waits_for_the_disk(tmp_path, monkeypatch):

@@ -12,23 +12,23 @@ from msgspec import structs
 from epiberg.data.errors import require
 from epiberg.data.flu.rescaling import is_count
 from epiberg.data.flu.scenario_rules import as_scenario
-from epiberg.models.flu.calibration.restated import WhatIf
-from epiberg.models.flu.same_virus import with_virus_of
-from epiberg.models.flu.world import Posterior, World, make_world
+from epiberg.flu.scenarios.restated import WhatIf
+from epiberg.flu.scenarios.run_setup import PosteriorDraws, RunSetup, make_setup
+from epiberg.flu.scenarios.same_virus import with_virus_of
 
 _MAX_DRAWS = 1000
 _MULTIPLIER = "observation.multiplier"
 
 
-def over_posterior(world: World, record: Mapping[str, Any], posterior: xr.Dataset) -> World:
+def over_posterior(setup: RunSetup, record: Mapping[str, Any], posterior: xr.Dataset) -> RunSetup:
     """A fitted key that this scenario drops, or states anew, is the what-if, and is not drawn."""
     calibrated, fitted = record["options"]["scenario"], record["details"]["keys"]
     start = date.fromisoformat(calibrated["start"]) if calibrated["start"] else None
     require(
-        world.scenario.start in (None, start),
-        f"The calibration starts on {start} and this scenario on {world.scenario.start}. Make them agree.",
+        setup.scenario.start in (None, start),
+        f"The calibration starts on {start} and this scenario on {setup.scenario.start}. Make them agree.",
     )
-    what_if = WhatIf(world, record)
+    what_if = WhatIf(setup, record)
     changed = [key for key in fitted if what_if.restates(key)]
     notes = [f"This scenario changes or drops {key}, so its fitted value is not used." for key in changed]
     notes += ["The calibration had not converged, so these draws are not its posterior."] * (
@@ -40,21 +40,21 @@ def over_posterior(world: World, record: Mapping[str, Any], posterior: xr.Datase
     draws = draws.iloc[np.random.default_rng(0).permutation(len(draws))[:_MAX_DRAWS]]
     draws[list(filter(is_count, fitted))] *= what_if.ratio
 
-    def drawing(world: World, keys: list[str], notes: list[str]) -> World:
+    def drawing(setup: RunSetup, keys: list[str], notes: list[str]) -> RunSetup:
         values = draws[keys].to_dict("records") or [{}] * len(draws)
-        return replace(world, posterior=Posterior(values, draws[_MULTIPLIER].to_numpy(), notes))
+        return replace(setup, posterior=PosteriorDraws(values, draws[_MULTIPLIER].to_numpy(), notes))
 
     if carried := what_if.carried_counts():
-        world = world.with_values({key: count * what_if.ratio for key, count in carried.items()})
+        setup = setup.with_values({key: count * what_if.ratio for key, count in carried.items()})
     if unfitted := [key for key in carried if key not in fitted]:
         notes.append(
             f"The calibration gave {', '.join(unfitted)} for {record['details']['stated_people']:,} people, "
-            f"and this scenario has {world.stated_people:,}, so the figures are scaled in proportion."
+            f"and this scenario has {setup.stated_people:,}, so the figures are scaled in proportion."
         )
-    world = world.changed(start=start, seeding=structs.replace(world.scenario.seeding, scaled=True))
-    world = drawing(world, [key for key in fitted if key not in changed], notes)
-    if not world.solves_for_r0:
-        return world
+    setup = setup.changed(start=start, seeding=structs.replace(setup.scenario.seeding, scaled=True))
+    setup = drawing(setup, [key for key in fitted if key not in changed], notes)
+    if not setup.solves_for_r0:
+        return setup
     bare = as_scenario(calibrated | {"measures": [], "fit": {}})
     keys = [key for key in fitted if not key.startswith(("measures.", "seeding."))]
-    return with_virus_of(drawing(make_world(bare, world.people), keys, []), "the calibration", world)
+    return with_virus_of(drawing(make_setup(bare, setup.people), keys, []), "the calibration", setup)

@@ -1,20 +1,17 @@
 """The agents beside a homogeneous SEIR model with the same early growth."""
 
-from dataclasses import replace
-
 import numpy as np
 import xarray as xr
 
 from epiberg.data.errors import require
+from epiberg.flu.running.replicates import Replication, describe_runs, describe_setup
+from epiberg.flu.running.run_warnings import warnings_about
+from epiberg.flu.scenarios.run_setup import RunSetup
+from epiberg.flu.studies.r0 import measure_growth, r0_by_setting
 from epiberg.inference.compiling import RUN_ONCE, compiled
 from epiberg.inference.runtime import fitting_context
 from epiberg.models.estimates import point_estimate
-from epiberg.models.flu.doubts import doubts_about
 from epiberg.models.flu.ending import ending_of
-from epiberg.models.flu.growth import measure_growth, r0_by_setting
-from epiberg.models.flu.replicates import Replication, describe_runs
-from epiberg.models.flu.runs import describe_world
-from epiberg.models.flu.world import World
 from epiberg.models.result import Result
 from epiberg.simulators.flu.measures.reunion import Reunion
 from epiberg.simulators.flu.measures.schedule import timing_of
@@ -24,76 +21,70 @@ USUAL_REUNION_CONTACT = 4.5
 _seir_by_day = compiled(options=RUN_ONCE)(seir_by_day)
 
 
-def growth_rate_of(world: World, growth: Result) -> float:
+def growth_rate_of(setup: RunSetup, growth: Result) -> float:
     """One that an SEIR model can have: with no transmission at all, it falls as its longer stage ends."""
     rate = float(growth.groups["simulation"]["growth_rate"].mean())
+    problem = (
+        "are too few to give a growth rate for the SEIR model to match."
+        if np.isnan(rate)
+        else f"change at {rate:.2f} a day, a faster fall than any SEIR model with these stages can match."
+    )
     require(
-        rate > -1 / max(_mean_stages(world)),
-        f"With an R0 of {r0_by_setting(world).sum():.2f}, early infections "
-        + (
-            "are too few to give a growth rate for the SEIR model to match."
-            if np.isnan(rate)
-            else f"change at {rate:.2f} a day, a faster fall than any SEIR model with these stages can match."
-        )
-        + " Raise disease.transmissibility.",
+        rate > -1 / max(_mean_stages(setup)),
+        f"With an R0 of {r0_by_setting(setup).sum():.2f}, early infections {problem} "
+        "Raise disease.transmissibility.",
     )
     return rate
 
 
-def _mean_stages(world: World) -> tuple[float, float]:
-    stages = world.parameters.stages
+def _mean_stages(setup: RunSetup) -> tuple[float, float]:
+    stages = setup.parameters.stages
     return stages.latent @ stages.incubation_chances, stages.infectious @ stages.infectious_chances
 
 
-def homogeneous_curves(world: World, growth_rate: float, reunion_contact: float) -> xr.Dataset:
+def seir_curves(setup: RunSetup, growth_rate: float, reunion_contact: float) -> xr.Dataset:
     """People newly infected and newly ill.
 
     The SEIR has no incubation, so the ill are counted as they turn infectious.
     """
-    given, contact = world.parameters, np.ones(world.scenario.days)
-    for measure in world.measures:
-        first, end, length = timing_of(measure, world.scenario.start)
+    given, contact = setup.parameters, np.ones(setup.scenario.days)
+    for measure in setup.measures:
+        first, end, length = timing_of(measure, setup.scenario.start)
         contact[max(first, 0) : max(min(end, first + length), 0)] = reunion_contact
-    (latent, infectious), by_age = _mean_stages(world), world.town.residents.sum(axis=1) / world.people
-    seeds, imports = round(given.infections) / world.people, given.imports_per_day / world.people
+    (latent, infectious), by_age = _mean_stages(setup), setup.population.residents.sum(axis=1) / setup.people
+    seeds, imports = round(given.infections) / setup.people, given.imports_per_day / setup.people
+    model = Seir(growth_rate, latent, infectious, seeds, 1 - given.immune @ by_age, imports, contact)
     with fitting_context():
-        infected, turned = (
-            np.array(
-                _seir_by_day(
-                    Seir(growth_rate, latent, infectious, seeds, 1 - given.immune @ by_age, imports, contact)
-                )
-            )
-            * world.people
-        )
+        infected, turned = np.array(_seir_by_day(model)) * setup.people
     return xr.Dataset(
         {"infections": ("time", infected), "symptomatic": ("time", given.symptomatic * turned)},
-        {"time": world.times},
+        {"time": setup.times},
     )
 
 
-def beside_seir(world: World, replication: Replication, reunion_contact: float | None) -> Result:
-    require(world.measures or reunion_contact is None, "--reunion-contact needs a reunion in the scenario.")
+def beside_seir(setup: RunSetup, replication: Replication, reunion_contact: float | None) -> Result:
+    require(setup.measures or reunion_contact is None, "--reunion-contact needs a reunion in the scenario.")
     reunion_contact = USUAL_REUNION_CONTACT if reunion_contact is None else reunion_contact
     require(0 <= reunion_contact <= 100, f"--reunion-contact must be from 0 to 100, not {reunion_contact:g}.")
-    for measure in world.measures:
+    for measure in setup.measures:
         require(
             isinstance(measure, Reunion) and not measure.trigger and not measure.counties,
             f"The SEIR model has no counterpart of measures.{measure.name}: only of a reunion of the whole "
             "country on fixed days. Remove it.",
         )
-    growth = measure_growth(replace(world, measures=()), replication)
-    growth_rate = growth_rate_of(world, growth)
-    seir, runs = homogeneous_curves(world, growth_rate, reunion_contact), replication.run(world)
+    growth = measure_growth(setup.without_measures(), replication)
+    growth_rate = growth_rate_of(setup, growth)
+    seir, runs = seir_curves(setup, growth_rate, reunion_contact), replication.run(setup)
     agents = runs[list(seir)].sum(("age", "county"))
-    agents["attack_rate"] = agents["infections"].sum("time") / world.people
-    seir["attack_rate"] = seir["infections"].sum() / world.people
+    agents["attack_rate"] = agents["infections"].sum("time") / setup.people
+    seir["attack_rate"] = seir["infections"].sum() / setup.people
     tables = [
         describe_runs(agents).assign(group="agents"),
         *(point_estimate(str(name), values, values).assign(group="seir") for name, values in seir.items()),
         point_estimate("growth_rate", None, growth_rate),
     ]
-    details = describe_world(world) | {"reunion_contact": reunion_contact}
-    warnings = growth.warnings + doubts_about(runs, world)
+    details = describe_setup(setup) | {"reunion_contact": reunion_contact}
+    warnings = growth.warnings + warnings_about(runs, setup)
     if ending_of(seir["infections"].to_numpy()[None]).unfinished:
         warnings.append("The SEIR's epidemic has not ended, so its total is not final. Raise --days.")
     return replication.result({"simulation": agents, "seir": seir}, tables, warnings, details)

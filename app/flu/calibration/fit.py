@@ -1,0 +1,133 @@
+"""Calibration to outpatient visits."""
+
+import os
+import time
+from datetime import date
+
+import numpy as np
+import xarray as xr
+
+from epiberg.data.flu.scenario_files import ScenarioSource
+from epiberg.data.flu.visits import read_visits
+from epiberg.data.options import ReadOptions
+from epiberg.data.sources import Source
+from epiberg.flu.calibration.curves import posterior_curves, run_curves
+from epiberg.flu.calibration.plan import USUAL_PEOPLE, CalibrationOptions, Plan, make_plan
+from epiberg.flu.scenarios.loading import load_setup
+from epiberg.flu.scenarios.restated import describe_statements
+from epiberg.inference.likelihood_free.calibration import budget_for, sample_and_check
+from epiberg.inference.likelihood_free.runner import BudgetedRunner
+from epiberg.inference.likelihood_free.space import FURTHEST, Space
+from epiberg.inference.runtime import fitting_context
+from epiberg.inference.settings import Progress, Sampling, silent
+from epiberg.inference.workers import Workers
+from epiberg.models.estimates import summarise
+from epiberg.models.flu.checks import check_fit
+from epiberg.models.result import Result
+from epiberg.results import Fit, as_fit
+from epiberg.workflows.calibrate import as_result
+
+CONFIRMING_RUNS = 4
+
+
+def calibrate(
+    visits: Source,
+    scenario: ScenarioSource = None,
+    *,
+    method: str = "emulator",
+    budget: int | None = None,
+    from_: str | date | None = None,
+    until: str | date | None = None,
+    forecast: int = 0,
+    by: str | None = None,
+    population: float | None = None,
+    people: int | None = None,
+    confirm: int | None = None,
+    seed: int = 0,
+    chains: int = 4,
+    warmup: int | None = None,
+    draws: int | None = None,
+    sampler: str = "nuts",
+    reading: ReadOptions | None = None,
+    scheduler: str | None = None,
+    resume: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> Fit:
+    """Fit the keys in a scenario's `[fit]` to weekly visits.
+
+    With no `[fit]`, they are transmissibility and the first infections.
+
+    Args:
+        budget: the most runs to make, checks included.
+        forecast: weeks beyond the last one fitted.
+        by: `total`, `age` or `county`. By default, the first split that the data have.
+        population: the real people behind the visits. By default, all in the scenario's regions.
+        people: the size of the scale model that is fitted.
+        confirm: the size at which to check the fit. By default the full size; 0 for none.
+        resume: a file in which finished runs are kept, and found again.
+    """
+    began = time.perf_counter()
+    sampling = Sampling(seed, chains, warmup, draws, progress or silent, sampler)
+    data = read_visits(visits, reading)
+    setup = load_setup(scenario, people, None, usual_people=USUAL_PEOPLE, calibrating=True)
+    options = CalibrationOptions(from_, until, forecast, by, population, confirm)
+    with fitting_context():
+        plan = make_plan(data, setup, options)
+        budget = budget_for(method, len(plan.priors), budget)
+        with Workers(scheduler) as workers:
+            runner = BudgetedRunner(budget, workers, sampling, resume, setup.own_measures)
+            result = _carry_out(plan, method, runner, sampling)
+    setup = plan.weekly.setup
+    result.details |= describe_statements(setup, list(plan.priors))
+    data.origin.notes += [*plan.groups.notes, f"The scenario is {setup.origin.name}.", *setup.origin.notes]
+    if not (scenario or population or data.counties):
+        data.origin.warnings.append(
+            "Nothing says where these visits are from, so the people behind them are taken to be Taiwan's "
+            f"{plan.population:,}. For anywhere else, pass --population, or a scenario with your own regions."
+        )
+    recorded = vars(options) | {
+        "scenario": setup.options,
+        "priors": plan.priors | plan.observation_priors,
+        "reading": reading or ReadOptions(),
+    }
+    return as_fit("FluCalibration", recorded, data.origin, result, seed, began)
+
+
+def _carry_out(plan: Plan, method: str, runner: BudgetedRunner, sampling: Sampling) -> Result:
+    space, confirming = Space(plan.priors), plan.confirming
+    calibrated = sample_and_check(plan.problem, method, runner, sampling, CONFIRMING_RUNS * bool(confirming))
+    checks = {"fresh_runs": run_curves(plan, plan.weekly, calibrated, calibrated.fresh)}
+    if confirming:
+        u = calibrated.fresh_positions[:CONFIRMING_RUNS, : len(space)].clip(-FURTHEST, FURTHEST)
+        stage = f"Confirming with {confirming.setup.people:,} people"
+        outputs = runner.run(confirming.simulator(), space.values(u), stage)
+        checks["confirming_runs"] = run_curves(plan, confirming, calibrated, outputs)
+
+    result = as_result(
+        method, calibrated, Space(plan.priors | plan.observation_priors), runner, sampling.seed
+    )
+    overdispersion = result.groups["posterior"]["observation.overdispersion"].to_numpy()
+    rng = np.random.default_rng([sampling.seed, 4])
+    derived = posterior_curves(plan, calibrated.sampled, overdispersion, rng)
+    by_group = derived[["visits", "model_visits"]]
+    totals = derived.assign(by_group.sum("group"))
+    result.add_estimates(summarise(totals, map(str, totals)))
+    if derived.sizes["group"] > 1:
+        result.add_estimates(summarise(by_group, map(str, by_group)))
+
+    fitted = slice(plan.weekly.fitted_weeks)
+    observed = xr.DataArray(plan.groups.visits, {"time": plan.times[fitted], "group": plan.groups.names})
+    result.groups["posterior"] = result.groups["posterior"].merge(totals.drop_vars("group"))
+    result.groups |= checks | {
+        "observed_data": observed.to_dataset(name="visits"),
+        "posterior_predictive": derived[["visits"]].isel(time=fitted),
+    }
+    found, warnings = check_fit(observed, checks)
+    result.warnings += warnings
+    result.details |= found | {
+        "keys": space.names,
+        "people": plan.weekly.setup.people,
+        "stated_people": plan.weekly.setup.stated_people,
+        "population": plan.population,
+    }
+    return result

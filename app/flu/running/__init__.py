@@ -1,0 +1,1 @@
+"""Running a scenario, once or in replicates, and the warnings that go with its runs."""

@@ -1,0 +1,1 @@
+"""Making a scenario ready to run: its population, its parameters and any draws from a calibration."""

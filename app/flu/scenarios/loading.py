@@ -1,0 +1,40 @@
+"""Reads a scenario, puts any calibration's draws under it, and checks it."""
+
+import os
+from dataclasses import replace
+
+from epiberg.data.errors import require
+from epiberg.data.flu.checking import errors_begin_with
+from epiberg.data.flu.scenario_files import ScenarioSource, read_scenario
+from epiberg.flu.scenarios.memory import MAX_PEOPLE
+from epiberg.flu.scenarios.run_setup import RunSetup, make_setup
+from epiberg.flu.scenarios.what_if import over_posterior
+from epiberg.inference.runtime import begin_analysis
+from epiberg.results import Fit, load
+
+PosteriorSource = Fit | str | os.PathLike[str] | None
+
+
+def load_setup(
+    source: ScenarioSource,
+    people: int | None,
+    days: int | None,
+    posterior: PosteriorSource = None,
+    usual_people: int = MAX_PEOPLE,
+    calibrating: bool = False,
+) -> RunSetup:
+    """With a posterior and no scenario, the scenario is the one that was calibrated."""
+    begin_analysis()
+    fit = posterior if posterior is None or isinstance(posterior, Fit) else load(posterior)
+    if fit:
+        require(
+            fit.record["model"] == "FluCalibration", "--posterior must be the results of `flu calibrate`."
+        )
+    as_calibrated = fit.record["options"]["scenario"] if fit and source is None else None
+    scenario, origin, written = read_scenario(as_calibrated or source, days, calibrating or bool(fit))
+    with errors_begin_with(f"{origin.name}:"):
+        setup = replace(make_setup(scenario, people, usual_people), written=() if as_calibrated else written)
+        if fit:
+            setup = over_posterior(setup, fit.record, fit.tree["posterior"].to_dataset())
+        origin.notes = [*setup.regions.notes, *origin.notes]
+        return replace(setup, origin=origin).check()

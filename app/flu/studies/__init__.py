@@ -1,0 +1,1 @@
+"""The questions that the simulator answers, with a file for each."""
