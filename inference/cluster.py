@@ -10,6 +10,7 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from epiberg.data.errors import InputError, require
+from epiberg.data.option_names import option
 from epiberg.inference.runtime import begin_analysis
 from epiberg.inference.source_code import LIBRARIES, code_version
 
@@ -105,7 +106,8 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask: install epiberg with its extra, as in pip install '.[cluster]'."
+            f"{option('scheduler')} needs Dask: install epiberg with its extra, as in "
+            "pip install '.[cluster]'."
         ) from None
     try:
         return Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)

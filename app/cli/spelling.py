@@ -12,6 +12,7 @@ _RENAMED = {
     "first_year": "from",
     "folder": "out",
     "last_year": "until",
+    "resume": "out",
 }
 
 

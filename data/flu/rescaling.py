@@ -29,7 +29,7 @@ def rescaled_count(key: str, count: float, ratio: float) -> float:
 def for_the_childs_people(
     parent: Mapping[str, Any], child: Mapping[str, Any], seeds_scale: bool
 ) -> tuple[dict[str, Any], list[str]]:
-    """The parent's keys at the size that the child gives, as `--people` would scale them; and a note.
+    """The parent's keys at the size that the child gives, as in a scale model; and a note.
 
     Whatever is malformed is left for the checks that follow.
     """

@@ -95,7 +95,7 @@ class Disease(Section, frozen=True, kw_only=True):
 class Seeding(Section, frozen=True, kw_only=True):
     """Both kinds land on random susceptible residents of `counties`, or of anywhere.
 
-    If `scaled`, they shrink with `--people`, as supplies do.
+    If `scaled`, they shrink in a scale model, as supplies do.
     """
 
     scaled: bool = False

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epiberg.data.errors import require, require_choice
+from epiberg.data.option_names import option
 from epiberg.inference.likelihood_free.problem import Problem, Sampled
 from epiberg.inference.likelihood_free.runner import BudgetedRunner
 from epiberg.inference.likelihood_free.space import TABLE_LIMIT
@@ -30,13 +31,13 @@ class Calibrated:
 
 
 def budget_for(method: str, unknowns: int, given: int | None) -> int:
-    require_choice("--method", method, METHODS)
+    require_choice(option("method"), method, METHODS)
     require(unknowns, "There is nothing to fit. Give at least one of the simulator's parameters a prior.")
     budget = given if given is not None else 40_000 if method == "smc" else 100 + 150 * unknowns
     least = 20 * (unknowns + 2)
     require(
         least <= budget <= 10**7,
-        f"--budget must be from {least} to 10,000,000 for {unknowns} unknown(s), not {budget}.",
+        f"{option('budget')} must be from {least} to 10,000,000 for {unknowns} unknown(s), not {budget}.",
     )
     return budget
 
@@ -67,7 +68,7 @@ def sample_and_check(
         if covered < _MIN_COVERAGE:
             warnings.append(
                 f"The emulator's 95 % band holds only {covered:.0%} of what fresh runs gave, so the "
-                "intervals are too narrow. Raise --budget."
+                f"intervals are too narrow. Raise {option('budget')}."
             )
     return Calibrated(sampled, positions, fresh, accuracy, warnings)
 

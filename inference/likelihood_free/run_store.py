@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from epiberg.data.errors import require
+from epiberg.data.option_names import option
 
 _CHECKSUM_BYTES = 8
 _MAX_TIME_SAVING = 0.05
@@ -113,7 +114,7 @@ def _with_checksum(key: bytes, outputs: bytes) -> bytes:
 
 
 def _not_ours(path: Path | None) -> str:
-    return f"{path} is not epiberg's. Move it, or choose another --out."
+    return f"{path} is not epiberg's. Move it, or choose another {option('resume')}."
 
 
 @contextmanager

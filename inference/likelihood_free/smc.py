@@ -13,6 +13,7 @@ from pymc.smc.kernels import IMH
 from scipy import stats
 
 from epiberg.data.errors import require
+from epiberg.data.option_names import option
 from epiberg.inference.diagnostics import diagnose
 from epiberg.inference.likelihood_free.marginal import Marginal
 from epiberg.inference.likelihood_free.problem import Problem, Sampled
@@ -101,12 +102,12 @@ class _InBatches(IMH):
 
 
 def sample_by_smc(problem: Problem, runner: BudgetedRunner, runs: int, sampling: Sampling) -> Sampled:
-    sampling.refuse("--method smc", ("warmup", "sampler"))
+    sampling.refuse(option("method", "smc"), ("warmup", "sampler"))
     draws = sampling.draws or min(max(PARTICLES // sampling.chains, 100), runs // sampling.chains // 4)
     require(
         draws >= 10 and 2 * draws * sampling.chains <= runs,
-        f"--budget is too small for --method smc with {sampling.chains} chains. It usually takes 20,000 "
-        "runs or more.",
+        f"{option('budget')} is too small for {option('method', 'smc')} with {sampling.chains} chains. "
+        "It usually takes 20,000 runs or more.",
     )
     made = _Runs(problem, runner, runs, sampling.chains, np.random.default_rng([sampling.seed, 2]))
     used = problem.observation.outputs_used
@@ -132,7 +133,8 @@ def sample_by_smc(problem: Problem, runner: BudgetedRunner, runs: int, sampling:
     diagnostics = diagnose(problem.named(positions))
     if made.cut_short:
         verdict = (
-            "Not converged: the budget ran out before the particles reached the posterior. Raise --budget."
+            "Not converged: the budget ran out before the particles reached the posterior. "
+            f"Raise {option('budget')}."
         )
         diagnostics = replace(diagnostics, converged=False, verdict=verdict)
     return Sampled(positions, outputs, diagnostics, {"chains": sampling.chains, "warmup": 0, "draws": draws})

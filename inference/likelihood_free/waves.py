@@ -11,6 +11,7 @@ from numpyro import distributions as dist
 from scipy import special
 from scipy.stats import qmc
 
+from epiberg.data.option_names import option
 from epiberg.inference.compiling import RUN_ONCE, compiled
 from epiberg.inference.coordinates import Affine, Start
 from epiberg.inference.likelihood_free.covariance import missed_covariance, noisy_outputs
@@ -79,12 +80,13 @@ def sample_by_waves(problem: Problem, runner: BudgetedRunner, runs: int, samplin
     if beyond > _MAX_UNSIMULATED and diagnostics.converged:
         verdict = (
             f"Not converged: {100 * beyond:.0f} % of the posterior lies beyond the region that was "
-            "simulated. Do not use these estimates. Centre the priors nearer to it, or raise --budget."
+            "simulated. Do not use these estimates. Centre the priors nearer to it, "
+            f"or raise {option('budget')}."
         )
         diagnostics = replace(diagnostics, converged=False, verdict=verdict)
     warnings = (
         "The posterior presses on the edge of the region that was simulated, so it may be cut short. Raise "
-        "--budget.",
+        f"{option('budget')}.",
     ) * bool(_MAX_AT_THE_WALL < beyond <= _MAX_UNSIMULATED)
     settings = chains.settings | {"waves": waves, "runs_in_a_wave": each}
     return Sampled(positions, means, diagnostics, settings, emulator, chains.stats, warnings)

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from epiberg.data.option_names import option
+
 MAX_ERROR = 0.2
 MAX_SCALE_GAP = 0.15
 _FEW_VISITS = 20
@@ -29,7 +31,7 @@ def check_fit(observed: xr.DataArray, runs: Mapping[str, xr.Dataset]) -> tuple[d
         warnings.append(
             f"Fresh runs of the simulator miss a typical week by {error:.0%}. The discrepancy term hides "
             "that in the fitted curve, so distrust the infections and the parameters. Free more keys, add "
-            "the measures that were in force, or raise --people."
+            f"the measures that were in force, or raise {option('people')}."
         )
     if larger := runs.get("confirming_runs"):
         paired = runs["fresh_runs"]["attack_rate"][: larger.sizes["run"]]
@@ -38,11 +40,11 @@ def check_fit(observed: xr.DataArray, runs: Mapping[str, xr.Dataset]) -> tuple[d
             warnings.append(
                 f"With {larger.attrs['people']:,} people the same draws infect {abs(gap):.0%} "
                 f"{'more' if gap > 0 else 'fewer'}, in proportion, so the results depend on the scale. "
-                "Raise --people."
+                f"Raise {option('people')}."
             )
     if np.nanmedian(observed) < _FEW_VISITS:
         warnings.append(
-            f"Most weeks have under {_FEW_VISITS} visits, where the noise model is rough. Pass --by total "
-            "if they are split."
+            f"Most weeks have under {_FEW_VISITS} visits, where the noise model is rough. "
+            f"Pass {option('by', 'total')} if they are split."
         )
     return found, warnings

@@ -8,6 +8,7 @@ from epiberg.data.errors import require, require_choice
 from epiberg.data.flu.ages import YEARS, years_in
 from epiberg.data.flu.regions import Regions, county_named
 from epiberg.data.flu.visits import Visits
+from epiberg.data.option_names import option
 from epiberg.simulators.flu.layout import BAND_EDGES
 
 MAX_GROUPS = 6
@@ -30,14 +31,15 @@ def group_visits(data: Visits, regions: Regions, by: str | None) -> Groups:
     a scale model has few of them.
     """
     by = by or ("age" if data.ages else "county" if data.counties else "total")
-    require_choice("--by", by, SPLITS)
+    require_choice(option("by"), by, SPLITS)
     require(
         {"age": data.ages, "county": data.counties}.get(by, True),
-        f"--by {by}: {data.origin.name} has no such column.",
+        f"{option('by', by)}: {data.origin.name} has no such column.",
     )
     years = np.array([years_in(band)[:YEARS] for band in data.ages or ["0+"]])
     require(
-        years.sum(axis=0).max() == 1, f"{data.origin.name}: its age bands overlap. Choose some with --where."
+        years.sum(axis=0).max() == 1,
+        f"{data.origin.name}: its age bands overlap. Choose some with {option('where')}.",
     )
     places = np.ones((1, len(regions.counties)), bool)
     if data.counties:

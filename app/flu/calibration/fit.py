@@ -9,6 +9,7 @@ import xarray as xr
 
 from epiberg.data.flu.scenario_files import ScenarioSource
 from epiberg.data.flu.visits import read_visits
+from epiberg.data.option_names import option
 from epiberg.data.options import ReadOptions
 from epiberg.data.sources import Source
 from epiberg.flu.calibration.curves import posterior_curves, run_curves
@@ -83,7 +84,8 @@ def calibrate(
     if not (scenario or population or data.counties):
         data.origin.warnings.append(
             "Nothing says where these visits are from, so the people behind them are taken to be Taiwan's "
-            f"{plan.population:,}. For anywhere else, pass --population, or a scenario with your own regions."
+            f"{plan.population:,}. For anywhere else, pass {option('population')}, or a scenario "
+            "with your own regions."
         )
     recorded = vars(options) | {
         "scenario": setup.options,

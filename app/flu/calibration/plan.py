@@ -12,6 +12,7 @@ from epiberg.data.errors import require
 from epiberg.data.flu.checking import errors_begin_with
 from epiberg.data.flu.scenario import MAX_DAYS
 from epiberg.data.flu.visits import Visits
+from epiberg.data.option_names import option
 from epiberg.flu.calibration.weekly import WeeklySimulator
 from epiberg.flu.scenarios.run_setup import RunSetup
 from epiberg.inference.likelihood_free.problem import Problem
@@ -66,17 +67,19 @@ class Plan:
 
 
 def make_plan(data: Visits, setup: RunSetup, options: CalibrationOptions) -> Plan:
-    require(0 <= options.forecast <= MAX_FORECAST, f"--forecast must be from 0 to {MAX_FORECAST} weeks.")
+    require(
+        0 <= options.forecast <= MAX_FORECAST, f"{option('forecast')} must be from 0 to {MAX_FORECAST} weeks."
+    )
     population = setup.full_size if options.population is None else options.population
-    require(1000 <= population <= 1e10, "--population must be from 1,000 to 10,000,000,000.")
+    require(1000 <= population <= 1e10, f"{option('population')} must be from 1,000 to 10,000,000,000.")
     data = _window(data, setup, options)
     groups = group_visits(data, setup.regions, options.by)
     weeks = len(groups.visits)
     require(
         weeks <= MAX_WEEKS and groups.visits.size <= MAX_CELLS,
         f"{data.origin.name}: that is {weeks} weeks of {len(groups.names)} series. The limits are "
-        f"{MAX_WEEKS} weeks and {MAX_CELLS} counts. Choose one season with --from and --until, or pass "
-        "--by total.",
+        f"{MAX_WEEKS} weeks and {MAX_CELLS} counts. Choose one season with {option('from_')} and "
+        f"{option('until')}, or pass {option('by', 'total')}.",
     )
     observed = (~np.isnan(groups.visits)).sum(axis=0).min()
     require(
@@ -107,7 +110,9 @@ def make_plan(data: Visits, setup: RunSetup, options: CalibrationOptions) -> Pla
         setup, first_day, len(times), weeks, groups.weights / groups.population_shares[:, None, None]
     )
     size = setup.full_size if options.confirm is None else options.confirm
-    with errors_begin_with(f"The fit cannot be confirmed at {size:,} people; set --confirm, or 0 for none."):
+    with errors_begin_with(
+        f"The fit cannot be confirmed at {size:,} people; set {option('confirm')}, or 0 for none."
+    ):
         confirming = (
             None if size in (0, setup.people) else replace(weekly, setup=replace(setup, people=size).check())
         )
@@ -121,13 +126,13 @@ def _window(data: Visits, setup: RunSetup, options: CalibrationOptions) -> Visit
         own = calendar.period_of(start, "start") + np.array([0, setup.scenario.days // 7])
         first, end = (max(own[0], 0), min(own[1], end)) if own[1] > 0 and own[0] < end else (first, end)
     if options.first is not None:
-        first = max(calendar.period_of(options.first, "--from"), 0)
+        first = max(calendar.period_of(options.first, option("from_")), 0)
     if options.last is not None:
-        end = min(calendar.period_of(options.last, "--until") + 1, len(data.visits))
+        end = min(calendar.period_of(options.last, option("until")) + 1, len(data.visits))
     require(
         first < end,
         f"{data.origin.name} runs from {calendar.label(0)} to {calendar.label(len(data.visits) - 1)}, and "
-        "has no week between --from and --until.",
+        f"has no week between {option('from_')} and {option('until')}.",
     )
     data.origin.notes.append(f"The weeks of {calendar.label(first)} to {calendar.label(end - 1)} are fitted.")
     return data.weeks(int(first), int(end))
@@ -138,7 +143,10 @@ def _check_population(data: Visits, groups: Groups, population: float) -> None:
     rates = np.nan_to_num(groups.visits) / people.clip(1e-9)
     week, group = np.unravel_index(rates.argmax(), rates.shape)
     whose = f" in the group {groups.names[group]}" * (len(people) > 1)
-    remedy = "Set --population to the real people behind the visits; --people sizes the scale model."
+    remedy = (
+        f"Set {option('population')} to the real people behind the visits; "
+        f"{option('people')} sizes the scale model."
+    )
     require(
         rates.max() <= 1,
         f"{data.origin.name}: the week of {data.calendar.label(int(week))} has "
@@ -160,7 +168,7 @@ def _check_seeded(setup: RunSetup, priors: dict[str, dist.Distribution]) -> None
         round(seeding.infections * setup.scale) or seeding.imports_per_day,
         f"Nobody would be infected: there are no imports, and {seeding.infections:,} first infections in "
         f"{setup.stated_people:,} people come to none in the {setup.people:,} simulated. Give "
-        "seeding.infections a prior in [fit], or raise it or --people.",
+        f"seeding.infections a prior in [fit], or raise it or {option('people')}.",
     )
 
 

@@ -13,6 +13,7 @@ import xarray as xr
 
 from epiberg.data.errors import require
 from epiberg.data.flu.scenario import AGE_BANDS, Outcomes
+from epiberg.data.option_names import option
 from epiberg.data.sources import Origin
 from epiberg.flu.running.one_run import do_run
 from epiberg.flu.scenarios.memory import require_room_for_counts, runs_at_once
@@ -36,7 +37,9 @@ class Replication:
         self, replicates: int, seed: int, progress: Progress | None, scheduler: str | None = None
     ) -> None:
         self._sampling, self._workers = Sampling(seed, progress=progress or silent), Workers(scheduler)
-        require(1 <= replicates <= 100_000, f"--replicates must be from 1 to 100,000, not {replicates}.")
+        require(
+            1 <= replicates <= 100_000, f"{option('replicates')} must be from 1 to 100,000, not {replicates}."
+        )
         self.replicates, self._began = replicates, time.perf_counter()
 
     def carry_out(

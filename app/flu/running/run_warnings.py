@@ -7,6 +7,7 @@ import xarray as xr
 
 from epiberg.data.flu.ages import years_in
 from epiberg.data.flu.rescaling import SUPPLIES
+from epiberg.data.option_names import option
 from epiberg.flu.scenarios.run_setup import RunSetup
 from epiberg.models.flu.ending import FIZZLED_BELOW, Ending, ending_of
 from epiberg.simulators.flu.measures.antivirals import Antivirals
@@ -21,9 +22,9 @@ from epiberg.simulators.flu.measures.weather import Weather
 DAYS_TO_REBOUND = 14
 _ENDINGS = {
     Ending.NEVER_BEGAN: "Nobody is infected in any run. Raise seeding.infections or seeding.imports_per_day.",
-    Ending.GOING: "The epidemic is still going on the last day, so its totals are not final. Raise --days.",
+    Ending.GOING: "The epidemic is still going on the last day, so its totals are not final.",
     Ending.RISING: "Infections are rising on the last day, so the totals are not final and the peak may be "
-    "still to come. Raise --days.",
+    "still to come.",
 }
 
 
@@ -42,9 +43,10 @@ def warnings_about(runs: xr.Dataset, setup: RunSetup) -> list[str]:
             f"{(~large).sum()} of the {len(large)} runs infected under 1 % of people. The summaries mix "
             "those with the large epidemics, so the mean describes neither."
         )
-    warnings += filter(None, [_ENDINGS.get(ending_of(daily))])
+    if (ending := ending_of(daily)) is not Ending.OVER:
+        warnings.append(_ENDINGS[ending] + f" Raise {option('days')}." * ending.unfinished)
     warnings += [
-        f"{name} ends too late for the run to show whether infections then rebound. Raise --days."
+        f"{name} ends too late for the run to show whether infections then rebound. Raise {option('days')}."
         for name in lifted_late(runs, setup)
     ]
     warnings += _lost_to_scale(setup)
@@ -103,7 +105,7 @@ def _lost_to_scale(setup: RunSetup) -> list[str]:
     ]
     return [
         f"With {setup.people:,} people simulated of {setup.stated_people:,}, {key} rounds to zero. "
-        "Raise --people."
+        f"Raise {option('people')}."
         for key in lost
         if key not in setup.drawn_keys
     ]

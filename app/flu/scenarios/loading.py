@@ -6,6 +6,7 @@ from dataclasses import replace
 from epiberg.data.errors import require
 from epiberg.data.flu.checking import errors_begin_with
 from epiberg.data.flu.scenario_files import ScenarioSource, read_scenario
+from epiberg.data.option_names import option
 from epiberg.flu.scenarios.memory import MAX_PEOPLE
 from epiberg.flu.scenarios.run_setup import RunSetup, make_setup
 from epiberg.flu.scenarios.what_if import over_posterior
@@ -28,7 +29,8 @@ def load_setup(
     fit = posterior if posterior is None or isinstance(posterior, Fit) else load(posterior)
     if fit:
         require(
-            fit.record["model"] == "FluCalibration", "--posterior must be the results of `flu calibrate`."
+            fit.record["model"] == "FluCalibration",
+            f"{option('posterior')} must be the results of `flu calibrate`.",
         )
     as_calibrated = fit.record["options"]["scenario"] if fit and source is None else None
     scenario, origin, written = read_scenario(as_calibrated or source, days, calibrating or bool(fit))

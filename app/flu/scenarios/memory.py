@@ -2,6 +2,7 @@
 
 from epiberg.data.errors import require
 from epiberg.data.memory import free_bytes
+from epiberg.data.option_names import option
 
 MAX_PEOPLE = 2_000_000_000
 _PROGRAM_BYTES = 0.4e9
@@ -17,8 +18,8 @@ def require_room(people: int, measures: int) -> None:
     require(
         people <= fitting,
         f"{people:,} people need about {(_PROGRAM_BYTES + each * people) / 1e9:,.1f} GB of memory, and "
-        f"{free / 1e9:.1f} GB is free. Run a scale model with --people {fitting // 10_000 * 10_000} or "
-        "fewer.",
+        f"{free / 1e9:.1f} GB is free. Run a scale model with "
+        f"{option('people', fitting // 10_000 * 10_000)} or fewer.",
     )
 
 
@@ -27,7 +28,7 @@ def require_room_for_counts(cells: int) -> None:
     require(
         need < free,
         f"These results need about {need / 1e9:,.1f} GB of memory, and {free / 1e9:.1f} GB is free. Ask for "
-        "fewer --replicates or --days.",
+        f"fewer {option('replicates')} or {option('days')}.",
     )
 
 

@@ -13,6 +13,7 @@ from epiberg.data.errors import require
 from epiberg.data.flu.regions import Regions, read_regions
 from epiberg.data.flu.scenario import MIN_PEOPLE, Scenario
 from epiberg.data.flu.written import Written
+from epiberg.data.option_names import option
 from epiberg.data.sources import Origin
 from epiberg.flu.scenarios.dotted_keys import with_values
 from epiberg.flu.scenarios.memory import MAX_PEOPLE, require_room
@@ -161,7 +162,7 @@ class RunSetup:
         """Refuses what it can before the population is built."""
         require(
             self.people >= MIN_PEOPLE,
-            f"population.people (--people) is {self.people:,}, and the least is {MIN_PEOPLE:,}.",
+            f"population.people ({option('people')}) is {self.people:,}, and the least is {MIN_PEOPLE:,}.",
         )
         require_room(self.people, len(self.measures))
         given = self._stated_parameters()

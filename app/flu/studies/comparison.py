@@ -16,6 +16,7 @@ from epiberg.data.errors import require
 from epiberg.data.escaping import escaped
 from epiberg.data.flu.scenario import Outcomes
 from epiberg.data.flu.scenario_files import ScenarioSource
+from epiberg.data.option_names import option
 from epiberg.data.sources import Origin
 from epiberg.flu.running.replicates import (
     CURVES,
@@ -89,8 +90,8 @@ def _check_comparable(setups: Mapping[str, RunSetup]) -> None:
     (first, reference), *others = setups.items()
     for name, setup in others:
         for what, remedy, ours, theirs in (
-            ("people", "--people", setup.people, reference.people),
-            ("days", "--days", setup.scenario.days, reference.scenario.days),
+            ("people", option("people"), setup.people, reference.people),
+            ("days", option("days"), setup.scenario.days, reference.scenario.days),
             ("start", "their files", setup.scenario.start, reference.scenario.start),
         ):
             require(
@@ -151,7 +152,9 @@ def _run_all(setups: Mapping[str, RunSetup], replication: Replication) -> Result
         for name, phrases in besides.items()
     ]
     if replication.replicates < 10:
-        warnings.append("With under 10 replicates the ranges are too narrow to trust. Raise --replicates.")
+        warnings.append(
+            f"With under 10 replicates the ranges are too narrow to trust. Raise {option('replicates')}."
+        )
     details = describe_setup(reference) | {
         "scenarios": {name: [measure.name for measure in setup.measures] for name, setup in setups.items()},
         "spent": sorted(items),

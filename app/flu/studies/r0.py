@@ -8,6 +8,7 @@ from msgspec import structs
 
 from epiberg.data.errors import require
 from epiberg.data.flu.scenario import Seeding
+from epiberg.data.option_names import option
 from epiberg.flu.running.replicates import Replication, describe_runs
 from epiberg.flu.scenarios.run_setup import RunSetup
 from epiberg.models.estimates import point_estimate
@@ -72,7 +73,9 @@ def measure_growth(setup: RunSetup, replication: Replication) -> Result:
     details = {"people": people, "growth_days": [end - 2 * length, end - 1]}
     warnings = []
     if early.fewest < ENOUGH_INFECTIONS:
-        warnings.append("There were too few infections to measure the growth rate well. Raise --people.")
+        warnings.append(
+            f"There were too few infections to measure the growth rate well. Raise {option('people')}."
+        )
     warnings += ["R0 and the growth rate are those without the scenario's measures."] * had_measures
     return replication.result({"simulation": runs}, tables, warnings, details)
 

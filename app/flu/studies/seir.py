@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from epiberg.data.errors import require
+from epiberg.data.option_names import option
 from epiberg.flu.running.replicates import Replication, describe_runs, describe_setup
 from epiberg.flu.running.run_warnings import warnings_about
 from epiberg.flu.scenarios.run_setup import RunSetup
@@ -63,9 +64,15 @@ def seir_curves(setup: RunSetup, growth_rate: float, reunion_contact: float) -> 
 
 
 def beside_seir(setup: RunSetup, replication: Replication, reunion_contact: float | None) -> Result:
-    require(setup.measures or reunion_contact is None, "--reunion-contact needs a reunion in the scenario.")
+    require(
+        setup.measures or reunion_contact is None,
+        f"{option('reunion_contact')} needs a reunion in the scenario.",
+    )
     reunion_contact = USUAL_REUNION_CONTACT if reunion_contact is None else reunion_contact
-    require(0 <= reunion_contact <= 100, f"--reunion-contact must be from 0 to 100, not {reunion_contact:g}.")
+    require(
+        0 <= reunion_contact <= 100,
+        f"{option('reunion_contact')} must be from 0 to 100, not {reunion_contact:g}.",
+    )
     for measure in setup.measures:
         require(
             isinstance(measure, Reunion) and not measure.trigger and not measure.counties,
@@ -86,5 +93,7 @@ def beside_seir(setup: RunSetup, replication: Replication, reunion_contact: floa
     details = describe_setup(setup) | {"reunion_contact": reunion_contact}
     warnings = growth.warnings + warnings_about(runs, setup)
     if ending_of(seir["infections"].to_numpy()[None]).unfinished:
-        warnings.append("The SEIR's epidemic has not ended, so its total is not final. Raise --days.")
+        warnings.append(
+            f"The SEIR's epidemic has not ended, so its total is not final. Raise {option('days')}."
+        )
     return replication.result({"simulation": agents, "seir": seir}, tables, warnings, details)

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from epiberg.data.option_names import option
 from epiberg.models.flu.ending import FIZZLED_BELOW, Ending
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
@@ -125,7 +126,9 @@ class FluRunReport(FluReport):
             "so real epidemics of this strength grow more slowly."
         )
         if self.replicates == 1:
-            blocks.append("One run shows one of many possible timings. --replicates shows how they vary.")
+            blocks.append(
+                f"One run shows one of many possible timings. {option('replicates')} shows how they vary."
+            )
         return blocks
 
     def _measures(self) -> list[Block]:

@@ -56,7 +56,7 @@ def test_compare_gives_paired_differences_and_what_is_spent(command, tmp_path):
 
 
 def test_scenarios_of_different_sizes_are_not_compared():
-    with pytest.raises(InputError, match="--days"):
+    with pytest.raises(InputError, match="with days="):
         flu.compare([{"days": 10}, {"days": 20}])
 
 
