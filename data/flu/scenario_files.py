@@ -6,7 +6,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
 
@@ -25,13 +25,9 @@ _TABLES = ("regions", "ages", "flows", "series")
 _MAX_EXTENDED = 20
 
 
-class Stated(NamedTuple):
-    scenario: Scenario
-    origin: Origin
-    written: Written
-
-
-def read_scenario(source: ScenarioSource, days: int | None = None, seeds_scale: bool = False) -> Stated:
+def read_scenario(
+    source: ScenarioSource, days: int | None = None, seeds_scale: bool = False
+) -> tuple[Scenario, Origin, Written]:
     """From a TOML file, a bundled scenario's name, or a mapping. Paths in a file are relative to it.
 
     With `seeds_scale`, inherited seeding follows a change of scale whatever `seeding.scaled` says.
@@ -40,7 +36,7 @@ def read_scenario(source: ScenarioSource, days: int | None = None, seeds_scale: 
     with errors_begin_with(f"{origin.name}:"):
         scenario = as_scenario(keys | ({} if days is None else {"days": days}))
     origin.sha256 = origin.sha256 or hashlib.sha256(msgspec.json.encode(scenario, enc_hook=str)).hexdigest()
-    return Stated(scenario, origin, written)
+    return scenario, origin, written
 
 
 def _read_keys(

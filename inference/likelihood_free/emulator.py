@@ -90,16 +90,10 @@ def fit_emulator(
 
     spare = (0, room - len(x)), (0, 0)
     radius = _REACH * np.linalg.norm(x, axis=1).max()
+    points, weights = np.pad(x, spare), np.pad(weights @ rotation.T, spare)
+    covariance = estimate_covariance(residuals)
     return Emulator(
-        bounded,
-        centre,
-        whitening,
-        radius,
-        lengths,
-        np.pad(x, spare),
-        np.pad(weights @ rotation.T, spare),
-        offset,
-        estimate_covariance(residuals),
+        bounded, centre, whitening, radius, lengths, points, weights, offset, covariance
     ), residuals
 
 
@@ -132,12 +126,12 @@ def _below_the_floor(values: np.ndarray, spectrum: np.ndarray, basis: np.ndarray
     zero, latent, rng = values == 0, values.copy(), np.random.default_rng(0)
     if zero.all() or not zero.any():
         return latent
-    spectrum = spectrum.clip(0)
+    spectrum, at_zero = spectrum.clip(0), basis[zero]
     for _ in range(_IMPUTATIONS):
         rotated = basis.T @ (latent - latent.mean())
         inverse, scale, _ = _profile(spectrum, rotated[:, None])
         signal, noise = spectrum * inverse[:, 0], np.sqrt(scale[0] * (1 / inverse[0, 0] - spectrum[0]))
-        curve = latent.mean() + basis[zero] @ rng.normal(signal * rotated, np.sqrt(signal) * noise)
+        curve = latent.mean() + at_zero @ rng.normal(signal * rotated, np.sqrt(signal) * noise)
         latent[zero] = stats.truncnorm.rvs(-np.inf, -curve / noise, curve, noise, random_state=rng)
     return latent
 

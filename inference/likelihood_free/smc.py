@@ -92,11 +92,8 @@ class _InBatches(IMH):
             gain = prior - state.prior_logp + self.beta * (fit - state.likelihood_logp)
             gain += proposal.logpdf(points) - proposal.logpdf(proposed)
             moves = within & (np.log(self.rng.random(self.draws)) < gain)
-            points[moves], state.prior_logp[moves], state.likelihood_logp[moves] = (
-                proposed[moves],
-                prior[moves],
-                fit[moves],
-            )
+            for old, new in ((points, proposed), (state.prior_logp, prior), (state.likelihood_logp, fit)):
+                old[moves] = new[moves]
             moved, self.n_steps = moved | moves, self.n_steps + 1
         self.acc_rate = moved.mean()
 

@@ -58,17 +58,17 @@ def sample_by_waves(problem: Problem, runner: BudgetedRunner, runs: int, samplin
         )
         # A wide design makes a poor emulator, which keeps the next one wide. Early waves discount its error.
         discount = _EARLY_DISCOUNT if wave < waves - _WAVES_REMEMBERED else 1
-        particles = _plausible(emulator._replace(covariance=discount * emulator.covariance), observation, rng)
+        discounted = emulator._replace(covariance=discount * emulator.covariance)
+        data = jax.device_put({"emulator": discounted, "observation": observation})
+        particles = temper(partial(_fits_of, data), size, rng)
         noise, slopes = _linearised(emulator, observation, particles)
         design = _widened(particles[:each, :unknowns], noisy_outputs(emulator.covariance, noise))
         design = design.clip(*problem.bounds(particles[:, :unknowns]))
 
     emulator = emulator._replace(covariance=emulator.covariance + missed_covariance(residuals, slopes, noise))
     data = jax.device_put({"emulator": emulator, "observation": observation})
-    centre, scale = (
-        particles.mean(axis=0),
-        np.linalg.cholesky(np.atleast_2d(np.cov(particles.T)) + 1e-10 * np.eye(size)),
-    )
+    centre = particles.mean(axis=0)
+    scale = np.linalg.cholesky(np.atleast_2d(np.cov(particles.T)) + 1e-10 * np.eye(size))
     start = Start(Affine(centre, scale), np.linalg.solve(scale, (particles[: sampling.chains] - centre).T).T)
     chains = sample_nuts(Target(_emulated, (("u", (size,)),)), data, start, sampling, problem.named)
     positions = np.stack(list(chains.draws.values()), axis=-1)
@@ -90,11 +90,6 @@ def sample_by_waves(problem: Problem, runner: BudgetedRunner, runs: int, samplin
     ) * bool(_MAX_AT_THE_WALL < beyond <= _MAX_UNSIMULATED)
     settings = chains.settings | {"waves": waves, "runs_in_a_wave": each}
     return Sampled(positions, means, diagnostics, settings, emulator, chains.stats, warnings)
-
-
-def _plausible(emulator: Emulator, observation: Observation, rng: np.random.Generator) -> np.ndarray:
-    data = jax.device_put({"emulator": emulator, "observation": observation})
-    return temper(partial(_fits_of, data), len(emulator.centre) + observation.own_parameters, rng)
 
 
 def _linearised(

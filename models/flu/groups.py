@@ -69,11 +69,11 @@ def group_visits(data: Visits, regions: Regions, by: str | None) -> Groups:
     covered = np.einsum("gap,ay,pc->gyc", chosen, years, places) * people
     in_bands, everyone = (np.add.reduceat(counts, [0, *BAND_EDGES], axis=-2) for counts in (covered, people))
 
+    def by_group(cells: np.ndarray) -> np.ndarray:
+        return np.stack([cells[:, members].sum(axis=1) for members in chosen], axis=1)
+
     def summed(counts: np.ndarray) -> np.ndarray:
-        totals = np.stack([counts[:, cells].sum(axis=1) for cells in chosen], axis=1)
-        return np.where(
-            np.stack([data.listed[:, cells].any(axis=1) for cells in chosen], axis=1), totals, np.nan
-        )
+        return np.where(by_group(data.listed), by_group(counts), np.nan)
 
     all_visits = None if data.all_visits is None else summed(data.all_visits)
     shares = covered.sum(axis=(1, 2)) / people.sum()

@@ -1,5 +1,7 @@
 """Gives each new infection its whole course at once, and counts it."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -56,11 +58,8 @@ def begin_illnesses(
             _add(counts.visits, onset, cell, real & visits),
             _add(counts.by_setting, today, setting.astype(jnp.int32), real),
         )
-        return (
-            first + shape.chunk,
-            jax.tree.map(lambda column, values: write(column, values, first), courses, new),
-            counts,
-        )
+        courses = jax.tree.map(partial(write, first=first), courses, new)
+        return first + shape.chunk, courses, counts
 
     start = state.logged_before[step], state.courses, state.counts
     _, courses, counts = jax.lax.while_loop(lambda carry: carry[0] < infected.length, begin, start)

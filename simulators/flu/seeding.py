@@ -38,15 +38,9 @@ def seed(measures: MeasuresToday, infected: Infected) -> tuple[MeasuresToday, In
         running, stopped = replace(measures, running=running).screen(
             target, chosen & (number > first_infections)
         )
-        after = infect(
-            before, layout, parameters, measures.key, target, jnp.full(_AT_ONCE, SEEDED), chosen & ~stopped
-        )
-        return (
-            tried + _AT_ONCE,
-            arrived + after.length - before.length + stopped.sum(dtype=jnp.int32),
-            after,
-            running,
-        )
+        after = infect(before, target, jnp.full(_AT_ONCE, SEEDED), chosen & ~stopped)
+        arrived = arrived + after.length - before.length + stopped.sum(dtype=jnp.int32)
+        return tried + _AT_ONCE, arrived, after, running
 
     def unfinished(carry: _Carry) -> Array:
         return (carry[1] < count) & (carry[0] // _TRIES_FOR_EACH < count)

@@ -112,17 +112,9 @@ def susceptible(
     return ~immune & (take(infected.mark, target) == 0)
 
 
-def infect(
-    infected: Infected,
-    layout: Layout,
-    parameters: Parameters,
-    key: Array,
-    target: Array,
-    setting: Array,
-    hit: Array,
-) -> Infected:
-    """Log the targets that are hit and susceptible."""
-    mark, new = claim(infected.mark, target, hit & susceptible(infected, layout, parameters, key, target))
+def infect(infected: Infected, target: Array, setting: Array, hit: Array) -> Infected:
+    """Log the targets that are hit, once each. They must be susceptible."""
+    mark, new = claim(infected.mark, target, hit)
     order, count = compact(new)
     return Infected(
         mark,

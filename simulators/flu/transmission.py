@@ -12,7 +12,7 @@ from epiberg.simulators.flu.lanes import compact, read, take, write
 from epiberg.simulators.flu.measures.dispatch import MeasuresToday
 from epiberg.simulators.flu.routes import Route
 from epiberg.simulators.flu.stages import Clock
-from epiberg.simulators.flu.state import Infected, Shape, State, infect
+from epiberg.simulators.flu.state import Infected, Shape, State, infect, susceptible
 from epiberg.simulators.flu.venues import Session
 
 _ROUNDING = 1.0001
@@ -104,8 +104,8 @@ def transmit(
         order, count = compact(busy & (left > 0))
         again = (take(column, order) for column in (entry, nth + 1, left))
         pending = pending._replace(height=bottom).push(count, *again)
-        infected = infect(infected, layout, parameters, measures.key, target, setting, hit)
-        return cursor, pending, infected, over_ceiling
+        hit &= susceptible(infected, layout, parameters, measures.key, target)
+        return cursor, pending, infect(infected, target, setting, hit), over_ceiling
 
     room = shape.chunk + shape.scan
     pending = _Pending(

@@ -13,7 +13,7 @@ from epiberg.data.option_names import option
 from epiberg.data.options import ReadOptions
 from epiberg.data.sources import Source
 from epiberg.flu.calibration.curves import posterior_curves, run_curves
-from epiberg.flu.calibration.plan import USUAL_PEOPLE, CalibrationOptions, Plan, make_plan
+from epiberg.flu.calibration.plan import CalibrationOptions, Plan, make_plan
 from epiberg.flu.scenarios.loading import load_setup
 from epiberg.flu.scenarios.restated import describe_statements
 from epiberg.inference.likelihood_free.calibration import budget_for, sample_and_check
@@ -70,7 +70,7 @@ def calibrate(
     began = time.perf_counter()
     sampling = Sampling(seed, chains, warmup, draws, progress or silent, sampler)
     data = read_visits(visits, reading)
-    setup = load_setup(scenario, people, None, usual_people=USUAL_PEOPLE, calibrating=True)
+    setup = load_setup(scenario, people, None, calibrating=True)
     options = CalibrationOptions(from_, until, forecast, by, population, confirm)
     with fitting_context():
         plan = make_plan(data, setup, options)
@@ -78,8 +78,6 @@ def calibrate(
         with Workers(scheduler) as workers:
             runner = BudgetedRunner(budget, workers, sampling, resume, setup.own_measures)
             result = _carry_out(plan, method, runner, sampling)
-    setup = plan.weekly.setup
-    result.details |= describe_statements(setup, list(plan.priors))
     data.origin.notes += [*plan.groups.notes, f"The scenario is {setup.origin.name}.", *setup.origin.notes]
     if not (scenario or population or data.counties):
         data.origin.warnings.append(
@@ -88,7 +86,7 @@ def calibrate(
             "with your own regions."
         )
     recorded = vars(options) | {
-        "scenario": setup.options,
+        "scenario": plan.weekly.setup.options,
         "priors": plan.priors | plan.observation_priors,
         "reading": reading or ReadOptions(),
     }
@@ -105,9 +103,7 @@ def _carry_out(plan: Plan, method: str, runner: BudgetedRunner, sampling: Sampli
         outputs = runner.run(confirming.simulator(), space.values(u), stage)
         checks["confirming_runs"] = run_curves(plan, confirming, calibrated, outputs)
 
-    result = as_result(
-        method, calibrated, Space(plan.priors | plan.observation_priors), runner, sampling.seed
-    )
+    result = as_result(method, calibrated, plan.whole_space, runner, sampling.seed)
     overdispersion = result.groups["posterior"]["observation.overdispersion"].to_numpy()
     rng = np.random.default_rng([sampling.seed, 4])
     derived = posterior_curves(plan, calibrated.sampled, overdispersion, rng)
@@ -126,10 +122,7 @@ def _carry_out(plan: Plan, method: str, runner: BudgetedRunner, sampling: Sampli
     }
     found, warnings = check_fit(observed, checks)
     result.warnings += warnings
-    result.details |= found | {
-        "keys": space.names,
-        "people": plan.weekly.setup.people,
-        "stated_people": plan.weekly.setup.stated_people,
-        "population": plan.population,
-    }
+    setup = plan.weekly.setup
+    sizes = {"people": setup.people, "stated_people": setup.stated_people, "population": plan.population}
+    result.details |= found | {"keys": space.names} | sizes | describe_statements(setup, space.names)
     return result

@@ -21,17 +21,13 @@ from epiberg.models.flu.groups import Groups, group_visits
 from epiberg.models.flu.observation import PREFIX, VisitModel, observation_priors, visit_model
 from epiberg.models.priors import parse_prior
 
-USUAL_PEOPLE = 500_000
 MIN_WEEKS, MAX_WEEKS, MAX_CELLS = 6, 156, 400
 MAX_FORECAST = 52
 
 
 @dataclass(frozen=True)
 class CalibrationOptions:
-    """The user's.
-
-    `confirm` is the size at which the fit is checked: by default the full size, and 0 for none.
-    """
+    """`confirm` is the size at which the fit is checked: by default the full size, and 0 for none."""
 
     first: str | date | None = None
     last: str | date | None = None
@@ -59,11 +55,14 @@ class Plan:
         return visit_model(self.groups, self.observation_priors, self.population, forecast)
 
     @property
+    def whole_space(self) -> Space:
+        """The simulator's parameters, and then the observation model's."""
+        return Space(self.priors | self.observation_priors)
+
+    @property
     def problem(self) -> Problem:
-        names, weekly = tuple(self.observation_priors), self.weekly
-        return Problem(
-            Space(self.priors), weekly.simulator(), self.observation, names, weekly.infection_places
-        )
+        names, floored = tuple(self.observation_priors), self.weekly.infection_places
+        return Problem(Space(self.priors), self.weekly.simulator(), self.observation, names, floored)
 
 
 def make_plan(data: Visits, setup: RunSetup, options: CalibrationOptions) -> Plan:
@@ -106,17 +105,18 @@ def make_plan(data: Visits, setup: RunSetup, options: CalibrationOptions) -> Pla
     _check_seeded(setup, priors)
     own = observation_priors(groups, of_visits)
 
-    weekly = WeeklySimulator(
-        setup, first_day, len(times), weeks, groups.weights / groups.population_shares[:, None, None]
-    )
-    size = setup.full_size if options.confirm is None else options.confirm
-    with errors_begin_with(
-        f"The fit cannot be confirmed at {size:,} people; set {option('confirm')}, or 0 for none."
-    ):
-        confirming = (
-            None if size in (0, setup.people) else replace(weekly, setup=replace(setup, people=size).check())
-        )
-    return Plan(weekly, confirming, groups, priors, own, times, population)
+    weights = groups.weights / groups.population_shares[:, None, None]
+    weekly = WeeklySimulator(setup, first_day, len(times), weeks, weights)
+    return Plan(weekly, _confirming(weekly, options.confirm), groups, priors, own, times, population)
+
+
+def _confirming(weekly: WeeklySimulator, people: int | None) -> WeeklySimulator | None:
+    people = weekly.setup.full_size if people is None else people
+    if people in (0, weekly.setup.people):
+        return None
+    remedy = f"set {option('confirm')}, or 0 for none"
+    with errors_begin_with(f"The fit cannot be confirmed at {people:,} people; {remedy}."):
+        return replace(weekly, setup=replace(weekly.setup, people=people).check())
 
 
 def _window(data: Visits, setup: RunSetup, options: CalibrationOptions) -> Visits:

@@ -6,16 +6,15 @@ import jax
 import numpy as np
 
 from epiberg.data.bundled import example
-from epiberg.data.flu.scenario_files import read_scenario
 from epiberg.data.flu.visits import read_visits
 from epiberg.data.sources import Origin
 from epiberg.flu.calibration.curves import expected_visits, posterior_curves
 from epiberg.flu.calibration.plan import CalibrationOptions, Plan, make_plan
 from epiberg.flu.calibration.weekly import outputs_of
-from epiberg.flu.scenarios.run_setup import make_setup
+from epiberg.flu.scenarios.loading import load_setup
 from epiberg.inference.likelihood_free.calibration import sample_and_check
 from epiberg.inference.likelihood_free.runner import BudgetedRunner
-from epiberg.inference.likelihood_free.space import FURTHEST, Space
+from epiberg.inference.likelihood_free.space import FURTHEST
 from epiberg.inference.settings import Sampling
 from epiberg.inference.workers import Run, Tick, Workers
 from epiberg.models.dataset import Dataset
@@ -25,7 +24,7 @@ from epiberg.workflows.validation.outcomes import Outcome, Study, compare_with_t
 
 def validation_design() -> Study:
     scenario, people, budget = "one-season", 50_000, 200
-    setup = make_setup(read_scenario(scenario, None)[0], people)
+    setup = load_setup(scenario, people, None)
     plan = make_plan(read_visits(example("simulated_visits")), setup, CalibrationOptions(confirm=0))
     note = f"Each season is a run of {scenario} with {people:,} people, calibrated with {budget} runs."
     origin = Origin("simulated from the scenario's priors", "", [note])
@@ -36,7 +35,7 @@ def validation_design() -> Study:
 def recalibrate(shared: tuple[Plan, int], task: tuple[None, Sampling], tick: Tick) -> Outcome:
     """For visits in one total. The true season is a run that the calibration's budget never reaches."""
     (plan, budget), sampling = shared, replace(task[1], progress=lambda stage, done: tick(0))
-    rng, space = np.random.default_rng([sampling.seed, 6]), Space(plan.priors | plan.observation_priors)
+    rng, space = np.random.default_rng([sampling.seed, 6]), plan.whole_space
     u = rng.normal(size=len(space)).clip(-FURTHEST, FURTHEST)
     truth = space.values(u)
     values = {key: float(truth[key]) for key in plan.priors}

@@ -14,6 +14,7 @@ from epiberg.inference.runtime import begin_analysis
 from epiberg.results import Fit, load
 
 PosteriorSource = Fit | str | os.PathLike[str] | None
+PEOPLE_TO_CALIBRATE = 500_000
 
 
 def load_setup(
@@ -21,19 +22,18 @@ def load_setup(
     people: int | None,
     days: int | None,
     posterior: PosteriorSource = None,
-    usual_people: int = MAX_PEOPLE,
     calibrating: bool = False,
 ) -> RunSetup:
     """With a posterior and no scenario, the scenario is the one that was calibrated."""
     begin_analysis()
     fit = posterior if posterior is None or isinstance(posterior, Fit) else load(posterior)
-    if fit:
-        require(
-            fit.record["model"] == "FluCalibration",
-            f"{option('posterior')} must be the results of `flu calibrate`.",
-        )
+    require(
+        fit is None or fit.record["model"] == "FluCalibration",
+        f"{option('posterior')} must be the results of `flu calibrate`.",
+    )
     as_calibrated = fit.record["options"]["scenario"] if fit and source is None else None
     scenario, origin, written = read_scenario(as_calibrated or source, days, calibrating or bool(fit))
+    usual_people = PEOPLE_TO_CALIBRATE if calibrating else MAX_PEOPLE
     with errors_begin_with(f"{origin.name}:"):
         setup = replace(make_setup(scenario, people, usual_people), written=() if as_calibrated else written)
         if fit:

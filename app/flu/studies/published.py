@@ -202,14 +202,10 @@ def _rerun(names: Sequence[str], people: int | None, replication: Replication) -
         figures = list(EXPERIMENTS[name](taiwan))
         listed[name] = [(figure.quantity, figure.case) for figure in figures]
         for quantity, case, ours, published in figures:
-            table = (
-                describe_runs(xr.Dataset({quantity: ours}))
-                if np.ndim(ours)
-                else point_estimate(quantity, None, ours)
-            )
-            tables += [
-                table.assign(group=case),
-                point_estimate(f"published_{quantity}", None, published).assign(group=case),
-            ]
+            if np.ndim(ours):
+                tables.append(describe_runs(xr.Dataset({quantity: ours})).assign(group=case))
+            else:
+                tables.append(point_estimate(quantity, None, ours).assign(group=case))
+            tables.append(point_estimate(f"published_{quantity}", None, published).assign(group=case))
     details = {"people": taiwan.usual.people, "full_size": taiwan.usual.full_size, "experiments": listed}
     return replication.result({}, tables, [], details)

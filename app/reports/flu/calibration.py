@@ -1,7 +1,6 @@
 """The report of a calibration to visits."""
 
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -170,13 +169,10 @@ class FluCalibrationReport(Report):
         return [Picture(figure, "Each group's recorded visits, and the model's without the discrepancy.")]
 
     def _trade_offs(self) -> Picture:
-        draws: Any = self.saved.group("posterior")[
-            [*self.saved.details["keys"], "observation.multiplier", "attack_rate"]
-        ].to_dataframe()
+        names = [*self.saved.details["keys"], "observation.multiplier"]
+        draws = self.saved.group("posterior")[[*names, "attack_rate"]].to_dataframe()
         ranks = draws.corr("spearman").fillna(0)
-        pairs = sorted(combinations(draws.columns[:-1], 2), key=lambda pair: -abs(ranks.loc[pair]))[
-            :_MAX_PAIRS
-        ]
+        pairs = sorted(combinations(names, 2), key=lambda pair: -abs(ranks.loc[pair]))[:_MAX_PAIRS]
         figure, axes = drawing.panels(1 + len(pairs), columns=3, height=2.7)
         figure.axes[0].get_gridspec().update(wspace=0.45)  # type: ignore[union-attr]
         some = draws.iloc[:: max(1, len(draws) // 300)]

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from functools import cached_property
 from itertools import cycle
-from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from epiberg.models.flu.differences import differences_from_first
@@ -201,7 +201,7 @@ class FluComparisonReport(FluReport):
         ) * (bool(late) and self._effect(name) > 0)
 
     def _ranged(self, quantity: str, name: str) -> str:
-        row: Any = self.saved.last(quantity, name)
+        row = self.saved.last(quantity, name)
         return people(row["median"]) + f" ({span(row, people)})" * (self.replicates > 1)
 
     def _peak(self, name: str) -> str:
@@ -247,7 +247,7 @@ class FluComparisonReport(FluReport):
         )
 
 
-def _from_to(averted: Any, style: Callable[[float], str]) -> str:
+def _from_to(averted: pd.Series, style: Callable[[float], str]) -> str:
     """In words, since a minus sign on what is averted is easily misread."""
     best, worst = (
         f"{style(abs(bound))} {'more' if bound < 0 else 'fewer'}"

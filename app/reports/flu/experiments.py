@@ -64,14 +64,11 @@ class FluExperimentsReport(FluReport):
         ]
 
     def _ratios(self) -> dict[str, np.ndarray]:
-        means = self.saved.estimates.set_index(["quantity", "group"])["mean"]
-        ratios = {
-            name: np.array(
-                [
-                    means.get((q, case), np.nan) / means.get((f"published_{q}", case), np.nan)
-                    for q, case in figures
-                ]
-            )
-            for name, figures in self.saved.details["experiments"].items()
-        }
-        return {name: values[np.isfinite(values)] for name, values in ratios.items()}
+        means, ratios = self.saved.estimates.set_index(["quantity", "group"])["mean"], {}
+        for name, figures in self.saved.details["experiments"].items():
+            values = [
+                means.get((q, case), np.nan) / means.get((f"published_{q}", case), np.nan)
+                for q, case in figures
+            ]
+            ratios[name] = np.extract(np.isfinite(values), values)
+        return ratios

@@ -141,8 +141,7 @@ class MeasuresToday:
                 )
                 return shown + shape.chunk, measure.respond(replace(now, state=own), cases)
 
-            return cursor + shape.scan, jax.lax.while_loop(lambda c: c[0] < count, show, (jnp.int32(0), own))[
-                1
-            ]
+            _, own = jax.lax.while_loop(lambda carry: carry[0] < count, show, (jnp.int32(0), own))
+            return cursor + shape.scan, own
 
         return jax.lax.while_loop(lambda carry: now.active & (carry[0] < end), scan, (first, now.state))[1]
