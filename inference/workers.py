@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from contextvars import copy_context
+from functools import partial
 from typing import Any, NamedTuple, Self, TypeVar
 
 import jax
@@ -68,9 +69,12 @@ class Workers:
                 total, shares[place] = total + share - shares[place], share
                 progress(total / len(tasks))
 
+        def do(place: int) -> tuple[int, Output]:
+            return place, jax.block_until_ready(work(shared, tasks[place], partial(tick, place)))
+
         progress(0)
         if self._cluster is None:
-            finished = _locally(work, shared, tasks, tick, at_once)
+            finished = _locally(do, len(tasks), at_once)
         else:
             finished = self._cluster.each(work, shared, tasks)
         try:
@@ -81,19 +85,10 @@ class Workers:
             abandoned.set()  # Ctrl-C reaches only the main thread
 
 
-def _locally(
-    work: Work[Output],
-    shared: Any,
-    tasks: Sequence[Any],
-    tick: Callable[[int, float], None],
-    at_once: int | None,
-) -> Iterator[tuple[int, Output]]:
-    def do(place: int) -> tuple[int, Output]:
-        return place, jax.block_until_ready(work(shared, tasks[place], lambda share: tick(place, share)))
-
+def _locally(do: Callable[[int], Output], count: int, at_once: int | None) -> Iterator[Output]:
     pool = ThreadPoolExecutor(min(cores(), at_once or cores()))
     try:
-        for future in as_completed([pool.submit(copy_context().run, do, i) for i in range(len(tasks))]):
+        for future in as_completed([pool.submit(copy_context().run, do, i) for i in range(count)]):
             yield future.result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

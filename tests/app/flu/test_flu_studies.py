@@ -1,3 +1,6 @@
+import gc
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from folders import ROOT
@@ -8,6 +11,7 @@ from scipy import optimize, stats
 import epiberg
 from epiberg import InputError, flu
 from epiberg.data.flu.scenario_files import BUNDLED
+from epiberg.flu.scenarios import population
 from epiberg.flu.studies.seir import _seir_by_day
 from epiberg.inference.runtime import fitting_context
 from epiberg.reports.page import report_of
@@ -83,6 +87,17 @@ def test_the_seir_grows_at_its_rate_and_ends_at_the_final_size():
     assert infections.sum() == pytest.approx(
         optimize.brentq(lambda z: 1 - np.exp(-r0 * z) - z, 0.01, 1), rel=1e-5
     )
+
+
+def test_one_population_and_one_count_of_its_contacts_serve_every_study(monkeypatch):
+    watched = {name: Mock(wraps=getattr(population, name)) for name in ("build_population", "mean_contacts")}
+    for name, function in watched.items():
+        monkeypatch.setattr(population, name, function)
+    simulator = flu.Simulator({"population": {"seed": 77}}, people=10_000)
+    for _ in range(2):
+        simulator.r0(1)
+        gc.collect()
+    assert [function.call_count for function in watched.values()] == [1, 1]
 
 
 def euler_lotka_rate(setup):
