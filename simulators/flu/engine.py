@@ -57,9 +57,8 @@ def advance(
         ).begin_those_due(state)
         measures, infected = seed(measures, state.infected)
         state = state._replace(infected=infected, running=())
-        measures = measures.prepare(
-            shape, state
-        )  # after seeding: read before it, the log would be copied daily
+        # After seeding: read before it, the log would be copied daily.
+        measures = measures.prepare(shape, state)
         state = jax.lax.fori_loop(0, shape.steps_per_day, partial(one_step, measures), state)
         return state._replace(running=measures.running)
 
