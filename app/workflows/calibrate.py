@@ -18,13 +18,13 @@ from epiberg.inference.likelihood_free.observation import NormalNoise
 from epiberg.inference.likelihood_free.problem import Problem
 from epiberg.inference.likelihood_free.runner import BudgetedRunner, Simulator
 from epiberg.inference.likelihood_free.space import LIMIT, Space
+from epiberg.inference.predictive import PRIOR_DRAWS
 from epiberg.inference.runtime import fitting_context
 from epiberg.inference.sensitivity import prior_sensitivity
 from epiberg.inference.settings import Progress, Sampling, silent
 from epiberg.inference.workers import Run, Tick, Workers, replicate_key
 from epiberg.models.dataset import Dataset
 from epiberg.models.estimates import summarise
-from epiberg.models.posterior import PRIOR_DRAWS
 from epiberg.models.priors import parse_prior
 from epiberg.models.result import Result
 from epiberg.results import Fit, as_fit

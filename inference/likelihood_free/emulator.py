@@ -84,7 +84,7 @@ def fit_emulator(
         latent = _below_the_floor(outputs[:, column], spectrum, basis)
         offset[column] = latent.mean()
         components[:, column] = latent - latent.mean()
-    inverse, _, _ = _profile(spectrum, basis.T @ components)
+    _, inverse, _, _ = _profile(spectrum, basis.T @ components)
     weights = basis @ (inverse * (basis.T @ components))
     residuals = (weights / (basis**2 @ inverse))[-latest:] @ rotation.T
 
@@ -109,13 +109,14 @@ def _smooth(x: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     return np.exp(-0.5 * cdist(x / lengths, x / lengths, "sqeuclidean"))
 
 
-def _profile(spectrum: np.ndarray, rotated: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-    """With each component's likeliest noise: its inverse spectrum and its scale; and their total deviance."""
+def _profile(spectrum: np.ndarray, rotated: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """Each component's likeliest noise ratio, with its inverse spectrum and scale; and the total deviance."""
     inverse = 1 / (spectrum.clip(0)[:, None] + _NOISE_RATIOS)
     scales = (rotated**2).T @ inverse / len(spectrum) + 1e-30
     deviance = len(spectrum) * np.log(scales) - np.log(inverse).sum(axis=0)
     best = deviance.argmin(axis=1)
-    return inverse[:, best], scales[np.arange(len(best)), best], float(deviance.min(axis=1).sum())
+    total = float(deviance.min(axis=1).sum())
+    return _NOISE_RATIOS[best], inverse[:, best], scales[np.arange(len(best)), best], total
 
 
 def _below_the_floor(values: np.ndarray, spectrum: np.ndarray, basis: np.ndarray) -> np.ndarray:
@@ -129,8 +130,8 @@ def _below_the_floor(values: np.ndarray, spectrum: np.ndarray, basis: np.ndarray
     spectrum, at_zero = spectrum.clip(0), basis[zero]
     for _ in range(_IMPUTATIONS):
         rotated = basis.T @ (latent - latent.mean())
-        inverse, scale, _ = _profile(spectrum, rotated[:, None])
-        signal, noise = spectrum * inverse[:, 0], np.sqrt(scale[0] * (1 / inverse[0, 0] - spectrum[0]))
+        (ratio,), inverse, (scale,), _ = _profile(spectrum, rotated[:, None])
+        signal, noise = spectrum * inverse[:, 0], np.sqrt(scale * ratio)
         curve = latent.mean() + at_zero @ rng.normal(signal * rotated, np.sqrt(signal) * noise)
         latent[zero] = stats.truncnorm.rvs(-np.inf, -curve / noise, curve, noise, random_state=rng)
     return latent
@@ -142,7 +143,7 @@ def _best_lengths(x: np.ndarray, components: np.ndarray) -> np.ndarray:
     def deviance(log_lengths: np.ndarray) -> tuple[float, np.ndarray]:
         smooth = _smooth(x, np.exp(log_lengths))
         spectrum, basis = np.linalg.eigh(smooth + _trend(x, x))
-        inverse, scales, value = _profile(spectrum, basis.T @ components)
+        _, inverse, scales, value = _profile(spectrum, basis.T @ components)
         weights = basis @ (inverse * (basis.T @ components))
         slope = (basis * inverse.sum(axis=1)) @ basis.T - (weights / scales) @ weights.T
         return value, np.tensordot(slope * smooth, gaps) * np.exp(-2 * log_lengths)

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 from tables import CASES, DAYS, WEEKS, assert_series, daily, line_list, read, said, split, with_total
 
 from epiberg import HivOde, InputError
-from epiberg.data import ReadOptions, read_durations
+from epiberg.data import ReadOptions, read_counts, read_durations
 from epiberg.data.flu.visits import read_visits
 
 pytestmark = pytest.mark.usefixtures("as_in_a_command")
