@@ -25,8 +25,8 @@ Output = TypeVar("Output")
 
 USUAL: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
 """XLA's older emitters compile in little more than half the time."""
-RUN_ONCE = USUAL | {"xla_backend_optimization_level": 0}
-"""For code that optimising would not repay."""
+RUN_ONCE = USUAL | {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
+"""For code that optimising would not repay. In one piece, it loads sooner."""
 LONG_RUNNING = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 """For long loops over small arrays, which lose more by handing work between threads than they gain."""
 

@@ -44,11 +44,18 @@ class Evaluated(NamedTuple):
     weights: Draws
 
 
-def evaluate(target: Target, positions: np.ndarray, data: Data, seed: int) -> Evaluated:
-    """Positions are shaped (chain, draw, parameter), and so is the start of every result."""
+def evaluate(
+    target: Target, positions: np.ndarray, data: Data, seed: int, factors: bool = False
+) -> Evaluated:
+    """Positions are shaped (chain, draw, parameter), and so is the start of every result.
+
+    The log likelihood includes `factors` only if asked, since they can cost more than all the rest.
+    """
     flat = positions.reshape(-1, positions.shape[-1])
     padded = np.resize(flat, (-(-len(flat) // _BATCH), _BATCH, flat.shape[1]))
-    results = _in_batches(lambda batch: _evaluate(target, seed, batch, padded[batch], data), len(padded))
+    results = _in_batches(
+        lambda batch: _evaluate(target, factors, seed, batch, padded[batch], data), len(padded)
+    )
     results = jax.tree.map(lambda v: v[: len(flat)].reshape(*positions.shape[:2], *v.shape[1:]), results)
     return results._replace(posterior_predictive=_drawn(results.posterior_predictive, seed))
 
@@ -91,12 +98,16 @@ def _keys(seed: Array, stream: int, batch: Array) -> Array:
     )
 
 
-@compiled(0, options=RUN_ONCE)
-def _evaluate(target: Target, seed: Array, batch: Array, positions: Array, data: Data) -> Evaluated:
+@compiled(0, 1, options=RUN_ONCE)
+def _evaluate(
+    target: Target, factors: bool, seed: Array, batch: Array, positions: Array, data: Data
+) -> Evaluated:
     def one(key: Array, position: Array) -> Evaluated:
         trace = handlers.trace(handlers.seed(target.at(position), key)).get_trace(data)
         result = Evaluated({}, {}, {}, {}, {})
         for index, (name, site) in enumerate(trace.items()):
+            if is_observation(site) and isinstance(site["fn"], Unit) and not factors:
+                continue
             if is_observation(site):
                 result.log_likelihood[name] = pointwise(site)
                 if site["scale"] is not None:

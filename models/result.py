@@ -17,7 +17,6 @@ from epiberg.models.estimates import summarise
 if TYPE_CHECKING:
     from epiberg.models.base import Model
 
-LOG_LIKELIHOOD = "log_likelihood"
 LEAST_SQUARES = Diagnostics(True, "Converged: least squares met its tolerance. It gives no intervals.")
 
 
@@ -28,7 +27,7 @@ class Result:
         groups: the groups of the DataTree.
         settings: what the method ended up using, such as the number of draws.
         details: small findings, fit for JSON, that the model's report needs.
-        unsaved: further draws, such as the whole LOG_LIKELIHOOD, for annotation and validation.
+        unsaved: further draws, for annotation and validation alone.
     """
 
     method: str

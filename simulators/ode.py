@@ -52,10 +52,15 @@ def propagators(generators: Array) -> Array:
     identity = jnp.eye(generators.shape[-1])
     advance = jnp.zeros_like(short)
     for coefficient in _step_polynomial()[::-1]:
-        advance = advance @ short + coefficient * identity
+        advance = small_product(advance, short) + coefficient * identity
     for _ in range(_SQUARINGS):
-        advance = advance @ advance
+        advance = small_product(advance, advance)
     return jnp.where(jnp.abs(short).max() < _LONGEST_STEP, advance, jnp.nan)
+
+
+def small_product(left: Array, right: Array) -> Array:
+    """`left @ right`, which for a few rows costs more in calling a library than in arithmetic."""
+    return (left[..., None] * right[..., None, :, :]).sum(axis=-2)
 
 
 @cache

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from epiberg.simulators.ode import differentiated_forwards, propagators, solve
+from epiberg.simulators.ode import differentiated_forwards, propagators, small_product, solve
 
 
 class State(NamedTuple):
@@ -61,10 +61,14 @@ def run_linear(start: State, rates: Rates, changes: Array, years: int) -> State:
     basis = State(*jnp.eye(len(start)))
     generators = jax.vmap(lambda rates: jnp.stack(change(basis, Rates(*rates), 1.0)))(_by_period(rates))
     in_period = jax.nn.one_hot((jnp.arange(years)[:, None] >= changes).sum(axis=1), len(generators))
-    advances = propagators(generators)
-    first = jnp.stack(start)
-    later = jax.lax.scan(lambda state, which: (which @ (advances @ state),) * 2, first, in_period)[1]
-    return State(*jnp.vstack([first, later]).T)
+    first, advances = jnp.stack(start), propagators(generators)
+    if len(advances) > 1:
+        later = jax.lax.scan(lambda state, which: (which @ (advances @ state),) * 2, first, in_period)[1]
+        return State(*jnp.vstack([first, later]).T)
+    course, leap = first[:, None], advances[0]
+    while course.shape[1] <= years:  # doubling the span takes far fewer operations than a year at a time
+        course, leap = jnp.hstack([course, small_product(leap, course)]), small_product(leap, leap)
+    return State(*course[:, : years + 1])
 
 
 def run_full(start: State, rates: Rates, changes: Array, years: int) -> State:

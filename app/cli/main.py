@@ -54,10 +54,13 @@ def run() -> None:
     """The entry point of a process that runs one command.
 
     Importing and tracing make millions of lasting objects. Sweeping them for cycles, during the run and again
-    on exit, would take a quarter of a small fit's time.
+    on exit, would take a quarter of a small fit's time. xarray imports Dask if it can, which takes half a
+    second, so Dask is hidden unless a cluster or a user's own code may need it.
     """
     memory_limit.watch_if_tight()
-    gc.set_threshold(500_000)
+    gc.set_threshold(2_000_000)
+    if not any(word.startswith(("--scheduler", "validate")) for word in sys.argv):
+        sys.modules["dask"] = None  # type: ignore[assignment]
     atexit.register(gc.freeze)
     main()
 

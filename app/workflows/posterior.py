@@ -27,8 +27,8 @@ class Posterior:
     evaluated: Evaluated
     """All that the model says at the positions last given to `draws_at`."""
 
-    def __init__(self, model: Model, dataset: Dataset, settings: Sampling) -> None:
-        self.model, self.dataset, self.settings = model, dataset, settings
+    def __init__(self, model: Model, dataset: Dataset, settings: Sampling, factors: bool = False) -> None:
+        self.model, self.dataset, self.settings, self._factors = model, dataset, settings, factors
         self.hints = hints = model.sampler_hints(dataset)
         self.data, self._extra = hints.padding or Padding(dataset.arrays, {})
         program = hints.program or model
@@ -63,7 +63,7 @@ class Posterior:
         positions = positions.copy()
         for name in self._extra.keys() & self.target.slices.keys():  # at zero, padding adds to no log density
             positions[..., self.target.slices[name]][..., : self._extra[name]] = 0
-        padded = evaluate(self.target, positions, self.data, self.settings.seed)
+        padded = evaluate(self.target, positions, self.data, self.settings.seed, self._factors)
         self.evaluated = Evaluated(*map(self._unpadded, padded))
 
     def draws_at(self, positions: np.ndarray) -> Draws:

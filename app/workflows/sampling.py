@@ -10,13 +10,15 @@ from epiberg.inference.settings import ABOUT_SAMPLING, Sampling
 from epiberg.models.base import Model
 from epiberg.models.dataset import Dataset
 from epiberg.models.estimates import summarise
-from epiberg.models.result import LOG_LIKELIHOOD, Result
+from epiberg.models.result import Result
 from epiberg.workflows.posterior import Posterior
 
 LAPLACE_DRAWS = 2000
 
 
 class FitSampler:
+    _with_factors = False
+
     def __init__(self, settings: Sampling) -> None:
         self.settings = settings
         self._approximated: list[Posterior] = []
@@ -57,17 +59,15 @@ class FitSampler:
     def _posterior(self, model: Model, dataset: Dataset) -> Posterior:
         self.settings.progress("Preparing", 0)
         known = (each for each in self._approximated if each.dataset is dataset and each.model == model)
-        return next(known, None) or Posterior(model, dataset, self.settings)
+        return next(known, None) or Posterior(model, dataset, self.settings, self._with_factors)
 
     def _result(self, method: str, posterior: Posterior, run: Chains) -> Result:
         drawn = {"posterior": run.draws, "sample_stats": run.stats}
         groups = {name: posterior.dataset.labelled(values) for name, values in drawn.items() if values}
         names = [name for name in posterior.model.quantities or run.draws if name in run.draws]
         result = Result(method, groups, summarise(groups["posterior"], names), run.diagnostics, run.settings)
-        terms = posterior.evaluated.log_likelihood.values()
-        result.unsaved[LOG_LIKELIHOOD] = np.sum([t.reshape(*t.shape[:2], -1).sum(-1) for t in terms], axis=0)
-        self._add_checks(posterior, result)
+        self._finish(posterior, result)
         return result
 
-    def _add_checks(self, posterior: Posterior, result: Result) -> None:
+    def _finish(self, posterior: Posterior, result: Result) -> None:
         posterior.add_checks(result)

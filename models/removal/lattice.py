@@ -76,11 +76,9 @@ def forward(lattice: Lattice, terms: Array) -> Array:
     """log P(u_1..u_j, N_j) for each round, from that round's `terms`."""
 
     def next_round(below: Array, term: Array) -> tuple[Array, Array]:
-        joint = below + term + jnp.log(lattice.width)
-        running = _log_cumsum(joint)
-        return running + jnp.log1p((tie_share(lattice) - 1) * jnp.exp(joint - running)), joint
+        return _log_sum_below(below + term, tie_share(lattice)), below + term
 
-    return jax.lax.scan(next_round, jnp.zeros(len(lattice.sizes)), terms)[1]
+    return jax.lax.scan(next_round, jnp.zeros(len(lattice.sizes)), terms + jnp.log(lattice.width))[1]
 
 
 def log_marginal(lattice: Lattice, terms: Array, closed: bool) -> Array:
@@ -117,21 +115,33 @@ def pick(log_weights: Array, uniform: Array) -> Array:
     return (cumulative < uniform * cumulative[-1]).sum()
 
 
+def _running_sums(logs: Array) -> tuple[Array, Array, Array]:
+    """The greatest so far; and over that, each value and its running sum. It takes one `exp` for each."""
+
+    def add(before: tuple[Array, Array], log: Array) -> tuple[tuple[Array, Array], tuple[Array, ...]]:
+        top, total = before
+        ratio, rises = jnp.exp(-jnp.abs(log - top)), log > top
+        top, total = jnp.maximum(top, log), jnp.where(rises, total * ratio + 1, total + ratio)
+        return (top, total), (top, jnp.where(rises, 1, ratio), total)
+
+    return jax.lax.scan(add, (jnp.array(-jnp.inf), jnp.zeros(())), logs)[1]  # type: ignore[return-value]
+
+
 @jax.custom_jvp
-def _log_cumsum(values: Array) -> Array:
-    def add(total: Array, value: Array) -> tuple[Array, Array]:
-        return (jnp.logaddexp(total, value),) * 2
+def _log_sum_below(logs: Array, ties: Array) -> Array:
+    """The log of the sum of the values before each, and of the share `ties` of its own."""
+    top, own, total = _running_sums(logs)
+    return top + jnp.log(total - (1 - ties) * own)
 
-    return jax.lax.scan(add, jnp.array(IMPOSSIBLE), values)[1]
 
-
-@_log_cumsum.defjvp
-def _log_cumsum_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+@_log_sum_below.defjvp
+def _log_sum_below_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
     """A linear recurrence. Differentiating the scan itself would compile a far larger loop."""
-    total = _log_cumsum(primals[0])
-    share = jnp.exp(primals[0] - total)
+    top, own, total = _running_sums(primals[0])
+    share, left_out = own / total, (1 - primals[1]) * own
 
     def add(before: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
         return (before * step[0] + step[1],) * 2
 
-    return total, jax.lax.scan(add, jnp.zeros(()), (1 - share, share * tangents[0]))[1]
+    change = jax.lax.scan(add, jnp.zeros(()), (1 - share, share * tangents[0]))[1]
+    return top + jnp.log(total - left_out), (total * change - left_out * tangents[0]) / (total - left_out)

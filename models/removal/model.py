@@ -22,13 +22,14 @@ from epiberg.models.equality import ComparedByValue
 from epiberg.models.removal.arrange import arrange_rounds
 from epiberg.models.removal.checks import annotate
 from epiberg.models.removal.detection import Detection
-from epiberg.models.removal.lattice import log_marginal, round_terms
+from epiberg.models.removal.lattice import Lattice, log_marginal, round_terms
 from epiberg.models.removal.methods import by_gibbs, by_quadrature
 from epiberg.models.removal.quantities import draw_population
 from epiberg.models.removal.recruitment import expected_pool
 from epiberg.models.removal.simulation import simulate_rounds
 from epiberg.models.result import Result
 from epiberg.models.sampler import Sampler
+from epiberg.simulators.ode import differentiated_forwards
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -75,8 +76,10 @@ class Removal(ComparedByValue, Model[Rounds]):
         if self.growth == "poisson":
             self._recruited(detection * data["effort"], data)
         else:
-            terms = round_terms(data["lattice"], detection)
-            numpyro.factor("_found", log_marginal(data["lattice"], terms, self.growth == "closed"))
+            numpyro.factor("_found", differentiated_forwards(self._log_marginal, detection, data["lattice"]))
+
+    def _log_marginal(self, detection: Array, lattice: Lattice) -> Array:
+        return log_marginal(lattice, round_terms(lattice, detection), self.growth == "closed")
 
     def _recruited(self, chance: Array, data: Data) -> None:
         recruitment = numpyro.sample("recruitment", self.recruitment or dist.Exponential(2.0))

@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 import xarray as xr
 
+from epiberg.data.errors import require_choice
 from epiberg.data.flu.scenario_files import ScenarioSource
 from epiberg.data.flu.visits import read_visits
 from epiberg.data.option_names import option
@@ -68,6 +69,7 @@ def calibrate(
         resume: a file in which finished runs are kept, and found again.
     """
     began = time.perf_counter()
+    require_choice(option("sampler"), sampler, ("nuts", "pymc"))
     sampling = Sampling(seed, chains, warmup, draws, progress or silent, sampler)
     data = read_visits(visits, reading)
     setup = load_setup(scenario, people, None, calibrating=True)

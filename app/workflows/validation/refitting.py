@@ -14,20 +14,25 @@ from epiberg.inference.target import Draws, Target
 from epiberg.inference.workers import Tick
 from epiberg.models.base import Model
 from epiberg.models.dataset import Dataset
-from epiberg.models.result import LOG_LIKELIHOOD, Result, public
+from epiberg.models.result import Result, public
 from epiberg.models.simulated_case import SimulatedCase
 from epiberg.workflows.posterior import Posterior
 from epiberg.workflows.sampling import FitSampler
 from epiberg.workflows.validation.outcomes import Outcome, compare_with_truth
 
+LOG_LIKELIHOOD = "log_likelihood"
+
 
 class _CaseSampler(FitSampler):
+    _with_factors = True
+
     def refuse(self, method: str, names: tuple[str, ...] = ABOUT_SAMPLING) -> None:
         require("draws" not in names, f"{method} has no posterior to test. Use {option('method', 'bayes')}.")
         super().refuse(method, names)
 
-    def _add_checks(self, posterior: Posterior, result: Result) -> None:
-        """Ranks need only the draws."""
+    def _finish(self, posterior: Posterior, result: Result) -> None:
+        terms = posterior.evaluated.log_likelihood.values()
+        result.unsaved[LOG_LIKELIHOOD] = np.sum([t.reshape(*t.shape[:2], -1).sum(-1) for t in terms], axis=0)
 
 
 def unpadded_target(model: Model, dataset: Dataset) -> Target:
@@ -39,7 +44,7 @@ def check_simulable(model: Model, case: SimulatedCase) -> None:
     if REPLACED not in case.dataset.arrays:
         return
     target = unpadded_target(model, case.dataset)
-    sites = evaluate(target, np.zeros((1, 1, target.size)), case.dataset.arrays, 0)
+    sites = evaluate(target, np.zeros((1, 1, target.size)), case.dataset.arrays, 0, factors=True)
     require(
         sites.log_likelihood and sites.log_likelihood.keys() == sites.posterior_predictive.keys(),
         "Data cannot be drawn from a numpyro.factor, or from a model with no `obs`. Give a simulator of your "

@@ -1,0 +1,56 @@
+"""Cached whole commands, over those of release 0.1.0 in the same run. It needs the git history."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from measuring import REFERENCE, report, run_process
+
+from epiberg.data import example
+
+RELEASE, ROUNDS = "4fdc2fc", 5
+HONG_KONG = ["backproject", REFERENCE / "onset" / "sars_hong_kong_2003.csv", "--incubation", "sars"]
+COMMANDS = {
+    "removal, Taipei": ["removal", example("taipei_saunas")],
+    "hiv ode, Taiwan": ["hiv", "ode", example("taiwan_hiv_1984_2000")],
+    "backproject, Hong Kong": HONG_KONG,
+}
+
+
+def unpack_release(folder):
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=Path(__file__).parents[1])
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    shutil.move(folder / "app", folder / "epiberg")
+    for name in ("data", "inference", "models", "simulators"):
+        shutil.move(folder / name, folder / "epiberg")
+
+
+def seconds(arguments, scratch, released=False):
+    os.environ["PYTHONPATH"] = str(scratch) if released else ""
+    command = [sys.executable, "-P", "-c", "from epiberg.cli.main import run; run()", *arguments]
+    return run_process([*command, "--quiet", "--out", scratch / "out"], scratch / "cache")[0]
+
+
+def main(scratch):
+    unpack_release(scratch)
+    for name, arguments in COMMANDS.items():
+        times = [[seconds(arguments, scratch, old) for old in (False, True)] for _ in range(1 + ROUNDS)]
+        ours, theirs = np.median(times[1:], axis=0)
+        report(f"{name}, first run", f"{times[0][0]:.1f} s against {times[0][1]:.1f}")
+        report("  cached", f"{ours:.1f} s against {theirs:.1f}: {ours / theirs:.2f}", "at most 0.7")
+    lines, ratios = HONG_KONG[1].read_text().splitlines(), []
+    for days in (3, 5, 7):
+        last = np.datetime64(lines[-1].split(",")[0])
+        longer = scratch / "longer.csv"
+        longer.write_text("\n".join([*lines, *(f"{last + day},0" for day in range(1, days + 1))]))
+        ratios.append(seconds(["backproject", longer, *HONG_KONG[2:]], scratch) / ours)
+    report("  3, 5 and 7 days longer, over that", ", ".join(f"{r:.2f}" for r in ratios), "at most 1.2")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        main(Path(folder))
