@@ -31,6 +31,8 @@ LONG_RUNNING = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 """For long loops over small arrays, which lose more by handing work between threads than they gain."""
 
 MAX_IN_MEMORY = 16
+_TRACING = threading.RLock()
+"""NumPyro has one stack of handlers for all threads."""
 _traced_for = jax.make_user_context()
 """JAX remembers the trace of a function given to `jit` or `scan`. Under a new value of this, it does not."""
 
@@ -146,11 +148,13 @@ class _Compiler:
         if fingerprint := fingerprints.of_call(self._function, signature):
 
             def compile_now() -> Any:
-                return _compile(self._jitted(arguments).lower(*leaves), self._options)
+                with _TRACING:
+                    lowered = self._jitted(arguments).lower(*leaves)
+                return _compile(lowered, self._options)
 
             load = partial(_load_or_compile, self._function, fingerprint, compile_now)
             return self._by_fingerprint.get_or_make(fingerprint, load)
-        with _traced_for(current_analysis()):
+        with _TRACING, _traced_for(current_analysis()):
             traced = self._jitted(arguments, keep_unused=True).trace(*leaves)
             lowered = traced.lower()
         make = partial(_compile, lowered, self._options)
