@@ -15,10 +15,10 @@ from epiberg.data.options import ReadOptions, options_besides, refuse_options
 from epiberg.data.reading.dates import BUDDHIST, ORDERS, as_iso_dates, has_buddhist_year
 from epiberg.data.reading.encodings import LEGACY
 from epiberg.data.reading.grid import Grid
+from epiberg.data.reading.header import is_value
 from epiberg.data.reading.layout import Layout, find_layout
 from epiberg.data.reading.numbers import as_plain_numbers
 from epiberg.data.reading.selection import matching_rows
-from epiberg.data.reading.values import is_value
 from epiberg.data.reading.words import is_missing, simplify, tidy
 from epiberg.data.roles import Role
 from epiberg.data.sources import Source, load_grid
@@ -147,11 +147,10 @@ class RawTable:
 
     def lacks(self, role: Role) -> InputError:
         guessed = any(name in self.origin.notes[0] for name in LEGACY.values())
+        hint = f" If those headers look wrong, pass {option('encoding')}." * guessed
         return InputError(
             f"{self.name}: no column for '{role.names[0]}' among {listed(self.headers)}. Name it with "
-            f"{option('columns', {role.names[0]: 'NAME'})}."
-            + f" If those headers look wrong, pass {option('encoding')}."
-            * guessed
+            f"{option('columns', {role.names[0]: 'NAME'})}.{hint}"
         )
 
     def column(self, header: str) -> pd.Categorical:
@@ -162,9 +161,8 @@ class RawTable:
             present[codes] = True
             if not present.all():
                 codes = (present.cumsum() - 1).astype(codes.dtype)[codes]
-            self._columns[header] = pd.Categorical.from_codes(
-                codes, column.categories[present], validate=False
-            )
+            texts = column.categories[present]
+            self._columns[header] = pd.Categorical.from_codes(codes, texts, validate=False)
         return self._columns[header]
 
     def all_texts(self, header: str) -> pd.Index:

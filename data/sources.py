@@ -91,9 +91,8 @@ def read_text(source: str | os.PathLike[str]) -> tuple[str, Origin]:
     refuse_other_formats(content, name)
     text, _, doubt = as_utf8(content, name)
     warnings = [f"The encoding of {name} is uncertain. If names look wrong, save it as UTF-8."] * bool(doubt)
-    return b"\n".join(text.splitlines()).decode(), Origin(
-        name, hashlib.sha256(content).hexdigest(), [], warnings
-    )
+    origin = Origin(name, hashlib.sha256(content).hexdigest(), [], warnings)
+    return b"\n".join(text.splitlines()).decode(), origin
 
 
 def _choose_sheet(sheets: dict[str, Grid], known: Callable[[str], bool], name: str) -> tuple[str, Grid]:

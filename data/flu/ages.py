@@ -1,8 +1,10 @@
 """Age distributions by single year."""
 
 import numpy as np
+import pandas as pd
 
 from epiberg.data.errors import require
+from epiberg.data.raw_table import RawTable
 from epiberg.data.reading.bands import OPEN, parse_band
 
 YEARS = 100
@@ -20,6 +22,14 @@ def years_in(band: str) -> np.ndarray:
     return (np.arange(128) >= first) & (np.arange(128) < after)
 
 
+def read_bands(table: RawTable, header: str, problem: str) -> tuple[np.ndarray, list[tuple[int, int]]]:
+    """Each row's place among a column's distinct bands, and those bands."""
+    codes, labels = pd.factorize(table.labels(header))
+    bands = [parse_band(label) for label in labels]
+    table.refuse(np.array([band is None for band in bands])[codes], header, problem)
+    return codes, [band for band in bands if band]
+
+
 def single_years(bands: list[tuple[int, int]], counts: np.ndarray, name: str) -> np.ndarray:
     """Spread counts, shaped (region, band), evenly over their years; but thin an open band out with age."""
     ordered = sorted(bands)
@@ -28,13 +38,9 @@ def single_years(bands: list[tuple[int, int]], counts: np.ndarray, name: str) ->
         f"{name}: the age bands must run from 0 to old age, without gaps or overlaps.",
     )
     years = np.arange(YEARS)
-    weights = np.array(
-        [
-            ((years >= min(first, YEARS - 1)) & (years < after))
-            * (_OLD_AGE_SURVIVAL**years if after == OPEN else 1)
-            for first, after in bands
-        ]
-    )
+    first, after = np.hsplit(np.array(bands), 2)
+    inside = (years >= np.minimum(first, YEARS - 1)) & (years < after)
+    weights = inside * np.where(after == OPEN, _OLD_AGE_SURVIVAL**years, 1)
     return counts @ (weights / weights.sum(axis=1, keepdims=True))
 
 

@@ -24,12 +24,10 @@ class Factors:
         self._name, (days, self._dated) = table.name, parse_days(table, when)
         factors = table.parse(header, cells.amount)
         table.refuse(factors > LARGEST, header, f"a factor is at most {LARGEST}, and 1 means no change.")
-        rows = pd.DataFrame(
-            {"day": days, "factor": factors, "county": table.labels(county) if county else ""}
-        )
-        table.refuse(
-            rows.duplicated(["day", "county"]).to_numpy(), when, "this day is given twice. Keep one."
-        )
+        places = table.labels(county) if county else ""
+        rows = pd.DataFrame({"day": days, "factor": factors, "county": places})
+        repeated = rows.duplicated(["day", "county"]).to_numpy()
+        table.refuse(repeated, when, "this day is given twice. Keep one.")
         self._rows = rows.dropna().sort_values("day")
 
     def by_day(self, start: date | None, days: int, needed: range, counties: list[str]) -> np.ndarray:

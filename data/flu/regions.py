@@ -7,8 +7,8 @@ import pandas as pd
 
 from epiberg.data import cells
 from epiberg.data.bundled import FOLDER
-from epiberg.data.errors import InputError, require, require_choice
-from epiberg.data.flu.ages import single_years, taiwanese_ages
+from epiberg.data.errors import require, require_choice
+from epiberg.data.flu.ages import read_bands, single_years, taiwanese_ages
 from epiberg.data.flu.scenario import Population
 from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.reading.bands import parse_band
@@ -83,11 +83,8 @@ def read_regions(settings: Population) -> Regions:
     )
     header = table.need(REGION)
     names = table.labels(header)
-    table.refuse(
-        pd.Index(names).duplicated(),
-        header,
-        "this region is listed twice. Give each one row, and its own code.",
-    )
+    repeated = pd.Index(names).duplicated()
+    table.refuse(repeated, header, "this region is listed twice. Give each one row, and its own code.")
     grouping = table.find(COUNTY)
     county, counties = pd.factorize(table.labels(grouping) if grouping else names)
     notes = [f"{len(names)} regions from {table.name}." if settings.regions else TAIWAN_CREDIT]
@@ -105,30 +102,20 @@ def read_regions(settings: Population) -> Regions:
     stated = _amounts(table, found) if (found := table.find(POPULATION)) else np.full(len(names), np.nan)
     ages = _long_ages(settings.ages, names) if settings.ages else _wide_ages(table)
     if ages is None:
-        if np.isnan(stated).any():
-            raise InputError(
-                f"{table.name}: give a column 'population', or columns of ages such as 'age_0_4'."
-            )
+        known = not np.isnan(stated).any()
+        require(known, f"{table.name}: give a column 'population', or columns of ages such as 'age_0_4'.")
         young, old = column("percent_under_15") / 100, column("percent_65_plus") / 100
         table.refuse(young + old > 1, header, "those under 15 and from 65 add up to over 100 %.")
         ages = stated[:, None] * taiwanese_ages(young, old)
     people = ages.sum(axis=1)
     table.refuse(~(people > 0), header, "nobody lives in this region. Remove it.")
-    table.refuse(
-        np.abs(stated / people - 1) > 0.02, header, "the ages do not add up to the population. Check both."
-    )
-    table.refuse(
-        ages[:, :19].sum(axis=1) > 0.75 * people,
-        header,
-        "over 75 % are children, too many to house with adults.",
-    )
+    mismatch, children = np.abs(stated / people - 1), ages[:, :19].sum(axis=1)
+    table.refuse(mismatch > 0.02, header, "the ages do not add up to the population. Check both.")
+    table.refuse(children > 0.75 * people, header, "over 75 % are children, too many to house with adults.")
 
-    size = people / np.maximum(column("households"), 1)
-    size = (
-        np.full(len(names), settings.household_size)
-        if settings.household_size
-        else np.nan_to_num(size, nan=TAIWAN_HOUSEHOLD_SIZE)
-    )
+    size = np.nan_to_num(people / np.maximum(column("households"), 1), nan=TAIWAN_HOUSEHOLD_SIZE)
+    if settings.household_size:
+        size = np.full(len(names), settings.household_size)
     centres = np.column_stack([column("lat", cells.number), column("lon", cells.number)])
     flows = _flows(settings.flows, names, notes) if settings.flows else None
     require(
@@ -136,19 +123,10 @@ def read_regions(settings: Population) -> Regions:
         f"{table.name}: give the columns 'lat' and 'lon', or population.flows.",
     )
     leaving = column("percent_leaving") / 100 if flows is None else flows.sum(axis=1) / people
-    enrolled = column("percent_enrolled") / 100
+    leaving = leaving * (len(names) > 1)
+    enrolled, kindergartens = column("percent_enrolled") / 100, column("kindergartens")
     return Regions(
-        names,
-        list(counties),
-        county,
-        ages,
-        size,
-        leaving * (len(names) > 1),
-        flows,
-        centres,
-        enrolled,
-        column("kindergartens"),
-        notes,
+        names, list(counties), county, ages, size, leaving, flows, centres, enrolled, kindergartens, notes
     )
 
 
@@ -159,11 +137,8 @@ def _region_index(table: RawTable, role: Role, names: np.ndarray) -> np.ndarray:
         raise table.lacks(role)
     indices = {header: pd.Index(names).get_indexer(table.labels(header)) for header in headers}
     header = table.use(role, max(indices, key=lambda header: (indices[header] >= 0).sum()))
-    table.refuse(
-        indices[header] < 0,
-        header,
-        f"this is not in the table of regions, whose names are like '{names[0]}'.",
-    )
+    unknown = indices[header] < 0
+    table.refuse(unknown, header, f"this is not in the table of regions, whose names are like '{names[0]}'.")
     return indices[header]
 
 
@@ -177,22 +152,17 @@ def _wide_ages(table: RawTable) -> np.ndarray | None:
     bands = {header: band for header in table.unused if (band := parse_band(header))}
     if not bands:
         return None
-    return single_years(
-        list(bands.values()), np.column_stack([_amounts(table, header) for header in bands]), table.name
-    )
+    counts = np.column_stack([_amounts(table, header) for header in bands])
+    return single_years(list(bands.values()), counts, table.name)
 
 
 def _long_ages(path: str, names: np.ndarray) -> np.ndarray:
     table = RawTable(path, TableFormat(), None)
     region, header = _region_index(table, REGION, names), table.need(AGE_BAND)
-    index, labels = pd.factorize(table.labels(header))
-    bands = [parse_band(label) for label in labels]
-    table.refuse(
-        np.array([band is None for band in bands])[index], header, "write an age band like 5-9 or 85+."
-    )
+    index, bands = read_bands(table, header, "write an age band like 5-9 or 85+.")
     counts = np.zeros((len(names), len(bands)))
     np.add.at(counts, (region, index), _amounts(table, table.need(POPULATION)))
-    return single_years([band for band in bands if band], counts, table.name)
+    return single_years(bands, counts, table.name)
 
 
 def _flows(path: str, names: np.ndarray, notes: list[str]) -> np.ndarray:

@@ -9,10 +9,11 @@ import pandas as pd
 from epiberg.data import cells
 from epiberg.data.calendar import Calendar
 from epiberg.data.errors import require
+from epiberg.data.flu.ages import read_bands
 from epiberg.data.option_names import option
 from epiberg.data.options import ReadOptions
 from epiberg.data.raw_table import RawTable, TableFormat
-from epiberg.data.reading.bands import band_label, parse_band
+from epiberg.data.reading.bands import band_label
 from epiberg.data.roles import Role
 from epiberg.data.sources import Origin, Source
 from epiberg.data.structure.blanks import keep_weekly_totals, mark_absent
@@ -107,21 +108,15 @@ def read_visits(source: Source, options: ReadOptions | None = None) -> Visits:
     all_visits = None
     if everyone:
         totals = table.parse(everyone, cells.count)
-        table.refuse(
-            counts > totals, headers[0], f"this is more than '{everyone}'. Check which column is which."
-        )
+        problem = f"this is more than '{everyone}'. Check which column is which."
+        table.refuse(counts > totals, headers[0], problem)
         all_visits = summed(totals)
     table.note(f"{np.nansum(visits):,.0f} visits in {len(visits):,} weeks.")
     listed |= table.options.absent == "zero"
-    return Visits(
-        visits, all_visits, listed, list(map(str, ages)), list(map(str, counties)), calendar, table.origin
-    )
+    age_names, county_names = list(map(str, ages)), list(map(str, counties))
+    return Visits(visits, all_visits, listed, age_names, county_names, calendar, table.origin)
 
 
 def _age_bands(table: RawTable, header: str) -> np.ndarray:
-    codes, labels = pd.factorize(table.labels(header))
-    bands = [parse_band(label) for label in labels]
-    table.refuse(
-        np.array([band is None for band in bands])[codes], header, "write a band of ages like 5-14 or 65+."
-    )
-    return np.array([band_label(band) for band in bands if band])[codes]
+    codes, bands = read_bands(table, header, "write a band of ages like 5-14 or 65+.")
+    return np.array(list(map(band_label, bands)))[codes]

@@ -72,11 +72,8 @@ def _is_workbook(content: bytes) -> bool:
 
 def _unzip(content: bytes, name: str) -> tuple[bytes, str]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        files = [
-            member
-            for member in archive.infolist()
-            if not member.is_dir() and not _is_hidden_or_a_note(PurePosixPath(member.filename))
-        ]
+        files = [member for member in archive.infolist() if not member.is_dir()]
+        files = [member for member in files if not _is_hidden_or_a_note(PurePosixPath(member.filename))]
         tables = [member for member in files if member.filename.lower().endswith(_TABLES)] or files
         require(tables, f"{name}: the archive holds no table.")
         shown = ", ".join(repr(member.filename[:60]) for member in tables[:5]) + ", ..." * (len(tables) > 5)

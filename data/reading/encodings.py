@@ -118,11 +118,8 @@ def _surprise(word: str, codec: str) -> float:
         if character.isascii():
             total += 3.0 + 2.0 * (codec != "cp1252" and character.isalpha() and not before.isascii())
         elif codec == "cp1252":
-            usual = (
-                character.islower()
-                or (character.isupper() and not before.islower())
-                or character in "\xa0–—‘’“”…€°"
-            )
+            in_a_word = character.islower() or (character.isupper() and not before.islower())
+            usual = in_a_word or character in "\xa0–—‘’“”…€°"
             total += (4.0 if usual else 8.0) + 4.0 * (not before.isascii())
         else:
             total += _surprise_of_ideograph(character, codec) + 3.0 * (before.isascii() and before.isalpha())

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from epiberg.data.reading.grid import FEW_LABELS, Grid, comparable, has_few_labels, where_text
-from epiberg.data.reading.values import is_value
+from epiberg.data.reading.header import is_value
 from epiberg.data.reading.words import is_missing, is_total, starts_as_total, tidy
 
 _NOTE_ROWS = 30

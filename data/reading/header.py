@@ -1,12 +1,19 @@
-"""Finds the header among titles and remarks."""
+"""Tells cells that hold values from words, and finds the header among titles and remarks."""
 
+import re
 from collections import Counter
 from collections.abc import Callable
 
+from epiberg.data.reading.dates import looks_like_date
 from epiberg.data.reading.grid import Grid
-from epiberg.data.reading.values import is_value
+from epiberg.data.reading.words import tidy
 
 TITLE_ROWS = 50
+_NUMBER = re.compile(r"[-+]?[\d.,' ]*\d[\d.,]*(e[-+]?\d+)? ?%?", re.IGNORECASE)
+
+
+def is_value(text: str) -> bool:
+    return len(text) < 60 and (bool(_NUMBER.fullmatch(tidy(text))) or looks_like_date(text))
 
 
 def find_header(grid: Grid, known: Callable[[str], bool]) -> int | None:

@@ -7,7 +7,7 @@ import numpy as np
 from epiberg.data.errors import InputError, require
 from epiberg.data.reading import extra_rows
 from epiberg.data.reading.grid import Grid, has_few_labels, where_text
-from epiberg.data.reading.values import is_value
+from epiberg.data.reading.header import is_value
 
 
 class Layout(NamedTuple):

@@ -3,35 +3,10 @@
 import re
 import unicodedata
 
-_MISSING = frozenset(
-    {
-        "",
-        "na",
-        "n/a",
-        "#n/a",
-        "n.a.",
-        "<na>",
-        "nan",
-        "nat",
-        "null",
-        "none",
-        "x",
-        "-",
-        "--",
-        ".",
-        "..",
-        "...",
-        "?",
-        "unknown",
-        "missing",
-        "00/00/0000",
-        "0000-00-00",
-        "不詳",
-        "不详",
-        "不明",
-        "미상",
-    }
-)
+_NOT_AVAILABLE = {"na", "n/a", "#n/a", "n.a.", "<na>", "nan", "nat", "null", "none"}
+_PLACEHOLDERS = {"", "x", "-", "--", ".", "..", "...", "?", "00/00/0000", "0000-00-00"}
+_UNKNOWN = {"unknown", "missing", "不詳", "不详", "不明", "미상"}
+_MISSING = frozenset(_NOT_AVAILABLE | _PLACEHOLDERS | _UNKNOWN)
 _TOTAL = re.compile(
     r"(grand |sub-?)?totals?|sum|overall|(ins)?gesamt|summe|totaal|totale|totaux|totales|totalt"
     r"|i ?alt|yhteensä|celkem|ogółem|razem|toplam|összesen|skupaj|kokku|всего|итого|jumlah|รวม|総[数計]"

@@ -68,8 +68,7 @@ def _grid(sheet: Any, markup: bytes, name: str) -> Grid:
         rows.append(row)
         if len(row) > width or len(rows) % 10_000 == 0:
             require(
-                len(rows) <= _MAX_ROWS,
-                f"{name} has more rows than the {_MAX_ROWS:,} that a sheet can hold.",
+                len(rows) <= _MAX_ROWS, f"{name} has more rows than the {_MAX_ROWS:,} that a sheet can hold."
             )
             require_size(len(rows), width := max(width, len(row)), name)
     for merged in _MERGED.findall(markup):

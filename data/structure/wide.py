@@ -13,9 +13,8 @@ from epiberg.data.raw_table import Reshaped
 from epiberg.data.reading import spans
 from epiberg.data.reading.dates import looks_like_date
 from epiberg.data.reading.grid import Grid, categorical
-from epiberg.data.reading.header import TITLE_ROWS
+from epiberg.data.reading.header import TITLE_ROWS, is_value
 from epiberg.data.reading.layout import Layout, find_layout
-from epiberg.data.reading.values import is_value
 from epiberg.data.reading.words import is_total, tidy
 from epiberg.data.times import RELEASE
 
