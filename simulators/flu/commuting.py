@@ -18,9 +18,8 @@ def destinations(regions: Regions) -> np.ndarray:
     if len(regions.names) == 1:
         return np.zeros((1, 1))
     lat, lon = np.radians(regions.centres.T)
-    cosine = np.sin(lat[:, None]) * np.sin(lat) + np.cos(lat[:, None]) * np.cos(lat) * np.cos(
-        lon[:, None] - lon
-    )
+    apart = lon[:, None] - lon
+    cosine = np.sin(lat[:, None]) * np.sin(lat) + np.cos(lat[:, None]) * np.cos(lat) * np.cos(apart)
     distance = _EARTH_KM * np.arccos(cosine.clip(-1, 1))
     np.fill_diagonal(distance, np.inf)
     return regions.population * np.exp((distance.min(axis=1, keepdims=True) - distance) / COMMUTING_KM)

@@ -15,13 +15,7 @@ from epiberg.simulators.flu.draws import Draws, Purpose
 from epiberg.simulators.flu.gathering import Gathering
 from epiberg.simulators.flu.lanes import take
 from epiberg.simulators.flu.layout import AT_HOME, WORK_GROUP, Layout, Person
-from epiberg.simulators.flu.parameters import (
-    CLUSTER,
-    COMMUNITY,
-    FIRST_DAY_GROUP,
-    HOUSEHOLD,
-    NEIGHBOURHOOD,
-)
+from epiberg.simulators.flu.parameters import CLUSTER, COMMUNITY, FIRST_DAY_GROUP, HOUSEHOLD, NEIGHBOURHOOD
 
 
 class Half(IntEnum):
@@ -52,17 +46,25 @@ class Group(NamedTuple):
     rate: Array
 
 
+def wide_groups(layout: Layout, half: Half) -> dict[int, tuple[Any, Any, Any]]:
+    """By setting: the start, size and weight of the group that each neighbourhood's people are in."""
+    places = layout.neighbourhoods
+    return {
+        NEIGHBOURHOOD: (places.start[half], places.size[half], places.weight),
+        COMMUNITY: (places.community_start[half], places.community_size[half], places.community_weight),
+    }
+
+
 def groups_of(layout: Layout, hazards: Hazards, case: Array, symptomatic: Array, venue: Venue) -> list[Group]:
-    person, places = Person.unpack(take(layout.person, case)), layout.neighbourhoods
+    person = Person.unpack(take(layout.person, case))
     settings, bands = hazards.highest.shape[1:]
     row = symptomatic * settings * bands + person.band
 
     def group(setting: Any, start: Array, size: Array, weight: Any = 1.0) -> Group:
         if isinstance(venue, Gathering):
             start, size = take(venue.moved, start), take(venue.moved, start + size) - take(venue.moved, start)
-        return Group(
-            setting, start, size, size * weight * take(hazards.highest.ravel(), row + setting * bands)
-        )
+        highest = take(hazards.highest.ravel(), row + setting * bands)
+        return Group(setting, start, size, size * weight * highest)
 
     half = DAY if venue is DAY else NIGHT
     if half == NIGHT:
@@ -77,13 +79,8 @@ def groups_of(layout: Layout, hazards: Hazards, case: Array, symptomatic: Array,
         where, start = take(layout.group_neighbourhood, own), take(layout.group_start, own)
         setting = FIRST_DAY_GROUP + jnp.minimum(person.day_kind, WORK_GROUP)
         close = [group(setting, start, take(layout.group_start, own + 1) - start, person.day_kind != AT_HOME)]
-    neighbourhood = places.start[half], places.size[half], places.weight
-    community = places.community_start[half], places.community_size[half], places.community_weight
-    return [
-        *close,
-        group(NEIGHBOURHOOD, *(take(column, where) for column in neighbourhood)),
-        group(COMMUNITY, *(take(column, where) for column in community)),
-    ]
+    wide = wide_groups(layout, half)
+    return close + [group(setting, *(take(column, where) for column in wide[setting])) for setting in wide]
 
 
 def total_rate(layout: Layout, hazards: Hazards, case: Array, symptomatic: Array, venue: Venue) -> Any:

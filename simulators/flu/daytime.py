@@ -12,17 +12,9 @@ PRESCHOOL_SHARE_OF_SIX_YEAR_OLDS = 1 / 3
 YOUNGEST_ENROLLED = 2
 KINDERGARTEN_CLASSES = 4
 USUAL_KINDERGARTEN = 68
-_KIND_BY_AGE = np.array(
-    [
-        layout.PLAY_GROUP,
-        layout.ELEMENTARY_SCHOOL,
-        layout.MIDDLE_SCHOOL,
-        layout.HIGH_SCHOOL,
-        layout.WORK_GROUP,
-        layout.AT_HOME,
-    ],
-    np.uint8,
-)[np.digitize(np.arange(128), [6, 12, 15, 19, 65])]
+_SCHOOLING = layout.ELEMENTARY_SCHOOL, layout.MIDDLE_SCHOOL, layout.HIGH_SCHOOL
+_IN_ORDER_OF_AGE = layout.PLAY_GROUP, *_SCHOOLING, layout.WORK_GROUP, layout.AT_HOME
+_KIND_BY_AGE = np.array(_IN_ORDER_OF_AGE, np.uint8)[np.digitize(np.arange(128), [6, 12, 15, 19, 65])]
 
 
 class Groups(NamedTuple):
@@ -40,9 +32,8 @@ def day_kinds(ages: np.ndarray, employment: float, enrolled: float, rng: np.rand
     kinds[(ages == 6) & (chance < PRESCHOOL_SHARE_OF_SIX_YEAR_OLDS)] = layout.PLAY_GROUP
     preschool = np.flatnonzero(kinds == layout.PLAY_GROUP)
     eligible = preschool[ages[preschool] >= YOUNGEST_ENROLLED]
-    kinds[rng.choice(eligible, min(round(enrolled * len(preschool)), len(eligible)), replace=False)] = (
-        layout.KINDERGARTEN
-    )
+    admitted = min(round(enrolled * len(preschool)), len(eligible))
+    kinds[rng.choice(eligible, admitted, replace=False)] = layout.KINDERGARTEN
     return kinds
 
 
@@ -70,9 +61,8 @@ def local_groups(
             size = getattr(sizes, "kindergarten_class" if kind == layout.KINDERGARTEN else name)
         counts = even_groups(len(members), max(size, 1))
         places = first + members[starts_of(counts)[:-1] + counts // 2]
-        members = members[
-            np.argsort(np.repeat(np.arange(len(counts)), counts) * 128 + ages[members], kind="stable")
-        ]
+        group = np.repeat(np.arange(len(counts)), counts)
+        members = members[np.argsort(group * 128 + ages[members], kind="stable")]
         classes = np.ones(len(counts), np.int32)
         if by_count:
             rooms = [
@@ -92,9 +82,8 @@ def local_groups(
 def work_groups(workers: np.ndarray, places: np.ndarray, size: int) -> Groups:
     """Workers are in order of workplace, and neighbours in that order share a group."""
     counts = even_groups(len(workers), size)
-    return Groups(
-        workers, counts, places[starts_of(counts)[:-1] + counts // 2], np.ones(len(counts), np.int32)
-    )
+    middles = starts_of(counts)[:-1] + counts // 2
+    return Groups(workers, counts, places[middles], np.ones(len(counts), np.int32))
 
 
 def in_order_of_place(groups: list[Groups]) -> Groups:

@@ -52,10 +52,8 @@ def advance(
         return state._replace(logged_before=state.logged_before.at[step + 1].set(state.infected.length))
 
     def one_day(day: Array, state: State) -> State:
-        measures = MeasuresToday(
-            layout, parameters, key, day.astype(jnp.int32), state.running
-        ).begin_those_due(state)
-        measures, infected = seed(measures, state.infected)
+        measures = MeasuresToday(layout, parameters, key, day.astype(jnp.int32), state.running)
+        measures, infected = seed(measures.begin_those_due(state), state.infected)
         state = state._replace(infected=infected, running=())
         # After seeding: read before it, the log would be copied daily.
         measures = measures.prepare(shape, state)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epiberg.data.errors import require
 from epiberg.simulators.flu.apportion import apportion
 
 LARGEST = 7
@@ -59,9 +60,8 @@ def form_households(by_age: np.ndarray, mean_size: float, rng: np.random.Generat
     ages = np.repeat(np.arange(len(by_age), dtype=np.uint8), _with_enough_adults(by_age))
     children, teens, adults, elders = np.split(ages, np.searchsorted(ages, [15, ADULT_AGE, 65]))
     count = int(np.clip(round(len(ages) / mean_size), 1, len(adults) + len(elders)))
-    kinds = rng.permutation(
-        np.repeat(np.arange(len(KINDS), dtype=np.uint8), _kind_counts(count, len(elders), len(children)))
-    )
+    of_each_kind = _kind_counts(count, len(elders), len(children))
+    kinds = rng.permutation(np.repeat(np.arange(len(KINDS), dtype=np.uint8), of_each_kind))
     members = _LEAST.T.astype(np.int8).take(kinds, axis=1)
 
     heads = min(int(members[HEAD].sum()), len(adults))
@@ -84,9 +84,8 @@ def form_households(by_age: np.ndarray, mean_size: float, rng: np.random.Generat
     young_heads = grown + int(members[HEAD, ~_OLDER[kinds]].sum())
     pools = elders, adults[grown:young_heads], children, teens, adults[:grown], adults[young_heads:]
     placed = np.empty_like(ages)
-    placed[np.argsort(role_of_person, kind="stable")] = np.concatenate(
-        [rng.permutation(pool) for pool in pools]
-    )
+    by_role = np.argsort(role_of_person, kind="stable")
+    placed[by_role] = np.concatenate([rng.permutation(pool) for pool in pools])
     return Households(placed, members.sum(axis=0), np.array([kind.type for kind in KINDS], np.uint8)[kinds])
 
 
@@ -136,8 +135,37 @@ def _plain_households(ages: np.ndarray, mean_size: float, rng: np.random.Generat
     count = int(np.clip(round(len(ages) / mean_size), -(-len(ages) // LARGEST), adult.sum()))
     dealt = np.concatenate([rng.permutation(ages[adult]), rng.permutation(ages[~adult])])
     household = np.arange(len(ages)) % count
-    return Households(
-        dealt[np.argsort(household, kind="stable")],
-        np.bincount(household),
-        np.full(count, len(TYPES) - 1, np.uint8),
+    types = np.full(count, len(TYPES) - 1, np.uint8)
+    return Households(dealt[np.argsort(household, kind="stable")], np.bincount(household), types)
+
+
+def with_mixed_generations(households: Households, share: float, rng: np.random.Generator) -> Households:
+    """Changes how many households hold both a child under 15 and an elder, by swapping people between them.
+
+    Elders trade places with younger adults, so household sizes and the totals by age stay as they are.
+    """
+    ages, count = households.ages.copy(), len(households.sizes)
+    home = np.repeat(np.arange(count), households.sizes)
+    elder, adult = ages >= 65, (ages >= ADULT_AGE) & (ages < 65)
+    has_child, has_elder = (np.bincount(home[who], minlength=count) > 0 for who in (ages < 15, elder))
+    mixed = np.flatnonzero(has_child & has_elder)
+    more = round(share * count) - len(mixed)
+
+    if more < 0:
+        elders = np.flatnonzero(elder & np.isin(home, rng.choice(mixed, -more, replace=False)))
+        adults = rng.permutation(np.flatnonzero(adult & ~has_child[home]))
+        needed = len(elders)
+    else:
+        elders = rng.permutation(np.flatnonzero(elder & ~has_child[home]))
+        parents = np.flatnonzero(adult & (has_child & ~has_elder)[home])
+        adults = rng.permutation(parents[np.unique(home[parents], return_index=True)[1]])
+        needed = more
+    swaps = min(needed, len(elders), len(adults))
+    require(
+        needed - swaps <= 2 + 0.01 * count,
+        f"population.mixed_generations = {share:g} is out of reach: a region has too few elders, children or "
+        f"other adults. It starts from {len(mixed) / count:.2f}; ask for something nearer.",
     )
+    elders, adults = elders[:swaps], adults[:swaps]
+    ages[elders], ages[adults] = ages[adults], ages[elders]
+    return households._replace(ages=ages)

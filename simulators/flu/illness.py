@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from epiberg.simulators.flu.contacts import DAY, NIGHT, total_rate
+from epiberg.simulators.flu.contacts import Half, total_rate
 from epiberg.simulators.flu.draws import Draws, Purpose
 from epiberg.simulators.flu.lanes import put, read, take, write
 from epiberg.simulators.flu.layout import Person
@@ -20,13 +20,8 @@ def begin_illnesses(
     shape: Shape, measures: MeasuresToday, routes: list[Route], step: Array, state: State
 ) -> State:
     """For everyone logged during this step."""
-    layout, parameters, traits, infected = (
-        measures.layout,
-        measures.parameters,
-        Draws(measures.key),
-        state.infected,
-    )
-    clock = Clock(parameters.stages, shape.steps_per_day, measures.key)
+    layout, parameters, infected = measures.layout, measures.parameters, state.infected
+    traits, clock = Draws(measures.key), Clock(parameters.stages, shape.steps_per_day, measures.key)
 
     def begin(carry: tuple[Array, Courses, Counts]) -> tuple[Array, Courses, Counts]:
         first, courses, counts = carry
@@ -35,18 +30,12 @@ def begin_illnesses(
         person = Person.unpack(take(layout.person, case))
 
         first_step = step + clock.latency(case)
-        symptomatic = traits.uniform(Purpose.SYMPTOMS, case) < parameters.symptomatic * measures.symptoms(
-            case
-        )
-        visits = symptomatic & (
-            traits.uniform(Purpose.VISIT, case) < take(parameters.visit_chance, person.age)
-        )
+        chance_ill = parameters.symptomatic * measures.symptoms(case)
+        symptomatic = traits.uniform(Purpose.SYMPTOMS, case) < chance_ill
+        would_visit = traits.uniform(Purpose.VISIT, case) < take(parameters.visit_chance, person.age)
+        ill = symptomatic.astype(jnp.int32)
         rates = tuple(
-            tuple(
-                total_rate(layout, route.hazards, case, symptomatic.astype(jnp.int32), half)
-                for half in (NIGHT, DAY)
-            )
-            for route in routes
+            tuple(total_rate(layout, route.hazards, case, ill, half) for half in Half) for route in routes
         )
         new = Courses(first_step, first_step + clock.infectious_steps(case), symptomatic, rates)
 
@@ -55,7 +44,7 @@ def begin_illnesses(
         counts = Counts(
             _add(counts.infections, today, cell, real),
             _add(counts.symptomatic, onset, cell, real & symptomatic),
-            _add(counts.visits, onset, cell, real & visits),
+            _add(counts.visits, onset, cell, real & symptomatic & would_visit),
             _add(counts.by_setting, today, setting.astype(jnp.int32), real),
         )
         courses = jax.tree.map(partial(write, first=first), courses, new)

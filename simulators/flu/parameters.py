@@ -85,20 +85,13 @@ def parameters_of(
     scale = scale if seeding.scaled else 1
     risk = np.array(disease.high_risk)
     visits = (1 - risk) * disease.visits + risk * disease.visits_at_high_risk
-    stages = (
-        disease.incubation_days,
-        disease.latent_days,
-        disease.incubation_chances,
-        disease.infectious_days,
-        disease.infectious_chances,
-    )
+    pairs = disease.incubation_days, disease.latent_days, disease.incubation_chances
+    stated = disease.transmissibility
     return Parameters(
-        transmissibility=DEFAULT_TRANSMISSIBILITY
-        if disease.transmissibility is None
-        else disease.transmissibility,
+        transmissibility=DEFAULT_TRANSMISSIBILITY if stated is None else stated,
         contact=contact_table(scenario.contacts),
         contact_scale=np.ones((scenario.days, len(SETTINGS))),
-        stages=Stages(*map(np.array, stages)),
+        stages=Stages(*map(np.array, (*pairs, disease.infectious_days, disease.infectious_chances))),
         symptomatic=disease.symptomatic,
         asymptomatic_infectiousness=disease.asymptomatic_infectiousness,
         immune=np.array([disease.immune.get(band, 0.0) for band in AGE_BANDS]),

@@ -9,8 +9,7 @@ from epiberg.data.flu.regions import Regions
 from epiberg.data.flu.scenario import Population, Sizes
 from epiberg.simulators.flu import commuting, daytime
 from epiberg.simulators.flu.apportion import apportion, even_groups, starts_of
-from epiberg.simulators.flu.generations import with_mixed_generations
-from epiberg.simulators.flu.households import TYPES, form_households
+from epiberg.simulators.flu.households import TYPES, form_households, with_mixed_generations
 from epiberg.simulators.flu.layout import WORK_GROUP, Layout, Neighbourhoods, Person
 
 Mapper = Callable[[Callable[[int], Any], Iterable[int]], Iterable[Any]]
@@ -38,15 +37,13 @@ def build_population(regions: Regions, settings: Population, each: Mapper = map)
     def settle(region: int) -> _Homes:
         rng = np.random.default_rng([settings.seed, region])
         first, count = region_start[region], residents[region]
-        households = form_households(
-            apportion(count, regions.ages[region]), regions.household_size[region], rng
-        )
+        by_age = apportion(count, regions.ages[region])
+        households = form_households(by_age, regions.household_size[region], rng)
         if settings.mixed_generations is not None:
             swaps = np.random.default_rng([settings.seed, region, 1])
             households = with_mixed_generations(households, settings.mixed_generations, swaps)
-        clusters = np.add.reduceat(
-            households.sizes, np.arange(0, len(households.sizes), settings.sizes.cluster)
-        )
+        first_households = np.arange(0, len(households.sizes), settings.sizes.cluster)
+        clusters = np.add.reduceat(households.sizes, first_households)
         kinds = daytime.day_kinds(households.ages, settings.employment, regions.enrolled[region], rng)
         female = rng.integers(0, 2, count, np.uint8)
         person[first : first + count] = Person(
@@ -59,35 +56,23 @@ def build_population(regions: Regions, settings: Population, each: Mapper = map)
             kinds, households.ages, first, first + neighbourhood_start, settings.sizes, kindergartens
         )
         workers = first + np.flatnonzero(kinds == WORK_GROUP).astype(np.int32)
+        leavers = regions.leaving[region] * count
         places = commuting.workplaces(
-            workers,
-            region,
-            region_start,
-            regions.leaving[region] * count,
-            pull[region],
-            settings.long_distance,
-            rng,
+            workers, region, region_start, leavers, pull[region], settings.long_distance, rng
         )
         jobs = np.sort(places.astype(np.int64) << 32 | workers)
-        return _Homes(
-            np.diff(neighbourhood_start),
-            in_community,
-            groups,
-            jobs,
-            np.bincount(households.types, minlength=len(TYPES)),
-        )
+        types = np.bincount(households.types, minlength=len(TYPES))
+        return _Homes(np.diff(neighbourhood_start), in_community, groups, jobs, types)
 
     homes = dict(zip(inhabited, each(settle, inhabited), strict=True))
     sizes = np.concatenate([region.neighbourhood_sizes for region in homes.values()])
     night_start = starts_of(sizes)
     home[:] = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
-    cuts = [np.searchsorted(region.jobs, region_start.astype(np.int64) << 32) for region in homes.values()]
+    bounds = region_start.astype(np.int64) << 32
+    by_workplace = [(origin.jobs, np.searchsorted(origin.jobs, bounds)) for origin in homes.values()]
 
     def gather(region: int) -> daytime.Groups:
-        arriving = [
-            origin.jobs[cut[region] : cut[region + 1]]
-            for origin, cut in zip(homes.values(), cuts, strict=True)
-        ]
+        arriving = [jobs[cut[region] : cut[region + 1]] for jobs, cut in by_workplace]
         jobs = np.sort(np.concatenate(arriving))
         work = daytime.work_groups(jobs.astype(np.int32), jobs >> 32, settings.sizes.work_group)
         return daytime.in_order_of_place([*homes[region].groups, work])
@@ -102,17 +87,8 @@ def build_population(regions: Regions, settings: Population, each: Mapper = map)
     in_community = np.concatenate([region.in_community for region in homes.values()])
     county = regions.county[np.searchsorted(region_start, night_start[:-1], side="right") - 1]
     neighbourhoods = _describe(np.stack([night_start, day_start]), in_community, county, settings.sizes)
-    layout = Layout(
-        person,
-        home,
-        day_group,
-        by_day,
-        group_start,
-        group_neighbourhood,
-        np.concatenate(classes),
-        neighbourhoods,
-        region_start,
-    )
+    groups = group_start, group_neighbourhood, np.concatenate(classes)
+    layout = Layout(person, home, day_group, by_day, *groups, neighbourhoods, region_start)
     return layout, np.sum([region.household_types for region in homes.values()], axis=0)
 
 
@@ -125,9 +101,8 @@ def _aligned(length: int) -> np.ndarray:
 def _places(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each person's place in their group, and its size."""
     starts = starts_of(sizes)
-    return np.arange(starts[-1], dtype=np.int32) - np.repeat(starts[:-1], sizes), np.repeat(
-        sizes.astype(np.uint8), sizes
-    )
+    place = np.arange(starts[-1], dtype=np.int32) - np.repeat(starts[:-1], sizes)
+    return place, np.repeat(sizes.astype(np.uint8), sizes)
 
 
 def _neighbourhoods(clusters: np.ndarray, sizes: Sizes) -> tuple[np.ndarray, np.ndarray]:
@@ -150,12 +125,5 @@ def _describe(
         np.float32(standard) / actual[0].astype(np.float32)
         for standard, actual in ((sizes.neighbourhood, size), (sizes.community, community_size))
     )
-    return Neighbourhoods(
-        starts[:, :-1],
-        size,
-        weight,
-        community_start,
-        community_size,
-        community_weight,
-        county.astype(np.int32),
-    )
+    community = community_start, community_size, community_weight
+    return Neighbourhoods(starts[:, :-1], size, weight, *community, county.astype(np.int32))

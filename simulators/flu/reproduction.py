@@ -5,17 +5,9 @@ from scipy import optimize
 
 from epiberg.data.errors import require
 from epiberg.data.flu.scenario import AGE_BANDS
-from epiberg.simulators.flu.contacts import DAY, NIGHT
+from epiberg.simulators.flu.contacts import DAY, NIGHT, wide_groups
 from epiberg.simulators.flu.layout import AT_HOME, BAND_EDGES, WORK_GROUP, Layout, Person, age_of
-from epiberg.simulators.flu.parameters import (
-    CLUSTER,
-    COMMUNITY,
-    FIRST_DAY_GROUP,
-    HOUSEHOLD,
-    NEIGHBOURHOOD,
-    SETTINGS,
-    Parameters,
-)  # fmt: skip
+from epiberg.simulators.flu.parameters import CLUSTER, FIRST_DAY_GROUP, HOUSEHOLD, SETTINGS, Parameters
 
 MAX_CASES = 300_000
 
@@ -25,48 +17,33 @@ def mean_contacts(layout: Layout) -> np.ndarray:
 
     It is a mean over people of all ages, with night and day added together.
     """
-    people, bands, places = len(layout.person), len(AGE_BANDS), layout.neighbourhoods
+    people, bands = len(layout.person), len(AGE_BANDS)
     case = np.arange(0, people, -(-people // MAX_CASES))
     person = Person.unpack(layout.person[case])
     band_by_night = np.digitize(np.arange(128), BAND_EDGES).astype(np.int8)[age_of(layout.person)]
-    own = layout.day_group[case]
+    own, day_setting = layout.day_group[case], FIRST_DAY_GROUP + np.minimum(person.day_kind, WORK_GROUP)
+    attends = person.day_kind != AT_HOME
     close = {
         NIGHT: [
             (HOUSEHOLD, case - person.household_place, person.household_size, 1),
             (CLUSTER, case - person.cluster_place, person.cluster_size, 1),
         ],
-        DAY: [
-            (
-                FIRST_DAY_GROUP + np.minimum(person.day_kind, WORK_GROUP),
-                layout.group_start[own],
-                np.diff(layout.group_start)[own],
-                person.day_kind != AT_HOME,
-            )
-        ],
+        DAY: [(day_setting, layout.group_start[own], np.diff(layout.group_start)[own], attends)],
     }
     contacts = np.zeros((len(SETTINGS) * bands, bands))
     for half, where, in_order in (
         (NIGHT, layout.home[case], band_by_night),
         (DAY, layout.group_neighbourhood[own], band_by_night[layout.by_day]),
     ):
-        groups = [
-            *close[half],
-            (NEIGHBOURHOOD, places.start[half, where], places.size[half, where], places.weight[where]),
-            (
-                COMMUNITY,
-                places.community_start[half, where],
-                places.community_size[half, where],
-                places.community_weight[where],
-            ),
-        ]
+        wide = wide_groups(layout, half)
+        groups = close[half] + [(setting, *(column[where] for column in wide[setting])) for setting in wide]
         for band in range(bands):
             before = np.zeros(people + 1, np.int32)
             np.cumsum(in_order == band, out=before[1:])
             for setting, start, size, weight in groups:
                 others = before[start + size] - before[start] - (person.band == band)
-                contacts[:, band] += np.bincount(
-                    setting * bands + person.band, others * weight, len(contacts)
-                )
+                row = setting * bands + person.band
+                contacts[:, band] += np.bincount(row, others * weight, len(contacts))
     return contacts.reshape(len(SETTINGS), bands, bands) / len(case)
 
 
@@ -99,9 +76,8 @@ def infections_by_setting(contacts: np.ndarray, parameters: Parameters) -> np.nd
 
 def transmissibility_for(r0: float, contacts: np.ndarray, parameters: Parameters) -> float:
     def excess(transmissibility: float) -> float:
-        return (
-            infections_by_setting(contacts, parameters._replace(transmissibility=transmissibility)).sum() - r0
-        )
+        tried = parameters._replace(transmissibility=transmissibility)
+        return infections_by_setting(contacts, tried).sum() - r0
 
     require(excess(1) >= 0, f"disease.r0 is {r0:g}, and these contacts allow at most {excess(1) + r0:.1f}.")
     require(excess(0) <= 0, f"disease.r0 is {r0:g}, and the reservoirs alone give {excess(0) + r0:.1f}.")

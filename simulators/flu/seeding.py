@@ -27,17 +27,14 @@ def seed(measures: MeasuresToday, infected: Infected) -> tuple[MeasuresToday, In
         tried, arrived, before, running = carry
         attempt = tried + jnp.arange(_AT_ONCE, dtype=jnp.int32)
         region = draws.choice(parameters.landing, Purpose.SEED_REGION, attempt)
-        first = take(layout.region_start, region)
-        target = first + draws.below(
-            take(layout.region_start, region + 1) - first, Purpose.SEED_PERSON, attempt
-        )
+        first, end = take(layout.region_start, region), take(layout.region_start, region + 1)
+        target = first + draws.below(end - first, Purpose.SEED_PERSON, attempt)
 
         possible = susceptible(before, layout, parameters, measures.key, target)
         number = arrived + running_count(possible)
         chosen = possible & (number <= count)
-        running, stopped = replace(measures, running=running).screen(
-            target, chosen & (number > first_infections)
-        )
+        imported = chosen & (number > first_infections)
+        running, stopped = replace(measures, running=running).screen(target, imported)
         after = infect(before, target, jnp.full(_AT_ONCE, SEEDED), chosen & ~stopped)
         arrived = arrived + after.length - before.length + stopped.sum(dtype=jnp.int32)
         return tried + _AT_ONCE, arrived, after, running
@@ -45,7 +42,6 @@ def seed(measures: MeasuresToday, infected: Infected) -> tuple[MeasuresToday, In
     def unfinished(carry: _Carry) -> Array:
         return (carry[1] < count) & (carry[0] // _TRIES_FOR_EACH < count)
 
-    *_, infected, running = jax.lax.while_loop(
-        unfinished, try_some, (jnp.int32(0), jnp.int32(0), infected, measures.running)
-    )
+    start = jnp.int32(0), jnp.int32(0), infected, measures.running
+    *_, infected, running = jax.lax.while_loop(unfinished, try_some, start)
     return replace(measures, running=running), infected

@@ -89,19 +89,13 @@ def empty_state(shape: Shape, routes: int, running: tuple[Running, ...]) -> Stat
     def tally() -> Array:
         return jnp.zeros((shape.days, len(AGE_BANDS), shape.counties), jnp.int32)
 
-    return State(
-        Infected(jnp.zeros(shape.people, jnp.uint16), column(jnp.int32), column(jnp.int8), jnp.int32(0)),
-        Courses(
-            column(jnp.uint16),
-            column(jnp.uint16),
-            column(jnp.int8),
-            tuple((column(jnp.float32), column(jnp.float32)) for _ in range(routes)),
-        ),
-        Counts(tally(), tally(), tally(), jnp.zeros((shape.days, SEEDED + 1), jnp.int32)),
-        jnp.zeros(shape.days * shape.steps_per_day + 1, jnp.int32),
-        running,
-        jnp.array(False),
-    )
+    mark = jnp.zeros(shape.people, jnp.uint16)
+    infected = Infected(mark, column(jnp.int32), column(jnp.int8), jnp.int32(0))
+    rates = tuple((column(jnp.float32), column(jnp.float32)) for _ in range(routes))
+    courses = Courses(column(jnp.uint16), column(jnp.uint16), column(jnp.int8), rates)
+    counts = Counts(tally(), tally(), tally(), jnp.zeros((shape.days, SEEDED + 1), jnp.int32))
+    logged_before = jnp.zeros(shape.days * shape.steps_per_day + 1, jnp.int32)
+    return State(infected, courses, counts, logged_before, running, jnp.array(False))
 
 
 def susceptible(
@@ -116,9 +110,6 @@ def infect(infected: Infected, target: Array, setting: Array, hit: Array) -> Inf
     """Log the targets that are hit, once each. They must be susceptible."""
     mark, new = claim(infected.mark, target, hit)
     order, count = compact(new)
-    return Infected(
-        mark,
-        write(infected.person, take(target, order), infected.length),
-        write(infected.setting, take(setting, order), infected.length),
-        infected.length + count,
-    )
+    people = write(infected.person, take(target, order), infected.length)
+    settings = write(infected.setting, take(setting, order), infected.length)
+    return Infected(mark, people, settings, infected.length + count)

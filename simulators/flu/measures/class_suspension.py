@@ -66,10 +66,8 @@ class ClassSuspension(Absence):
         return Classes(of_person, np.bincount(number, minlength=rounded_up(1 + classes.sum())), by_age)
 
     def start(self, people: int, plan: Classes) -> Register:
-        classes = len(plan.pupils)
-        return Register(
-            jnp.zeros((_LONGEST_MEMORY, classes), jnp.int16), jnp.zeros(classes, jnp.int32), jnp.float32(0)
-        )
+        recent = jnp.zeros((_LONGEST_MEMORY, len(plan.pupils)), jnp.int16)
+        return Register(recent, jnp.zeros(len(plan.pupils), jnp.int32), jnp.float32(0))
 
     def share_away(self, now: Now, people: People) -> Any:
         return take(now.state.reopens, take(now.plan.of_person, people.id)) > now.day

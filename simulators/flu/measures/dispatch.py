@@ -136,9 +136,8 @@ class MeasuresToday:
                 who = take(state.infected.person, entry)
                 real = (shown + jnp.arange(shape.chunk) < count) & now.targets(People(self.layout, who))
                 imported = take(state.infected.setting, entry) == SEEDED
-                cases = Cases(
-                    self.layout, who, real, imported, Draws(self.key).uniform(Purpose.DETECTION, who)
-                )
+                luck = Draws(self.key).uniform(Purpose.DETECTION, who)
+                cases = Cases(self.layout, who, real, imported, luck)
                 return shown + shape.chunk, measure.respond(replace(now, state=own), cases)
 
             _, own = jax.lax.while_loop(lambda carry: carry[0] < count, show, (jnp.int32(0), own))

@@ -27,6 +27,5 @@ class Masks(Measure):
 
     def contact(self, now: Now, meeting: Meeting) -> Any:
         source, target = (now.covers(people, self.coverage) for people in (meeting.source, meeting.target))
-        return jnp.where(
-            meeting.at(*self.settings), (1 - self.outward * source) * (1 - self.inward * target), 1
-        )
+        passing = (1 - self.outward * source) * (1 - self.inward * target)
+        return jnp.where(meeting.at(*self.settings), passing, 1)

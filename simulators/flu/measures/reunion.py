@@ -46,7 +46,6 @@ class Reunion(Absence):
         hosts = rng.choice(np.repeat(own, elders), len(own))
         travels = (elders == 0) & site.targeted[starts[:-1]] & (rng.random(len(own)) < self.travelling)
         if self.even:
-            hosts[travels] = np.resize(rng.permutation(np.repeat(own, elders)), travels.sum())[
-                rng.permutation(travels.sum())
-            ]
+            dealt = np.resize(rng.permutation(np.repeat(own, elders)), travels.sum())
+            hosts[travels] = dealt[rng.permutation(travels.sum())]
         return gather(starts, np.where(travels, hosts, own))

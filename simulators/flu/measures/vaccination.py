@@ -58,13 +58,10 @@ class Vaccination(Measure):
             queue.append(members[: round(share * len(members))])
         served = np.concatenate(queue)[: site.supply(self.doses)]
         rate = len(served) if self.doses_per_day is None else self.doses_per_day * site.scale
-        given_before = np.minimum(np.arange(_LONGEST_CAMPAIGN + 1) * rate + 1e-6, len(served)).astype(
-            np.int32
-        )
+        days = np.arange(_LONGEST_CAMPAIGN + 1)
+        given_before = np.minimum(days * rate + 1e-6, len(served)).astype(np.int32)
         turn = np.full(len(age), _LONGEST_CAMPAIGN, np.int16)
-        turn[served[: given_before[-1]]] = np.repeat(
-            np.arange(_LONGEST_CAMPAIGN, dtype=np.int16), np.diff(given_before)
-        )
+        turn[served[: given_before[-1]]] = np.repeat(days[:-1].astype(np.int16), np.diff(given_before))
         return Campaign(turn, given_before)
 
     def in_force(self, now: Now) -> Any:
@@ -78,11 +75,8 @@ class Vaccination(Measure):
         return 1 - self.illness * self._protection(now, infected)
 
     def used(self, now: Now) -> dict[str, Any]:
-        return {
-            "doses": take(
-                now.plan.given_before, jnp.maximum(jnp.minimum(now.day + 1, now.ends) - now.began, 0)
-            )
-        }
+        days = jnp.maximum(jnp.minimum(now.day + 1, now.ends) - now.began, 0)
+        return {"doses": take(now.plan.given_before, days)}
 
     def _protection(self, now: Now, people: People) -> Any:
         given = now.began + take(now.plan.turn, people.id).astype(jnp.int32)
