@@ -1,6 +1,7 @@
 """`epiberg flu`: the simulator's commands."""
 
 import tomllib
+from functools import partial
 from typing import Annotated
 
 from typer import Argument, Context, Option, Typer
@@ -68,16 +69,8 @@ def compare(
     from epiberg import flu
     from epiberg.cli.running import run_study
 
-    run_study(
-        flags,
-        flu.compare,
-        scenarios,
-        replicates=replicates,
-        people=people,
-        days=days,
-        posterior=posterior,
-        scheduler=scheduler,
-    )
+    study = partial(flu.compare, scenarios, people=people, days=days, posterior=posterior)
+    run_study(flags, study, replicates=replicates, scheduler=scheduler)
 
 
 @app.command()
@@ -106,9 +99,8 @@ def seir(
     from epiberg.cli.running import run_study
     from epiberg.flu import Simulator
 
-    run_study(
-        flags, Simulator(scenario, people=people, days=days).seir, replicates, reunion_contact=reunion_contact
-    )
+    simulator = Simulator(scenario, people=people, days=days)
+    run_study(flags, simulator.seir, replicates, reunion_contact=reunion_contact)
 
 
 @app.command()

@@ -101,6 +101,5 @@ class Simulator:
     def _study(
         self, name: str, study: Callable[[RunSetup, Replication], Result], replication: Replication
     ) -> Fit:
-        return replication.carry_out(
-            name, partial(study, self._setup), self._setup.options, self._setup.origin
-        )
+        setup = self._setup
+        return replication.carry_out(name, partial(study, setup), setup.options, setup.origin)

@@ -92,9 +92,8 @@ def fit_emulator(
     radius = _REACH * np.linalg.norm(x, axis=1).max()
     points, weights = np.pad(x, spare), np.pad(weights @ rotation.T, spare)
     covariance = estimate_covariance(residuals)
-    return Emulator(
-        bounded, centre, whitening, radius, lengths, points, weights, offset, covariance
-    ), residuals
+    emulator = Emulator(bounded, centre, whitening, radius, lengths, points, weights, offset, covariance)
+    return emulator, residuals
 
 
 def _features(u: Any, bounded: Any, xp: Any) -> Any:

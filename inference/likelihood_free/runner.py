@@ -61,9 +61,8 @@ class BudgetedRunner:
             outputs: dict[int, np.ndarray] = {}
             if self._code and self._behaviour is None and runs:
                 outputs = dict(sorted(self._make(simulator, runs, _extremes(values), stage, self.spent)))
-                self._behaviour = hashlib.sha256(
-                    b"".join(map(np.ndarray.tobytes, outputs.values()))
-                ).hexdigest()
+                given = b"".join(output.tobytes() for output in outputs.values())
+                self._behaviour = hashlib.sha256(given).hexdigest()
             identity = [simulator.identity, self._code, self._behaviour]
             keys = [hashlib.sha256(json.dumps([*identity, *run]).encode()).digest() for run in runs]
             for place, key in enumerate(keys):

@@ -43,11 +43,10 @@ class Space:
 
     def values(self, u: np.ndarray) -> dict[str, np.ndarray]:
         """`u` has a last axis of parameters."""
+        scores = np.moveaxis(u.clip(-LIMIT, LIMIT), -1, 0)
         return {
             name: np.where(z > 0, prior.isf(special.ndtr(-z)), prior.ppf(special.ndtr(z)))
-            for name, prior, z in zip(
-                self.names, self._priors, np.moveaxis(u.clip(-LIMIT, LIMIT), -1, 0), strict=True
-            )
+            for name, prior, z in zip(self.names, self._priors, scores, strict=True)
         }
 
     def log_density(self, values: Mapping[str, np.ndarray]) -> Any:

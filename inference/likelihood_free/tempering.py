@@ -23,19 +23,15 @@ def temper(
     fits, power, stride = fit_of(points), 0.0, 1.7 / np.sqrt(size)
     for _ in range(_MAX_STAGES):
         rise = _rise_that_keeps_half(fits, 1 - power)
-        kept = np.searchsorted(
-            special.softmax(rise * fits).cumsum()[:-1], (np.arange(PARTICLES) + rng.random()) / PARTICLES
-        )
+        evenly = (np.arange(PARTICLES) + rng.random()) / PARTICLES
+        kept = np.searchsorted(special.softmax(rise * fits).cumsum()[:-1], evenly)
         points, fits, last = points[kept], fits[kept], rise == 1 - power
         power += rise
         for _ in range(_LAST_MOVES if last else _MOVES):
             # Steps along the difference of two others take the population's own shape (ter Braak 2006).
             step = points[rng.permutation(PARTICLES)] - points[rng.permutation(PARTICLES)]
-            proposed = (
-                points
-                + stride * rng.uniform(0.3, 1.7, (PARTICLES, 1)) * step
-                + 1e-4 * rng.normal(size=points.shape)
-            )
+            lengths = stride * rng.uniform(0.3, 1.7, (PARTICLES, 1))
+            proposed = points + lengths * step + 1e-4 * rng.normal(size=points.shape)
             proposed_fits = fit_of(proposed)
             gain = power * (proposed_fits - fits) - 0.5 * (proposed**2 - points**2).sum(axis=1)
             moves = np.log(rng.random(PARTICLES)) < gain

@@ -36,7 +36,7 @@ _MAX_AT_THE_WALL, _MAX_UNSIMULATED = 0.05, 0.25
 
 
 def sample_by_waves(problem: Problem, runner: BudgetedRunner, runs: int, sampling: Sampling) -> Sampled:
-    unknowns, observation = len(problem.space), problem.observation
+    unknowns, observation, used = len(problem.space), problem.observation, problem.observation.outputs_used
     waves = max(4 + unknowns // 3, -(-runs * _WAVES_REMEMBERED // _MAX_REMEMBERED))
     each, size = runs // waves, unknowns + observation.own_parameters
     rng = np.random.default_rng([sampling.seed, 1])
@@ -47,14 +47,9 @@ def sample_by_waves(problem: Problem, runner: BudgetedRunner, runs: int, samplin
         outputs.append(problem.run(runner, design, f"Wave {wave} of {waves}"))
         sampling.progress(f"Learning from wave {wave}", runner.spent / runner.budget)
         points, results = (np.concatenate(made[-_WAVES_REMEMBERED:]) for made in (inputs, outputs))
+        floored = problem.floored if wave == waves else ()
         emulator, residuals = fit_emulator(
-            points,
-            results,
-            problem.space.bounded,
-            observation.outputs_used,
-            2 * each,
-            _WAVES_REMEMBERED * each,
-            problem.floored if wave == waves else (),
+            points, results, problem.space.bounded, used, 2 * each, _WAVES_REMEMBERED * each, floored
         )
         # A wide design makes a poor emulator, which keeps the next one wide. Early waves discount its error.
         discount = _EARLY_DISCOUNT if wave < waves - _WAVES_REMEMBERED else 1

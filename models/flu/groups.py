@@ -41,14 +41,11 @@ def group_visits(data: Visits, regions: Regions, by: str | None) -> Groups:
         years.sum(axis=0).max() == 1,
         f"{data.origin.name}: its age bands overlap. Choose some with {option('where')}.",
     )
-    places = np.ones((1, len(regions.counties)), bool)
+    counties = np.array(regions.counties)
+    places = np.ones((1, len(counties)), bool)
     if data.counties:
-        places = np.array(
-            [np.array(regions.counties) == county_named(name, regions) for name in data.counties]
-        )
-    people = np.array(
-        [regions.ages[regions.county == county].sum(axis=0) for county in range(len(regions.counties))]
-    ).T
+        places = np.array([counties == county_named(name, regions) for name in data.counties])
+    people = np.array([regions.ages[regions.county == place].sum(axis=0) for place in range(len(counties))]).T
 
     chosen = np.ones((1, len(years), len(places)), bool)
     names, notes = ["all"], []

@@ -16,7 +16,7 @@ from epiberg.data.sources import Source
 from epiberg.flu.calibration.curves import posterior_curves, run_curves
 from epiberg.flu.calibration.plan import CalibrationOptions, Plan, make_plan
 from epiberg.flu.scenarios.loading import load_setup
-from epiberg.flu.scenarios.restated import describe_statements
+from epiberg.flu.scenarios.what_if import describe_statements
 from epiberg.inference.likelihood_free.calibration import budget_for, sample_and_check
 from epiberg.inference.likelihood_free.runner import BudgetedRunner
 from epiberg.inference.likelihood_free.space import FURTHEST, Space

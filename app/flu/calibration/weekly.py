@@ -90,6 +90,5 @@ def outputs_of(weekly: WeeklySimulator, run: Run, tick: Tick) -> np.ndarray:
 
     attack_rate = min(float(infections[: first + 7 * weekly.fitted_weeks].sum()), 1.0)
     scalars = np.arcsin(np.sqrt(attack_rate)), r0_by_setting(unmitigated).sum()
-    return np.concatenate(
-        [np.log1p(by_week(visits) / NEGLIGIBLE_RATE), np.sqrt(by_week(infections)), scalars]
-    )
+    curves = np.log1p(by_week(visits) / NEGLIGIBLE_RATE), np.sqrt(by_week(infections))
+    return np.concatenate([*curves, scalars])

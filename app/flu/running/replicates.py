@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from epiberg.data.errors import require
+from epiberg.data.errors import require_within
 from epiberg.data.flu.scenario import AGE_BANDS, Outcomes
-from epiberg.data.option_names import option
 from epiberg.data.sources import Origin
 from epiberg.flu.running.one_run import do_run
 from epiberg.flu.scenarios.memory import require_room_for_counts, runs_at_once
@@ -37,9 +36,7 @@ class Replication:
         self, replicates: int, seed: int, progress: Progress | None, scheduler: str | None = None
     ) -> None:
         self._sampling, self._workers = Sampling(seed, progress=progress or silent), Workers(scheduler)
-        require(
-            1 <= replicates <= 100_000, f"{option('replicates')} must be from 1 to 100,000, not {replicates}."
-        )
+        require_within("replicates", replicates, 1, 100_000)
         self.replicates, self._began = replicates, time.perf_counter()
 
     def carry_out(
@@ -53,9 +50,8 @@ class Replication:
         require_room_for_counts(self.replicates * setup.shape.days * len(AGE_BANDS) * setup.shape.counties)
         runs = [Run(self._sampling.seed, r, setup.draw(r)) for r in range(self.replicates)]
         at_once = runs_at_once(setup.people, len(setup.measures))
-        finished = dict(
-            self._workers.each(do_run, setup, runs, partial(self._sampling.progress, stage), at_once)
-        )
+        report = partial(self._sampling.progress, stage)
+        finished = dict(self._workers.each(do_run, setup, runs, report, at_once))
         counts = jax.tree.map(lambda *parts: np.stack(parts), *(finished[r] for r in range(self.replicates)))
         coords = {
             "replicate": np.arange(self.replicates),
@@ -64,9 +60,8 @@ class Replication:
             "county": setup.regions.counties,
             "setting": [*SETTINGS, "seeded"],
         }
-        dataset = xr.Dataset(
-            {name: (("replicate", "time", "age", "county"), getattr(counts, name)) for name in CURVES}, coords
-        )
+        dims = "replicate", "time", "age", "county"
+        dataset = xr.Dataset({name: (dims, getattr(counts, name)) for name in CURVES}, coords)
         dataset["infections_by_setting"] = ("replicate", "time", "setting"), counts.by_setting
         if setup.posterior:
             multipliers = np.resize(setup.posterior.multipliers, self.replicates)
@@ -75,10 +70,9 @@ class Replication:
             items = sorted({item for used in counts.used for item in used})
             unused = np.full(self.replicates, np.nan)
             table = np.array([[used.get(item, unused) for item in items] for used in counts.used], float)
-            labels = {"measure": [measure.name for measure in setup.measures], "item": items}
-            dataset["used"] = xr.DataArray(
-                table.transpose(2, 0, 1), {"replicate": coords["replicate"]} | labels
-            )
+            names = [measure.name for measure in setup.measures]
+            labels = {"replicate": coords["replicate"], "measure": names, "item": items}
+            dataset["used"] = xr.DataArray(table.transpose(2, 0, 1), labels)
         return dataset
 
     def result(
@@ -86,17 +80,6 @@ class Replication:
     ) -> Result:
         estimates, settings = pd.concat(tables, ignore_index=True), {"replicates": self.replicates}
         return Result("simulation", groups, estimates, _SIMULATED, settings, warnings, details)
-
-
-def describe_setup(setup: RunSetup) -> dict[str, Any]:
-    return {
-        "people": setup.people,
-        "full_size": setup.full_size,
-        "supply_scale": setup.scale,
-        "transmissibility": setup.transmissibility,
-        "drawn_keys": setup.drawn_keys if setup.posterior else None,
-        "measures": [measure.name for measure in setup.measures],
-    }
 
 
 def describe_runs(quantities: xr.Dataset) -> pd.DataFrame:

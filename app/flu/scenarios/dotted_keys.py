@@ -31,10 +31,8 @@ def with_values(
         if path[0] == "measures":
             require(len(path) > 2, f"{key}: write a measure's key as measures.NAME.KEY.")
             require_choice("name of a measure", path[1], named)
-            measure = named[path[1]]
-            named[path[1]] = _set(
-                keys_of(measure), path[2:], value, partial(make_measure, type(measure), name=path[1])
-            )
+            build = partial(make_measure, type(named[path[1]]), name=path[1])
+            named[path[1]] = _set(keys_of(named[path[1]]), path[2:], value, build)
         else:
             keys = msgspec.to_builtins(scenario)
             if key in _RIVALS:
@@ -66,8 +64,8 @@ def _replaced(within: Any, path: list[str], value: float) -> Any:
             isinstance(within, list | tuple) and int(step) < len(within),
             f"there is no entry {step} of that list. Write the list in the scenario; entries count from 0.",
         )
-        return type(within)(
-            _replaced(old, rest, value) if i == int(step) else old for i, old in enumerate(within)
-        )
+        entries = list(within)
+        entries[int(step)] = _replaced(entries[int(step)], rest, value)
+        return type(within)(entries)
     within = within if isinstance(within, dict) else {}
     return within | {step: _replaced(within.get(step), rest, value)}

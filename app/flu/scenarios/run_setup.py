@@ -79,6 +79,18 @@ class RunSetup:
         return msgspec.to_builtins(self.scenario, enc_hook=str)
 
     @property
+    def details(self) -> dict[str, Any]:
+        """What the record of a study says about it."""
+        return {
+            "people": self.people,
+            "full_size": self.full_size,
+            "supply_scale": self.scale,
+            "transmissibility": self.transmissibility,
+            "drawn_keys": self.drawn_keys if self.posterior else None,
+            "measures": [measure.name for measure in self.measures],
+        }
+
+    @property
     def own_measures(self) -> list[Measure]:
         """Those of a kind that the user wrote."""
         return [measure for measure in self.measures if type(measure) not in KINDS.values()]

@@ -20,10 +20,8 @@ TAIWAN_WITH_ELDER, TAIWAN_MIXED = 0.2612, 0.15
 
 def census(setup: RunSetup) -> pd.DataFrame:
     """`target` is NaN where no figure was given. Shares are fractions."""
-    person, scale = (
-        Person.unpack(setup.population.layout.person),
-        setup.people / setup.regions.population.sum(),
-    )
+    person = Person.unpack(setup.population.layout.person)
+    scale = setup.people / setup.regions.population.sum()
     rows = [
         *_nation(setup, person, scale),
         *_households(setup, person, scale),
@@ -58,17 +56,12 @@ def _households(setup: RunSetup, person: Person, scale: float) -> Iterator[Row]:
     youngest, oldest = np.minimum.reduceat(person.age, starts), np.maximum.reduceat(person.age, starts)
     if (mixed := setup.scenario.population.mixed_generations) is None:
         mixed = _in_taiwan(setup, TAIWAN_MIXED)
-    yield (
-        "share of households",
-        "with someone 65+",
-        _in_taiwan(setup, TAIWAN_WITH_ELDER),
-        (oldest >= 65).mean(),
-    )
+    with_elder = _in_taiwan(setup, TAIWAN_WITH_ELDER)
+    yield "share of households", "with someone 65+", with_elder, (oldest >= 65).mean()
     yield "share of households", "with 65+ and under 15", mixed, ((oldest >= 65) & (youngest < 15)).mean()
     yield "share of households", "with no adult", 0, (oldest < ADULT_AGE).mean()
-    for name, target, count in zip(
-        TYPES, TAIWAN_HOUSEHOLD_TYPES, setup.population.household_types, strict=True
-    ):
+    made = setup.population.household_types
+    for name, target, count in zip(TYPES, TAIWAN_HOUSEHOLD_TYPES, made, strict=True):
         yield "share of households made as", name, _in_taiwan(setup, target), count / len(starts)
     for size, count in enumerate(np.bincount(person.household_size[starts], minlength=LARGEST + 1)[1:], 1):
         yield "share of households of size", str(size), np.nan, count / len(starts)

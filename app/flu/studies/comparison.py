@@ -18,14 +18,7 @@ from epiberg.data.flu.scenario import Outcomes
 from epiberg.data.flu.scenario_files import ScenarioSource
 from epiberg.data.option_names import option
 from epiberg.data.sources import Origin
-from epiberg.flu.running.replicates import (
-    CURVES,
-    Replication,
-    describe_runs,
-    describe_setup,
-    severe_outcomes,
-    spending,
-)
+from epiberg.flu.running.replicates import CURVES, Replication, describe_runs, severe_outcomes, spending
 from epiberg.flu.running.run_warnings import lifted_late, warnings_about
 from epiberg.flu.scenarios.loading import PosteriorSource, load_setup
 from epiberg.flu.scenarios.run_setup import RunSetup
@@ -125,9 +118,8 @@ def _run_all(setups: Mapping[str, RunSetup], replication: Replication) -> Result
         found[name], late[name] = warnings_about(runs, setup), lifted_late(runs, setup)
     nothing = xr.zeros_like(each[0]["replicate"], float)
     each = [runs.assign({item: nothing for item in sorted(items) if item not in runs}) for runs in each]
-    runs = xr.concat(each, pd.Index(list(setups), name="scenario"), data_vars="all").transpose(
-        "replicate", ...
-    )
+    runs = xr.concat(each, pd.Index(list(setups), name="scenario"), data_vars="all")
+    runs = runs.transpose("replicate", ...)
 
     outcomes = [name for name in Outcomes.__struct_fields__ if name in runs]
     totals = xr.Dataset(
@@ -155,7 +147,7 @@ def _run_all(setups: Mapping[str, RunSetup], replication: Replication) -> Result
         warnings.append(
             f"With under 10 replicates the ranges are too narrow to trust. Raise {option('replicates')}."
         )
-    details = describe_setup(reference) | {
+    details = reference.details | {
         "scenarios": {name: [measure.name for measure in setup.measures] for name, setup in setups.items()},
         "spent": sorted(items),
         "other_differences": besides,
@@ -166,9 +158,8 @@ def _run_all(setups: Mapping[str, RunSetup], replication: Replication) -> Result
 
 def _differences(runs: xr.Dataset, outcomes: list[str]) -> xr.Dataset:
     reference, policies = runs.isel(scenario=0, drop=True), runs.isel(scenario=slice(1, None))
-    fewer = {f"{said}_averted": f"total_{name}" for name, said in AVERTED.items()} | {
-        f"{name}_averted": name for name in outcomes
-    }
+    fewer = {f"{said}_averted": f"total_{name}" for name, said in AVERTED.items()}
+    fewer |= {f"{name}_averted": name for name in outcomes}
     differences = xr.Dataset({quantity: reference[name] - policies[name] for quantity, name in fewer.items()})
     ill = reference["total_symptomatic"].clip(1)
     differences["share_of_cases_averted"] = differences["cases_averted"] / ill

@@ -2,14 +2,7 @@
 
 import xarray as xr
 
-from epiberg.flu.running.replicates import (
-    CURVES,
-    Replication,
-    describe_runs,
-    describe_setup,
-    severe_outcomes,
-    spending,
-)
+from epiberg.flu.running.replicates import CURVES, Replication, describe_runs, severe_outcomes, spending
 from epiberg.flu.running.run_warnings import lifted_late, warnings_about
 from epiberg.flu.scenarios.run_setup import RunSetup
 from epiberg.models.result import Result
@@ -36,9 +29,6 @@ def run_scenario(setup: RunSetup, replication: Replication) -> Result:
         tables.append(describe_runs(spent))
         if supplies := spent.drop_vars("days_active"):
             tables.append(describe_runs(supplies.sum("measure")))
-    return replication.result(
-        {"simulation": runs, "constant_data": residents.to_dataset(name="residents")},
-        tables,
-        warnings_about(runs, setup),
-        describe_setup(setup) | {"lifted_late": lifted_late(runs, setup)},
-    )
+    groups = {"simulation": runs, "constant_data": residents.to_dataset(name="residents")}
+    details = setup.details | {"lifted_late": lifted_late(runs, setup)}
+    return replication.result(groups, tables, warnings_about(runs, setup), details)

@@ -113,9 +113,8 @@ def _reunion(taiwan: ScaledTaiwan) -> Iterator[Figure]:
         gathered = setup(first, preset, even)
         yield from ratios(case, first, ill(gathered, case), usual[preset], _REUNION_RATIOS)
         if (first, preset) == (90, "taiwan"):
-            for setting, ratio, published in zip(
-                ("household", "cluster"), _contact_ratios(gathered), (8.03, 3.7), strict=True
-            ):
+            ours = _contact_ratios(gathered)
+            for setting, ratio, published in zip(("household", "cluster"), ours, (8.03, 3.7), strict=True):
                 yield Figure("ratio_of_contacts", f"{case}, {setting}", ratio, published)
 
     growth_rate = growth_rate_of(setup(None), measure_growth(setup(None), taiwan.replication))
@@ -161,9 +160,8 @@ def _steps(taiwan: ScaledTaiwan) -> Iterator[Figure]:
     for steps, hours in ((2, 0), (4, 0), (8, 0), (24, 0), (4, 6), (8, 6), (24, 6)):
         disease = {"latent_hours": [hours] * 3} if hours else {}
         case = f"{steps} steps a day" + f", latent for {hours} hours" * bool(hours)
-        setup = taiwan.setup(
-            0.10, 150, steps_per_day=steps, disease=disease, seeding={"infections": 2000, "scaled": True}
-        )
+        seeding = {"infections": 2000, "scaled": True}
+        setup = taiwan.setup(0.10, 150, steps_per_day=steps, disease=disease, seeding=seeding)
         daily = taiwan.run(setup, case)["infections"].sum("age")
         yield Figure("infected", case, daily.sum("time"))
         yield Figure("mean_day_of_infection", case, (daily * daily["time"]).sum("time") / daily.sum("time"))

@@ -5,7 +5,7 @@ import xarray as xr
 
 from epiberg.data.errors import require
 from epiberg.data.option_names import option
-from epiberg.flu.running.replicates import Replication, describe_runs, describe_setup
+from epiberg.flu.running.replicates import Replication, describe_runs
 from epiberg.flu.running.run_warnings import warnings_about
 from epiberg.flu.scenarios.run_setup import RunSetup
 from epiberg.flu.studies.r0 import measure_growth, r0_by_setting
@@ -90,7 +90,7 @@ def beside_seir(setup: RunSetup, replication: Replication, reunion_contact: floa
         *(point_estimate(str(name), values, values).assign(group="seir") for name, values in seir.items()),
         point_estimate("growth_rate", None, growth_rate),
     ]
-    details = describe_setup(setup) | {"reunion_contact": reunion_contact}
+    details = setup.details | {"reunion_contact": reunion_contact}
     warnings = growth.warnings + warnings_about(runs, setup)
     if ending_of(seir["infections"].to_numpy()[None]).unfinished:
         warnings.append(
