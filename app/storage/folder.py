@@ -2,16 +2,18 @@
 
 import json
 import os
+import shutil
 import signal
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock, SoftFileLock
+
 from epiberg.data.errors import InputError, require
 from epiberg.data.option_names import option
-from epiberg.storage.staging import remove_abandoned, staging_folder
 
 FORMAT = 1
 RECORD, REPORT, ESTIMATES = "run.json", "report.html", "estimates.csv"
@@ -20,6 +22,7 @@ RUNS, SERIES = "runs.sqlite", "series.csv"
 _RESULTS = (RECORD, REPORT, ESTIMATES, POSTERIOR, SIMULATION)
 _LONE_TABLES = ("population.csv", "removal_study.csv")
 """No record vouches for these, so they are known by their headers."""
+_STAGING = ".epiberg-"
 
 
 def read_record(folder: Path) -> dict[str, Any]:
@@ -60,8 +63,8 @@ def write_files(
 ) -> None:
     """Write every file to a hidden folder first. Only then move them in, and remove the `outdated`."""
     folder.mkdir(parents=True, exist_ok=True)
-    remove_abandoned(folder, {*writers, *_RESULTS, *_LONE_TABLES, SERIES, "index.html"})
-    with staging_folder(folder) as staging:
+    _remove_abandoned(folder, {*writers, *_RESULTS, *_LONE_TABLES, SERIES, "index.html"})
+    with _staging_folder(folder) as staging:
         for name, write in writers.items():
             write(staging / name)
             with open(staging / name, "rb+") as file:
@@ -103,3 +106,40 @@ def _uninterrupted() -> Iterator[None]:
             signal.signal(kind, handler)
         for number in held:
             signal.raise_signal(number)
+
+
+@contextmanager
+def _staging_folder(folder: Path) -> Iterator[Path]:
+    """A lock beside it shows that its run is alive. The system frees that however the run ends."""
+    staging = folder / f"{_STAGING}{os.urandom(8).hex()}"
+    lock = FileLock(_lock_of(staging))
+    try:
+        with suppress(OSError, NotImplementedError):  # a disk with no locks, where none can be tested either
+            lock.acquire(blocking=False)
+        staging.mkdir()
+        yield staging
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+        lock.release()
+        with suppress(OSError):
+            _lock_of(staging).unlink()
+
+
+def _remove_abandoned(folder: Path, our_names: Collection[str]) -> None:
+    """One with no lock may be from an earlier release, or the user's own: its files tell which."""
+    for staging in folder.glob(f"{_STAGING}*"):
+        with suppress(OSError, NotImplementedError):  # which includes a lock that is held
+            if staging.is_symlink() or not staging.is_dir():
+                continue
+            if _lock_of(staging).exists():
+                with FileLock(_lock_of(staging), blocking=False) as lock:
+                    if isinstance(lock, SoftFileLock):
+                        continue
+                    shutil.rmtree(staging)
+                _lock_of(staging).unlink()
+            elif all(path.name in our_names and path.is_file() for path in staging.iterdir()):
+                shutil.rmtree(staging)
+
+
+def _lock_of(staging: Path) -> Path:
+    return staging.with_name(f"{staging.name}.lock")

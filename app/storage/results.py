@@ -54,9 +54,8 @@ def write_results(saved: Saved, report: str, folder: Path) -> None:
     outdated = _outdated(folder, saved.record)
     # The table travels inside the tree too, since people re-save estimates.csv from spreadsheets.
     tree = saved.tree.copy()
-    tree["estimates"] = xr.Dataset(
-        {name: ("row", column.to_numpy()) for name, column in saved.estimates.items()}
-    )
+    columns = {name: ("row", column.to_numpy()) for name, column in saved.estimates.items()}
+    tree["estimates"] = xr.Dataset(columns)
     record = json.dumps(saved.record, indent=2, ensure_ascii=False, allow_nan=False)
     writers = {
         _tree_file(saved.record): lambda path: path.write_bytes(tree.to_netcdf(engine="h5netcdf")),

@@ -34,9 +34,7 @@ def write_series(counts: Counts, folder: Path, source: str) -> Path:
         table[AT_MOST.names[0]] = counts.values + counts.margins
     if counts.batched is not None or not _reads_back_unaided(table):
         table[WITH_NEXT.names[0]] = 0 if counts.batched is None else counts.batched.astype(int)
-    write_files(
-        folder, {SERIES: lambda staged: table.to_csv(staged, float_format="%.15g", lineterminator="\n")}
-    )
+    write_files(folder, {SERIES: lambda file: table.to_csv(file, float_format="%.15g", lineterminator="\n")})
     return path
 
 
