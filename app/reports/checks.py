@@ -77,12 +77,8 @@ def prior_against_posterior(saved: Saved, parameters: Mapping[str, str]) -> Figu
         logarithmic = ends.min() > 0 and ends.max() > 200 * ends.min()
         for colour, values in samples.items():
             scaled = np.log10(values[values > 0]) if logarithmic else values[np.isfinite(values)]
-            heights, edges = np.histogram(
-                scaled,
-                30 if len(values) > 1000 else 16,
-                tuple(np.quantile(scaled, [0.002, 0.998])),
-                density=True,
-            )
+            bins, span = 30 if len(values) > 1000 else 16, tuple(np.quantile(scaled, [0.002, 0.998]))
+            heights, edges = np.histogram(scaled, bins, span, density=True)
             axis.stairs(heights, edges, fill=True, color=colour, alpha=0.55)
         if logarithmic:
             axis.locator_params(axis="x", integer=True)
@@ -129,19 +125,12 @@ def traces(saved: Saved, parameters: Mapping[str, str]) -> list[Block]:
         for chain, colour in zip(range(len(draws)), drawing.PALETTE * 11, strict=False):
             trace_axis.plot(kept, draws[chain, kept], color=colour, linewidth=0.5, alpha=0.75)
             counts = np.bincount(ranks[chain] * _RANK_BINS // draws.size, minlength=_RANK_BINS)
-            rank_axis.stairs(
-                counts * _RANK_BINS / draws.shape[1],
-                np.linspace(0, 1, _RANK_BINS + 1),
-                color=colour,
-                baseline=None,
-            )
+            heights = counts * _RANK_BINS / draws.shape[1]
+            rank_axis.stairs(heights, np.linspace(0, 1, _RANK_BINS + 1), color=colour, baseline=None)
         rank_axis.set_ylim(0, max(2, rank_axis.get_ylim()[1]))
         rank_axis.set_xticks([0, 1], ["lowest", "highest"])
         rank_axis.set_yticks([1], ["even"])
         drawing.label(trace_axis, title=f"{parameters[name]}: trace")
         drawing.label(rank_axis, title="ranks")
-    return [
-        Picture(
-            figure, "One colour a chain. Chains that agree overlap on the left, and are level on the right."
-        )
-    ]
+    caption = "One colour a chain. Chains that agree overlap on the left, and are level on the right."
+    return [Picture(figure, caption)]

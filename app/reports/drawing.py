@@ -62,14 +62,8 @@ def label(axis: Axes, x: str = "", y: str = "", title: str = "") -> None:
 
 def legend(axis: Axes) -> None:
     """One row above the axes, where it can cover no data."""
-    options = {
-        "frameon": False,
-        "fontsize": 8.5,
-        "handlelength": 1.5,
-        "columnspacing": 1.2,
-        "borderaxespad": 0,
-    }
-    axis.legend(loc="lower left", bbox_to_anchor=(-0.01, 1), ncols=6, **options)
+    spacing = {"handlelength": 1.5, "columnspacing": 1.2, "borderaxespad": 0}
+    axis.legend(loc="lower left", bbox_to_anchor=(-0.01, 1), ncols=6, frameon=False, fontsize=8.5, **spacing)
 
 
 def times(labels: Any) -> np.ndarray:
@@ -120,9 +114,8 @@ def hatch(axis: Axes, left: Any, right: Any, name: str) -> None:
 def quantile_rows(draws: np.ndarray, labels: Any) -> pd.DataFrame:
     """Rows like the estimates', from draws shaped (chain, draw, time)."""
     median, lower, upper = np.quantile(draws, [0.5, *BOUNDS], axis=(0, 1))
-    return pd.DataFrame(
-        {"time": np.asarray(labels).astype(str), "median": median, "lower": lower, "upper": upper}
-    )
+    time = np.asarray(labels).astype(str)
+    return pd.DataFrame({"time": time, "median": median, "lower": lower, "upper": upper})
 
 
 def as_data_url(figure: Figure) -> str:

@@ -10,6 +10,7 @@ from epiberg.reports.base import Report
 from epiberg.reports.blocks import Block
 from epiberg.reports.wording import number, people, percent, when, words
 
+RUNS_HEADER = ("Quantity", "Median", "95 % of runs")
 SIMULATED = (
     "This is a simulation, not an estimate from data. The contact probabilities, the illness and the "
     "household sizes are assumptions, and their uncertainty is far larger than the spread between runs."
@@ -29,18 +30,16 @@ class FluReport(Report):
     def fit_to_data(self) -> list[Block]:
         return []
 
+    def means(self, quantity: str) -> pd.Series:
+        """By group."""
+        return self.saved.rows(quantity, None).set_index("group")["mean"]
+
     def bars(self, axis: Axes, values: pd.Series, title: str) -> None:
         places = -np.arange(len(values))
         axis.barh(places, values, color=drawing.BLUE, alpha=0.8, height=0.65)
         for place, (name, value) in zip(places, values.items(), strict=True):
-            axis.annotate(
-                f"{drawing.literal(words(str(name)))}: {percent(value)}",
-                (value, place),
-                (4, 0),
-                textcoords="offset points",
-                va="center",
-                fontsize=9,
-            )
+            text = f"{drawing.literal(words(str(name)))}: {percent(value)}"
+            axis.annotate(text, (value, place), (4, 0), textcoords="offset points", va="center", fontsize=9)
         axis.set(xlim=(0, 1.75 * values.max() or 1), xticks=[], yticks=[])
         axis.spines["bottom"].set_visible(False)
         drawing.label(axis, title=title)
@@ -56,7 +55,7 @@ class FluReport(Report):
         drawing.legend(axis)
 
     def assumptions(self) -> list[Block]:
-        details = self.saved.details
+        details = self.details
         blocks: list[Block] = [SIMULATED]
         if (drawn := details["drawn_keys"]) is not None:
             blocks = [
@@ -73,5 +72,5 @@ class FluReport(Report):
         return blocks + self.supplies()
 
     def supplies(self) -> list[Block]:
-        scale = self.saved.details["supply_scale"]
+        scale = self.details["supply_scale"]
         return [f"Doses and stocks are {number(scale)} times those that the scenario states."] * (scale != 1)

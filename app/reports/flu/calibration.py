@@ -35,7 +35,7 @@ class FluCalibrationReport(Report):
         text = (
             f"By the week of {when(self.weeks[-1])}, "
             f"{with_interval(self.saved.last('attack_rate'), percent)} of "
-            f"{people(self.saved.details['population'])} people had been infected, if the simulator's "
+            f"{people(self.details['population'])} people had been infected, if the simulator's "
             "assumptions hold."
         )
         if len(visits) > len(self.weeks):
@@ -44,7 +44,7 @@ class FluCalibrationReport(Report):
                 f" The forecast for the week of {when(last['time'])} is {people(last['median'])} visits "
                 f"({span(last, people)})."
             )
-        if (error := self.saved.details["fresh_runs"]["weekly_error"] or 0) > MAX_ERROR:
+        if (error := self.details["fresh_runs"]["weekly_error"] or 0) > MAX_ERROR:
             text += (
                 f" But the simulator misses a typical week's visits by {percent(error)}, so this fit cannot "
                 "be relied on for the share infected."
@@ -56,7 +56,7 @@ class FluCalibrationReport(Report):
             self.line("Share infected", self.saved.last("attack_rate"), percent),
             self.line("R0, without measures", self.saved.last("r0")),
         ]
-        names = [*self.saved.details["keys"], "observation.multiplier", "observation.discrepancy"]
+        names = [*self.details["keys"], "observation.multiplier", "observation.discrepancy"]
         return Table(SUMMARY_HEADER, rows + [self.line(name, self.saved.last(name)) for name in names])
 
     def figure(self) -> Figure:
@@ -71,13 +71,11 @@ class FluCalibrationReport(Report):
     def findings(self) -> list[Block]:
         ahead = self.saved.rows("visits").iloc[len(self.weeks) :]
         rows = [self.line(when(row["time"]), row, people) for _, row in ahead.iterrows()]
-        return [
-            *[Table(("Forecast visits, week of", *SUMMARY_HEADER[1:]), rows)] * bool(rows),
-            self._trade_offs(),
-        ]
+        forecast = Table(("Forecast visits, week of", *SUMMARY_HEADER[1:]), rows)
+        return [forecast, self._trade_offs()] if rows else [self._trade_offs()]
 
     def fit_to_data(self) -> list[Block]:
-        details, settings = self.saved.details, self.saved.record["sampling"]
+        details, settings = self.details, self.saved.record["sampling"]
         figure, (axis,) = drawing.panels(height=3.4)
         rows = []
         for name, colour in (("fresh_runs", drawing.BLUE), ("confirming_runs", drawing.ORANGE)):
@@ -85,25 +83,18 @@ class FluCalibrationReport(Report):
                 curves = self.saved.group(name)["model_visits"].sum("group")[:_MAX_RUNS_DRAWN]
                 lines = axis.plot(curves["time"], curves.T, color=colour, linewidth=0.8, alpha=0.55)
                 lines[0].set_label(f"{people(found['people'])} people")
-                rows.append(
-                    (
-                        people(found["people"]),
-                        str(found["runs"]),
-                        percent(found["weekly_error"]),
-                        percent(found["attack_rate"]),
-                        when(self.weeks[found["peak_week"]]),
-                    )
-                )
+                shares = percent(found["weekly_error"]), percent(found["attack_rate"])
+                peak = when(self.weeks[found["peak_week"]])
+                rows.append((people(found["people"]), str(found["runs"]), *shares, peak))
         self._recorded(axis)
         self._by_week(axis, "Visits a week")
+        caption = (
+            "Fresh runs with the background and the multiplier, but no discrepancy and no counting noise."
+        )
         blocks: list[Block] = [
             "The fitted curve includes a discrepancy term, which can follow almost any data. The real test "
             "is whether fresh runs of the simulator, at draws from the posterior, follow them without it.",
-            Picture(
-                figure,
-                "Fresh runs with the background and the multiplier, but no discrepancy and no counting "
-                "noise.",
-            ),
+            Picture(figure, caption),
             Table(("People simulated", "Runs", "Typical weekly error", "Share infected", "Peak week"), rows),
         ]
         if "scale_gap" in details:
@@ -137,9 +128,8 @@ class FluCalibrationReport(Report):
 
     def name(self, quantity: str) -> str:
         section, _, rest = quantity.partition(".")
-        return words(f"first {rest}" if quantity == "seeding.infections" else rest or section).replace(
-            ".", ": "
-        )
+        key = f"first {rest}" if quantity == "seeding.infections" else rest or section
+        return words(key).replace(".", ": ")
 
     def _recorded(self, axis: Axes, group: str | None = None) -> None:
         observed = self.saved.group("observed_data")["visits"]
@@ -169,7 +159,7 @@ class FluCalibrationReport(Report):
         return [Picture(figure, "Each group's recorded visits, and the model's without the discrepancy.")]
 
     def _trade_offs(self) -> Picture:
-        names = [*self.saved.details["keys"], "observation.multiplier"]
+        names = [*self.details["keys"], "observation.multiplier"]
         draws = self.saved.group("posterior")[[*names, "attack_rate"]].to_dataframe()
         ranks = draws.corr("spearman").fillna(0)
         pairs = sorted(combinations(names, 2), key=lambda pair: -abs(ranks.loc[pair]))[:_MAX_PAIRS]
@@ -179,9 +169,8 @@ class FluCalibrationReport(Report):
         for axis, (x, y) in zip(axes, [("observation.multiplier", "attack_rate"), *pairs], strict=True):
             axis.plot(some[x], some[y], ".", color=drawing.BLUE, alpha=0.4, markersize=4)
             axis.locator_params(axis="x", nbins=3)
-            drawing.label(
-                axis, self.name(x), self.name(y), f"correlation {number(round(ranks.loc[x, y], 2))}"
-            )
+            title = f"correlation {number(round(ranks.loc[x, y], 2))}"
+            drawing.label(axis, self.name(x), self.name(y), title)
         return Picture(
             figure,
             "Trade-offs among posterior draws: the visits for each case against the share infected, and "

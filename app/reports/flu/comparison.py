@@ -34,25 +34,24 @@ class FluComparisonReport(FluReport):
 
     @property
     def names(self) -> list[str]:
-        return list(self.saved.details["scenarios"])
+        return list(self.details["scenarios"])
 
     def title(self) -> str:
-        return f"Influenza policies compared, in {people(self.saved.details['people'])} simulated people"
+        return f"Influenza policies compared, in {people(self.details['people'])} simulated people"
 
     @cached_property
     def other_differences(self) -> dict[str, list[str]]:
-        details = self.saved.details
-        if "other_differences" in details:
-            return details["other_differences"]
-        sizes = dict.fromkeys(self.names, details["full_size"])
-        return differences_from_first(self.saved.options, details["people"], sizes, {})
+        if "other_differences" in self.details:
+            return self.details["other_differences"]
+        sizes = dict.fromkeys(self.names, self.details["full_size"])
+        return differences_from_first(self.options, self.details["people"], sizes, {})
 
     def answer(self) -> str:
         reference, *policies = self.names
         endings = {name: self.ending(scenario=name) for name in self.names}
         if set(endings.values()) == {Ending.NEVER_BEGAN}:
             return "Nobody is infected under any of these policies, so the simulation cannot compare them."
-        ill, days = self.saved.last("total_symptomatic", reference), self.saved.options[reference]["days"]
+        ill, days = self.saved.last("total_symptomatic", reference), self.options[reference]["days"]
         sentences = [
             f"With “{reference}”, {people(ill['median'])} people fall ill in the simulation's {days} days."
         ]
@@ -64,7 +63,7 @@ class FluComparisonReport(FluReport):
                 f"With “{reference}” itself, infections {state} when the run ends, so no difference is "
                 "final: illnesses may be only delayed or brought forward."
             )
-        elif late := self.saved.details.get("lifted_late", {}).get(reference):
+        elif late := self.details.get("lifted_late", {}).get(reference):
             sentences.append(
                 f"With “{reference}” itself, the run ends too soon to show what follows the end of "
                 f"{', '.join(late)}, so no difference is final."
@@ -77,17 +76,15 @@ class FluComparisonReport(FluReport):
         return " ".join(filter(None, sentences))
 
     def summary(self) -> Table:
-        rows = [
-            (
-                name,
-                self._ranged("cases_averted", name),
-                self._ranged("visits_averted", name),
-                self._peak(name),
-                self._cost(name),
-            )
-            for name in self.names[1:]
-        ]
-        return Table(("Policy", "Illnesses averted", "Visits averted", "Worst day", "What it spends"), rows)
+        policies = self.names[1:]
+        columns = {
+            "Policy": policies,
+            "Illnesses averted": [self._ranged("cases_averted", name) for name in policies],
+            "Visits averted": [self._ranged("visits_averted", name) for name in policies],
+            "Worst day": map(self._peak, policies),
+            "What it spends": map(self._cost, policies),
+        }
+        return Table.of(columns)
 
     def figure(self) -> Figure:
         figure, (axis,) = drawing.panels()
@@ -147,14 +144,14 @@ class FluComparisonReport(FluReport):
         return blocks
 
     def _described(self, name: str) -> str:
-        measures = ", ".join(map(words, self.saved.details["scenarios"][name])) or "no measures"
-        return self.saved.options[name]["description"] or measures
+        measures = ", ".join(map(words, self.details["scenarios"][name])) or "no measures"
+        return self.options[name]["description"] or measures
 
     def supplies(self) -> list[Block]:
-        details, scales = self.saved.details, {}
+        scales = {}
         for name in self.names:
-            stated = self.saved.options[name]["population"]["people"] or details["full_size"]
-            scales[name] = details["people"] / stated
+            stated = self.options[name]["population"]["people"] or self.details["full_size"]
+            scales[name] = self.details["people"] / stated
         if len(set(scales.values())) == 1:
             return super().supplies()
         each = ", ".join(f"{number(scale)} times in “{name}”" for name, scale in scales.items())
@@ -178,10 +175,8 @@ class FluComparisonReport(FluReport):
             if not mean["upper"] > mean["lower"]:
                 return f"“{name}” makes no difference."
             return f"“{name}” makes no clear difference: the average change is {_from_to(mean, people)}."
-        quantity, style = (
-            ("share_of_cases_averted", percent) if self._has_shares else ("cases_averted", people)
-        )
-        row = self.saved.last(quantity, name)
+        style = percent if self._has_shares else people
+        row = self.saved.last("share_of_cases_averted" if self._has_shares else "cases_averted", name)
         low, high = sorted(row[["lower", "upper"]] * effect)
         runs = f" ({_from_to(row, style)})" if low < 0 else f" ({style(abs(low))} to {style(high)})"
         verb = "cuts" if effect > 0 else "raises"
@@ -194,7 +189,7 @@ class FluComparisonReport(FluReport):
             state = "are rising" if ending is Ending.RISING else "have not ended"
             so = "illnesses may be only delayed" if self._effect(name) >= 0 else "its total is not final"
             return f"But under it infections {state} when the run ends, so {so}." * (ending is not reference)
-        late = self.saved.details.get("lifted_late", {}).get(name, [])
+        late = self.details.get("lifted_late", {}).get(name, [])
         return (
             f"But the run ends too soon to show what follows the end of {', '.join(late)}, so illnesses may "
             "be only delayed."
@@ -209,23 +204,17 @@ class FluComparisonReport(FluReport):
         usual, own = (self.saved.last("peak_infections", each)["median"] for each in (self.names[0], name))
         if not (usual and own):
             return f"{people(own)} infections, against {people(usual)}"
-        height = (
-            f"{percent(abs(change) / usual)} {'higher' if change > 0 else 'lower'}" if change else "as high"
-        )
+        height = f"{percent(abs(change) / usual)} {'higher' if change > 0 else 'lower'}"
         days = round(self.saved.last("peak_day_change", name)["median"])
-        timing = (
-            f"{abs(days)} day{'s' * (abs(days) > 1)} {'later' if days > 0 else 'sooner'}"
-            if days
-            else "same day"
-        )
+        timing = f"{abs(days)} day{'s' * (abs(days) > 1)} {'later' if days > 0 else 'sooner'}"
         unfinished = any(self.ending(scenario=each).unfinished for each in (self.names[0], name))
-        return f"{height}, {timing}" + ", so far" * unfinished
+        shift = f"{height if change else 'as high'}, {timing if days else 'same day'}"
+        return shift + ", so far" * unfinished
 
     def _cost(self, name: str) -> str:
-        spent = {item: self.saved.last(item, name)["median"] for item in self.saved.details["spent"]}
-        return (
-            ", ".join(f"{people(n)} {_SPENT.get(item, words(item))}" for item, n in spent.items() if n) or "–"
-        )
+        spent = {item: self.saved.last(item, name)["median"] for item in self.details["spent"]}
+        items = [f"{people(n)} {_SPENT.get(item, words(item))}" for item, n in spent.items() if n]
+        return ", ".join(items) or "–"
 
     def _shares(self) -> Picture:
         policies = self.names[1:]
@@ -242,15 +231,12 @@ class FluComparisonReport(FluReport):
         axis.set(yticks=[], ylim=(0.6 - len(policies), 0.6))
         axis.spines["left"].set_visible(False)
         drawing.label(axis, "Illnesses averted, %")
-        return Picture(
-            figure, "The share of illnesses that each policy averts. The dark line spans 95 % of runs."
-        )
+        caption = "The share of illnesses that each policy averts. The dark line spans 95 % of runs."
+        return Picture(figure, caption)
 
 
 def _from_to(averted: pd.Series, style: Callable[[float], str]) -> str:
     """In words, since a minus sign on what is averted is easily misread."""
-    best, worst = (
-        f"{style(abs(bound))} {'more' if bound < 0 else 'fewer'}"
-        for bound in (averted["upper"], averted["lower"])
-    )
+    bounds = averted["upper"], averted["lower"]
+    best, worst = (f"{style(abs(bound))} {'more' if bound < 0 else 'fewer'}" for bound in bounds)
     return f"from {best} to {worst}"

@@ -18,20 +18,20 @@ class FluExperimentsReport(FluReport):
         return "The published influenza experiments, rerun"
 
     def answer(self) -> str:
-        text = f"These are {people(self.saved.details['people'])} simulated people, with nothing tuned."
+        text = f"These are {people(self.details['people'])} simulated people, with nothing tuned."
         if len(ratios := np.concatenate(list(self._ratios().values()))):
             text += (
                 f" Our figures are from {ratios.min():.2f} to {ratios.max():.2f} times those of Wang et al. "
                 "(2014)."
             )
-        listed = [figure for figures in self.saved.details["experiments"].values() for figure in figures]
+        listed = [figure for figures in self.details["experiments"].values() for figure in figures]
         if missing := sum(self.saved.rows(quantity, case).empty for quantity, case in listed):
             text += f" At this size there were too few cases to give {missing} of the {len(listed)} figures."
         return text
 
     def summary(self) -> Table:
         rows = []
-        for figures in self.saved.details["experiments"].values():
+        for figures in self.details["experiments"].values():
             for quantity, case in figures:
                 ours, theirs = self.saved.rows(quantity, case), self.saved.rows(f"published_{quantity}", case)
                 shown = (number(rows["mean"].max()) for rows in (theirs, ours))
@@ -42,9 +42,8 @@ class FluExperimentsReport(FluReport):
         ratios = self._ratios()
         figure, (axis,) = drawing.panels(height=3.2)
         for place, values in enumerate(ratios.values()):
-            drawing.dots(
-                axis, place + np.linspace(-0.3, 0.3, len(values)), values, color=drawing.BLUE, markersize=4
-            )
+            x = place + np.linspace(-0.3, 0.3, len(values))
+            drawing.dots(axis, x, values, color=drawing.BLUE, markersize=4)
         axis.axhline(1, color=drawing.GREY, linewidth=1)
         axis.set_xticks(range(len(ratios)), list(ratios))
         axis.set_ylim(bottom=0)
@@ -52,20 +51,20 @@ class FluExperimentsReport(FluReport):
         return figure
 
     def limits(self) -> list[Block]:
-        details = self.saved.details
-        scaled = (
-            " Counts are scaled up from a smaller model, which peaks sooner and runs out of people sooner."
-        )
-        return [
+        text = (
             "The published population is not ours, and the report gives neither its seeding nor its "
             "formula for reservoirs. Expect the pattern and the rough size."
-            + scaled
-            * (details["people"] != details["full_size"])
-        ]
+        )
+        if self.details["people"] != self.details["full_size"]:
+            text += (
+                " Counts are scaled up from a smaller model, which peaks sooner and runs out of people "
+                "sooner."
+            )
+        return [text]
 
     def _ratios(self) -> dict[str, np.ndarray]:
         means, ratios = self.saved.estimates.set_index(["quantity", "group"])["mean"], {}
-        for name, figures in self.saved.details["experiments"].items():
+        for name, figures in self.details["experiments"].items():
             values = [
                 means.get((q, case), np.nan) / means.get((f"published_{q}", case), np.nan)
                 for q, case in figures

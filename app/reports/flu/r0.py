@@ -8,7 +8,7 @@ from scipy import stats
 from epiberg.models.estimates import BOUNDS
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Table
-from epiberg.reports.flu.base import SIMULATED, FluReport
+from epiberg.reports.flu.base import RUNS_HEADER, SIMULATED, FluReport
 from epiberg.reports.wording import number
 
 
@@ -29,11 +29,7 @@ class FluR0Report(FluReport):
         )
 
     def summary(self) -> Table:
-        names = {"r0": "R0", "growth_rate": "Daily growth rate"}
-        rows = [
-            self.line(title, self.saved.last(name)) for name, title in names.items() if self.saved.has(name)
-        ]
-        return Table(("Quantity", "Median", "95 % of runs"), rows)
+        return Table(RUNS_HEADER, self.lines({"r0": "R0", "growth_rate": "Daily growth rate"}))
 
     def _pace(self) -> str:
         if not self.saved.has("growth_rate"):
@@ -47,12 +43,10 @@ class FluR0Report(FluReport):
 
     def figure(self) -> Figure:
         figure, (left, right) = drawing.panels(2, columns=2, height=3.4)
-        settings = self.saved.rows("r0_by_setting", None).set_index("group")["mean"]
+        settings = self.means("r0_by_setting")
         self.bars(left, (settings / (settings.sum() or 1)).sort_values(ascending=False), "Share of R0")
         drawing.band(right, self.saved.rows("infections").iloc[1:])
-        right.axvspan(
-            *self.saved.details["growth_days"], color=drawing.PALE, alpha=0.35, zorder=0, linewidth=0
-        )
+        right.axvspan(*self.details["growth_days"], color=drawing.PALE, alpha=0.35, zorder=0, linewidth=0)
         right.set_ylim(bottom=0)
         drawing.label(right, "Day", title="Infections a day")
         return figure

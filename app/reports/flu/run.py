@@ -7,7 +7,7 @@ from epiberg.data.option_names import option
 from epiberg.models.flu.ending import FIZZLED_BELOW, Ending
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.flu.base import FluReport
+from epiberg.reports.flu.base import RUNS_HEADER, FluReport
 from epiberg.reports.wording import number, people, percent, span, words
 
 MAX_COUNTIES = 36
@@ -17,25 +17,22 @@ _CURVES = {"infections": "Infections", "symptomatic": "Falling ill", "visits": "
 class FluRunReport(FluReport):
     @property
     def caption(self) -> str:  # type: ignore[override]
-        return "Simulated people a day" + (
-            ": the median of the runs, and the range of 95 % of them."
-            if self.replicates > 1
-            else ", in one run."
-        )
+        if self.replicates == 1:
+            return "Simulated people a day, in one run."
+        return "Simulated people a day: the median of the runs, and the range of 95 % of them."
 
     def title(self) -> str:
-        return f"Simulated influenza in {people(self.saved.details['people'])} people"
+        return f"Simulated influenza in {people(self.details['people'])} people"
 
     def answer(self) -> str:
         attack, last, ending = self.saved.last("attack_rate"), self.saved.last, self.ending()
-        days = self.saved.options["days"]
+        days = self.options["days"]
         if ending is Ending.NEVER_BEGAN:
             return (
                 f"Nobody is infected in these {days} days, so the simulation says nothing about an epidemic."
             )
-        runs = f" in the middle run of {self.replicates} ({span(attack, percent)} in 95 % of them)" * (
-            self.replicates > 1
-        )
+        runs = f" in the middle run of {self.replicates} ({span(attack, percent)} in 95 % of them)"
+        runs *= self.replicates > 1
         infected = (
             f"In this simulation {percent(attack['median'])} of people are infected within {days} days{runs}."
         )
@@ -51,7 +48,7 @@ class FluRunReport(FluReport):
                 f"{infected} Infections have not ended by then, so the totals are not final. So far they are "
                 f"highest on {peak}, and there are {visits}."
             )
-        if late := self.saved.details.get("lifted_late"):
+        if late := self.details.get("lifted_late"):
             return (
                 f"{infected} The run ends too soon to show what follows the end of {', '.join(late)}, so "
                 f"more may be only delayed. So far infections are highest on {peak}, and there are {visits}."
@@ -65,12 +62,8 @@ class FluRunReport(FluReport):
         last = self.saved.last
         rows = [
             self.line("Share infected", last("attack_rate"), percent),
-            *(self.line(title, last(f"total_{name}"), people) for name, title in _CURVES.items()),
-            *(
-                self.line(name.capitalize(), last(name), people)
-                for name in ("hospitalisations", "deaths")
-                if self.saved.has(name)
-            ),
+            *self.lines({f"total_{name}": title for name, title in _CURVES.items()}, people),
+            *self.lines({"hospitalisations": "Hospitalisations", "deaths": "Deaths"}, people),
         ]
         if (ending := self.ending()) is not Ending.NEVER_BEGAN:
             rows += [
@@ -79,7 +72,7 @@ class FluRunReport(FluReport):
             ]
         if self.replicates == 1:
             return Table(("Quantity", "One run"), [row[:2] for row in rows])
-        return Table(("Quantity", "Median", "95 % of runs"), rows)
+        return Table(RUNS_HEADER, rows)
 
     def figure(self) -> Figure:
         figure, (axis,) = drawing.panels()
@@ -93,24 +86,18 @@ class FluRunReport(FluReport):
         curves, (axis,) = drawing.panels(height=3.2)
         for age, colour in zip(residents["age"].to_numpy(), drawing.PALETTE, strict=False):
             rows = self.saved.rows("infections", age)
-            axis.plot(
-                drawing.times(rows["time"]),
-                1e5 * rows["mean"] / max(int(residents.sel(age=age).sum()), 1),
-                color=colour,
-                label=f"Ages {age}",
-            )
+            rates = 1e5 * rows["mean"] / max(int(residents.sel(age=age).sum()), 1)
+            axis.plot(drawing.times(rows["time"]), rates, color=colour, label=f"Ages {age}")
         self.by_day(axis, "Infections a day in 100,000")
 
         shares, (left, right) = drawing.panels(2, columns=2, height=3.2)
-        attack = self.saved.rows("attack_rate", None).set_index("group")["mean"]
+        attack, settings = self.means("attack_rate"), self.means("infections_by_setting")
         self.bars(left, attack[attack.index.isin(residents["age"].to_numpy())], "Share infected, by age")
-        settings = self.saved.rows("infections_by_setting", None).set_index("group")["mean"]
-        self.bars(
-            right, (settings / max(settings.sum(), 1)).sort_values(ascending=False), "Where infections happen"
-        )
+        settings = (settings / max(settings.sum(), 1)).sort_values(ascending=False)
+        self.bars(right, settings, "Where infections happen")
         mean = " Means over the runs." * (self.replicates > 1)
         return [
-            *filter(None, [self.saved.options["description"]]),
+            *filter(None, [self.options["description"]]),
             *self._measures(),
             Picture(curves, f"The epidemic in each age band.{mean}"),
             Picture(shares, f"Who is infected, and where.{mean}"),
@@ -118,9 +105,9 @@ class FluRunReport(FluReport):
         ]
 
     def limits(self) -> list[Block]:
-        details, blocks = self.saved.details, self.assumptions()
-        if details["drawn_keys"] is None:
-            blocks.append(f"Transmissibility is {number(details['transmissibility'])}.")
+        blocks = self.assumptions()
+        if self.details["drawn_keys"] is None:
+            blocks.append(f"Transmissibility is {number(self.details['transmissibility'])}.")
         blocks.append(
             "There are no weekends, and people change their behaviour only as the scenario's measures say, "
             "so real epidemics of this strength grow more slowly."
@@ -132,21 +119,14 @@ class FluRunReport(FluReport):
         return blocks
 
     def _measures(self) -> list[Block]:
-        if not (names := self.saved.details["measures"]):
+        if not (names := self.details["measures"]):
             return []
         used = self.saved.group("simulation")["used"].median("replicate").to_pandas()
-        rows = [
-            (
-                name,
-                people(used.loc[name, "days_active"]),
-                ", ".join(
-                    f"{people(n)} {words(item)}"
-                    for item, n in used.loc[name].drop("days_active").dropna().items()
-                )
-                or "–",
-            )
-            for name in names
-        ]
+        rows = []
+        for name in names:
+            days, spent = used.loc[name, "days_active"], used.loc[name].drop("days_active").dropna()
+            items = ", ".join(f"{people(n)} {words(item)}" for item, n in spent.items())
+            rows.append((name, people(days), items or "–"))
         return [Table(("Measure", "Days active in the run", "Used"), rows)]
 
     def _counties(self) -> Picture:
@@ -167,13 +147,8 @@ class FluRunReport(FluReport):
             x, floor = column + np.linspace(0, 0.92, len(rate)), -row - 0.95
             axis.fill_between(x, floor, floor + 0.7 * national / top, color=drawing.PALE, linewidth=0)
             axis.plot(x, floor + 0.7 * np.minimum(rate / top, 1), color=drawing.BLUE, linewidth=1)
-            axis.text(
-                column,
-                -row - 0.2,
-                f"{drawing.literal(name)[:22]}, {percent(rate.sum())}",
-                fontsize=8.5,
-                color=drawing.INK,
-            )
+            text = f"{drawing.literal(name)[:22]}, {percent(rate.sum())}"
+            axis.text(column, -row - 0.2, text, fontsize=8.5, color=drawing.INK)
         which = "Each county" if len(shown) == (residents > 0).sum() else f"The {len(shown)} largest counties"
         return Picture(
             figure,

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from epiberg.models.flu.ending import Ending
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Table
-from epiberg.reports.flu.base import FluReport
+from epiberg.reports.flu.base import RUNS_HEADER, FluReport
 from epiberg.reports.wording import number, percent
 
 _MODELS = {"agents": "Agents", "seir": "Homogeneous SEIR"}
@@ -19,7 +19,7 @@ class FluSeirReport(FluReport):
 
     def answer(self) -> str:
         agents, seir = (percent(self.saved.last("attack_rate", group)["median"]) for group in _MODELS)
-        endings, days = (self.ending(), self.ending("seir")), self.saved.options["days"]
+        endings, days = (self.ending(), self.ending("seir")), self.options["days"]
         if set(endings) == {Ending.NEVER_BEGAN}:
             return f"Nobody is infected in these {days} days, so there is nothing to compare."
         growth = self.saved.last("growth_rate")["mean"]
@@ -30,15 +30,13 @@ class FluSeirReport(FluReport):
         text += " At that rate infections dwindle on ordinary days." * bool(growth < 0)
         if Ending.RISING in endings:
             return f"{text} Infections are rising when the run ends, so the gap may be only a delay."
-        return text + " Infections have not ended by then, so the shares are not final." * (
-            Ending.GOING in endings
-        )
+        going = Ending.GOING in endings
+        return text + " Infections have not ended by then, so the shares are not final." * going
 
     def summary(self) -> Table:
-        rows = [
-            self.line(name, self.saved.last("attack_rate", group), percent) for group, name in _MODELS.items()
-        ]
-        return Table(("Share infected", "Median", "95 % of runs"), rows)
+        attack = {name: self.saved.last("attack_rate", group) for group, name in _MODELS.items()}
+        rows = [self.line(name, row, percent) for name, row in attack.items()]
+        return Table(("Share infected", *RUNS_HEADER[1:]), rows)
 
     def figure(self) -> Figure:
         figure, (axis,) = drawing.panels()
@@ -52,7 +50,7 @@ class FluSeirReport(FluReport):
             *self.assumptions(),
             "The SEIR's stages are exponential, with the agents' mean lengths. It has no ages and no chance.",
         ]
-        if self.saved.details["measures"]:
-            factor = number(self.saved.details["reunion_contact"])
+        if self.details["measures"]:
+            factor = number(self.details["reunion_contact"])
             blocks.append(f"In the reunion its contact is multiplied by {factor}, however many travel.")
         return blocks
