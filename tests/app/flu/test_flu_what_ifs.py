@@ -12,7 +12,7 @@ from folders import FIXTURES
 from epiberg import Fit, InputError, load
 from epiberg.data.flu.scenario_files import BUNDLED
 from epiberg.flu.scenarios.loading import load_setup
-from epiberg.flu.scenarios.restated import describe_statements
+from epiberg.flu.scenarios.what_if import describe_statements
 from epiberg.flu.studies.comparison import on_equal_terms
 from epiberg.flu.studies.r0 import r0_by_setting
 from epiberg.models.priors import parse_prior
