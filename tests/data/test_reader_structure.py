@@ -597,6 +597,6 @@ def test_weekly_visits_on_daily_rows_and_what_visits_cannot_take():
 
 
 def test_a_stratum_of_corrections_alone_is_added_to_the_other(table):
-    rows = [f"{day},north,{20 + 7 * day % 11}|{day},south,{-(day % 2)}" for day in range(1, 11)]
+    rows = [f"{day},north,{20 + 7 * day % 11}|{day},south,{-3 - day % 4}" for day in range(1, 11)]
     counts = read_counts(table("|".join(["day,region,cases", *rows])))
-    assert list(counts.values) == [20 + 7 * day % 11 - day % 2 for day in range(1, 11)]
+    assert list(counts.values) == [20 + 7 * day % 11 - 3 - day % 4 for day in range(1, 11)]
