@@ -111,9 +111,8 @@ def parse(spec: str | os.PathLike[str], unit: str = "days") -> Delay:
         return pmf([spec_number(spec, text) for text in spec.partition(":")[2].split(",")])
     if family not in _FAMILIES and spec and os.path.exists(spec):
         return _from_run(Path(spec)) if os.path.isdir(spec) else _from_table(spec)
-    require(
-        family in _FAMILIES or os.sep not in spec, f"{spec}: there is no such file or folder for the delay."
-    )
+    if family not in _FAMILIES and os.sep in spec:
+        raise InputError(f"{spec}: there is no such file or folder for the delay.")
     require_choice("delay", family, [*_FAMILIES, "pmf", *_PRESETS])
     require(family in _FAMILIES, f"'{spec}': the preset {family} takes no parameters.")
     settings = split_spec(spec)[1]
@@ -129,9 +128,8 @@ def _one_pair(
     family: str, native: dict[str, float | None], mean: float | None, sd: float | None
 ) -> tuple[float, float]:
     given = {name: value for name, value in (native | {"mean": mean, "sd": sd}).items() if value is not None}
-    require(
-        set(given) in (set(native), {"mean", "sd"}), f"{family}: give {' and '.join(native)}, or mean and sd."
-    )
+    if set(given) not in (set(native), {"mean", "sd"}):
+        raise InputError(f"{family}: give {' and '.join(native)}, or mean and sd.")
     for name, value in given.items():
         require(1e-6 <= value <= 1e9, f"{family}: {name} must be above zero (1e-6 to 1e9), not {value}.")
     first, second = given.values()

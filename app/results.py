@@ -67,12 +67,9 @@ class Fit:
     def __repr__(self) -> str:
         record = self._saved.record
         source = Path(record["input"]["name"]).name
-        lines = [
-            report_of(self._saved).answer(),
-            str(self.diagnostics()),
-            *(f"Warning: {w}" for w in self.warnings),
-        ]
-        return "\n".join([f"<Fit: {record['model']} by {record['method']}, on {source}>", *lines])
+        title = f"<Fit: {record['model']} by {record['method']}, on {source}>"
+        warnings = [f"Warning: {warning}" for warning in self.warnings]
+        return "\n".join([title, report_of(self._saved).answer(), str(self.diagnostics()), *warnings])
 
     def _repr_html_(self) -> str:
         return render_summary(self._saved)
@@ -87,9 +84,8 @@ def as_fit(
     began: float,
     built_in: bool = True,
 ) -> Fit:
-    record = make_record(name, options, origin, result, seed, time.perf_counter() - began) | {
-        "built_in": built_in
-    }
+    record = make_record(name, options, origin, result, seed, time.perf_counter() - began)
+    record["built_in"] = built_in
     return Fit(Saved(record, xr.DataTree.from_dict(result.groups), result.estimates))
 
 

@@ -6,6 +6,8 @@ from typing import Annotated, Literal
 from typer import Option
 
 from epiberg.cli.options import CountFlags, File, FitFlags, with_shared_flags
+from epiberg.cli.spelling import pairs
+from epiberg.data.escaping import all_escaped
 
 
 @dataclass(frozen=True)
@@ -73,9 +75,7 @@ def backproject(
       a table of days and probability, or the folder of an `epiberg delay` run.
     Add ,n=40 for the uncertainty of an estimate from 40 cases, or ,unit=years.
     """
-    from epiberg.cli.reading import pairs
     from epiberg.cli.running import run_fit
-    from epiberg.data.escaping import all_escaped
     from epiberg.delays import parse
     from epiberg.models.backprojection.model import BackProjection
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import typer
 
 from epiberg.cli.options import SamplingFlags, with_shared_flags
+from epiberg.data.errors import InputError
 
 INDEX = "index.html"
 
@@ -44,7 +45,6 @@ def demo(flags: SamplingFlags) -> None:
     """Every analysis on the bundled data, with index.html linking the reports."""
     from epiberg.cli.running import NOT_CONVERGED
     from epiberg.data.bundled import CREDITS, example
-    from epiberg.data.errors import require
     from epiberg.reports.page import render_index
     from epiberg.storage.folder import check_writable, write_files
     from epiberg.storage.results import read_results
@@ -52,18 +52,14 @@ def demo(flags: SamplingFlags) -> None:
     folder = flags.folder
     check_writable(folder)
     index = folder / INDEX
-    require(
-        not index.exists() or b"<title>epiberg examples" in index.read_bytes(),
-        f"{index} was not written by epiberg. Move it, or choose another --out.",
-    )
+    if index.exists() and b"<title>epiberg examples" not in index.read_bytes():
+        raise InputError(f"{index} was not written by epiberg. Move it, or choose another --out.")
     # The tables are copied out, so that each report's command can be rerun and adapted.
     copies = {example(name).name: example(name).read_bytes() for name in CREDITS}
     for name, content in copies.items():
         path = folder / "data" / name
-        require(
-            not path.exists() or path.read_bytes() == content,
-            f"{path} was edited. Move it, or choose another --out.",
-        )
+        if path.exists() and path.read_bytes() != content:
+            raise InputError(f"{path} was edited. Move it, or choose another --out.")
     write_files(folder / "data", {name: lambda path: path.write_bytes(copies[path.name]) for name in copies})
 
     shared = [
@@ -73,10 +69,8 @@ def demo(flags: SamplingFlags) -> None:
     for name, command in analyses(folder).items():
         arguments = [*command, f"--out={folder / name}", f"--seed={flags.seed}", *["--quiet"] * flags.quiet]
         arguments += shared * (command[0] != "flu" or command[1] == "calibrate")
-        if (status := root.main(list(arguments), "epiberg", standalone_mode=False, obj=arguments)) not in (
-            None,
-            NOT_CONVERGED,
-        ):
+        status = root.main(list(arguments), "epiberg", standalone_mode=False, obj=arguments)
+        if status not in (None, NOT_CONVERGED):
             raise typer.Exit(status)
 
     runs = {name: read_results(folder / name) for name in analyses(folder)}

@@ -7,6 +7,9 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Option, Typer
 
 from epiberg.cli.options import READING_FLAGS, File, FitFlags, with_shared_flags
+from epiberg.cli.spelling import pairs
+from epiberg.data.errors import InputError, require_choice
+from epiberg.data.specs import spec_number, spec_numbers, split_spec
 
 app = Typer(help="The three HIV models.", rich_markup_mode=None, no_args_is_help=True)
 
@@ -109,13 +112,11 @@ def discrete(
     FILE has the columns year, known, aids and deaths, or the yearly flows new_hiv, new_aids and aids_deaths.
     """
     from epiberg.cli.running import run_fit
-    from epiberg.data.errors import require
     from epiberg.models.hiv.discrete.model import HivDiscrete
 
     years = [] if periods in (None, "none") else str(periods).split(",")
-    require(
-        all(year.strip().isdecimal() for year in years), f"--periods '{periods}': write years, as 2004,2007."
-    )
+    if not all(year.strip().isdecimal() for year in years):
+        raise InputError(f"--periods '{periods}': write years, as 2004,2007.")
     model = HivDiscrete(
         _anchor(anchor),
         first_year=first,
@@ -174,7 +175,6 @@ def activity(
     """
     from epiberg.cli.reading import reading_options
     from epiberg.cli.running import run_fit
-    from epiberg.data.errors import require
     from epiberg.data.raw_table import RawTable
     from epiberg.data.yearly import yearly_format
     from epiberg.delays import parse
@@ -182,10 +182,8 @@ def activity(
     from epiberg.models.hiv.activity.model import HivActivity
     from epiberg.models.hiv.activity.survey import PARTNERS, PEOPLE, PartnerSurvey
 
-    require(
-        classes == "published" or classes.isdecimal(),
-        f"--classes is 'published' or a number, not '{classes}'.",
-    )
+    if classes != "published" and not classes.isdecimal():
+        raise InputError(f"--classes is 'published' or a number, not '{classes}'.")
     options: dict[str, Any] = {
         "mean": mean, "variance": variance, "r0": r0, "beta": beta, "duration": duration,
         "classes": None if classes == "published" else int(classes),
@@ -194,42 +192,30 @@ def activity(
         "years": years, "lead": lead, "other_death": other_death, "aids_death": aids_death,
         "recruitment": recruitment,
     }  # fmt: skip
-    table = (
-        RawTable(file, yearly_format(AIDS_CASES, PARTNERS, PEOPLE), reading_options(flags)) if file else None
-    )
+    either = yearly_format(AIDS_CASES, PARTNERS, PEOPLE)
+    table = RawTable(file, either, reading_options(flags)) if file else None
     if table and (table.chosen(PARTNERS) or PARTNERS.candidates(table.unused)):
         _refuse_given(flags, options, "a survey of partners")
-        run_fit(
-            PartnerSurvey(recall_months=recall_months, **_priors(PartnerSurvey, prior)), file, flags, table
-        )
+        survey = PartnerSurvey(recall_months=recall_months, **_priors(PartnerSurvey, prior))
+        run_fit(survey, file, flags, table)
     else:
         _refuse_given(flags, ["recall_months", *(() if table else ("lead", *READING_FLAGS))], "this run")
         run_fit(HivActivity(**options, **_priors(HivActivity, prior)), file, flags, table)
 
 
 def _refuse_given(flags: FitFlags, names: Collection[str], what: str) -> None:
-    from epiberg.data.errors import require
-
     for name in names:
         source = flags.context.get_parameter_source(name)
-        require(
-            source and source.name == "DEFAULT",
-            f"--{name.replace('_', '-')} has no effect on {what}. Drop it.",
-        )
+        if not source or source.name != "DEFAULT":
+            raise InputError(f"--{name.replace('_', '-')} has no effect on {what}. Drop it.")
 
 
 def _numbers(flag: str, text: str) -> dict[str, float]:
-    from epiberg.cli.reading import pairs
-    from epiberg.data.specs import spec_number
-
-    return {
-        name: spec_number(text, value) for name, value in pairs(flag, "NAME=NUMBER", text.split(",")).items()
-    }
+    given = pairs(flag, "NAME=NUMBER", text.split(","))
+    return {name: spec_number(text, value) for name, value in given.items()}
 
 
 def _priors(model: Any, specs: list[str] | None) -> dict[str, Any]:
-    from epiberg.cli.reading import pairs
-    from epiberg.data.errors import require_choice
     from epiberg.models.priors import parse_prior, prior_names
 
     names = {name.removesuffix("_prior"): name for name in prior_names(model)}
@@ -240,8 +226,6 @@ def _priors(model: Any, specs: list[str] | None) -> dict[str, Any]:
 
 
 def _anchor(spec: str | None) -> Any:
-    from epiberg.data.errors import InputError
-    from epiberg.data.specs import spec_numbers, split_spec
     from epiberg.models.hiv.discrete.anchor import Anchor
     from epiberg.results import load
 

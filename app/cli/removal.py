@@ -79,16 +79,9 @@ def removal_study(
         study = simulation_study(replicates, flags.seed, progress)
     write_files(flags.folder, {"removal_study.csv": lambda path: write_csv(study, path)})
     if not flags.quiet:
-        rows = [
-            (
-                row.chances,
-                str(row.truth),
-                row.prior,
-                f"{row.mean_estimate:.0f}",
-                f"{row.relative_bias:+.0%}",
-                f"{row.coverage:.0%}",
-            )
-            for row in study.query("round == 5").itertuples()
-        ]
+        rows = []
+        for row in study.query("round == 5").itertuples():
+            figures = f"{row.mean_estimate:.0f}", f"{row.relative_bias:+.0%}", f"{row.coverage:.0%}"
+            rows.append((row.chances, str(row.truth), row.prior, *figures))
         show_table(Table(("Chances of being found", "True N5", "Prior", "Mean", "Bias", "Coverage"), rows))
         print(f"Simulated data. Every round is in {flags.folder / 'removal_study.csv'}")

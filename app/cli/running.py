@@ -13,7 +13,6 @@ from epiberg.cli.terminal import progress_display, show_results
 from epiberg.data.bundled import describe_example
 from epiberg.data.escaping import escaped
 from epiberg.data.raw_table import RawTable
-from epiberg.inference.settings import Progress
 from epiberg.models.base import Model
 from epiberg.results import Fit
 from epiberg.storage.folder import check_writable
@@ -23,12 +22,7 @@ from epiberg.workflows.fit import fit
 NOT_CONVERGED = 3
 
 
-def run_fit(
-    model: Model,
-    file: str | None,
-    flags: FitFlags,
-    table: RawTable | None = None,
-) -> None:
+def run_fit(model: Model, file: str | None, flags: FitFlags, table: RawTable | None = None) -> None:
     """`table` is the file, if the command had to read it in order to choose the model."""
     options = None if table else reading_options(flags)
     run_study(flags, fit, model, table or file, **flags.sampling, reading=options, source=file)
@@ -41,15 +35,12 @@ def run_study(
     check_writable(flags.folder)
     with progress_display(flags.quiet) as progress:
         result = study(*arguments, **options, seed=flags.seed, progress=progress)
-        _save(result, flags, progress, source)
+        progress("Writing the report", 1)
+        record = result._saved.record
+        record["description"] = describe_example(source) or record["description"]
+        record["command"] = " ".join(map(_quoted, ["epiberg", *flags.context.obj]))
+        result.save(flags.folder)
     conclude(result._saved, flags.folder, flags.quiet)
-
-
-def _save(result: Fit, flags: RunFlags, progress: Progress, file: str | None) -> None:
-    progress("Writing the report", 1)
-    result._saved.record["description"] = describe_example(file) or result.record["description"]
-    result._saved.record["command"] = " ".join(map(_quoted, ["epiberg", *flags.context.obj]))
-    result.save(flags.folder)
 
 
 def _quoted(argument: str) -> str:

@@ -1,8 +1,10 @@
-"""Spells the library's options as flags, for its messages."""
+"""How options are spelled as flags: in the library's messages, and in the KEY=VALUE pairs that users type."""
 
 import re
 import shlex
 from collections.abc import Mapping
+
+from epiberg.data.errors import require
 
 _RENAMED = {
     "changes": "change",
@@ -31,3 +33,14 @@ def as_flag(name: str, value: object) -> str:
 def _typed(value: str) -> str:
     """As it must be typed in a shell."""
     return value if re.fullmatch(r"[\w=+/.:,-]+", value) else shlex.quote(value)
+
+
+def pairs(flag: str, form: str, values: list[str] | None) -> dict[str, str]:
+    """Repeated KEY=VALUE flags."""
+    parsed: dict[str, str] = {}
+    for text in values or ():
+        key, _, value = (part.strip() for part in text.partition("="))
+        require(key and value, f"{flag} '{text}': write it as {form}.")
+        require(key not in parsed, f"{flag}: {key} is given twice. Keep one.")
+        parsed[key] = value
+    return parsed

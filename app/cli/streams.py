@@ -8,6 +8,8 @@ import unicodedata
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
+from epiberg.data.escaping import escaped
+
 _HANDLER = "epiberg.nearest"
 _PLAIN = {"–": "-", "—": "-", "−": "-", "‘": "'", "’": "'", "“": '"', "”": '"', "×": "x"}
 _PLAIN |= {"±": "+/-", "≤": "<=", "≥": ">=", "…": "..."}
@@ -35,8 +37,6 @@ def _restore(stream: io.TextIOWrapper, errors: str | None) -> None:
 
 def _nearest(error: UnicodeError) -> tuple[str, int]:
     """Spaces and signs get their plain forms. Letters are escaped, so that two names stay distinct."""
-    from epiberg.data.escaping import escaped
-
     assert isinstance(error, UnicodeEncodeError)
     lacking = escaped(error.object[error.start : error.end])
     plain = (" " if unicodedata.category(each) == "Zs" else _PLAIN.get(each, each) for each in lacking)

@@ -22,13 +22,9 @@ def progress_display(quiet: bool) -> Iterator[Progress]:
     if quiet:
         yield silent
     elif console.is_terminal:
-        columns = (
-            progress.SpinnerColumn(),
-            "{task.description}",
-            progress.BarColumn(),
-            progress.TimeElapsedColumn(),
-        )
-        with progress.Progress(*columns, console=console, transient=True) as bar:
+        naming = progress.SpinnerColumn(), "{task.description}"
+        measuring = progress.BarColumn(), progress.TimeElapsedColumn()
+        with progress.Progress(*naming, *measuring, console=console, transient=True) as bar:
             task = bar.add_task("Starting", total=1.001)
             yield lambda stage, done: bar.update(task, description=stage, completed=done)
     else:

@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from epiberg.catalogue import DESIGNS
 from epiberg.cli.options import Chains, CountFlags, Draws, RunFlags, Warmup, with_shared_flags
+from epiberg.data.errors import InputError, require, require_choice
 
 _OTHER_NAMES = {"backprojection": "backproject", "flu": "flu-calibrate", "flu-calibration": "flu-calibrate"}
 
@@ -59,8 +60,6 @@ def validate(
 
 
 def _own_model(reference: str) -> Any:
-    from epiberg.data.errors import InputError
-
     found = _imported(reference)
     try:
         return found() if isinstance(found, type) else found
@@ -70,17 +69,14 @@ def _own_model(reference: str) -> Any:
 
 def _imported(reference: str) -> Any:
     """`NAME` from `FILE.py:NAME` or `MODULE:NAME`. This runs the file."""
-    from epiberg.data.errors import InputError, require, require_choice
-
     place, _, name = reference.rpartition(":")
     require(place and name.isidentifier(), f"'{reference}': write it as FILE.py:NAME.")
     path = Path(place if place.endswith(".py") else f"{place}.py").absolute()
-    require(path.is_file() or not place.endswith(".py"), f"{place}: there is no such file.")
+    is_file = path.is_file()
+    require(is_file or not place.endswith(".py"), f"{place}: there is no such file.")
     sys.path.insert(0, str(path.parent))
     try:
-        names = (
-            runpy.run_path(str(path), run_name=path.stem) if path.is_file() else vars(import_module(place))
-        )
+        names = runpy.run_path(str(path), run_name=path.stem) if is_file else vars(import_module(place))
     except Exception as error:
         raise InputError(f"{place} could not be imported. {type(error).__name__}: {error}") from None
     require_choice(f"name in {place}", name, [known for known in names if not known.startswith("_")])
