@@ -7,11 +7,10 @@ from collections.abc import Callable, Mapping
 
 import jax
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 from numpyro.distributions import Distribution
 
-from epiberg.data.errors import require
+from epiberg.data.errors import InputError, require
 from epiberg.data.sources import Origin
 from epiberg.inference.likelihood_free.calibration import Calibrated, budget_for, sample_and_check
 from epiberg.inference.likelihood_free.observation import NormalNoise
@@ -58,10 +57,8 @@ def calibrate(
         resume: a file in which to keep finished runs. A few are made again, to see that they still hold.
     """
     began, observed = time.perf_counter(), np.ravel(observed).astype(float)
-    require(
-        np.isfinite(observed).all(),
-        "Every observed value must be a number. Leave out those that are missing.",
-    )
+    if not np.isfinite(observed).all():
+        raise InputError("Every observed value must be a number. Leave out those that are missing.")
     require(
         np.size(noise) in (1, len(observed)) and np.min(noise) > 0,
         "noise must be above zero: one figure, or one for each observed value.",
@@ -74,17 +71,15 @@ def calibrate(
     simulator = Simulator(_call, (simulate, len(observed)), getattr(simulate, "__qualname__", ""))
     with Workers(scheduler) as workers, fitting_context():
         runner = BudgetedRunner(budget, workers, sampling, resume, own_code=[simulate])
-        calibrated = sample_and_check(
-            Problem(space, simulator, errors, limit=LIMIT), method, runner, sampling
-        )
+        problem = Problem(space, simulator, errors, limit=LIMIT)
+        calibrated = sample_and_check(problem, method, runner, sampling)
         result = as_result(method, calibrated, space, runner, seed)
     dataset = Dataset({}, coords={"time": np.arange(len(observed))})
     predicted = calibrated.fresh + np.random.default_rng(seed).normal(0, errors.sd, calibrated.fresh.shape)
     result.groups["observed_data"] = dataset.labelled({"outputs": observed}, leading=())
     result.groups["posterior_predictive"] = dataset.labelled({"outputs": predicted[None]})
-    origin = Origin(
-        "the observed values", hashlib.sha256(observed.tobytes()).hexdigest(), [f"{len(observed)} values."]
-    )
+    checksum = hashlib.sha256(observed.tobytes()).hexdigest()
+    origin = Origin("the observed values", checksum, [f"{len(observed)} values."])
     name = getattr(simulate, "__name__", "A simulator")
     return as_fit(name, {"priors": parsed, "noise": noise}, origin, result, seed, began, built_in=False)
 
@@ -100,28 +95,19 @@ def as_result(method: str, calibrated: Calibrated, space: Space, runner: Budgete
         dict(zip(space.names, np.moveaxis(u, -1, 0), strict=True)) for u in (sampled.positions, normal)
     )
     drawn = {"posterior": posterior, "prior": prior, "sample_stats": sampled.stats}
-    groups: dict[str, xr.Dataset] = {
-        name: Dataset({}).labelled(draws) for name, draws in drawn.items() if draws
-    }
+    groups = {name: Dataset({}).labelled(draws) for name, draws in drawn.items() if draws}
     details = {
         "sensitivity": prior_sensitivity(after, before, space.log_density(posterior)).to_dict("index"),
         "emulator": calibrated.accuracy,
     }
-    settings = sampled.settings | {
-        "budget": runner.budget,
-        "runs": runner.spent,
-        "runs_found_on_disk": runner.reused,
-    }
-    estimates = summarise(groups["posterior"], space.names)
-    return Result(
-        method, groups, estimates, sampled.diagnostics, settings, list(calibrated.warnings), details
-    )
+    runs = {"budget": runner.budget, "runs": runner.spent, "runs_found_on_disk": runner.reused}
+    estimates, warnings = summarise(groups["posterior"], space.names), list(calibrated.warnings)
+    return Result(method, groups, estimates, sampled.diagnostics, sampled.settings | runs, warnings, details)
 
 
 def _call(shared: tuple[Simulate, int], run: Run, tick: Tick) -> np.ndarray:
     simulate, expected = shared
     outputs = np.ravel(simulate(replicate_key(run.seed, run.replicate), dict(run.values)))
-    require(
-        len(outputs) == expected, f"The simulator gives {len(outputs)} numbers, and {expected} were observed."
-    )
+    if len(outputs) != expected:
+        raise InputError(f"The simulator gives {len(outputs)} numbers, and {expected} were observed.")
     return outputs

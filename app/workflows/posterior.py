@@ -51,12 +51,10 @@ class Posterior:
     def start(self) -> Start:
         chains, seed = self.settings.chains, self.settings.seed
         if self.hints.latent:
-            return Start(
-                self.coordinates(), np.random.default_rng(seed).normal(size=(chains, self.target.size))
-            )
-        start = start_at_modes(
-            self.target, self.data, chains, seed, [self._guess()] if self.hints.guess else []
-        )
+            points = np.random.default_rng(seed).normal(size=(chains, self.target.size))
+            return Start(self.coordinates(), points)
+        guesses = [self._guess()] if self.hints.guess else []
+        start = start_at_modes(self.target, self.data, chains, seed, guesses)
         return self.hints.straighten(self.target, start) if self.hints.straighten else start
 
     def evaluate(self, positions: np.ndarray) -> None:
@@ -73,10 +71,8 @@ class Posterior:
 
     def add_checks(self, result: Result) -> None:
         """The groups that serve checks of the fit, and how much each estimate owes to the priors."""
-        dataset, evaluated = self.dataset, self.evaluated
-        prior, predicted, observed = sample_prior(
-            self.target.model, self.data, PRIOR_DRAWS, self.settings.seed
-        )
+        dataset, evaluated, seed = self.dataset, self.evaluated, self.settings.seed
+        prior, predicted, observed = sample_prior(self.target.model, self.data, PRIOR_DRAWS, seed)
         prior = public(self._unpadded(prior))
         drawn = {
             "posterior_predictive": public(evaluated.posterior_predictive),

@@ -41,13 +41,9 @@ def simulation_study(replicates: int = 500, seed: int = 0, progress: Progress = 
             progress("Simulating and fitting", design / len(DESIGNS))
             truth, effort = POPULATION + extra, np.array(chances) / chances[0]
             found = screen(truth, np.array(chances), replicates, np.random.default_rng([seed, design]))
-            for prior in PRIORS:
-                ranges = [
-                    default_range(row, effort, "flat")
-                    if prior == "published"
-                    else (chances[0] / 4, 7 * chances[0] / 4, prior)
-                    for row in found
-                ]
+            published = [default_range(row, effort, "flat") for row in found]
+            true = [(chances[0] / 4, 7 * chances[0] / 4, "true")] * len(found)
+            for prior, ranges in zip(PRIORS, (published, true), strict=True):
                 mean, median, lower, upper = fit_together(found, effort, [bounds[:2] for bounds in ranges])
                 table = {
                     "chances": " ".join(map(str, chances)),
@@ -71,12 +67,10 @@ def fit_together(found: np.ndarray, effort: np.ndarray, ranges: list[tuple[float
     Priors this narrow need no search for the posterior's range, and a coarser lattice than a single fit.
     """
     priors = [Detection(None, 1.0, low, min(high, 1 / effort.max())) for low, high in ranges]
-    lattices = [
-        build_lattice(
-            row.astype(float), effort, 1.0, 4 * size_needed(row, effort, prior) + row.sum(), cell=0.02
-        )
-        for row, prior in zip(found, priors, strict=True)
-    ]
+    lattices = []
+    for row, prior in zip(found, priors, strict=True):
+        cap = 4 * size_needed(row, effort, prior) + row.sum()
+        lattices.append(build_lattice(row.astype(float), effort, 1.0, cap, cell=0.02))
     lengths = np.array([len(lattice.sizes) for lattice in lattices])
     batches = [
         np.resize(same[first : first + _BATCH], _BATCH)

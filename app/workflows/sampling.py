@@ -27,9 +27,8 @@ class FitSampler:
         if self.settings.sampler == "laplace":
             return self.laplace(model, dataset)
         posterior = self._posterior(model, dataset)
-        run = sample_nuts(
-            posterior.target, posterior.data, posterior.start(), self.settings, posterior.draws_at
-        )
+        start = posterior.start()
+        run = sample_nuts(posterior.target, posterior.data, start, self.settings, posterior.draws_at)
         return self._result("nuts", posterior, run)
 
     def laplace(self, model: Model, dataset: Dataset) -> Result:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,13 +40,9 @@ class Study:
     cases: Sequence[Any] = ()
 
 
-def fit_cases(
-    work: Callable[[Any, Any, Tick], Outcome | InputError],
-    shared: Any,
-    cases: Sequence[Any],
-    sampling: Sampling,
-) -> list[Outcome | InputError]:
+def fit_cases(study: Study, count: int, sampling: Sampling) -> list[Outcome | InputError]:
     """A core takes a whole case. Each has its own seed, and starts short and extends until it converges."""
+    cases = study.cases or [None] * count
     seeds = np.random.SeedSequence([sampling.seed, 7]).generate_state(len(cases)).tolist()
     tasks = [
         (case, replace(sampling, seed=seed, progress=silent, first_draws=FIRST_DRAWS))
@@ -53,7 +50,7 @@ def fit_cases(
     ]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The line search")  # SciPy's own silencing fails among threads
-        done = dict(Workers().each(work, shared, tasks, lambda share: sampling.progress("Fitting", share)))
+        done = dict(Workers().each(study.refit, study.shared, tasks, partial(sampling.progress, "Fitting")))
     return [done[place] for place in range(len(tasks))]
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from epiberg import catalogue
-from epiberg.data.errors import require, require_choice, require_within
+from epiberg.data.errors import InputError, require, require_choice, require_within
 from epiberg.data.option_names import option
 from epiberg.data.options import ReadOptions
 from epiberg.data.sources import Origin
@@ -57,13 +57,12 @@ def validate(
                 return _judged(design, replications, sampling, began)
             require(not reading or data is not None or simulate, "Reading options need a table. Drop them.")
             model, data = design[0], design[1] if data is None else data
-        return _judged(
-            _study_of(model, data, simulate, reading, replications, seed), replications, sampling, began
-        )
+        study = _study_of(model, data, simulate, reading, replications, seed)
+        return _judged(study, replications, sampling, began)
 
 
 def _judged(study: Study, count: int, sampling: Sampling, began: float) -> Fit:
-    result = judge(fit_cases(study.refit, study.shared, study.cases or [None] * count, sampling), sampling)
+    result = judge(fit_cases(study, count, sampling), sampling)
     result.details["validated"] = study.name
     return as_fit("Validation", study.options, study.origin, result, sampling.seed, began)
 
@@ -71,10 +70,8 @@ def _judged(study: Study, count: int, sampling: Sampling, began: float) -> Fit:
 def _study_of(
     model: Model, data: Any, simulate: Simulate | None, reading: ReadOptions | None, count: int, seed: int
 ) -> Study:
-    require(
-        data is not None or simulate,
-        f"Give a table whose layout the simulated ones copy, or {option('simulate')}.",
-    )
+    if data is None and not simulate:
+        raise InputError(f"Give a table whose layout the simulated ones copy, or {option('simulate')}.")
     if simulate:
         cases = from_simulator(model, simulate, reading, count, seed)
         name = getattr(simulate, "__name__", "the simulator")

@@ -43,16 +43,12 @@ def judge(outcomes: Sequence[Outcome | InputError], sampling: Sampling) -> Resul
     ]
     failed = list(p_values["tested"][p_values < FALSE_ALARM / p_values.size].to_numpy())
     details = {"replications": len(outcomes), "converged_fits": len(converged), "failed": failed}
-    warnings = [f"With under {ENOUGH_CASES} replications, only gross faults can show."]
-    return Result(
-        "simulation",
-        {"ranks": table},
-        pd.concat(estimates, ignore_index=True),
-        _verdict(failed, len(converged), len(outcomes)),
-        {"chains": sampling.chains},
-        warnings * (len(converged) < ENOUGH_CASES),
-        details,
-    )
+    verdict = _verdict(failed, len(converged), len(outcomes))
+    result = Result("simulation", {"ranks": table}, pd.concat(estimates, ignore_index=True), verdict)
+    result.settings, result.details = {"chains": sampling.chains}, details
+    if len(converged) < ENOUGH_CASES:
+        result.warnings.append(f"With under {ENOUGH_CASES} replications, only gross faults can show.")
+    return result
 
 
 def _tested(rows: pd.DataFrame) -> xr.Dataset:
@@ -61,14 +57,10 @@ def _tested(rows: pd.DataFrame) -> xr.Dataset:
     uncertain = (rows["upper"] - rows["lower"] > 1e-9 * rows["upper"].abs()) & rows["rank"].notna()
     usable = uncertain.groupby(cells.ngroup()).any().to_numpy()
     labels = cells.size().reset_index()[usable]
-    chosen = (
-        labels.groupby("quantity", sort=False)
-        .nth([0, -1])
-        .index.union([part.index[len(part) // 2] for _, part in labels.groupby("quantity")])
-    )
-    names = labels.loc[chosen, list(KEYS)].apply(
-        lambda row: ", ".join(x for x in row if x not in ("", "all")), axis=1
-    )
+    ends = labels.groupby("quantity", sort=False).nth([0, -1]).index
+    middles = [part.index[len(part) // 2] for _, part in labels.groupby("quantity")]
+    chosen = labels.loc[ends.union(middles), list(KEYS)]
+    names = chosen.apply(lambda row: ", ".join(x for x in row if x not in ("", "all")), axis=1)
     rows = rows.assign(tested=cells.ngroup().map(names)).dropna(subset="tested").drop(columns=list(KEYS))
     table = rows.set_index(["tested", "replication"]).to_xarray().sel(tested=list(names))
     return table.assign_coords(tested=names.to_numpy(str))
@@ -78,10 +70,8 @@ def _coverage(
     name: str, truth: xr.DataArray, lower: xr.DataArray, upper: xr.DataArray, defined: xr.DataArray
 ) -> pd.DataFrame:
     """With Jeffreys' interval, for the luck of so few replications."""
-    covered, count = (
-        (((lower <= truth) & (truth <= upper)) & defined).sum("replication"),
-        defined.sum("replication"),
-    )
+    covered = ((lower <= truth) & (truth <= upper) & defined).sum("replication")
+    count = defined.sum("replication")
     low, high = (stats.beta.ppf(bound, covered + 0.5, count - covered + 0.5) for bound in BOUNDS)
     share = covered / count
     return tabulate(name, share, {"mean": share, "median": share, "lower": low, "upper": high})
