@@ -7,7 +7,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 from numpyro import handlers
-from numpyro.distributions import Independent
+from numpyro.distributions import Independent, MaskedDistribution
 
 from epiberg.inference.compiling import RUN_ONCE, compiled
 from epiberg.inference.target import Data, ModelFunction, is_observation
@@ -41,3 +41,8 @@ def pointwise(site: Mapping[str, Any]) -> Any:
     while isinstance(distribution, Independent) and site["scale"] is None:
         distribution = distribution.base_dist  # `to_event` would sum separate observations into one
     return distribution.log_prob(site["value"]) * (1 if site["scale"] is None else site["scale"])
+
+
+def observed_mask(distribution: Any) -> Any:
+    """Which of a site's observations count: those that `.mask(...)` has not switched off."""
+    return distribution._mask if isinstance(distribution, MaskedDistribution) else True

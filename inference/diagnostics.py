@@ -219,6 +219,5 @@ def met_tolerance(method: str, converged: bool) -> Diagnostics:
     """The verdict on an iterative method."""
     if converged:
         return Diagnostics(True, f"Converged. {method} met its tolerance.")
-    return Diagnostics(
-        False, f"Not converged. {method} did not meet its tolerance. Do not use these estimates."
-    )
+    verdict = f"Not converged. {method} did not meet its tolerance. Do not use these estimates."
+    return Diagnostics(False, verdict)

@@ -83,6 +83,16 @@ def _only_raises(callback: Any) -> bool:
     return getattr(getattr(callback, "callback_func", None), "__module__", None) == "equinox._errors"
 
 
+def settings_of(value: Any) -> list[tuple[str, Any]]:
+    """Its attributes, without what it works out and remembers when it is used."""
+    remembered = lazy_property | cached_property
+    return sorted(
+        (name, setting)
+        for name, setting in vars(value).items()
+        if name != "_inv" and not isinstance(getattr(type(value), name, None), remembered)
+    )
+
+
 class _ByValue(pickle.Pickler):
     def __init__(self, buffer: io.BytesIO) -> None:
         super().__init__(buffer)
@@ -92,14 +102,9 @@ class _ByValue(pickle.Pickler):
         owner = value if isinstance(value, type) or hasattr(value, "__qualname__") else type(value)
         if (owner.__module__ or "builtins").partition(".")[0] not in _VOUCHED_FOR:
             raise pickle.PicklingError(f"{owner} is the user's own")
-        if isinstance(value, Distribution | Transform) or (
-            is_dataclass(type(value)) and hasattr(value, "__dict__")
-        ):
-            remembered = lazy_property | cached_property  # what it works out when used
-            own = {
-                k: v for k, v in vars(value).items() if not isinstance(getattr(owner, k, None), remembered)
-            }
-            return tuple, ([owner, sorted((own | {"_inv": None}).items())],)
+        has_fields = is_dataclass(type(value)) and hasattr(value, "__dict__")
+        if has_fields or isinstance(value, Distribution | Transform):
+            return tuple, ([owner, settings_of(value)],)
         return NotImplemented
 
 
@@ -107,6 +112,5 @@ class _ByValue(pickle.Pickler):
 def _machine() -> str:
     processor = np._core._multiarray_umath.__cpu_features__  # type: ignore[attr-defined]
     flags = sorted(item for item in os.environ.items() if item[0].startswith(("XLA_", "JAX_")))
-    return str(
-        (platform.machine(), platform.python_version(), processor, jax.devices()[0].device_kind, flags)
-    )
+    device = jax.devices()[0].device_kind
+    return str((platform.machine(), platform.python_version(), processor, device, flags))

@@ -18,8 +18,9 @@ from scipy import linalg, optimize
 
 from epiberg.data.errors import InputError, require
 from epiberg.inference.compiling import compiled
+from epiberg.inference.conditioning import observed_mask
 from epiberg.inference.coordinates import WIDEST_SD, scale_from_curvature
-from epiberg.inference.target import Data, Target, is_observation, observed_mask, potential_and_gradient
+from epiberg.inference.target import Data, Target, is_observation, potential_and_gradient
 
 MAX_SCORING_STEPS = 200
 SCORING_TOLERANCE = 1e-7

@@ -15,16 +15,8 @@ from numpyro.distributions import Unit
 from numpyro.primitives import Messenger
 
 from epiberg.inference.compiling import RUN_ONCE, compiled
-from epiberg.inference.conditioning import pointwise
-from epiberg.inference.target import (
-    Data,
-    Draws,
-    ModelFunction,
-    Target,
-    is_observation,
-    is_parameter,
-    observed_mask,
-)
+from epiberg.inference.conditioning import observed_mask, pointwise
+from epiberg.inference.target import Data, Draws, ModelFunction, Target, is_observation, is_parameter
 
 PRIOR_DRAWS = 1000
 _BATCH = 500
@@ -93,9 +85,8 @@ def _in_batches(run: Callable[[int], Any], batches: int) -> Any:
 
 
 def _keys(seed: Array, stream: int, batch: Array) -> Array:
-    return jax.random.split(
-        jax.random.fold_in(jax.random.fold_in(jax.random.key(seed), stream), batch), _BATCH
-    )
+    key = jax.random.fold_in(jax.random.key(seed), stream)
+    return jax.random.split(jax.random.fold_in(key, batch), _BATCH)
 
 
 @compiled(0, 1, options=RUN_ONCE)
@@ -113,9 +104,8 @@ def _evaluate(
                 if site["scale"] is not None:
                     result.weights[name] = site["scale"]
                 if not isinstance(site["fn"], Unit):
-                    draw = partial(
-                        site["fn"].sample, jax.random.fold_in(key, 2**20 + index), _extra_shape(site)
-                    )
+                    own_key = jax.random.fold_in(key, 2**20 + index)
+                    draw = partial(site["fn"].sample, own_key, _extra_shape(site))
                     result.posterior_predictive[name] = _replicate(site, draw)
             elif site["type"] in ("sample", "deterministic"):
                 result.posterior[name] = site["value"]

@@ -32,9 +32,8 @@ def prior_sensitivity(posterior: Draws, prior: Draws, log_prior: np.ndarray) -> 
         shift = np.log(2) * max(abs(scores @ centred_prior), abs(scores**2 @ centred_prior) / 2) / len(scores)
         contraction = _contraction(values, prior[name]) if name in prior else np.nan
         rows[name] = (contraction, shift, contraction < MIN_CONTRACTION or shift > MAX_POWER_SHIFT)
-    return pd.DataFrame.from_dict(
-        rows, orient="index", columns=["contraction", "power_shift", "follows_prior"]
-    )
+    columns = ["contraction", "power_shift", "follows_prior"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
 
 def _contraction(posterior: np.ndarray, prior: np.ndarray) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from epiberg.data.errors import require, require_choice, require_within
+from epiberg.data.errors import InputError, require_choice, require_within
 from epiberg.data.option_names import option
 
 Progress = Callable[[str, float], None]
@@ -41,6 +41,5 @@ class Sampling:
     def refuse(self, method: str, names: tuple[str, ...] = ABOUT_SAMPLING) -> None:
         """For a method that would otherwise ignore these settings."""
         for name in names:
-            require(
-                getattr(self, name) == getattr(Sampling, name), f"{method} takes no {option(name)}. Drop it."
-            )
+            if getattr(self, name) != getattr(Sampling, name):
+                raise InputError(f"{method} takes no {option(name)}. Drop it.")

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpyro import handlers
-from numpyro.distributions import MaskedDistribution, biject_to
+from numpyro.distributions import biject_to
 from numpyro.infer.initialization import init_to_median
 from numpyro.infer.util import potential_energy
 
@@ -32,11 +32,6 @@ def is_parameter(site: Mapping[str, Any]) -> bool:
 
 def is_observation(site: Mapping[str, Any]) -> bool:
     return site["type"] == "sample" and site["is_observed"]
-
-
-def observed_mask(distribution: Any) -> Any:
-    """Which of a site's observations count: those that `.mask(...)` has not switched off."""
-    return distribution._mask if isinstance(distribution, MaskedDistribution) else True
 
 
 @dataclass(frozen=True)
@@ -83,9 +78,8 @@ class Target:
         return handlers.substitute(self.model, substitute_fn=constrained)
 
     def trace(self, position: Array, data: Data) -> dict[str, Any]:
-        return handlers.trace(
-            handlers.substitute(self.at(position), substitute_fn=_zero_after_fit)
-        ).get_trace(data)
+        model = handlers.substitute(self.at(position), substitute_fn=_zero_after_fit)
+        return handlers.trace(model).get_trace(data)
 
 
 @compiled(0, options=RUN_ONCE)

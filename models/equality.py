@@ -9,7 +9,8 @@ import numpy as np
 from numpyro.distributions import Distribution
 from numpyro.distributions.constraints import Constraint
 from numpyro.distributions.transforms import Transform
-from numpyro.distributions.util import lazy_property
+
+from epiberg.inference.fingerprints import settings_of
 
 
 class ComparedByValue:
@@ -27,7 +28,7 @@ def same(one: Any, other: Any) -> bool:
     if one is other:
         return True
     if isinstance(one, Distribution | Transform | Constraint):
-        return type(one) is type(other) and same(_settings(one), _settings(other))
+        return type(one) is type(other) and same(settings_of(one), settings_of(other))
     if isinstance(one, Mapping) and isinstance(other, Mapping):
         return same(list(one.items()), list(other.items()))
     if isinstance(one, list | tuple) and isinstance(other, list | tuple):
@@ -39,12 +40,3 @@ def same(one: Any, other: Any) -> bool:
 
 def _options(model: Any) -> list[Any]:
     return [getattr(model, field.name) for field in fields(model)]
-
-
-def _settings(value: Any) -> list[tuple[str, Any]]:
-    """Without what NumPyro works out and remembers when the object is used."""
-    return sorted(
-        (name, setting)
-        for name, setting in vars(value).items()
-        if name != "_inv" and not isinstance(getattr(type(value), name, None), lazy_property)
-    )
