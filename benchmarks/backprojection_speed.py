@@ -17,7 +17,7 @@ from epiberg.inference.coordinates import potential_at
 from epiberg.inference.diagnostics import diagnose
 from epiberg.inference.runtime import cores, fitting_context
 from epiberg.inference.settings import Sampling
-from epiberg.models.backprojection import ems
+from epiberg.models.backprojection.classical import bootstrap
 from epiberg.workflows.posterior import Posterior
 
 HONG_KONG = REFERENCE / "onset" / "sars_hong_kong_2003.csv"
@@ -109,10 +109,11 @@ def gradient_seconds(days):
 
 
 def bootstrap_seconds():
-    grid = epiberg.BackProjection(MODEL.incubation, method="ems").prepare(HONG_KONG).source
+    model = epiberg.BackProjection(MODEL.incubation, method="ems", smooth=10, bootstraps=200)
+    grid = model.prepare(HONG_KONG).source
     operator = grid.operator(MODEL.incubation.published_pmf(grid.steps), grid.completeness(None, 0))
     with fitting_context():
-        return best_of(3, lambda: ems.bootstrap(operator, grid.observed, 10, False, 200, 0))
+        return best_of(3, lambda: bootstrap(model, operator, grid.observed, 0))
 
 
 def main():

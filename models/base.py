@@ -80,9 +80,8 @@ class Model(Generic[Table]):
 
 def prepared(model: Model, data: Any, reading: ReadOptions | None) -> Dataset:
     require(isinstance(model, Model), f"{model!r} is not an instance of epiberg.Model.")
-    require(
-        not (reading and hasattr(data, "origin")), "These data are already read, so `reading` cannot apply."
-    )
+    if reading and hasattr(data, "origin"):
+        raise InputError("These data are already read, so `reading` cannot apply.")
     try:
         hash(model)
     except TypeError:

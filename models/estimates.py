@@ -44,17 +44,11 @@ def tabulate(quantity: str, like: xr.DataArray | None, figures: Mapping[str, obj
     labels = {dim: axis.ravel() for dim, axis in zip(like.dims, grid, strict=True)}
     time = next((dim for dim in labels if is_time(dim)), None)
     groups = [axis for dim, axis in labels.items() if dim != time]
-    table = pd.DataFrame(
-        {
-            "quantity": quantity,
-            "group": [", ".join(parts) for parts in zip(*groups, strict=True)] or "all",
-            "time": labels.get(time, ""),
-        }
-        | {
-            name: np.broadcast_to(np.asarray(figures.get(name, np.nan), dtype=float), like.shape).ravel()
-            for name in STATISTICS
-        }
-    )
+    group = [", ".join(parts) for parts in zip(*groups, strict=True)] or "all"
+    columns = {"quantity": quantity, "group": group, "time": labels.get(time, "")}
+    for name in STATISTICS:
+        columns[name] = np.broadcast_to(np.asarray(figures.get(name, np.nan), float), like.shape).ravel()
+    table = pd.DataFrame(columns)
     return table[table["median"].notna()]
 
 

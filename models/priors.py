@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpyro import distributions as dist
 
-from epiberg.data.errors import require, require_choice
+from epiberg.data.errors import InputError, require, require_choice
 from epiberg.data.specs import spec_numbers, split_spec
 from epiberg.models.equality import same
 
@@ -70,10 +70,8 @@ def centre_of(prior: dist.Distribution) -> float:
 def refuse_unused(model: Any, names: Iterable[str], reason: str) -> None:
     """For priors that the model's other options leave with nothing to act on."""
     for name in names:
-        require(
-            same(getattr(model, name), getattr(type(model), name)),
-            f"The prior on {name.removesuffix('_prior')} has no effect {reason}. Drop it.",
-        )
+        if not same(getattr(model, name), getattr(type(model), name)):
+            raise InputError(f"The prior on {name.removesuffix('_prior')} has no effect {reason}. Drop it.")
 
 
 def prior_names(model: Any) -> list[str]:

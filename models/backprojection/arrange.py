@@ -26,7 +26,7 @@ MAX_STEPS = 10_000
 
 
 def arrange_counts(model: "BackProjection", counts: Counts) -> Dataset:
-    name, unit = counts.origin.name, step_unit(counts)
+    name, unit, period = counts.origin.name, step_unit(counts), counts.calendar.unit
     delays = (model.incubation, *model.delays)
     lags = sum(lag_count(delay, DAYS_IN[unit]) for delay in delays)
     require(
@@ -34,12 +34,10 @@ def arrange_counts(model: "BackProjection", counts: Counts) -> Dataset:
         f"The delay spans {lags:,} {unit}s and the limit is {MAX_LAGS:,}. "
         "Check its parameters, or give the counts by month, quarter or year.",
     )
-    require(
-        not model.weekday or counts.calendar.unit == "day",
-        f"{option('weekday')} needs daily counts, and {name} has them by {counts.calendar.unit}.",
-    )
+    if model.weekday and period != "day":
+        raise InputError(f"{option('weekday')} needs daily counts, and {name} has them by {period}.")
     pad = default_pad(delays, DAYS_IN[unit]) if model.pad is None else model.pad
-    ahead = math.ceil(model.forecast / DAYS_IN[counts.calendar.unit])
+    ahead = math.ceil(model.forecast / DAYS_IN[period])
     pmf = combined_pmf(delays, DAYS_IN[unit])
     delay_sd = math.sqrt(pmf @ (np.arange(len(pmf)) - pmf @ np.arange(len(pmf))) ** 2)
     grid = Grid(counts, pad, ahead, counts.absent_is_zero or model.method == "ems", delay_sd)
@@ -49,10 +47,8 @@ def arrange_counts(model: "BackProjection", counts: Counts) -> Dataset:
         "Look for a mistyped date, or fit a shorter span.",
     )
 
-    require(
-        np.isfinite(grid.totals[grid.lead :]).sum() >= 2,
-        f"{name}: a curve needs counts for at least two periods.",
-    )
+    if np.isfinite(grid.totals[grid.lead :]).sum() < 2:
+        raise InputError(f"{name}: a curve needs counts for at least two periods.")
 
     completeness = grid.completeness(model.reporting_delay, steps_since_end(model, grid))
     reach = grid.to_totals(grid.operator(pmf, completeness)).sum(axis=1)
@@ -81,14 +77,13 @@ def arrange_counts(model: "BackProjection", counts: Counts) -> Dataset:
         arrays["batches"] = batch_members(grid)
     if grid.margins.any():
         arrays["ranges"] = Ranges.around(grid.totals, grid.margins)
+    numbered = [f"days {(d + 3) % 7 + 1} + 7n" for d in range(7)]
     coords = {
         "time": grid.step_labels(),
         "onset_time": grid.period_labels(0, ahead),
         "count_time": grid.period_labels(-grid.lead, 0),
         "event": list(event_steps(grid, model.events)),
-        "weekday": list(WEEKDAYS)
-        if counts.calendar.dated
-        else [f"days {(d + 3) % 7 + 1} + 7n" for d in range(7)],
+        "weekday": list(WEEKDAYS) if counts.calendar.dated else numbered,
     }
     dims = {
         **dict.fromkeys(("infections", "rt"), ("time",)),
@@ -97,10 +92,8 @@ def arrange_counts(model: "BackProjection", counts: Counts) -> Dataset:
         **dict.fromkeys(("counts", "expected_counts"), ("count_time",)),
         "weekday_effect": ("weekday",),
     }
-    origin = replace(
-        counts.origin, warnings=counts.origin.warnings + _unit_warnings(delays, grid) + _long_batches(grid)
-    )
-    return Dataset(arrays, origin, coords, dims, grid)
+    warnings = counts.origin.warnings + _unit_warnings(delays, grid) + _long_batches(grid)
+    return Dataset(arrays, replace(counts.origin, warnings=warnings), coords, dims, grid)
 
 
 def _starting_level(grid: Grid) -> np.ndarray:
@@ -120,13 +113,9 @@ def steps_since_end(model: "BackProjection", grid: Grid) -> int:
         return 0
     last = grid.steps - grid.pad - 1
     since = grid.calendar.period_of(model.as_of, option("as_of")) - last
-    require(
-        since >= 0,
-        f"{option('as_of', model.as_of)} is before the counts end, on {grid.calendar.label(last)}.",
-    )
-    require(
-        since <= MAX_STEPS, f"{option('as_of', model.as_of)} is {since:,} {grid.unit}s late. Is it mistyped?"
-    )
+    as_of = option("as_of", model.as_of)
+    require(since >= 0, f"{as_of} is before the counts end, on {grid.calendar.label(last)}.")
+    require(since <= MAX_STEPS, f"{as_of} is {since:,} {grid.unit}s late. Is it mistyped?")
     return since
 
 

@@ -73,10 +73,8 @@ def _place_peak(
     result.warnings += _peak_warnings(early, late)
     events, last = event_steps(grid, model.events), np.flatnonzero(informed).max(initial=-1)
     # Those after the last step that the data inform; and those before the data, if the peak may be too.
-    _drop_events(
-        result,
-        [k for k, step in events.items() if step > last or (step < grid.pad and early > WORTH_A_WARNING)],
-    )
+    unseen = [k for k, step in events.items() if step > last or (step < grid.pad and early > WORTH_A_WARNING)]
+    _drop_events(result, unseen)
     result.details |= {
         "probability_not_peaked": late,
         "probability_peaked_earlier": early,

@@ -38,10 +38,8 @@ def _noise(model: "BackProjection", dataset: Dataset, sample: Sampler) -> tuple[
     if model.noise == "poisson":
         return "poisson", "The noise is Poisson, as was asked for."
     if scatter_between_neighbours(dataset.source) <= POISSON_SCATTER:
-        return (
-            "poisson",
-            "Poisson noise was chosen, because neighbouring counts differ no more than it allows.",
-        )
+        why = "Poisson noise was chosen, because neighbouring counts differ no more than it allows."
+        return "poisson", why
     noisy = sample.approximation(replace(model, noise="negbin"), dataset)
     # A sharp estimate of the extra noise settles it, and saves a slow fit of a model that cannot follow.
     if noisy.sd("overdispersion") > _SHARP_LOG_SD:
@@ -95,9 +93,8 @@ def _weekday(model: "BackProjection", grid: Grid) -> tuple[bool, list[str]]:
     if grid.counts.calendar.unit != "day":
         return False, []
     if model.weekday is not None:
-        return model.weekday, [
-            f"Weekday effects are {'in' if model.weekday else 'left out'}, as was asked for."
-        ]
+        chosen = "in" if model.weekday else "left out"
+        return model.weekday, [f"Weekday effects are {chosen}, as was asked for."]
     if len(grid.counts.values) < 7 * MIN_WEEKS:
         return False, [f"There are no weekday effects, because it takes {MIN_WEEKS} weeks to see them."]
     if (p := weekday_p_value(grid)) < WEEKDAY_LEVEL:

@@ -1,15 +1,17 @@
-"""EMS as a result of its own, and as the baseline beside a posterior."""
+"""Back-projection by EM with smoothing (Becker, Watson and Carlin 1991; Cai et al. 2004).
+
+EMS is a result of its own, and the baseline beside a posterior.
+"""
 
 from dataclasses import replace
 from functools import reduce
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy import sparse
+from scipy import sparse, special
 
 from epiberg.inference.diagnostics import met_tolerance
-from epiberg.models.backprojection import ems
 from epiberg.models.backprojection.arrange import steps_since_end
 from epiberg.models.backprojection.grid import Grid
 from epiberg.models.backprojection.quantities import curve_summaries
@@ -21,12 +23,25 @@ if TYPE_CHECKING:
     from epiberg.models.backprojection.model import BackProjection
 
 
+TOLERANCE = 1e-7
+BOOTSTRAP_TOLERANCE = 1e-5
+PUBLISHED_TOLERANCE = 1e-4
+MAX_STEPS = 200_000
+
+
+class Ems(NamedTuple):
+    infections: np.ndarray
+    """Shaped (step, series)."""
+    steps: int
+    converged: bool
+
+
 def by_ems(model: "BackProjection", dataset: Dataset, seed: int) -> Result:
     """As published, EMS takes it that there were no cases before the first count."""
     grid: Grid = replace(dataset.source, zero_before=True)
     pmf, operator, counts = _ems_problem(model, grid)
-    estimate = ems.ems(operator, counts[:, None], model.smooth, model.published_stop)
-    resampled = ems.bootstrap(operator, counts, model.smooth, model.published_stop, model.bootstraps, seed)
+    estimate = ems(operator, counts[:, None], model.smooth, model.published_stop)
+    resampled = bootstrap(model, operator, counts, seed)
     to_onsets = grid.operator(pmf, grid.completeness(None, 0))[grid.lead :]
 
     def quantities(infections: np.ndarray) -> xr.Dataset:
@@ -45,9 +60,8 @@ def by_ems(model: "BackProjection", dataset: Dataset, seed: int) -> Result:
     if model.method == "ems":
         groups["observed_data"] = dataset.labelled({"counts": grid.observed}, leading=())
     verdict = met_tolerance(f"EMS, after {estimate.steps:,} steps,", estimate.converged)
-    return Result(
-        "ems", groups, estimates, verdict, {"steps": estimate.steps, "bootstraps": model.bootstraps}
-    )
+    settings = {"steps": estimate.steps, "bootstraps": model.bootstraps}
+    return Result("ems", groups, estimates, verdict, settings)
 
 
 def _ems_problem(model: "BackProjection", grid: Grid) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
@@ -64,5 +78,55 @@ def without_assumed_zeros(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Resampled curves, and the share of each step that is seen. Zeros before the first count make a rise."""
     _, operator, counts = _ems_problem(model, replace(dataset.source, zero_before=False))
-    resampled = ems.bootstrap(operator, counts, model.smooth, model.published_stop, model.bootstraps, seed)
-    return resampled.infections.T, operator.sum(axis=0)
+    return bootstrap(model, operator, counts, seed).infections.T, operator.sum(axis=0)
+
+
+def ems(
+    operator: sparse.csr_array,
+    counts: np.ndarray,
+    smooth: int,
+    published_stop: bool = False,
+    tolerance: float = TOLERANCE,
+    most_steps: int = MAX_STEPS,
+) -> Ems:
+    """Iterate from a flat start on each column of `counts`, until no day moves by `tolerance` of the peak.
+
+    The published rule stops on the total instead, which EM conserves, and so stops too early.
+    """
+    seen_share = operator.sum(axis=0)
+    forward = _fastest(operator)
+    per_seen = sparse.diags_array(1 / np.where(seen_share > 0, seen_share, 1))
+    backward = _fastest((per_seen @ operator.T).tocsr())
+    smoother = _fastest(_smoother(seen_share > 0, smooth))
+    infections = np.tile(counts.sum(axis=0) / len(seen_share), (len(seen_share), 1))
+    for step in range(1, most_steps + 1):
+        before = infections
+        infections = smoother @ (before * (backward @ (counts / (forward @ before + 1e-300))))
+        if published_stop:
+            settled = np.abs((infections - before).sum(axis=0)) <= PUBLISHED_TOLERANCE * before.sum(axis=0)
+        else:
+            settled = np.abs(infections - before).max(axis=0) <= tolerance * infections.max(axis=0)
+        if settled.all():
+            return Ems(infections, step, True)
+    return Ems(infections, most_steps, False)
+
+
+def bootstrap(model: "BackProjection", operator: sparse.csr_array, counts: np.ndarray, seed: int) -> Ems:
+    """EMS on Poisson resamples of the counts. The bands show counting noise, and not the smoother's bias."""
+    resampled = np.random.default_rng(seed).poisson(counts[:, None], (len(counts), model.bootstraps))
+    return ems(operator, resampled.astype(float), model.smooth, model.published_stop, BOOTSTRAP_TOLERANCE)
+
+
+def _smoother(informed: np.ndarray, smooth: int) -> sparse.csr_array:
+    """Binomial weights, over zeros before the first day. A day that no count informs holds the last value."""
+    days = len(informed)
+    source = np.maximum.accumulate(np.where(informed, np.arange(days), 0))
+    rows, taps = np.indices((days, smooth + 1))
+    columns = rows + taps - smooth // 2
+    weights = special.binom(smooth, taps) / 2.0**smooth * (columns >= 0)
+    entries = (weights.ravel(), (rows.ravel(), source[columns.clip(0, days - 1)].ravel()))
+    return sparse.csr_array(entries, shape=(days, days))
+
+
+def _fastest(matrix: sparse.csr_array) -> np.ndarray | sparse.csr_array:
+    return matrix.toarray() if matrix.nnz > 0.05 * np.prod(matrix.shape) else matrix

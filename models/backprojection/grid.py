@@ -85,12 +85,9 @@ class Grid:
     @cached_property
     def ends(self) -> np.ndarray:
         """For each observed period, the one whose count holds its cases."""
-        batched = self.counts.batched
-        return (
-            batch_ends(np.pad(batched, (self.lead, 0)))
-            if batched is not None
-            else np.arange(len(self.observed))
-        )
+        if self.counts.batched is None:
+            return np.arange(len(self.observed))
+        return batch_ends(np.pad(self.counts.batched, (self.lead, 0)))
 
     @cached_property
     def totals(self) -> np.ndarray:

@@ -52,11 +52,8 @@ def padded(dataset: Dataset) -> Padding:
     if "ranges" in arrays:  # the spare ones fall on the first period, which is not seen
         places, values, log_weights = arrays["ranges"]
         spare = (-len(places) % _SIZE_STEP, 0)
-        arrays["ranges"] = Ranges(
-            np.pad(places + periods, spare),
-            *(np.pad(each, (spare, (0, 0))) for each in (values, log_weights)),
-        )
+        rows = (np.pad(each, (spare, (0, 0))) for each in (values, log_weights))
+        arrays["ranges"] = Ranges(np.pad(places + periods, spare), *rows)
     extra = dict.fromkeys(("counts", "expected_counts", "expected_onsets"), periods)
-    return Padding(
-        arrays | {"spare_knots": np.array(knots)}, extra | {"infections": steps, "_log_infections": knots}
-    )
+    arrays["spare_knots"] = np.array(knots)
+    return Padding(arrays, extra | {"infections": steps, "_log_infections": knots})

@@ -38,31 +38,23 @@ def predictive_failures(result: Result, dataset: Dataset) -> list[str]:
 
     failures = []
     if fails(lambda residuals: (residuals**2).sum(axis=1)):
-        failures.append(
-            _too_scattered(result.details["noise"] == "poisson", (actual**2).mean() / (simulated**2).mean())
-        )
+        ratio = (actual**2).mean() / (simulated**2).mean()
+        failures.append(_too_scattered(result.details["noise"] == "poisson", ratio))
     elif fails(lambda residuals: np.abs(residuals).max(axis=1)):
-        furthest = np.abs(simulated).max(axis=1, keepdims=True)
-        failures.append(
-            _outliers(grid, (furthest >= np.abs(actual)).mean(axis=0), np.abs(actual.mean(axis=0)))
-        )
-    if grid.counts.calendar.unit == "day" and fails(
-        lambda residuals: (residuals[:, 7:] * residuals[:, :-7]).sum(axis=1)
-    ):
+        chances = (np.abs(simulated).max(axis=1, keepdims=True) >= np.abs(actual)).mean(axis=0)
+        failures.append(_outliers(grid, chances, np.abs(actual.mean(axis=0))))
+    daily = grid.counts.calendar.unit == "day"
+    if daily and fails(lambda residuals: (residuals[:, 7:] * residuals[:, :-7]).sum(axis=1)):
         failures.append(_weekly_pattern(result.details["weekday"]))
     return failures
 
 
 def _too_scattered(poisson: bool, ratio: float) -> str:
+    rerun = f": rerun with {option('noise', 'negbin')}."
     return (
         f"The counts are noisier than {'Poisson' if poisson else 'the model allows'} ({ratio:.1f} times the "
         "scatter, even after bending the curve to follow them). The bands are too narrow and spikes may be "
-        "noise"
-        + (
-            f": rerun with {option('noise', 'negbin')}."
-            if poisson
-            else ". Look for backlogs and changes in reporting."
-        )
+        f"noise{rerun if poisson else '. Look for backlogs and changes in reporting.'}"
     )
 
 

@@ -16,7 +16,7 @@ from numpyro import distributions as dist
 
 from epiberg.data.calendar import DAYS_IN
 from epiberg.data.counts import COUNTS, Counts, as_counts
-from epiberg.data.errors import require, require_choice, require_within
+from epiberg.data.errors import InputError, require, require_choice, require_within
 from epiberg.data.option_names import option
 from epiberg.data.sources import Source
 from epiberg.inference.target import AFTER_FIT, Data
@@ -99,17 +99,13 @@ class BackProjection(ComparedByValue, Model[Counts]):
             require(isinstance(delay, Delay), f"{delay!r} is not a delay: make one with epiberg.delays.")
         require_choice(option("method"), self.method, ("bayes", "laplace", "ems"))
         require_choice(option("noise"), self.noise, ("auto", "poisson", "negbin"))
-        require(
-            self.smooth in range(0, 201, 2),
-            f"{option('smooth')} must be even, from 0 to 200, not {self.smooth}.",
-        )
+        if self.smooth not in range(0, 201, 2):
+            raise InputError(f"{option('smooth')} must be even, from 0 to 200, not {self.smooth}.")
         require_within("pad", self.pad, 0, 2000)
         require_within("forecast", self.forecast, 0, 3660, "days")
         require_within("bootstraps", self.bootstraps, 2, 10_000)
-        require(
-            self.reporting_delay or not self.as_of,
-            f"{option('as_of')} has no effect without {option('reporting_delay')}.",
-        )
+        if self.as_of and not self.reporting_delay:
+            raise InputError(f"{option('as_of')} has no effect without {option('reporting_delay')}.")
         require(
             self.method != "ems" or (self.noise != "negbin" and not self.weekday and not self.forecast),
             f"EMS has no {option('noise')}, {option('weekday')} or {option('forecast')}. Use "
@@ -123,22 +119,15 @@ class BackProjection(ComparedByValue, Model[Counts]):
         fitted_knots, spacing = data["knots"].shape
         roughness = numpyro.sample("roughness", self.roughness)
         persistence = numpyro.sample("persistence", self.persistence)
-        walk = DampedWalk(
-            data["level"][0],
-            data["level"][1],
-            roughness,
-            persistence,
-            fitted_knots,
-            data.get("spare_knots", 0),
-        )
+        level, level_sd = data["level"]
+        walk = DampedWalk(level, level_sd, roughness, persistence, fitted_knots, data.get("spare_knots", 0))
         knots = numpyro.sample("_log_infections", walk)
         if ahead := len(data["ahead"]):
             shocks = numpyro.sample("_future_shocks", dist.Normal().expand([ahead]), infer=AFTER_FIT)
             knots = walk.continued(knots, shocks)
         log_infections = _between_knots(knots, fitted_knots, spacing, steps)[: steps + ahead]
-        infections = jnp.exp(jnp.minimum(log_infections, LOG_CEILING)) * jnp.append(
-            data["steps"], np.ones(ahead)
-        )
+        real = jnp.append(data["steps"], np.ones(ahead))
+        infections = jnp.exp(jnp.minimum(log_infections, LOG_CEILING)) * real
         numpyro.deterministic("infections", infections[:steps])
 
         onsets = delayed(infections, self._lag_pmf(data["lags"]))
@@ -184,9 +173,8 @@ class BackProjection(ComparedByValue, Model[Counts]):
         if type(self) is not BackProjection:  # a subclass may have its own equations, and read any option
             return hints
         priors = {name: getattr(self, name) for name in prior_names(self)}
-        program = BackProjection(
-            Delay("exponential", 1.0), noise=self._noise, weekday=bool(self.weekday), **priors
-        )
+        any_delay = Delay("exponential", 1.0)
+        program = BackProjection(any_delay, noise=self._noise, weekday=bool(self.weekday), **priors)
         return replace(hints, program=program, padding=padded(dataset))
 
     def estimate_from(self, dataset: Dataset, sample: Sampler) -> Result:

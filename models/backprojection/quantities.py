@@ -23,9 +23,8 @@ def derive_from_curve(
 ) -> Draws:
     grid, expected = dataset.source, draws["expected_onsets"]
     if "weekday_effect" in draws:
-        expected = (
-            expected * draws["weekday_effect"][..., grid.calendar.weekday(np.arange(expected.shape[-1]))]
-        )
+        weekdays = grid.calendar.weekday(np.arange(expected.shape[-1]))
+        expected = expected * draws["weekday_effect"][..., weekdays]
     reported = Count(as_reported(expected, grid), draws.get("overdispersion"))
     derived: dict[str, Any] = {"onsets": reported.sample_in_numpy(rng)}
     delays = (model.incubation, *model.delays)

@@ -32,9 +32,8 @@ class Count(StableDistribution):
 
     @property
     def variance(self) -> Array:
-        return (
-            self.expected + (0 if self.overdispersion is None else self.overdispersion * self.expected) ** 2
-        )
+        extra_sd = 0 if self.overdispersion is None else self.overdispersion * self.expected
+        return self.expected + extra_sd**2
 
     def log_prob(self, value: Any) -> Array:
         value = jnp.asarray(value, dtype=float)

@@ -52,9 +52,8 @@ class DampedWalk(Distribution):
             walk = self.continued(jnp.stack([first, first + self._slope_sd * shocks[1]]), shocks[2:])
             return jnp.where(jnp.arange(len(walk)) < self.spare, 0, jnp.roll(walk, self.spare))
 
-        return jnp.vectorize(one, signature="(n)->(n)")(
-            jax.random.normal(key, sample_shape + self.event_shape)
-        )
+        shocks = jax.random.normal(key, sample_shape + self.event_shape)
+        return jnp.vectorize(one, signature="(n)->(n)")(shocks)
 
     def continued(self, value: Array, shocks: Array) -> Array:
         """The walk with a further step for each standard normal shock."""
@@ -88,8 +87,7 @@ class RandomWalks(Distribution):
         return first.sum(-1) + steps.sum((-2, -1))
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
-        shocks = jax.random.normal(key, sample_shape + self.event_shape).reshape(
-            *sample_shape, len(self.drift), -1
-        )
+        shocks = jax.random.normal(key, sample_shape + self.event_shape)
+        shocks = shocks.reshape(*sample_shape, len(self.drift), -1)
         steps = (self.drift[:, None] * shocks).at[..., 0].set(self.start + self.start_sd * shocks[..., 0])
         return steps.cumsum(-1).reshape(sample_shape + self.event_shape)

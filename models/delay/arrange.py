@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epiberg.data.durations import Durations
-from epiberg.data.errors import require
+from epiberg.data.errors import InputError, require
 from epiberg.data.option_names import option
 from epiberg.models.dataset import Dataset
 from epiberg.models.delay.likelihood import distinct_cases
@@ -21,9 +21,8 @@ MAX_DISTINCT = 20_000
 
 def arrange_durations(model: "DelayDistribution", durations: Durations) -> Dataset:
     name, unit = durations.origin.name, (model.unit or durations.unit or "day").removesuffix("s")
-    require(
-        durations.unit in (None, unit), f"{name} is in {durations.unit}s, but {option('unit')} says {unit}s."
-    )
+    if durations.unit not in (None, unit):
+        raise InputError(f"{name} is in {durations.unit}s, but {option('unit')} says {unit}s.")
     cases = distinct_cases(durations)
     require(
         len(cases.repeats) <= MAX_DISTINCT,
@@ -37,9 +36,5 @@ def arrange_durations(model: "DelayDistribution", durations: Durations) -> Datas
     )
     middles = np.where(ended, (durations.shortest + durations.longest) / 2, durations.shortest)
     log_scale = np.log((middles.sum() + 0.5 * durations.whole_days) / ended.sum())
-    arrays = {
-        "cases": cases,
-        "log_scale": log_scale,
-        "family": np.array(FAMILIES.index(model.families[0])),
-    }
+    arrays = {"cases": cases, "log_scale": log_scale, "family": np.array(FAMILIES.index(model.families[0]))}
     return Dataset(arrays, durations.origin, source=replace(durations, unit=unit))

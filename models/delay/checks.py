@@ -1,11 +1,10 @@
 """Sets the best family's survival curve beside the one that assumes no family."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from epiberg.models.base import Model
 from epiberg.models.dataset import Dataset
 from epiberg.models.delay.classical import survival_curve
 from epiberg.models.delay.likelihood import place_of_each
@@ -15,14 +14,11 @@ from epiberg.models.pointwise import MAX_ENTRIES, for_each_case
 from epiberg.models.result import Result
 from epiberg.models.sampler import Sampler
 
-if TYPE_CHECKING:
-    from epiberg.models.delay.model import DelayDistribution
-
 CURVE_POINTS = 60
 MUCH_STILL_GOING = 0.25
 
 
-def annotate(model: "DelayDistribution", result: Result, dataset: Dataset, sample: Sampler) -> None:
+def annotate(model: Model, result: Result, dataset: Dataset, sample: Sampler) -> None:
     durations, posterior, details = dataset.source, result.groups["posterior"], result.details
     times, observed = survival_curve(durations)
     grid = np.linspace(0, 1.1 * times[-1] + 0.5, CURVE_POINTS)
@@ -31,9 +27,8 @@ def annotate(model: "DelayDistribution", result: Result, dataset: Dataset, sampl
     result.add_estimates(summarise(result.groups["posterior"], ["survival"]))
     if posterior["mean"].size * len(durations.shortest) <= MAX_ENTRIES:
         result.groups |= for_each_case("durations", result.unsaved["_by_case"][..., place_of_each(durations)])
-    result.groups["constant_data"] = xr.Dataset(
-        {"observed_survival": ("duration", observed)}, {"duration": times}
-    )
+    constants = {"observed_survival": ("duration", observed)}
+    result.groups["constant_data"] = xr.Dataset(constants, {"duration": times})
     details["sensitivity"] = {name: row for name, row in details["sensitivity"].items() if name in posterior}
     details |= {"unit": durations.unit, "whole_days": durations.whole_days}
     result.warnings += _warnings(pd.DataFrame.from_dict(details["ranking"], orient="index"), observed[-1])

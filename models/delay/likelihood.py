@@ -32,9 +32,7 @@ class Cases(NamedTuple):
 
 
 def distinct_cases(durations: Durations) -> Cases:
-    pairs, repeats = np.unique(
-        np.column_stack([durations.shortest, durations.longest]), axis=0, return_counts=True
-    )
+    pairs, repeats = np.unique(np.c_[durations.shortest, durations.longest], axis=0, return_counts=True)
     if durations.whole_days:
         edges = pairs[:, [0, 0, 1, 1]] + [-1, 0, 0, 1]
         knots = np.unique(edges[np.isfinite(edges)])
@@ -44,16 +42,13 @@ def distinct_cases(durations: Durations) -> Cases:
     if len(knots) > MAX_KNOTS:
         levels = np.linspace(0, 1, MAX_KNOTS // 2)
         knots = np.union1d(np.quantile(censored, levels), levels * censored.max())
-    return Cases(
-        pairs[ended, 0], censored, knots, np.empty((0, 4), int), np.append(repeats[ended], repeats[~ended])
-    )
+    repeats = np.append(repeats[ended], repeats[~ended])
+    return Cases(pairs[ended, 0], censored, knots, np.empty((0, 4), int), repeats)
 
 
 def place_of_each(durations: Durations) -> np.ndarray:
     """Which of the `distinct_cases` each duration is."""
-    pairs, places = np.unique(
-        np.column_stack([durations.shortest, durations.longest]), axis=0, return_inverse=True
-    )
+    pairs, places = np.unique(np.c_[durations.shortest, durations.longest], axis=0, return_inverse=True)
     comes_later = ~np.isfinite(pairs[:, 1]) & (not durations.whole_days)
     return comes_later.argsort(kind="stable").argsort()[places.ravel()]
 

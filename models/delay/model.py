@@ -63,9 +63,8 @@ class DelayDistribution(ComparedByValue, Model[Durations]):
 
     def sampler_hints(self, dataset: Dataset) -> SamplerHints:
         """The family is among the arrays, so one program serves all, unless a subclass has its own."""
-        return SamplerHints(
-            program=replace(self, families=FAMILIES) if type(self) is DelayDistribution else None
-        )
+        program = replace(self, families=FAMILIES) if type(self) is DelayDistribution else None
+        return SamplerHints(program=program)
 
 
 def validation_design() -> tuple[Model, Source]:

@@ -8,10 +8,8 @@ from epiberg.simulators.delays import Delay
 
 
 def parameters_of(family: str, posterior: xr.Dataset) -> xr.Dataset:
-    parameters = posterior[["mean", "spread"]]
-    return (
-        parameters.assign(spread=xr.ones_like(posterior["spread"])) if family == "exponential" else parameters
-    )
+    spread = xr.ones_like(posterior["spread"]) if family == "exponential" else posterior["spread"]
+    return posterior[["mean"]].assign(spread=spread)
 
 
 def described(family: str, parameters: xr.Dataset) -> xr.Dataset:

@@ -46,11 +46,8 @@ def rank_families(model: "DelayDistribution", dataset: Dataset, sample: Sampler)
     result.add_estimates(*tables, point_estimate("elpd_loo", by_family, by_family))
     result.groups |= {f"posterior_{family}": draws for family, draws in figures.items()}
     result.groups["posterior"] = figures[best]
-    result.unsaved = {
-        "spread": sampled[best]["spread"].to_numpy(),
-        **result.unsaved,
-        "_by_case": pointwise[best],
-    }
+    spreads = sampled[best]["spread"].to_numpy()
+    result.unsaved = {"spread": spreads, **result.unsaved, "_by_case": pointwise[best]}
     every = {
         f"{name} ({family})": draws[name].to_numpy() for family, draws in figures.items() for name in draws
     }

@@ -36,9 +36,8 @@ def simulate_durations(
     shortest, longest = np.where(censored, durations.shortest, shortest), np.where(censored, np.inf, longest)
     cases = _padded(distinct_cases(replace(durations, shortest=shortest, longest=longest)), design)
     arrays = {"cases": cases, "family": np.array(FAMILIES.index(family))}
-    return cases and SimulatedCase(
-        draw.parameters, with_arrays(design, arrays), options={"families": (family,)}
-    )
+    options = {"families": (family,)}
+    return cases and SimulatedCase(draw.parameters, with_arrays(design, arrays), options=options)
 
 
 def _padded(cases: Cases, design: Dataset) -> Cases | None:

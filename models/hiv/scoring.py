@@ -19,27 +19,20 @@ def record_years(result: Result, model: Model, dataset: Dataset, unscored: Seque
     years, last_fitted = dataset.coords["year"], dataset.source.fitted.years[-1]
     observed = model.outcomes_in(dataset.source.whole)
     padded = {name: values.reindex(years).to_numpy() for name, values in observed.items()}
-    result.groups["constant_data"] = xr.Dataset(
-        {name: ("year", values) for name, values in padded.items()}, {"year": years}
-    )
+    constants = {name: ("year", values) for name, values in padded.items()}
+    result.groups["constant_data"] = xr.Dataset(constants, {"year": years})
     result.warnings += incomplete_year_warnings(padded["new_diagnoses"][years <= last_fitted])
     scores = []
     for name, values in padded.items():
         rows = result.estimates.query("quantity == @name and group == 'all'").set_index("time")
         for year, actual in zip(years, values, strict=True):
             if year > last_fitted and not np.isnan(actual) and name not in unscored:
-                row = rows.loc[str(year)]
+                row = rows.loc[str(year)][["median", "lower", "upper"]]
                 draws = result.groups["posterior"][name].sel(year=year).to_numpy()
-                scores.append(
-                    {"quantity": name, "year": year, "observed": actual, **row[["median", "lower", "upper"]]}
-                    | {
-                        "error": row["median"] / actual - 1 if actual else np.nan,
-                        "covered": float(row["lower"] <= actual <= row["upper"])
-                        if draws.size > 1
-                        else np.nan,
-                        "crps": crps(draws, actual),
-                    }
-                )
+                error = row["median"] / actual - 1 if actual else np.nan
+                covered = float(row["lower"] <= actual <= row["upper"]) if draws.size > 1 else np.nan
+                score = {"error": error, "covered": covered, "crps": crps(draws, actual)}
+                scores.append({"quantity": name, "year": year, "observed": actual, **row, **score})
     result.details |= {"first_year": years[0], "last_fitted_year": last_fitted, "holdout": scores}
     if scores:
         table = pd.DataFrame(scores).set_index(["quantity", "year"]).to_xarray()

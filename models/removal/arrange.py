@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from epiberg.data.errors import require
+from epiberg.data.errors import InputError, require
 from epiberg.data.option_names import option
 from epiberg.data.rounds import Rounds
 from epiberg.models.dataset import Dataset
@@ -35,10 +35,8 @@ def arrange_rounds(model: "Removal", rounds: Rounds, scale: float = 1.0) -> Data
         check_tail(model.detection, flat_sizes[model.growth])
         (low, high), name = support_of(model.detection), "given"
     for which, prior in (("initial", model.initial), ("recruitment", model.recruitment)):
-        require(
-            prior is None or support_of(prior)[0] >= 0,
-            f"{option(which)} allows values below zero. Use a lognormal.",
-        )
+        if prior is not None and support_of(prior)[0] < 0:
+            raise InputError(f"{option(which)} allows values below zero. Use a lognormal.")
     ceiling = 1 / rounds.effort.max()
     require(
         scale * low < ceiling,
@@ -55,6 +53,5 @@ def arrange_rounds(model: "Removal", rounds: Rounds, scale: float = 1.0) -> Data
     else:
         exact = exact_posterior(rounds.found, rounds.effort, model.survival, prior, model.growth == "closed")
         arrays["lattice"] = exact.lattice
-    return Dataset(
-        arrays, rounds.origin, {"round": rounds.labels}, source=Arranged(rounds, known, prior, name, exact)
-    )
+    arranged = Arranged(rounds, known, prior, name, exact)
+    return Dataset(arrays, rounds.origin, {"round": rounds.labels}, source=arranged)

@@ -29,10 +29,8 @@ def annotate(model: "Removal", result: Result, dataset: Dataset, sample: Sampler
     if model.growth == "closed":
         _add_maximum_likelihood(result, model, arranged)
 
-    under_priors = [
-        _last_round(model, dataset, result, scale, sample) for scale in sorted((1.0, *PRIOR_SCALES))
-    ]
-    rows = [row for row in under_priors if row]
+    scales = sorted((1.0, *PRIOR_SCALES))
+    rows = [row for scale in scales if (row := _last_round(model, dataset, result, scale, sample))]
     medians = [row["median"] for row in rows]
     result.details |= {
         "prior": describe_prior(model.detection) if model.detection else "Uniform",
@@ -70,9 +68,8 @@ def _add_observations(result: Result, dataset: Dataset, seed: int) -> None:
         found = np.random.default_rng([seed, 1]).binomial(pool, chance)
         result.groups["posterior_predictive"] = dataset.labelled({"found": found})
     replicated = result.groups["posterior_predictive"]["found"].to_numpy()
-    tail = np.minimum(
-        (replicated <= rounds.found).mean(axis=(0, 1)), (replicated >= rounds.found).mean(axis=(0, 1))
-    )
+    sides = replicated <= rounds.found, replicated >= rounds.found
+    tail = np.minimum(*(side.mean(axis=(0, 1)) for side in sides))
     if result.diagnostics.converged and tail.min() < 0.005 / len(tail):
         result.warnings.append(
             f"The model cannot reproduce the count in round {rounds.labels[tail.argmin()]}. Detection may "
@@ -86,12 +83,9 @@ def _add_maximum_likelihood(result: Result, model: "Removal", arranged: Arranged
     if estimate is None:
         result.warnings.append("There is no maximum-likelihood estimate: ever larger populations fit better.")
         return
-    result.add_estimates(
-        point_estimate(
-            "population_mle", None, estimate.population, lower=estimate.lower, upper=estimate.upper
-        ),
-        point_estimate("detection_mle", None, estimate.detection),
-    )
+    population, lower, upper, detection = estimate
+    result.add_estimates(point_estimate("population_mle", None, population, lower=lower, upper=upper))
+    result.add_estimates(point_estimate("detection_mle", None, detection))
 
 
 def _last_round(

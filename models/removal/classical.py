@@ -30,11 +30,9 @@ def maximum_likelihood(found: np.ndarray, effort: np.ndarray, survival: float = 
             return found.sum() / p - ((size - seen) * effort / (1 - p * effort)).sum()
 
         highest = (1 - 1e-12) / effort.max()
-        return (
-            highest
-            if score(highest) >= 0
-            else optimize.brentq(score, 1e-30, highest, xtol=1e-300, maxiter=500)
-        )
+        if score(highest) >= 0:
+            return highest
+        return optimize.brentq(score, 1e-30, highest, xtol=1e-300, maxiter=500)
 
     def deviance(log_excess: float) -> float:
         size = least + np.expm1(log_excess)
@@ -50,9 +48,8 @@ def maximum_likelihood(found: np.ndarray, effort: np.ndarray, survival: float = 
     def limit(edge: float, otherwise: float) -> float:
         if deviance(edge) < best.fun + CHI_SQUARE_95:
             return otherwise
-        return least + np.expm1(
-            optimize.brentq(lambda x: deviance(x) - best.fun - CHI_SQUARE_95, best.x, edge)
-        )
+        log_excess = optimize.brentq(lambda x: deviance(x) - best.fun - CHI_SQUARE_95, best.x, edge)
+        return least + np.expm1(log_excess)
 
     size = least + np.expm1(best.x)
     return ClosedEstimate(size, limit(0, least), limit(end, np.inf), best_detection(size))

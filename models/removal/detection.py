@@ -34,9 +34,8 @@ def default_range(found: np.ndarray, effort: np.ndarray, growth: str) -> tuple[f
 
 
 def support_of(prior: dist.Distribution) -> tuple[float, float]:
-    return float(getattr(prior.support, "lower_bound", -np.inf)), float(
-        getattr(prior.support, "upper_bound", np.inf)
-    )
+    support = prior.support
+    return float(getattr(support, "lower_bound", -np.inf)), float(getattr(support, "upper_bound", np.inf))
 
 
 def check_tail(prior: dist.Distribution, free_sizes: int) -> None:

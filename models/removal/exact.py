@@ -43,11 +43,8 @@ def exact_posterior(
         spread = last * (lattice.sizes - last @ lattice.sizes) ** 2
         # A cap can hide a second mode at small p, so it must also leave room for the prior's own bulk.
         roomy = lattice.sizes[-1] > size_needed(found, effort, prior)
-        if (
-            roomy
-            and last[top].sum() < MAX_MASS_NEAR_CAP
-            and spread[top].sum() <= MAX_VARIANCE_NEAR_CAP * spread.sum()
-        ):
+        light = last[top].sum() < MAX_MASS_NEAR_CAP
+        if roomy and light and spread[top].sum() <= MAX_VARIANCE_NEAR_CAP * spread.sum():
             return exact
         cap = lattice.sizes[-1] * (2 if cap < 1e4 else 8)
         require(
@@ -81,9 +78,8 @@ def integrate(
         matters = heights > heights.max() - NEGLIGIBLE_NATS
         return jnp.stack([knots[matters.argmax()], knots[-1 - matters[::-1].argmax()]])
 
-    ends = jax.lax.fori_loop(
-        0, narrowings, narrow, jnp.log(jnp.stack([jnp.maximum(prior.low, 1e-13), prior.high]))
-    )
+    widest = jnp.log(jnp.stack([jnp.maximum(prior.low, 1e-13), prior.high]))
+    ends = jax.lax.fori_loop(0, narrowings, narrow, widest)
     log_p = ends[0] + (nodes + 1) / 2 * (ends[1] - ends[0])
 
     def accumulate(

@@ -59,9 +59,8 @@ class RemovalGibbs(MCMCKernel):
         terms = round_terms(lattice, state.detection) + jnp.log(lattice.width)
 
         def update(j: Array, cells: Array) -> Array:
-            return cells.at[j + 1].set(
-                pick(terms[j] + in_order(lattice, cells[j], cells[j + 2]), uniforms[j])
-            )
+            cell = pick(terms[j] + in_order(lattice, cells[j], cells[j + 2]), uniforms[j])
+            return cells.at[j + 1].set(cell)
 
         bounded = jnp.pad(state.cells, 1, constant_values=(-1, len(lattice.sizes)))
         return jax.lax.fori_loop(0, len(terms), update, bounded)[1:-1]
@@ -72,17 +71,13 @@ def _detection(lattice: Lattice, prior: Detection, cells: Array, current: Array,
     missed = lattice.missed[jnp.arange(len(cells)), cells]
 
     def log_density(p: Array) -> Array:
-        return (
-            (lattice.found.sum() + 1) * jnp.log(p)
-            + missed @ jnp.log1p(-p * lattice.effort)
-            + prior.log_prob(p)
-        )
+        counts = (lattice.found.sum() + 1) * jnp.log(p) + missed @ jnp.log1p(-p * lattice.effort)
+        return counts + prior.log_prob(p)
 
     proposal = current * jnp.exp((2 * uniforms[0] - 1) * 3.5 / jnp.sqrt(lattice.found.sum()))
     allowed = (prior.low < proposal) & (proposal < prior.high)
-    return jnp.where(
-        allowed & (jnp.log(uniforms[1]) < log_density(proposal) - log_density(current)), proposal, current
-    )
+    accepted = jnp.log(uniforms[1]) < log_density(proposal) - log_density(current)
+    return jnp.where(allowed & accepted, proposal, current)
 
 
 def sample_gibbs(
@@ -92,16 +87,13 @@ def sample_gibbs(
     dropped = -(-(WARMUP if sampling.warmup is None else sampling.warmup) // THINNING)
     total = dropped + (sampling.draws or DRAWS)
     arguments = jax.device_put((lattice, prior))
-    states: Sequence[GibbsState] = [
-        _init(closed, key, arguments)
-        for key in jax.random.split(jax.random.key(sampling.seed), sampling.chains)
-    ]
+    keys = jax.random.split(jax.random.key(sampling.seed), sampling.chains)
+    states: Sequence[GibbsState] = [_init(closed, key, arguments) for key in keys]
     blocks = []
     for done in range(0, total, _BLOCK):
         sampling.progress("Sampling", done / total)
-        states, kept = zip(
-            *on_all_cores(lambda state: _advance(closed, state, arguments), states), strict=True
-        )
+        advanced = on_all_cores(lambda state: _advance(closed, state, arguments), states)
+        states, kept = zip(*advanced, strict=True)
         blocks.append(jax.tree.map(lambda *chains: np.stack(chains), *kept))
     return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1)[:, dropped:total], *blocks)
 

@@ -83,9 +83,8 @@ def forward(lattice: Lattice, terms: Array) -> Array:
 
 def log_marginal(lattice: Lattice, terms: Array, closed: bool) -> Array:
     """log P(u | p). Its derivative in each of the terms is P(N_j | p, u)."""
-    return jax.nn.logsumexp(
-        terms.sum(axis=0) + jnp.log(lattice.width) if closed else forward(lattice, terms)[-1]
-    )
+    by_size = terms.sum(axis=0) + jnp.log(lattice.width) if closed else forward(lattice, terms)[-1]
+    return jax.nn.logsumexp(by_size)
 
 
 def draw_sizes(lattice: Lattice, detection: Array, uniforms: Array, closed: bool) -> Array:
@@ -98,9 +97,8 @@ def draw_sizes(lattice: Lattice, detection: Array, uniforms: Array, closed: bool
         cell = pick(inputs[0] + in_order(lattice, -1, later), inputs[1])
         return cell, cell
 
-    return jax.lax.scan(
-        earlier, jnp.array(len(lattice.sizes)), (forward(lattice, terms), uniforms), reverse=True
-    )[1]
+    beyond = jnp.array(len(lattice.sizes))
+    return jax.lax.scan(earlier, beyond, (forward(lattice, terms), uniforms), reverse=True)[1]
 
 
 def in_order(lattice: Lattice, lowest: Any, highest: Any) -> Array:

@@ -32,13 +32,8 @@ def by_gibbs(model: "Removal", dataset: Dataset, sample: Sampler) -> Result:
     detection, cells = gibbs.sample_gibbs(lattice, arranged.prior, model.growth == "closed", sampling)
     draws = {"detection": detection} | population_quantities(lattice.sizes[cells], arranged)
     warmup = gibbs.WARMUP if sampling.warmup is None else sampling.warmup
-    settings = {
-        "chains": sampling.chains,
-        "warmup": warmup,
-        "draws": cells.shape[1],
-        "thinning": gibbs.THINNING,
-    }
-    run = Chains(draws, {}, diagnose(draws), settings)
+    settings = {"chains": sampling.chains, "warmup": warmup, "draws": cells.shape[1]}
+    run = Chains(draws, {}, diagnose(draws), settings | {"thinning": gibbs.THINNING})
     return sample.at(model, dataset, _unconstrained(detection, arranged), "gibbs", run)
 
 
@@ -51,9 +46,8 @@ def by_quadrature(model: "Removal", dataset: Dataset, sample: Sampler) -> Result
     shape = sampling.chains, sampling.draws or EXACT_DRAWS
     detection = detection_quantiles(arranged.exact, np.random.default_rng([sampling.seed, 2]).random(shape))
     verdict = Diagnostics(True, "Converged: the posterior is exact, with no Monte Carlo error.")
-    result = sample.at(
-        model, dataset, _unconstrained(detection, arranged), "exact", Chains({}, {}, verdict, {})
-    )
+    run = Chains({}, {}, verdict, {})
+    result = sample.at(model, dataset, _unconstrained(detection, arranged), "exact", run)
     by_round = result.groups["posterior"]["population"].isel(chain=0, draw=0, drop=True)
     population = size_figures(arranged.exact)
     seen = arranged.known + arranged.rounds.found

@@ -10,7 +10,7 @@ from jax import Array
 from numpyro import distributions as dist
 
 from epiberg.data.bundled import example
-from epiberg.data.errors import require, require_choice, require_within
+from epiberg.data.errors import InputError, require, require_choice, require_within
 from epiberg.data.option_names import option
 from epiberg.data.rounds import ROUNDS, Rounds, as_rounds
 from epiberg.data.sources import Source
@@ -60,16 +60,12 @@ class Removal(ComparedByValue, Model[Rounds]):
         require_choice(option("sampler"), self.sampler, ("nuts", "gibbs", "exact"))
         require_choice(option("growth"), self.growth, ("flat", "poisson", "closed"))
         require_within("survival", self.survival, 0, 1)
-        if self.growth == "poisson":
-            require(
-                self.sampler == "nuts",
-                f"{option('sampler', self.sampler)} needs flat or closed growth. Use nuts.",
-            )
-        else:
-            require(
-                self.initial is self.recruitment is None,
-                f"{option('initial')} and {option('recruitment')} need {option('growth', 'poisson')}.",
-            )
+        if self.growth == "poisson" and self.sampler != "nuts":
+            raise InputError(f"{option('sampler', self.sampler)} needs flat or closed growth. Use nuts.")
+        require(
+            self.growth == "poisson" or self.initial is self.recruitment is None,
+            f"{option('initial')} and {option('recruitment')} need {option('growth', 'poisson')}.",
+        )
 
     def __call__(self, data: Data) -> None:
         detection = numpyro.sample("detection", Detection(self.detection, *data["detection_range"]))
@@ -83,9 +79,8 @@ class Removal(ComparedByValue, Model[Rounds]):
 
     def _recruited(self, chance: Array, data: Data) -> None:
         recruitment = numpyro.sample("recruitment", self.recruitment or dist.Exponential(2.0))
-        initial = numpyro.sample(
-            "initial", self.initial or dist.ImproperUniform(dist.constraints.positive, (), ())
-        )
+        flat = dist.ImproperUniform(dist.constraints.positive, (), ())
+        initial = numpyro.sample("initial", self.initial or flat)
         pools = jnp.stack(expected_pool(initial, recruitment * initial, chance, data["replaced"]))
         numpyro.sample("found", Count(numpyro.deterministic("_pools", pools) * chance), obs=data["found"])
 

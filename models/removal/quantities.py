@@ -26,18 +26,14 @@ def draw_population(model: "Removal", draws: Draws, dataset: Dataset, rng: np.ra
         return population_quantities(undetected + arranged.known + rounds.found, arranged)
     lattice = dataset.arrays["lattice"]
     uniforms = 1 - rng.random((*detection.shape, len(rounds.found)))
-    cells = on_all_cores(
-        lambda chain: _draw_cells(lattice, *chain, model.growth == "closed"),
-        zip(detection, uniforms, strict=True),
-    )
+    chains = zip(detection, uniforms, strict=True)
+    cells = on_all_cores(lambda chain: _draw_cells(lattice, *chain, model.growth == "closed"), chains)
     return population_quantities(lattice.sizes[np.array(cells)], arranged)
 
 
 def population_quantities(population: np.ndarray, arranged: Arranged) -> Draws:
-    return {
-        "population": population,
-        "undetected": np.maximum(population - arranged.known - arranged.rounds.found, 0),
-    }
+    undetected = np.maximum(population - arranged.known - arranged.rounds.found, 0)
+    return {"population": population, "undetected": undetected}
 
 
 @compiled(3)

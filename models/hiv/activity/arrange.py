@@ -36,33 +36,23 @@ def read_cases(rows: RawTable) -> Yearly:
 
 def arrange_cases(model: "HivActivity", table: Yearly | None) -> Dataset:
     setting = _setting(model)
-    r0 = (
-        model.beta * setting.classes.effective_partners * model.infectious_years
-        if model.beta
-        else model.r0 or 5.0
-    )
+    partners = setting.classes.effective_partners
+    r0 = model.beta * partners * model.infectious_years if model.beta else model.r0 or 5.0
     arrays = {"setting": setting, "r0": np.float64(r0)}
+    population = option("population")
     if table is None:
-        require(
-            model.population is None,
-            f"{option('population')} is for a fit. A simulation gives shares of the population.",
-        )
+        if model.population is not None:
+            raise InputError(f"{population} is for a fit. A simulation gives shares of the population.")
         refuse_unused(model, prior_names(model), "on a simulation")
         times = np.arange(model.years * SIMULATION_STEPS + 1) / SIMULATION_STEPS
         origin = Origin("simulated, with no data", "", ["Nothing was read: this is a simulation."])
         return Dataset(arrays | {"times": times}, origin, {"time": times[::SIMULATION_EVERY]})
 
     name, cases = table.origin.name, table["aids_cases"]
-    require(
-        np.isfinite(cases).sum() >= 4 and np.nansum(cases),
-        f"{name}: a fit needs 4 years' counts, not all zero.",
-    )
-    require(
-        model.population, f"A fit to AIDS counts needs {option('population')}: the number of people at risk."
-    )
-    require(
-        np.nansum(cases) < model.population, f"{name} has more cases than {option('population')} has people."
-    )
+    if np.isfinite(cases).sum() < 4 or not np.nansum(cases):
+        raise InputError(f"{name}: a fit needs 4 years' counts, not all zero.")
+    require(model.population, f"A fit to AIDS counts needs {population}: the number of people at risk.")
+    require(np.nansum(cases) < model.population, f"{name} has more cases than {population} has people.")
     fitted = model.lead + len(cases)
     length = max(model.years, fitted)
     arrays |= {
@@ -85,10 +75,8 @@ def _setting(model: "HivActivity") -> Setting:
             f"{option('incubation')} is too narrow or too skewed to follow. Use a Weibull shape of 1 to 6, "
             "or a like gamma."
         )
-    require(
-        not (model.incubation and model.incubation.covariance),
-        f"{option('incubation')} takes no n here: put a prior on the duration instead.",
-    )
+    if model.incubation and model.incubation.covariance:
+        raise InputError(f"{option('incubation')} takes no n here: put a prior on the duration instead.")
     classes = activity_classes(model.mean, model.variance, model.classes)
     rates = model.other_death, model.aids_death, model.recruitment, model.count_recovered
     return Setting(classes, expansion, *map(float, rates))

@@ -1,26 +1,20 @@
 """What is added to the activity model's estimates."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from epiberg.data.option_names import option
+from epiberg.models.base import Model
 from epiberg.models.dataset import Dataset
 from epiberg.models.estimates import tabulate
 from epiberg.models.incomplete import incomplete_year_warnings
 from epiberg.models.result import Result
 from epiberg.models.sampler import Sampler
 
-if TYPE_CHECKING:
-    from epiberg.models.hiv.activity.model import HivActivity
 
-
-def annotate(model: "HivActivity", result: Result, dataset: Dataset, sample: Sampler) -> None:
+def annotate(model: Model, result: Result, dataset: Dataset, sample: Sampler) -> None:
     if dataset.source is not None:
-        result.details |= {
-            "first_year": dataset.coords["year"][0],
-            "last_fitted_year": dataset.source.years[-1],
-        }
+        first, last = dataset.coords["year"][0], dataset.source.years[-1]
+        result.details |= {"first_year": first, "last_fitted_year": last}
         result.warnings += incomplete_year_warnings(result.groups["observed_data"]["cases"].to_numpy())
     _add_doubling_time(result)
     classes = dataset.arrays["setting"].classes

@@ -30,6 +30,5 @@ def simulate_once(model: "HivActivity", dataset: Dataset) -> Result:
 
 @compiled()
 def _simulated(parameters: Parameters, setting: Setting, times: Array) -> dict[str, Array]:
-    return summarise_course(
-        run(parameters, setting, times, precise=True), parameters, setting, times, SIMULATION_EVERY
-    )
+    course = run(parameters, setting, times, precise=True)
+    return summarise_course(course, parameters, setting, times, SIMULATION_EVERY)

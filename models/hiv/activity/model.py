@@ -12,7 +12,7 @@ import pandas as pd
 from numpyro import distributions as dist
 
 from epiberg.data.calendar import DAYS_IN
-from epiberg.data.errors import require, require_within
+from epiberg.data.errors import InputError, require, require_within
 from epiberg.data.option_names import option
 from epiberg.data.sources import Source
 from epiberg.data.yearly import Yearly, yearly_format
@@ -80,14 +80,10 @@ class HivActivity(ComparedByValue, Model[Yearly | None]):
 
     def __post_init__(self) -> None:
         require(self.r0 is None or self.beta is None, f"Give {option('r0')} or {option('beta')}, not both.")
-        require(
-            not (self.r0_prior and (self.r0 or self.beta)),
-            f"Give {option('r0')} or {option('beta')}, or a prior on r0, not both.",
-        )
-        require(
-            self.duration is None or self.incubation is None,
-            f"{option('incubation')} sets the duration: drop {option('duration')}.",
-        )
+        if self.r0_prior and (self.r0 or self.beta):
+            raise InputError(f"Give {option('r0')} or {option('beta')}, or a prior on r0, not both.")
+        if self.duration is not None and self.incubation is not None:
+            raise InputError(f"{option('incubation')} sets the duration: drop {option('duration')}.")
         ranges = {
             "mean": (0.01, 1000), "variance": (0, 1e6), "r0": (0.01, 1000), "beta": (1e-6, 100),
             "duration": (0.05, 100), "classes": (1, 40), "aids_share": (0.001, 1), "other_death": (0, 1),
@@ -103,21 +99,18 @@ class HivActivity(ComparedByValue, Model[Yearly | None]):
 
     def __call__(self, data: Data) -> None:
         r0 = numpyro.sample("r0", self.r0_prior or dist.LogNormal(jnp.log(data["r0"]), 0.7))
-        duration = numpyro.sample(
-            "duration", self.duration_prior or dist.LogNormal(math.log(self.infectious_years), 0.2)
-        )
+        duration_prior = self.duration_prior or dist.LogNormal(math.log(self.infectious_years), 0.2)
+        duration = numpyro.sample("duration", duration_prior)
         share = numpyro.sample("aids_share", self.aids_share_prior or _around(self.aids_share))
-        first = numpyro.sample(
-            "first_infected", self.first_infected_prior or dist.LogNormal(data["first_scale"], 2.0)
-        )
+        first_prior = self.first_infected_prior or dist.LogNormal(data["first_scale"], 2.0)
+        first = numpyro.sample("first_infected", first_prior)
 
         setting, population = data["setting"], data["population"]
         beta = r0 / duration / setting.classes.effective_partners
         seed = first / (first + population)
         parameters = Parameters(beta, duration, share, seed * share, seed * (1 - share))
-        expected = (
-            population * jnp.diff(run(parameters, setting, data["fitted_times"]).aids_total)[self.lead :]
-        )
+        fitted = run(parameters, setting, data["fitted_times"])
+        expected = population * jnp.diff(fitted.aids_total)[self.lead :]
         extra = numpyro.sample("overdispersion", self.overdispersion_prior)
         numpyro.sample("cases", Count(jnp.abs(expected), extra).mask(data["seen"]), obs=data["cases"])
 
@@ -127,9 +120,8 @@ class HivActivity(ComparedByValue, Model[Yearly | None]):
                 numpyro.deterministic(name, value)
         year_ends = slice(None, None, FIT_STEPS)
         numpyro.deterministic("undetected", population * (course.infectious + course.recovered)[year_ends])
-        numpyro.deterministic(
-            "aids_cases", population * jnp.diff(course.aids_total[year_ends], prepend=np.nan)
-        )
+        new_aids = jnp.diff(course.aids_total[year_ends], prepend=np.nan)
+        numpyro.deterministic("aids_cases", population * new_aids)
 
     table_format = yearly_format(AIDS_CASES)._replace(typed=NoneType)
     read_table = staticmethod(read_cases)

@@ -12,7 +12,7 @@ from scipy import stats
 
 from epiberg.data import cells
 from epiberg.data.columns import Columns
-from epiberg.data.errors import require
+from epiberg.data.errors import InputError, require
 from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.roles import Role
@@ -64,19 +64,15 @@ class PartnerSurvey(ComparedByValue, Model[Columns]):
     def read_table(self, table: RawTable) -> Columns:
         """`partners` for each respondent, or with the number of `people` who gave each answer."""
         answers = table.parse(table.need(PARTNERS), cells.count)
-        weights = (
-            table.parse(header, cells.count) if (header := table.find(PEOPLE)) else np.ones(len(answers))
-        )
+        header = table.find(PEOPLE)
+        weights = table.parse(header, cells.count) if header else np.ones(len(answers))
         given = ~np.isnan(answers + weights)
         partners, index = np.unique(answers[given], return_inverse=True)
         people = np.bincount(index, weights[given])
-        require(
-            people.sum() >= 5 and people @ partners > 0, f"{table.name}: a fit needs 5 answers, not all zero."
-        )
-        require(
-            len(partners) <= MAX_ANSWERS,
-            f"{table.name}: over {MAX_ANSWERS:,} different answers. Check the column.",
-        )
+        if people.sum() < 5 or people @ partners <= 0:
+            raise InputError(f"{table.name}: a fit needs 5 answers, not all zero.")
+        if len(partners) > MAX_ANSWERS:
+            raise InputError(f"{table.name}: over {MAX_ANSWERS:,} different answers. Check the column.")
         table.origin.notes.append(
             f"{people.sum():,.0f} answers; {(~given).sum():,} rows without one were set aside."
         )
@@ -101,10 +97,8 @@ class PartnerSurvey(ComparedByValue, Model[Columns]):
         result.groups["constant_data"] = dataset.labelled({"people": dataset.arrays["people"]}, leading=())
         partners, people = dataset.arrays["partners"], dataset.arrays["people"]
         posterior = result.groups["posterior"]
-        mean, size = (
-            posterior["mean"].to_numpy()[..., None],
-            posterior["variation"].to_numpy()[..., None] ** -2,
-        )
+        mean = posterior["mean"].to_numpy()[..., None]
+        size = posterior["variation"].to_numpy()[..., None] ** -2
         if mean.size * people.sum() <= MAX_ENTRIES and (people == people.round()).all():
             places = np.repeat(np.arange(len(people)), people.astype(int))
             chance = size / (size + mean * self.recall_months / 12)

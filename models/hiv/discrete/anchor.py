@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from epiberg.data.errors import require
+from epiberg.data.errors import InputError, require
 from epiberg.data.option_names import option
 
 
@@ -20,29 +20,19 @@ class Anchor:
     source: str = "an assumption"
 
     def __post_init__(self) -> None:
-        require(
-            0 < self.mean < 1e10 and 0 < self.sd < 1e10,
-            f"{option('anchor')} needs a mean and an sd above zero.",
-        )
+        if not (0 < self.mean < 1e10 and 0 < self.sd < 1e10):
+            raise InputError(f"{option('anchor')} needs a mean and an sd above zero.")
 
     @classmethod
     def from_fit(cls, fit: Any, year: int | None = None) -> "Anchor":
         """The posterior of an `HivOde` fit, by default in its last fitted year."""
-        record = fit.record
-        require(
-            (record["model"], record["method"]) == ("HivOde", "nuts"),
-            f"{option('anchor')} needs the posterior of a Bayesian `epiberg hiv ode` run.",
-        )
-        require(
-            fit.converged,
-            f"{option('anchor')}: that `epiberg hiv ode` run did not converge, so it cannot be used.",
-        )
+        record, anchor, run = fit.record, option("anchor"), "`epiberg hiv ode` run"
+        if (record["model"], record["method"]) != ("HivOde", "nuts"):
+            raise InputError(f"{anchor} needs the posterior of a Bayesian {run}.")
+        require(fit.converged, f"{anchor}: that {run} did not converge, so it cannot be used.")
         undetected = fit.tree["posterior"]["undetected"]
         year = year or record["details"]["last_fitted_year"]
-        require(
-            year in undetected["year"],
-            f"{option('anchor')}: that `epiberg hiv ode` run does not cover {year}.",
-        )
+        require(year in undetected["year"], f"{anchor}: that {run} does not cover {year}.")
         logs = np.log(undetected.sel(year=year).to_numpy())
         mean = math.exp(logs.mean() + logs.var() / 2)
         source = "the under-reporting model's posterior" + ", which came with a warning" * bool(fit.warnings)

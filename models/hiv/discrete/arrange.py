@@ -1,12 +1,11 @@
 """The discrete model's table, and its arrays."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
-from epiberg.data.errors import require
+from epiberg.data.errors import InputError, require
 from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.roles import Role
@@ -30,13 +29,11 @@ BY_PERIOD = (
 
 def arrange_years(model: "HivDiscrete", table: Yearly) -> Dataset:
     name = table.origin.name
-    fitted = fitted_years(
-        table, ~np.isnan(sum(table[stock] for stock in STOCKS)), model.first_year, model.last_year
-    )
+    can_start = ~np.isnan(sum(table[stock] for stock in STOCKS))
+    fitted = fitted_years(table, can_start, model.first_year, model.last_year)
     years, added = fitted.years, flows(fitted)
-    require(
-        added["new_hiv"].seen.sum() >= 2, f"{name}: new diagnoses are known for fewer than two fitted years."
-    )
+    if added["new_hiv"].seen.sum() < 2:
+        raise InputError(f"{name}: new diagnoses are known for fewer than two fitted years.")
     require(added["new_hiv"].values.any(), f"{name}: nobody was diagnosed in the fitted years.")
     require(
         years[0] <= model.anchor.year <= years[-1],
@@ -52,16 +49,13 @@ def arrange_years(model: "HivDiscrete", table: Yearly) -> Dataset:
         "anchor_index": np.array(model.anchor.year - years[0]),
         "period": np.searchsorted(model.periods or (), years[1:], side="right"),
     }
-    coords: dict[str, Any] = {
-        "year": np.arange(years[0], years[-1] + ahead + 1),
-        "count_time": years[1:],
-        "period": periods,
-    }
+    reported = np.arange(years[0], years[-1] + ahead + 1)
+    coords = {"year": reported, "count_time": years[1:], "period": periods}
     dims = {
         **dict.fromkeys(FLOWS, ("count_time",)),
         **dict.fromkeys(BY_PERIOD, ("count_time" if model.drifts else "period",)),
     }
-    spans = Years(fitted, table.between(years[0], coords["year"][-1]))
+    spans = Years(fitted, table.between(years[0], reported[-1]))
     return Dataset(arrays, table.origin, coords, dims, spans, default_dim="year")
 
 
@@ -69,12 +63,6 @@ def flows(table: Yearly) -> dict[str, Increments]:
     if "new_hiv" in table.columns:
         return {name: Increments.of_flows(table[name]) for name in FLOWS}
     return {name: Increments.of_totals(total) for name, total in zip(FLOWS, _ever(table), strict=True)}
-
-
-def observed_by_year(table: Yearly) -> dict[str, pd.Series]:
-    observed = {stock: table[stock] for stock in STOCKS}
-    observed["new_diagnoses"] = np.append(np.nan, flows(table)["new_hiv"].single_years)
-    return {name: pd.Series(values, table.years) for name, values in observed.items()}
 
 
 def _ever(table: Yearly) -> tuple[np.ndarray, ...]:
@@ -87,9 +75,8 @@ def with_stocks(model: "HivDiscrete", cells: RawTable) -> Yearly:
     if set(STOCKS) <= set(table.columns):
         require(not start, f"{option('start')} is for yearly flows, and {cells.name} already has stocks.")
         table = replace(table, columns={stock: table[stock] for stock in STOCKS})
-        for total, what in zip(
-            _ever(table)[::-1], ("'deaths'", "'aids' + 'deaths'", "'known' + 'deaths'"), strict=True
-        ):
+        names = "'deaths'", "'aids' + 'deaths'", "'known' + 'deaths'"
+        for total, what in zip(_ever(table)[::-1], names, strict=True):
             table.require_rising(total, what)
         remedy = "'known' includes those with AIDS."
     else:

@@ -20,20 +20,17 @@ def annotate(model: "HivDiscrete", result: Result, dataset: Dataset, sample: Sam
     fitted = dataset.source.fitted
     if model.method == "bayes":
         try:
-            result.add_baseline(
-                "3sls", classical_result(model, dataset).estimates.query("quantity != 'anchor'")
-            )
+            rows = classical_result(model, dataset).estimates
+            result.add_baseline("3sls", rows.query("quantity != 'anchor'"))
         except InputError as error:
             result.details["no_baseline"] = str(error)
     record_years(result, model, dataset)
     unresolved = fitted.years[1:][np.isnan(dataset.arrays["flows"]["new_hiv"].single_years)]
-    result.details |= {
-        "periods": None if model.drifts else dataset.coords["period"],
-        "unresolved_years": unresolved,
-    }
+    periods = dataset.coords["period"]
+    result.details |= {"periods": None if model.drifts else periods, "unresolved_years": unresolved}
     hidden = [
         label
-        for index, label in enumerate(dataset.coords["period"])
+        for index, label in enumerate(periods)
         if np.isin(fitted.years[1:][dataset.arrays["period"] == index], unresolved).all()
     ]
     if hidden:

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from scipy import optimize
 
-from epiberg.data.errors import require
+from epiberg.data.errors import InputError, require
 from epiberg.inference.compiling import RUN_ONCE, compiled
 from epiberg.inference.target import Data
 from epiberg.models.dataset import Dataset
@@ -36,9 +36,8 @@ def three_stage_least_squares(
     if np.linalg.cond(covariance) > 1e12:  # a perfect fit leaves nothing to weight by
         return two_stage
     weights = np.linalg.inv(covariance)
-    return np.linalg.solve(
-        weights * (predicted.T @ predicted), (weights * (predicted.T @ outcomes)).sum(axis=1)
-    )
+    moments = (weights * (predicted.T @ outcomes)).sum(axis=1)
+    return np.linalg.solve(weights * (predicted.T @ predicted), moments)
 
 
 def onset_and_death(stocks: np.ndarray) -> np.ndarray:
@@ -70,10 +69,8 @@ def infection_and_reporting(
         return ((added.expected(np.append(0, new.cumsum())) - added.values) / span)[added.seen]
 
     fit = optimize.least_squares(errors, np.repeat([0.0, -1.0], periods))
-    require(
-        fit.success and np.linalg.matrix_rank(fit.jac, rtol=1e-7) == 2 * periods,
-        "3SLS cannot separate infection from reporting in every period.",
-    )
+    if not fit.success or np.linalg.matrix_rank(fit.jac, rtol=1e-7) < 2 * periods:
+        raise InputError("3SLS cannot separate infection from reporting in every period.")
     growth, odds = np.exp(fit.x.reshape(2, periods))
     return np.array([growth * (1 + odds) - 1, odds / (1 + odds)])
 
@@ -83,9 +80,8 @@ def classical_rates(data: Data, anchor: float) -> np.ndarray:
     period = data["period"]
     later = [np.flatnonzero(period == index) for index in range(period.max() + 1)]
     alpha_mu = np.transpose([onset_and_death(data["stocks"][years[0] : years[-1] + 2]) for years in later])
-    rates = np.vstack(
-        [infection_and_reporting(data["flows"]["new_hiv"], period, anchor, data["anchor_index"]), alpha_mu]
-    )
+    lambda_gamma = infection_and_reporting(data["flows"]["new_hiv"], period, anchor, data["anchor_index"])
+    rates = np.vstack([lambda_gamma, alpha_mu])
     require((rates > 0).all() and (rates[1:] < 1).all(), "3SLS gives a rate outside its possible range.")
     return rates
 

@@ -1,4 +1,8 @@
-"""The discrete model's course through the fitted years."""
+"""The scales on which the discrete model's rates drift, and its course through the fitted years.
+
+The scales are the log growth factor of the undetected, and the log odds of reporting, onset and death. On
+them the log of new diagnoses is a plain sum, which keeps the posterior's narrow ridge straight.
+"""
 
 from typing import Any
 
@@ -8,6 +12,24 @@ from jax import Array
 
 from epiberg.inference.target import Data
 from epiberg.simulators.yearly_hiv import Flows, Rates, Stocks, step
+
+DRIFTING = ("growth", "reporting", "onset", "death")
+TAPER_FROM, TAPER_SD = 0.03, 0.02
+
+
+def rates_from(scales: Any, numpy: Any = jnp) -> Rates:
+    """`scales` has DRIFTING on its first axis."""
+    growth, *odds = scales
+    reporting, onset, death = (numpy.exp(-numpy.logaddexp(0, -value)) for value in odds)
+    return Rates(numpy.expm1(growth + numpy.logaddexp(0, odds[0])), reporting, onset, death)
+
+
+def shortfall(scales: Any, numpy: Any = jnp) -> Any:
+    """A normal score, by which the prior tapers off as λ nears zero.
+
+    A hard bound would bend the ridge that the scales straighten.
+    """
+    return numpy.minimum(rates_from(scales, numpy).infection - TAPER_FROM, 0) / TAPER_SD
 
 
 def follow(anchor: Any, rates: Rates, data: Data) -> tuple[Stocks, Flows]:
@@ -28,8 +50,7 @@ def follow(anchor: Any, rates: Rates, data: Data) -> tuple[Stocks, Flows]:
         return after, (jnp.stack(after), jnp.stack(flows))
 
     growth = jnp.pad(jnp.log(rates.growth_factor), (1, 0)).cumsum()
-    first = observed(
-        Stocks(anchor * jnp.exp(-growth[data["anchor_index"]]), 0.0, 0.0, 0.0), data["stocks"][0]
-    )
+    undetected = anchor * jnp.exp(-growth[data["anchor_index"]])
+    first = observed(Stocks(undetected, 0.0, 0.0, 0.0), data["stocks"][0])
     stocks, flows = jax.lax.scan(year, first, (jnp.stack(rates[:4], axis=1), data["stocks"][1:]))[1]
     return Stocks(*jnp.vstack([jnp.stack(first), stocks]).T), Flows(*flows.T)

@@ -23,26 +23,18 @@ from epiberg.models.components.walks import RandomWalks
 from epiberg.models.dataset import Dataset
 from epiberg.models.equality import ComparedByValue
 from epiberg.models.hiv.discrete.anchor import Anchor
-from epiberg.models.hiv.discrete.arrange import (
-    BY_PERIOD,
-    FLOWS,
-    ROLES,
-    STOCKS,
-    arrange_years,
-    observed_by_year,
-    with_stocks,
-)
+from epiberg.models.hiv.discrete.arrange import BY_PERIOD, FLOWS, ROLES, STOCKS, arrange_years, with_stocks
 from epiberg.models.hiv.discrete.checks import annotate
 from epiberg.models.hiv.discrete.classical import classical_result
-from epiberg.models.hiv.discrete.course import follow
-from epiberg.models.hiv.discrete.quantities import by_year
-from epiberg.models.hiv.discrete.rates import DRIFTING, rates_from, shortfall
+from epiberg.models.hiv.discrete.course import DRIFTING, follow, rates_from, shortfall
+from epiberg.models.hiv.discrete.quantities import by_year, observed_by_year
 from epiberg.models.hiv.discrete.simulation import simulate_years
 from epiberg.models.hiv.years import check_forecast
 from epiberg.models.priors import prior_names, refuse_unused
 from epiberg.models.result import Result
 from epiberg.models.sampler import Sampler, SamplerHints
 
+_DRIFTS = tuple(f"{name}_drift" for name in DRIFTING)
 POOLED_ERROR = 0.05
 """The least relative error of a sum over missing years, through which the rates may have moved in any way."""
 
@@ -84,7 +76,7 @@ class HivDiscrete(ComparedByValue, Model[Yearly]):
 
     quantities: ClassVar = (
         "undetected", "known", "aids", "deaths", "new_diagnoses", "new_infections", "undetected_ratio",
-        *BY_PERIOD, "anchor", *(f"{name}_drift" for name in DRIFTING), "overdispersion",
+        *BY_PERIOD, "anchor", *_DRIFTS, "overdispersion",
     )  # fmt: skip
 
     def __post_init__(self) -> None:
@@ -98,29 +90,23 @@ class HivDiscrete(ComparedByValue, Model[Yearly]):
             require(isinstance(getattr(self, name), dist.Normal), f"The prior on {name} must be normal.")
         refuse_unused(self, prior_names(self) * (self.method == "3sls"), "on 3SLS")
         refuse_unused(self, ["overdispersion"] * self.drifts, f"without {option('periods')}")
-        refuse_unused(
-            self, [f"{name}_drift" for name in DRIFTING] * (not self.drifts), f"with {option('periods')}"
-        )
+        refuse_unused(self, _DRIFTS * (not self.drifts), f"with {option('periods')}")
 
     @property
     def drifts(self) -> bool:
         return self.periods is None and self.method == "bayes"
 
     def __call__(self, data: Data) -> None:
-        centre, sd = (
-            jnp.array([getattr(getattr(self, name), k) for name in DRIFTING]) for k in ("loc", "scale")
-        )
+        priors = [getattr(self, name) for name in DRIFTING]
+        centre, sd = jnp.array([prior.loc for prior in priors]), jnp.array([prior.scale for prior in priors])
         if self.drifts:
-            drift = jnp.stack(
-                [numpyro.sample(f"{name}_drift", getattr(self, f"{name}_drift")) for name in DRIFTING]
-            )
+            drift = jnp.stack([numpyro.sample(name, getattr(self, name)) for name in _DRIFTS])
             walks = numpyro.sample("_walks", RandomWalks(centre, sd, drift, len(data["period"])))
             scales = yearly = walks.reshape(len(DRIFTING), -1)
             extra = 0.0
         else:
-            levels = dist.Normal(centre[:, None], sd[:, None]).expand(
-                [len(DRIFTING), len(self.periods or ()) + 1]
-            )
+            shape = [len(DRIFTING), len(self.periods or ()) + 1]
+            levels = dist.Normal(centre[:, None], sd[:, None]).expand(shape)
             scales = numpyro.sample("_levels", levels.to_event(2))
             yearly = scales[:, data["period"]]
             extra = numpyro.sample("overdispersion", self.overdispersion)
@@ -135,11 +121,8 @@ class HivDiscrete(ComparedByValue, Model[Yearly]):
             added = data["flows"][name]
             expected = added.expected(jnp.pad(flow, (1, 0)).cumsum())
             pooled = added.since < np.arange(len(added.since))
-            numpyro.sample(
-                name,
-                Count(expected, jnp.maximum(extra, POOLED_ERROR * pooled + 1e-4)).mask(added.seen),
-                obs=added.values,
-            )
+            noise = Count(expected, jnp.maximum(extra, POOLED_ERROR * pooled + 1e-4))
+            numpyro.sample(name, noise.mask(added.seen), obs=added.values)
 
     table_format = yearly_format(*ROLES)
     read_table = with_stocks
@@ -152,14 +135,11 @@ class HivDiscrete(ComparedByValue, Model[Yearly]):
     def sampler_hints(self, dataset: Dataset) -> SamplerHints:
         if not self.drifts:
             return SamplerHints()
-        scales = [f"{name}_drift" for name in DRIFTING]
-        walks = np.repeat(
-            [float(getattr(self, name).loc) for name in DRIFTING], len(dataset.arrays["period"])
-        )
+        centres = [float(getattr(self, name).loc) for name in DRIFTING]
+        walks = np.repeat(centres, len(dataset.arrays["period"]))
         guess: dict[str, ArrayLike] = {"_walks": walks, "anchor": self.anchor.mean}
-        return SamplerHints(
-            "_walks", guess=guess | dict.fromkeys(scales, 0.1), scales=scales, min_information=0.1
-        )
+        guess |= dict.fromkeys(_DRIFTS, 0.1)
+        return SamplerHints("_walks", guess=guess, scales=_DRIFTS, min_information=0.1)
 
     def estimate_from(self, dataset: Dataset, sample: Sampler) -> Result:
         if self.method == "bayes":

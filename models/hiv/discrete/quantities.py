@@ -4,12 +4,14 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
+from epiberg.data.yearly import Yearly
 from epiberg.inference.target import Draws
 from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
-from epiberg.models.hiv.discrete.arrange import BY_PERIOD
-from epiberg.models.hiv.discrete.rates import DRIFTING, rates_from
+from epiberg.models.hiv.discrete.arrange import BY_PERIOD, STOCKS, flows
+from epiberg.models.hiv.discrete.course import DRIFTING, rates_from
 from epiberg.simulators.yearly_hiv import Rates, Stocks, expected, step
 
 if TYPE_CHECKING:
@@ -45,10 +47,10 @@ def by_year(model: "HivDiscrete", draws: Draws, dataset: Dataset, rng: np.random
             drifted = rng.normal(drifted, [draws[f"{name}_drift"] for name in DRIFTING])
             latest = rates_from(drifted, np)
         latest = latest._replace(infection=np.maximum(latest.infection, 0))
-        after, flows = step(Stocks(*stocks[-1]), latest, realise)
+        after, moved = step(Stocks(*stocks[-1]), latest, realise)
         infections.append(latest.infection * stocks[-1][0])
         stocks.append(np.minimum(after, _MAX_PEOPLE))
-        diagnoses.append(flows.diagnoses)
+        diagnoses.append(moved.diagnoses)
 
     undetected, reported, aids, deaths = np.stack(stocks, axis=-1)
     known, undefined = reported + aids, np.full(undetected.shape[:-1], np.nan)
@@ -64,3 +66,9 @@ def by_year(model: "HivDiscrete", draws: Draws, dataset: Dataset, rng: np.random
         "new_infections": np.stack([undefined, *infections], axis=-1).clip(0),
         "undetected_ratio": undetected / np.where(known >= 1, known, np.nan),
     } | dict(zip(BY_PERIOD, summaries, strict=True))
+
+
+def observed_by_year(table: Yearly) -> dict[str, pd.Series]:
+    observed = {stock: table[stock] for stock in STOCKS}
+    observed["new_diagnoses"] = np.append(np.nan, flows(table)["new_hiv"].single_years)
+    return {name: pd.Series(values, table.years) for name, values in observed.items()}

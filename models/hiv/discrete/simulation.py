@@ -7,8 +7,8 @@ import numpy as np
 
 from epiberg.models.dataset import Dataset
 from epiberg.models.hiv.discrete.arrange import STOCKS, flows
+from epiberg.models.hiv.discrete.course import rates_from, shortfall
 from epiberg.models.hiv.discrete.quantities import counting_noise
-from epiberg.models.hiv.discrete.rates import rates_from, shortfall
 from epiberg.models.simulated_case import PriorDraw, SimulatedCase, look_real, with_arrays
 from epiberg.simulators.yearly_hiv import Stocks, step
 
@@ -28,9 +28,8 @@ def simulate_years(
     for hidden, year in zip(undetected, yearly.T, strict=False):
         course.append(step(course[-1]._replace(undetected=hidden), rates_from(year, np), realise)[0])
     _, reported, aids, deaths = np.transpose(course).round()
-    stocks = np.where(
-        np.isnan(design.arrays["stocks"]), np.nan, np.transpose([reported + aids, aids, deaths])
-    )
+    simulated = np.transpose([reported + aids, aids, deaths])
+    stocks = np.where(np.isnan(design.arrays["stocks"]), np.nan, simulated)
     added = flows(replace(design.source.fitted, columns=dict(zip(STOCKS, stocks.T, strict=True))))
     if not look_real(added["new_hiv"].values):
         return None

@@ -5,9 +5,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
-from epiberg.data.errors import require
+from epiberg.data.errors import InputError, require
 from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.roles import Role
@@ -27,21 +26,18 @@ BY_PERIOD = (
     "infection_rate", "detection_rate", "growth_rate", "years_to_detection", "r0", "progression_detected",
     "aids_death_rate",
 )  # fmt: skip
+BY_SCENARIO = ("what_if_undetected", "what_if_new_infections", "what_if_new_diagnoses")
 
 
 def arrange_years(model: "HivOde", table: Yearly) -> Dataset:
     name = table.origin.name
-    fitted = fitted_years(
-        table, ~np.isnan(table["detected_total"] + table["late_total"]), model.first_year, model.last_year
-    )
+    can_start = ~np.isnan(table["detected_total"] + table["late_total"])
+    fitted = fitted_years(table, can_start, model.first_year, model.last_year)
     counts = {count: increments(fitted, count) for count in COUNTS}
     for count, added in counts.items():
-        require(
-            added.seen.sum() >= 2, f"{name}: '{count}' needs counts for at least two of the fitted years."
-        )
-        require(
-            added.values.any(), f"{name}: '{count}' adds nobody in the fitted years, so there is no scale."
-        )
+        where = f"{name}: '{count}'"
+        require(added.seen.sum() >= 2, f"{where} needs counts for at least two of the fitted years.")
+        require(added.values.any(), f"{where} adds nobody in the fitted years, so there is no scale.")
 
     first = {column: values[0] for column, values in fitted.columns.items()}
     defaults = dict(zip(LIVING, (first["detected_total"], first["late_total"], 0.0), strict=True))
@@ -59,26 +55,22 @@ def arrange_years(model: "HivOde", table: Yearly) -> Dataset:
     )
 
     ahead = max(model.forecast, table.years[-1] - fitted.years[-1])
-    require(
-        ahead or not (model.what_if or model.threshold),
-        f"{option('what_if')} and {option('threshold')} need {option('forecast')}.",
-    )
+    if (model.what_if or model.threshold) and not ahead:
+        raise InputError(f"{option('what_if')} and {option('threshold')} need {option('forecast')}.")
     refuse_unused(model, ["exit_error"] * (not _exits(fitted)), "without a living_ column")
     periods = period_labels(fitted.years, model.changes, "changes")
     first_seen = counts["detected"].seen.argmax()
+    start = [model.population or 0, 0, *living, first["detected_total"], first["late_total"], 0, 0]
+    factors = [(each.get("transmission", 1), each.get("detection", 1)) for each in model.what_if]
     arrays = {
-        "start": np.array(
-            [model.population or 0, 0, *living, first["detected_total"], first["late_total"], 0, 0], float
-        ),
+        "start": np.array(start, float),
         "counts": counts,
         "exits": _exits(fitted),
         "changes": np.array(model.changes, int) - fitted.years[1],
         "extensions": np.ones(2),
         "first_scale": math.log(3 * (counts["detected"].values[first_seen] / (first_seen + 1) + 1)),
         "ahead": np.zeros(ahead),
-        "what_if": np.array(
-            [(1, 1), *((s.get("transmission", 1), s.get("detection", 1)) for s in model.what_if)], float
-        ),
+        "what_if": np.array([(1, 1), *factors], float),
     }
     years = np.arange(fitted.years[0], fitted.years[-1] + ahead + 1)
     coords = {
@@ -91,10 +83,7 @@ def arrange_years(model: "HivOde", table: Yearly) -> Dataset:
     dims = {
         **dict.fromkeys((*COUNTS, *(f"{column}_exits" for column in LIVING)), ("count_time",)),
         **dict.fromkeys(BY_PERIOD if model.changes else (), ("period",)),
-        **dict.fromkeys(
-            ("what_if_undetected", "what_if_new_infections", "what_if_new_diagnoses"),
-            ("scenario", "forecast_time"),
-        ),
+        **dict.fromkeys(BY_SCENARIO, ("scenario", "forecast_time")),
         "infections_averted": ("scenario",),
     }
     spans = Years(fitted, table.between(years[0], years[-1]), table.between(0, fitted.years[-1]))
@@ -133,12 +122,3 @@ def _exits(table: Yearly) -> dict[str, Increments]:
             entered = table[f"{inflow}_total"] if inflow else 0
             exits[column] = Increments.of_totals(entered - table[column])
     return exits
-
-
-def observed_by_year(table: Yearly) -> dict[str, pd.Series]:
-    observed = {
-        "known": sum(table[column] for column in LIVING),
-        "new_diagnoses": np.append(np.nan, sum(increments(table, count).single_years for count in COUNTS)),
-        "diagnosed_total": table["detected_total"] + table["late_total"],
-    }
-    return {name: pd.Series(values, table.years) for name, values in observed.items()}

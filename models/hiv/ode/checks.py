@@ -1,4 +1,4 @@
-"""Sets the classical estimate and the simpler variants beside the posterior, and looks for misfit."""
+"""Looks for misfit, and adds the classical estimate, simpler variants and a threshold's year."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -9,12 +9,12 @@ import numpy as np
 
 from epiberg.data.errors import InputError
 from epiberg.data.option_names import option
+from epiberg.data.yearly import Yearly
 from epiberg.inference.loo import compare_by_loo
 from epiberg.models.dataset import Dataset
-from epiberg.models.estimates import point_estimate
+from epiberg.models.estimates import BOUNDS, point_estimate, tabulate
 from epiberg.models.hiv.ode.arrange import COUNTS
 from epiberg.models.hiv.ode.classical import classical_result
-from epiberg.models.hiv.ode.threshold import add_threshold
 from epiberg.models.hiv.scoring import record_years
 from epiberg.models.result import Result
 from epiberg.models.sampler import Sampler
@@ -38,16 +38,15 @@ def annotate(model: "HivOde", result: Result, dataset: Dataset, sample: Sampler)
     record_years(result, model, dataset, unscored=("known",))
     result.details |= {"scenarios": dataset.coords["scenario"], "periods": dataset.coords["period"]}
     if model.threshold:
-        add_threshold(result, model.threshold, dataset.source.counted)
+        _add_threshold(result, model.threshold, dataset.source.counted)
 
 
 def _compare_variants(model: "HivOde", dataset: Dataset, sample: Sampler, result: Result) -> None:
     """Refit without each extension, and rank by how well each variant predicts the yearly counts."""
     fits = {}
     for changing, transmitting in product({bool(model.changes), False}, {model.detected_transmit, False}):
-        name = (
-            ("changing" if changing else "constant") + " rates" + ", detected people transmit" * transmitting
-        )
+        name = "changing rates" if changing else "constant rates"
+        name += ", detected people transmit" * transmitting
         arrays = {**dataset.arrays, "extensions": np.array([changing, transmitting], float)}
         is_ours = (changing, transmitting) == (bool(model.changes), model.detected_transmit)
         fit = result if is_ours else sample(model, replace(dataset, arrays=arrays))
@@ -80,12 +79,9 @@ def _misfit_warnings(result: Result, dataset: Dataset) -> list[str]:
         added = dataset.arrays["counts"][count]
         simulated = np.sqrt(result.groups["posterior_predictive"][count].to_numpy()[..., added.seen] + 3 / 8)
         centre, spread = simulated.mean(axis=(0, 1)), simulated.std(axis=(0, 1)) + 1e-9
-        ours, theirs = (
-            (roots - centre) / spread for roots in (np.sqrt(added.values[added.seen] + 3 / 8), simulated)
-        )
-        runs = [
-            (errors[..., 1:] * errors[..., :-1]).sum(-1) / (errors**2).sum(-1) for errors in (ours, theirs)
-        ]
+        observed = np.sqrt(added.values[added.seen] + 3 / 8)
+        scores = [(roots - centre) / spread for roots in (observed, simulated)]
+        runs = [(errors[..., 1:] * errors[..., :-1]).sum(-1) / (errors**2).sum(-1) for errors in scores]
         chances.append((runs[1] >= runs[0]).mean())
     if min(chances) >= PLAIN_MISFIT:
         return []
@@ -94,3 +90,23 @@ def _misfit_warnings(result: Result, dataset: Dataset) -> list[str]:
         f"estimates and the forecast may be well off. Add {option('changes', ['YEAR'])}, or start later with "
         f"{option('first_year')}."
     ]
+
+
+def _add_threshold(result: Result, threshold: float, counted: Yearly) -> None:
+    """The `counted` years answer where they can, and the model for the rest.
+
+    A bound is infinite if it lies beyond the forecast.
+    """
+    totals = counted["detected_total"] + counted["late_total"]
+    last_under = counted.years[totals < threshold].max(initial=-1)
+    first_over = min(counted.years[totals >= threshold], default=np.inf)
+    passed = (result.groups["posterior"]["diagnosed_total"] >= threshold).mean(("chain", "draw"))
+    passed = passed.where(passed["year"] > last_under, 0).where(passed["year"] < first_over, 1)
+    years = np.append(passed["year"], np.inf)
+    median, lower, upper = np.minimum(years[np.searchsorted(passed, [0.5, *BOUNDS])], first_over)
+    if np.isfinite(first_over):
+        result.details["threshold_counted"] = {"year": first_over, "exact": last_under == first_over - 1}
+    result.add_estimates(
+        point_estimate("threshold_passed", passed, passed),
+        tabulate("threshold_year", None, {"mean": median, "median": median, "lower": lower, "upper": upper}),
+    )

@@ -8,7 +8,7 @@ from jax import Array
 from numpyro import handlers
 from scipy import optimize, special
 
-from epiberg.data.errors import require
+from epiberg.data.errors import InputError, require
 from epiberg.data.option_names import option
 from epiberg.inference.compiling import RUN_ONCE, compiled
 from epiberg.inference.target import Data
@@ -38,9 +38,8 @@ def classical_estimate(detected: np.ndarray, late: np.ndarray, progression: floa
     """k = a · mean(ΔP / ΔM), then least squares of P(t) = P_0 + k X_0 (e^{rt} − 1) / r."""
     early, at_onset = central_differences(detected), central_differences(late)
     usable = (at_onset > 0) & (early > 0)
-    require(
-        usable.any(), "The classical estimate needs both totals to rise between two rows two years apart."
-    )
+    if not usable.any():
+        raise InputError("The classical estimate needs both totals to rise between two rows two years apart.")
     detection = progression * np.mean(early[usable] / at_onset[usable])
     time = np.flatnonzero(~np.isnan(detected))
     added = detected[time] - detected[0]
@@ -72,7 +71,5 @@ def classical_result(model: "HivOde", dataset: Dataset) -> Result:
 
 @compiled(0, options=RUN_ONCE)
 def _simulated(model: "HivOde", first: float, rates: Rates, data: Data) -> dict[str, Array]:
-    return {
-        name: site["value"]
-        for name, site in handlers.trace(model._course).get_trace(first, rates, data).items()
-    }
+    trace = handlers.trace(model._course).get_trace(first, rates, data)
+    return {name: site["value"] for name, site in trace.items()}

@@ -15,7 +15,7 @@ from jax import Array
 from numpyro import distributions as dist
 
 from epiberg.data.bundled import example
-from epiberg.data.errors import require, require_choice
+from epiberg.data.errors import InputError, require, require_choice
 from epiberg.data.option_names import option
 from epiberg.data.sources import Source
 from epiberg.data.yearly import Yearly, yearly_format
@@ -24,32 +24,17 @@ from epiberg.models.base import Model
 from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
 from epiberg.models.equality import ComparedByValue
-from epiberg.models.hiv.ode.arrange import (
-    BY_PERIOD,
-    COUNTS,
-    LIVING,
-    ROLES,
-    arrange_years,
-    observed_by_year,
-    with_totals,
-)
+from epiberg.models.hiv.ode.arrange import BY_PERIOD, COUNTS, LIVING, ROLES, arrange_years, with_totals
 from epiberg.models.hiv.ode.checks import annotate
 from epiberg.models.hiv.ode.classical import ASSUMED_CLASSICALLY, classical_result
-from epiberg.models.hiv.ode.quantities import by_year
+from epiberg.models.hiv.ode.quantities import by_year, observed_by_year, rate_summaries
 from epiberg.models.hiv.ode.ridge import straighten
 from epiberg.models.hiv.years import check_forecast
 from epiberg.models.priors import prior_names, refuse_unused
 from epiberg.models.result import Result
 from epiberg.models.sampler import Sampler, SamplerHints
 from epiberg.models.simulated_case import PriorDraw, SimulatedCase, reobserved
-from epiberg.simulators.underreporting import (
-    Rates,
-    State,
-    growth_rate,
-    reproduction_number,
-    run_full,
-    run_linear,
-)
+from epiberg.simulators.underreporting import Rates, State, run_full, run_linear
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -106,18 +91,12 @@ class HivOde(ComparedByValue, Model[Yearly]):
     def __post_init__(self) -> None:
         require_choice(option("method"), self.method, ("bayes", "classical"))
         check_forecast(self.forecast)
-        require(
-            self.population is None or 0 < self.population < 1e11,
-            f"{option('population')} must be a number of people.",
-        )
-        require(
-            self.population or self.recruitment is None,
-            f"{option('recruitment')} needs {option('population')}.",
-        )
-        require(0 <= self.other_death < 1, f"{option('other_death')} must be a yearly rate from 0 to 1.")
-        require(
-            0 <= (self.recruitment or 0) < 1, f"{option('recruitment')} must be a yearly rate from 0 to 1."
-        )
+        if self.population is not None and not 0 < self.population < 1e11:
+            raise InputError(f"{option('population')} must be a number of people.")
+        if self.recruitment is not None and not self.population:
+            raise InputError(f"{option('recruitment')} needs {option('population')}.")
+        for name, rate in (("other_death", self.other_death), ("recruitment", self.recruitment or 0)):
+            require(0 <= rate < 1, f"{option(name)} must be a yearly rate from 0 to 1.")
         require(self.threshold is None or self.threshold > 0, f"{option('threshold')} must be above zero.")
         for scenario in self.what_if:
             for name, factor in scenario.items():
@@ -139,18 +118,13 @@ class HivOde(ComparedByValue, Model[Yearly]):
         estimated = [name for name in prior_names(self) if name not in ASSUMED_CLASSICALLY]
         refuse_unused(self, estimated * (self.method == "classical"), "on the classical estimate")
         refuse_unused(self, ["rate_change"] * (not self.changes), f"without {option('changes')}")
-        refuse_unused(
-            self,
-            ["detected_infectiousness"] * (not self.detected_transmit),
-            f"without {option('detected_transmit')}",
-        )
+        if not self.detected_transmit:
+            refuse_unused(self, ["detected_infectiousness"], f"without {option('detected_transmit')}")
 
     def __call__(self, data: Data) -> None:
         rates = self._rates(data)
-        first = numpyro.sample(
-            "_initial_undetected", self.initial_undetected or dist.LogNormal(data["first_scale"], 2.0)
-        )
-        course = self._course(first, rates, data)
+        first_prior = self.initial_undetected or dist.LogNormal(data["first_scale"], 2.0)
+        course = self._course(numpyro.sample("_initial_undetected", first_prior), rates, data)
 
         extra = numpyro.sample("overdispersion", self.overdispersion)
         for name, added in data["counts"].items():
@@ -175,20 +149,14 @@ class HivOde(ComparedByValue, Model[Yearly]):
 
         def forecast(factors: Array) -> Array:
             last = Rates(*(jnp.atleast_1d(rate)[-1] for rate in rates))
-            changed = last._replace(
-                infection=last.infection * factors[0], detection=last.detection * factors[1]
-            )
-            return jnp.stack(
-                run(State(*(value[-1] for value in course)), changed, jnp.zeros(0), len(data["ahead"]))
-            )
+            infection, detection = last.infection * factors[0], last.detection * factors[1]
+            changed = last._replace(infection=infection, detection=detection)
+            end = State(*(value[-1] for value in course))
+            return jnp.stack(run(end, changed, jnp.zeros(0), len(data["ahead"])))
 
         if len(data["ahead"]):
             numpyro.deterministic("_forecasts", jax.vmap(forecast)(data["what_if"]))
-        summaries = (
-            rates.infection, rates.detection, growth_rate(rates), 1 / rates.detection,
-            reproduction_number(rates), rates.progression_detected, rates.aids_death,
-        )  # fmt: skip
-        for name, value in zip(BY_PERIOD, summaries, strict=True):
+        for name, value in rate_summaries(rates).items():
             numpyro.deterministic(name, value)
         return course
 
@@ -201,15 +169,13 @@ class HivOde(ComparedByValue, Model[Yearly]):
         varying = jnp.stack([numpyro.sample(f"_{name}", getattr(self, name)) for name in names])
         if self.changes:
             steps = numpyro.sample("_changes", self.rate_change.expand([4, len(self.changes)]).to_event(2))
-            varying = varying[:, None] * jnp.exp(
-                data["extensions"][0] * jnp.pad(steps, ((0, 0), (1, 0))).cumsum(1)
-            )
+            log_ratios = data["extensions"][0] * jnp.pad(steps, ((0, 0), (1, 0))).cumsum(1)
+            varying = varying[:, None] * jnp.exp(log_ratios)
         a = numpyro.sample("progression_undetected", self.progression_undetected)
         epsilon = 0.0
         if self.detected_transmit:
-            epsilon = data["extensions"][1] * numpyro.sample(
-                "detected_infectiousness", self.detected_infectiousness
-            )
+            infectiousness = numpyro.sample("detected_infectiousness", self.detected_infectiousness)
+            epsilon = data["extensions"][1] * infectiousness
         lam, k, b, m = varying
         return Rates(lam, k, a, b, m, epsilon, *self._demography())
 

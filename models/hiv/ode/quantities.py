@@ -1,19 +1,19 @@
 """What is reported of the under-reporting model's course."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+import pandas as pd
+from jax import Array
 
+from epiberg.data.yearly import Yearly
 from epiberg.inference.target import Draws
+from epiberg.models.base import Model
 from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
-from epiberg.simulators.underreporting import State
-
-if TYPE_CHECKING:
-    from epiberg.models.hiv.ode.model import HivOde
+from epiberg.models.hiv.ode.arrange import BY_PERIOD, COUNTS, LIVING, increments
+from epiberg.simulators.underreporting import Rates, State, growth_rate, reproduction_number
 
 
-def by_year(model: "HivOde", draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
+def by_year(model: Model, draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
     """Diagnoses carry counting noise, unless there is no `overdispersion` among the draws to give it."""
     course, fitted = draws["_course"], dataset.source.fitted
     if "_forecasts" in draws:
@@ -23,15 +23,12 @@ def by_year(model: "HivOde", draws: Draws, dataset: Dataset, rng: np.random.Gene
     total = state.detected_total + state.late_total
     new = _yearly(total)
     if "overdispersion" in draws:
-        parts = (
-            Count(_yearly(part), draws["overdispersion"]) for part in (state.detected_total, state.late_total)
-        )
-        new = np.sum([part.sample_in_numpy(rng) for part in parts], axis=0)
+        parts = map(_yearly, (state.detected_total, state.late_total))
+        new = np.sum([Count(part, draws["overdispersion"]).sample_in_numpy(rng) for part in parts], axis=0)
         # A forecast of the running total starts from the last one observed.
         last, counted = len(fitted.years) - 1, (fitted["detected_total"] + fitted["late_total"])[-1]
-        total[..., last + 1 :] = np.where(np.isnan(counted), total[..., last, None], counted) + new[
-            ..., last + 1 :
-        ].cumsum(-1)
+        start = np.where(np.isnan(counted), total[..., last, None], counted)
+        total[..., last + 1 :] = start + new[..., last + 1 :].cumsum(-1)
 
     quantities = {
         "undetected": state.undetected,
@@ -52,6 +49,23 @@ def by_year(model: "HivOde", draws: Draws, dataset: Dataset, rng: np.random.Gene
             "infections_averted": state.infected_total[..., -1:] - changed.infected_total[..., -1],
         }
     return quantities
+
+
+def observed_by_year(table: Yearly) -> dict[str, pd.Series]:
+    observed = {
+        "known": sum(table[column] for column in LIVING),
+        "new_diagnoses": np.append(np.nan, sum(increments(table, count).single_years for count in COUNTS)),
+        "diagnosed_total": table["detected_total"] + table["late_total"],
+    }
+    return {name: pd.Series(values, table.years) for name, values in observed.items()}
+
+
+def rate_summaries(rates: Rates) -> dict[str, Array]:
+    summaries = (
+        rates.infection, rates.detection, growth_rate(rates), 1 / rates.detection,
+        reproduction_number(rates), rates.progression_detected, rates.aids_death,
+    )  # fmt: skip
+    return dict(zip(BY_PERIOD, summaries, strict=True))
 
 
 def _unpack(course: np.ndarray) -> State:

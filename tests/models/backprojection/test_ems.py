@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse, special
 
 import epiberg
-from epiberg.models.backprojection.ems import ems
+from epiberg.models.backprojection.classical import ems
 
 
 def broad_street(**options):
