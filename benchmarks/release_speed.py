@@ -12,11 +12,12 @@ from measuring import REFERENCE, report, run_process
 
 from epiberg.data import example
 
-RELEASE, ROUNDS = "4fdc2fc", 5
+RELEASE, ROUNDS = "4fdc2fc", 3
 HONG_KONG = ["backproject", REFERENCE / "onset" / "sars_hong_kong_2003.csv", "--incubation", "sars"]
 COMMANDS = {
     "removal, Taipei": ["removal", example("taipei_saunas")],
     "hiv ode, Taiwan": ["hiv", "ode", example("taiwan_hiv_1984_2000")],
+    "backproject, Hong Kong, with the release's Poisson noise": [*HONG_KONG, "--noise", "poisson"],
     "backproject, Hong Kong": HONG_KONG,
 }
 
@@ -42,13 +43,13 @@ def main(scratch):
         ours, theirs = np.median(times[1:], axis=0)
         report(f"{name}, first run", f"{times[0][0]:.1f} s against {times[0][1]:.1f}")
         report("  cached", f"{ours:.1f} s against {theirs:.1f}: {ours / theirs:.2f}", "at most 0.7")
-    lines, ratios = HONG_KONG[1].read_text().splitlines(), []
-    for days in (3, 5, 7):
-        last = np.datetime64(lines[-1].split(",")[0])
-        longer = scratch / "longer.csv"
+    lines, longer, ratios = HONG_KONG[1].read_text().splitlines(), scratch / "longer.csv", []
+    last, compiled = int(lines[-1].split(",")[0]), set((scratch / "cache").iterdir())
+    for days in (2, 3, 5, 7):
         longer.write_text("\n".join([*lines, *(f"{last + day},0" for day in range(1, days + 1))]))
-        ratios.append(seconds(["backproject", longer, *HONG_KONG[2:]], scratch) / ours)
-    report("  3, 5 and 7 days longer, over that", ", ".join(f"{r:.2f}" for r in ratios), "at most 1.2")
+        ratios.append(seconds(["backproject", longer, *HONG_KONG[2:]], scratch) / seconds(HONG_KONG, scratch))
+    report("  2, 3, 5 and 7 days longer, over that", ", ".join(f"{r:.2f}" for r in ratios), "at most 1.2")
+    report("  functions that those compiled", len(set((scratch / "cache").iterdir()) - compiled), "0")
 
 
 if __name__ == "__main__":

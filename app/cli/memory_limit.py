@@ -1,6 +1,7 @@
 """Tells a lack of memory from other failures, which under a limit such as `ulimit -v` takes many forms."""
 
 import errno
+import mmap
 import os
 import re
 import signal
@@ -18,6 +19,7 @@ _NO_THREAD = re.compile("can't start new thread|pthread_create|thread creation",
 _AMPLE_BYTES, _AMPLE_BYTES_A_CORE = 6e9, 0.5e9
 _LAST_BYTES = 0.2e9
 _PR_SET_PDEATHSIG = 1
+_BLAS_BYTES = 100_000_000
 
 
 def message() -> str:
@@ -59,6 +61,8 @@ def watch_if_tight() -> None:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
         sys.stderr = os.fdopen(os.dup(2), "w", 1, sys.stderr.encoding, sys.stderr.errors)
         os.dup2(libraries, 2)
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"
+        sys.addaudithook(_leave_room_for_blas)
         return
     while not (ended := os.waitpid(child, os.WNOHANG))[0]:
         sent = signal.sigwaitinfo({signal.SIGCHLD, *passed_on})
@@ -73,6 +77,12 @@ def watch_if_tight() -> None:
         sys.exit(2)
     print("" if short else said, end="", file=sys.stderr)
     sys.exit(status if status >= 0 else 128 - status)
+
+
+def _leave_room_for_blas(event: str, arguments: tuple) -> None:
+    """As it loads, OpenBLAS asks for a buffer for ever. This raises first, if there is no room for one."""
+    if event == "import" and arguments[1] and arguments[0].startswith(("numpy.", "scipy.")):
+        mmap.mmap(-1, _BLAS_BYTES, mmap.MAP_PRIVATE).close()
 
 
 def _tight_limits() -> dict[str, int]:

@@ -46,7 +46,7 @@ def test_the_version_is_that_of_the_code_as_it_was_imported(python):
     three = python(VERSION)
     assert python(change(3, 2), VERSION, load, VERSION) == three + two and two != three
     assert python(load, change(2, 3), "importlib.reload(factor)", VERSION) not in (two, three)
-    python("edit('bridge.py', '_PROBES = 4', '_PROBES = 5')")
+    python("edit('workflows/pymc_bridge.py', '_PROBES = 4', '_PROBES = 5')")
     assert python(VERSION) != three
 
 

@@ -93,7 +93,7 @@ class FluRunReport(FluReport):
         shares, (left, right) = drawing.panels(2, columns=2, height=3.2)
         attack, settings = self.means("attack_rate"), self.means("infections_by_setting")
         self.bars(left, attack[attack.index.isin(residents["age"].to_numpy())], "Share infected, by age")
-        settings = (settings / max(settings.sum(), 1)).sort_values(ascending=False)
+        settings = (settings / (settings.sum() or 1)).sort_values(ascending=False)
         self.bars(right, settings, "Where infections happen")
         mean = " Means over the runs." * (self.replicates > 1)
         return [

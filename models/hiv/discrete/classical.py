@@ -15,6 +15,7 @@ from epiberg.models.dataset import Dataset
 from epiberg.models.hiv.discrete.arrange import BY_PERIOD
 from epiberg.models.hiv.discrete.course import follow
 from epiberg.models.hiv.years import Increments
+from epiberg.models.priors import prior_names
 from epiberg.models.result import Result, point_result
 from epiberg.simulators.yearly_hiv import Rates
 
@@ -91,7 +92,8 @@ def classical_result(model: "HivDiscrete", dataset: Dataset) -> Result:
     stocks, diagnoses = _followed(float(model.anchor.mean), rates, dataset.arrays)
     values = {"_rates": rates, "_stocks": stocks, "_diagnoses": diagnoses, "anchor": model.anchor.mean}
     by_period = replace(dataset, dims={**dataset.dims, **dict.fromkeys(BY_PERIOD, ("period",))})
-    return point_result("3sls", replace(model, method="3sls"), by_period, values)
+    no_priors = {name: getattr(type(model), name) for name in prior_names(model)}
+    return point_result("3sls", replace(model, method="3sls", **no_priors), by_period, values)
 
 
 @compiled(options=RUN_ONCE)

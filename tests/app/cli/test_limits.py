@@ -102,7 +102,10 @@ def limited(kilobytes, *arguments, **options):
 def test_too_little_memory_gets_one_message(tmp_path, kilobytes):
     arguments = "-m", "epiberg", "removal", example("taipei_saunas"), "--sampler", "exact", "--quiet"
     with limited(kilobytes, *arguments, cwd=tmp_path) as process:
-        out, errors = process.communicate(timeout=120)
+        try:
+            errors = process.communicate(timeout=120)[1]
+        finally:
+            process.kill()
     if process.returncode == 0:  # what libraries reserve depends on their builds, and on the cores
         assert kilobytes > 400_000 and (tmp_path / "results" / "removal" / "run.json").exists()
     else:

@@ -119,7 +119,7 @@ def test_overdispersion_and_weekdays_are_flagged_if_forbidden_and_otherwise_esti
     )
     counts = counts_of(expected).set_axis(pd.date_range("2024-01-01", periods=len(DAYS)))  # a Monday
     forbidden = epiberg.fit(BackProjection(SARS, method="laplace", noise="poisson", weekday=False), counts)
-    assert "--noise negbin" in forbidden.warnings[0] and "--weekday" in forbidden.warnings[1]
+    assert "noise='negbin'" in forbidden.warnings[0] and "weekday=True" in forbidden.warnings[1]
     fit = epiberg.fit(MODEL, counts)
     assert fit.converged and scalar(fit, "overdispersion").lower < 0.2 < scalar(fit, "overdispersion").upper
     effects = [scalar(fit, "weekday_effect", day).median for day in ("Monday", "Friday", "Sunday")]
@@ -142,7 +142,7 @@ def test_a_reporting_delay_removes_the_false_decline():
     naive = epiberg.fit(LAPLACE, counts)
     corrected = epiberg.fit(BackProjection(SARS, reporting_delay=reporting, method="laplace"), counts)
     assert rows(naive, "infections").loc["78", "upper"] < truth[78] / 2
-    assert any("still be arriving" in w and "--reporting-delay" in w for w in naive.warnings)
+    assert any("still be arriving" in w and "reporting_delay=" in w for w in naive.warnings)
     assert "still arriving" in repr(naive).splitlines()[1] and "arriving" not in repr(corrected)
     assert coverage(rows(corrected, "infections").tail(15), truth[-15:]) == 1
     assert "may not have peaked" in corrected.warnings[
@@ -167,5 +167,5 @@ def test_rt_solves_the_euler_lotka_equation():
 
 
 def test_a_delay_that_makes_a_count_impossible_is_refused():
-    with pytest.raises(InputError, match="--pad"):
+    with pytest.raises(InputError, match="pad="):
         epiberg.fit(BackProjection(delays.parse("influenza"), pad=0), pd.Series([3, 4, 5]))

@@ -6,12 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from linearmodels.system import IV3SLS
 from numpy.testing import assert_allclose
+from numpyro import distributions as dist
 from scipy import special, stats
 
 import epiberg
 from epiberg import Anchor, HivDiscrete, InputError
+from epiberg.inference.runtime import fitting_context
 from epiberg.inference.scoring import crps
-from epiberg.models.hiv.discrete.classical import onset_and_death
+from epiberg.models.hiv.discrete.classical import classical_result, onset_and_death
 from epiberg.simulators.yearly_hiv import Rates, Stocks, expected, step
 
 TAIWAN = pd.read_csv(epiberg.data.example("taiwan_hiv_2000_2014"))
@@ -71,6 +73,14 @@ def test_3sls_matches_linearmodels_on_a_long_series():
     ours = onset_and_death(table[["known", "aids", "deaths"]].to_numpy(float))
     assert_allclose(ours, theirs.params, rtol=1e-9)
     assert_allclose(ours, [0.08, 0.15], rtol=0.02)
+
+
+def test_the_baseline_is_the_same_whatever_the_priors():
+    undetected, table = simulate(Stocks(2e6, 1e6, 2e5, 0), [PUBLISHED] * 8)
+    model = HivDiscrete(Anchor(2003, undetected[3], 1), growth=dist.Normal(0.0, 0.1))
+    with fitting_context():
+        baseline = classical_result(model, model.prepare(table)).estimates
+    assert_allclose(baseline.query("quantity == 'undetected'")["mean"], undetected, rtol=0.01)
 
 
 def test_3sls_recovers_each_periods_rates_and_projects_them():
@@ -149,9 +159,9 @@ def test_cubas_flows_become_stocks_and_converge(reference):
     ("options", "table", "message"),
     [
         ({}, TAIWAN.replace({"deaths": {2608: 2000}}), "'deaths' falls from 2,263 in 2008 to 2,000 in 2009"),
-        ({"first_year": 2007}, TAIWAN, "--anchor is for 2000"),
+        ({"first_year": 2007}, TAIWAN, "anchor= is for 2000"),
         ({"periods": [2004, 2007], "method": "3sls"}, TAIWAN, "3SLS needs"),
-        ({"periods": [1990]}, TAIWAN, "--periods"),
+        ({"periods": [1990]}, TAIWAN, "periods="),
         (
             {},
             pd.DataFrame({"year": range(2000, 2005), "new_hiv": 5, "new_aids": 1, "aids_deaths": 3}),

@@ -171,7 +171,7 @@ def test_a_threshold_that_the_table_has_passed_is_dated_by_the_table(threshold, 
 
 
 def test_the_classical_estimate_is_not_run_through_the_nonlinear_system():
-    with pytest.raises(InputError, match="Drop --population"):
+    with pytest.raises(InputError, match="Drop population="):
         HivOde(method="classical", population=20_000)
 
 
@@ -191,9 +191,9 @@ def test_a_total_across_a_gap_is_one_increment():
         ({}, TAIWAN.drop(columns="late_total"), "late_total"),
         ({}, pd.concat([TAIWAN, TAIWAN[-1:]]), "both are for 2000"),
         ({"first_year": 1999}, TAIWAN, "at least 4 years"),
-        ({"changes": [2005]}, TAIWAN, "--change"),
-        ({"population": 100}, TAIWAN, "--population"),
-        ({"threshold": 100}, TAIWAN, "--forecast"),
+        ({"changes": [2005]}, TAIWAN, "changes="),
+        ({"population": 100}, TAIWAN, "population="),
+        ({"threshold": 100}, TAIWAN, "forecast="),
     ],
 )
 def test_refusals(options, table, message):

@@ -126,14 +126,14 @@ def test_maximum_likelihood_matches_the_published_answers(reference):
     [dist.Uniform(0, 0.2), dist.Beta(7, 60), dist.Beta(1, 1), dist.Uniform(0.3, 0.5), dist.Normal(0.1, 0.01)],
 )
 def test_priors_that_leave_no_usable_posterior_are_refused(prior):
-    with pytest.raises(InputError, match="--detection"):
+    with pytest.raises(InputError, match="detection="):
         epiberg.fit(Removal(detection=prior), TAIPEI)
 
 
 @pytest.mark.parametrize("found", [[0, 4, 6, 5, 5], [3, 9, 4, 5, 5]])
 def test_without_a_usable_alpha_the_run_finishes_with_a_warning(found):
     fit = epiberg.fit(Removal(sampler="exact"), pd.DataFrame({"found": found}))
-    assert "--detection" in fit.warnings[0]
+    assert "detection=" in fit.warnings[0]
     assert np.isfinite(fit.estimates()[["mean", "sd", "lower", "upper"]]).all(axis=None)
 
 
