@@ -165,7 +165,7 @@ def test_cubas_flows_become_stocks_and_converge(reference):
         (
             {},
             pd.DataFrame({"year": range(2000, 2005), "new_hiv": 5, "new_aids": 1, "aids_deaths": 3}),
-            "--start",
+            "start=",
         ),
     ],
 )
