@@ -69,6 +69,8 @@ def compare(*folders):
             verdict = "equal"
         elif not before.index.equals(after.index):
             verdict = "OTHER ROWS"
+        elif before["sd"].isna().all():
+            verdict = f"at most {(after['mean'] - before['mean']).abs().max():.2g} apart"
         else:
             luck = np.sqrt(sum(1 / (record["diagnostics"]["min_ess_bulk"] or 2000) for record in records))
             sd = np.fmax(before["sd"], after["sd"]).where(lambda sd: sd > 0)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 import numpyro
@@ -20,6 +21,7 @@ from epiberg.models.dataset import Dataset
 from epiberg.models.delay.arrange import arrange_durations
 from epiberg.models.delay.checks import annotate
 from epiberg.models.delay.likelihood import log_likelihoods
+from epiberg.models.delay.quantities import described
 from epiberg.models.delay.ranking import rank_families
 from epiberg.models.delay.simulation import simulate_durations
 from epiberg.models.equality import ComparedByValue
@@ -42,6 +44,8 @@ class DelayDistribution(ComparedByValue, Model[Durations]):
     mean: dist.Distribution | None = None
     spread: dist.Distribution = dist.LogNormal(math.log(0.6), 0.7)
 
+    quantities: ClassVar = ("mean", "spread")  # the ranking adds what each family derives from these
+
     def __post_init__(self) -> None:
         require(self.families, "Name at least one family.")
         for family in self.families:
@@ -57,6 +61,7 @@ class DelayDistribution(ComparedByValue, Model[Durations]):
     table_format = DURATIONS
     read_table = staticmethod(as_durations)
     arrange = arrange_durations
+    derive = staticmethod(described)
     estimate_from = rank_families
     annotate_result = annotate
     simulate_case = simulate_durations

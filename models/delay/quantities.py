@@ -4,7 +4,9 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from epiberg.simulators.delays import Delay
+from epiberg.inference.target import Draws
+from epiberg.models.dataset import Dataset
+from epiberg.simulators.delays import FAMILIES, Delay
 
 
 def parameters_of(family: str, posterior: xr.Dataset) -> xr.Dataset:
@@ -12,15 +14,12 @@ def parameters_of(family: str, posterior: xr.Dataset) -> xr.Dataset:
     return posterior[["mean"]].assign(spread=spread)
 
 
-def described(family: str, parameters: xr.Dataset) -> xr.Dataset:
-    mean, spread = parameters["mean"], parameters["spread"]
+def described(draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
+    family, mean = FAMILIES[dataset.arrays["family"]], draws["mean"]
+    spread = np.ones_like(mean) if family == "exponential" else draws["spread"]
     quantile = np.vectorize(lambda mean, spread, level: Delay(family, mean, spread).quantile(level))
-    figures = {
-        "mean": mean,
-        "median": mean.copy(data=quantile(mean, spread, 0.5)),
-        "percentile_95": mean.copy(data=quantile(mean, spread, 0.95)),
-        "sd": mean * spread,
-    }
+    figures = {"median": quantile(mean, spread, 0.5), "percentile_95": quantile(mean, spread, 0.95)}
+    figures["sd"] = mean * spread
     if family == "gamma":
         figures |= {"shape": spread**-2, "scale": mean * spread**2}
     elif family == "lognormal":
@@ -29,7 +28,7 @@ def described(family: str, parameters: xr.Dataset) -> xr.Dataset:
         scale = mean / special.gamma(1 + spread)
         sd = np.sqrt(scale**2 * special.gamma(1 + 2 * spread) - mean**2)
         figures |= {"sd": sd, "shape": 1 / spread, "scale": scale}
-    return xr.Dataset(figures)
+    return figures
 
 
 def fitted_survival(family: str, mean: xr.DataArray, spread: np.ndarray, times: np.ndarray) -> xr.DataArray:

@@ -13,7 +13,7 @@ from epiberg.inference.diagnostics import diagnose_together
 from epiberg.inference.loo import compare_by_loo
 from epiberg.models.dataset import Dataset
 from epiberg.models.delay.likelihood import Cases, log_likelihoods
-from epiberg.models.delay.quantities import described, parameters_of
+from epiberg.models.delay.quantities import parameters_of
 from epiberg.models.estimates import point_estimate, summarise
 from epiberg.models.pointwise import MAX_ENTRIES
 from epiberg.models.result import Result
@@ -34,7 +34,7 @@ def rank_families(model: "DelayDistribution", dataset: Dataset, sample: Sampler)
     }
     sampled = {family: fit.groups["posterior"] for family, fit in fits.items()}
     parameters = {family: parameters_of(family, draws) for family, draws in sampled.items()}
-    figures = {family: described(family, draws) for family, draws in parameters.items()}
+    figures = {family: draws.drop_vars("spread") for family, draws in sampled.items()}
     cases: Cases = dataset.arrays["cases"]
     pointwise = {family: _pointwise(family, draws, cases) for family, draws in sampled.items()}
     ranking = compare_by_loo(pointwise, cases.repeats, figures)
