@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 
 class Entry(NamedTuple):
-    """
+    """Where the parts of one model or study are.
+
     Attributes:
         report: the class that presents its results, as `module:name`.
         model: the module with its `Model` class. The simulator's studies have none.

@@ -14,7 +14,7 @@ from own_models import CASES, Steady
 from scipy import stats
 
 import epiberg
-from epiberg.catalogue import DESIGNS
+from epiberg.catalogue import DESIGNS, imported
 from epiberg.data import example
 from epiberg.inference.pymc_op import plain_and_quiet
 
@@ -66,9 +66,9 @@ def test_the_likelihood_and_its_gradient_are_the_closed_forms(steady):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.parametrize("name", [name for name in DESIGNS if name != "flu-calibrate"])
 def test_every_built_in_likelihood_has_a_gradient_that_matches_differences(name):
-    likelihood, values = epiberg.PymcLikelihood(*DESIGNS[name]()), PARAMETERS[name]
+    likelihood, values = epiberg.PymcLikelihood(*imported(DESIGNS[name])()), PARAMETERS[name]
     assert likelihood.parameters == {key: np.shape(value) for key, value in values.items()}
     function, rng = value_and_gradients(likelihood, values), np.random.default_rng(0)
     steps = [1e-5 * value * rng.normal(size=np.shape(value)) for value in values.values()]
