@@ -136,7 +136,7 @@ def test_taiwan_from_1993_has_the_checked_scale_and_forecasts_2001():
 @pytest.mark.slow
 def test_the_default_warns_that_taiwans_rates_were_not_constant():
     fit = epiberg.fit(HivOde(), TAIWAN)
-    assert fit.converged and "--change" in fit.warnings[0]
+    assert fit.converged and "changes=" in fit.warnings[0]
 
 
 @pytest.mark.slow
