@@ -6,10 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import gammaln, logsumexp, xlogy
+from jax.scipy.special import logsumexp, xlogy
 from numpyro.distributions import constraints
 
 from epiberg.inference.compiling import StableDistribution
+from epiberg.models.components.log_gamma import log_gamma
 
 _LARGEST_POISSON_DRAW = 1e4
 _MAX_TERMS = 64
@@ -37,11 +38,11 @@ class Count(StableDistribution):
 
     def log_prob(self, value: Any) -> Array:
         value = jnp.asarray(value, dtype=float)
-        poisson_part = xlogy(value, self.expected) - gammaln(value + 1)
+        poisson_part = xlogy(value, self.expected) - log_gamma(value + 1)
         if self.overdispersion is None:
             return poisson_part - self.expected
-        size = self.overdispersion**-2 / (1 + 1e-8 * self.overdispersion**-2)  # keeps gammaln's digits
-        rising = gammaln(size + value) - gammaln(size) - value * jnp.log(size)
+        size = self.overdispersion**-2 / (1 + 1e-8 * self.overdispersion**-2)  # keeps log Γ's digits
+        rising = log_gamma(size + value) - log_gamma(size) - value * jnp.log(size)
         return poisson_part + rising - (size + value) * jnp.log1p(self.expected / size)
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
