@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 import jax
 from numpyro.distributions import Distribution
 
-from epiberg.inference import executables, fingerprints
+from epiberg.inference import executables, fingerprints, preloading
 from epiberg.inference.runtime import cache_folder, current_analysis
 from epiberg.inference.source_code import code_version as code_version
 
@@ -193,7 +193,7 @@ def _load_or_compile(function: Callable[..., Any], fingerprint: str, compile_now
     if (folder := cache_folder()) is None:
         return compile_now()
     path, version = folder / f"{function.__name__}-{fingerprint}.executable", code_version()
-    if (executable := executables.read(path)) is None:
+    if (executable := preloading.read(path)) is None:
         executable = compile_now()
         if code_version() == version:  # tracing can import a module that has been edited
             executables.write(path, executable)

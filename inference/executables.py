@@ -30,7 +30,7 @@ def as_bytes(executable: Any) -> bytes | None:
 
 def from_bytes(content: bytes) -> Any:
     code, takes, gives = pickle.loads(content)
-    _load_lapack()
+    load_lapack()
     return serialize_executable.deserialize_and_load(code, takes, gives, execution_devices=jax.devices()[:1])
 
 
@@ -73,7 +73,7 @@ def _prune(folder: Path) -> None:
 
 
 @cache
-def _load_lapack() -> None:
+def load_lapack() -> None:
     """JAX links LAPACK only when it lowers a call to it.
 
     A loaded executable that calls it first would crash.

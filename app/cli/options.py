@@ -1,7 +1,9 @@
 """Flags that several commands share."""
 
 import inspect
+import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, fields
 from functools import wraps
 from pathlib import Path
@@ -30,8 +32,12 @@ class RunFlags:
     quiet: Quiet = False
 
     @property
+    def command(self) -> str:
+        return "-".join(self.context.command_path.split()[1:])
+
+    @property
     def folder(self) -> Path:
-        return self.out or Path("results", "-".join(self.context.command_path.split()[1:]))
+        return self.out or Path("results", self.command)
 
 
 @dataclass(frozen=True)
@@ -124,9 +130,19 @@ def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def gathered(**arguments: Any) -> None:
         flags = kind(**{field.name: arguments.pop(field.name) for field in fields(kind)})
-        command(flags=flags, **arguments)
+        with _preloading(flags):
+            command(flags=flags, **arguments)
 
     parameters = [*own.values(), *inspect.signature(kind).parameters.values()]
     gathered.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
     gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return gathered
+
+
+def _preloading(flags: RunFlags) -> AbstractContextManager[None]:
+    """Only a process that has yet to import its libraries has time to hide the loading in."""
+    if not isinstance(flags, FitFlags) or "jax" in sys.modules:
+        return nullcontext()
+    from epiberg.inference.preloading import preloading
+
+    return preloading(flags.command)
