@@ -1,4 +1,4 @@
-"""`Fit`, the result of any analysis, and `load`."""
+"""`Fit`, the result of any analysis, and `load`. Matplotlib is imported only once a result is shown."""
 
 import copy
 import os
@@ -12,8 +12,6 @@ import xarray as xr
 from epiberg.data.sources import Origin
 from epiberg.inference.diagnostics import Diagnostics
 from epiberg.models.result import Result
-from epiberg.reports.fonts import with_fonts
-from epiberg.reports.page import render_report, render_summary, report_of
 from epiberg.storage.record import make_record
 from epiberg.storage.results import Saved, read_results, write_results
 
@@ -58,13 +56,20 @@ class Fit:
 
     def plot(self) -> "Figure":
         """The report's main figure."""
+        from epiberg.reports.fonts import with_fonts
+        from epiberg.reports.page import report_of
+
         return with_fonts(report_of(self._saved).figure())
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `report.html`, `estimates.csv`, `posterior.nc` and `run.json`."""
+        from epiberg.reports.page import render_report
+
         write_results(self._saved, render_report(self._saved), Path(folder))
 
     def __repr__(self) -> str:
+        from epiberg.reports.page import report_of
+
         record = self._saved.record
         source = Path(record["input"]["name"]).name
         title = f"<Fit: {record['model']} by {record['method']}, on {source}>"
@@ -72,6 +77,8 @@ class Fit:
         return "\n".join([title, report_of(self._saved).answer(), str(self.diagnostics()), *warnings])
 
     def _repr_html_(self) -> str:
+        from epiberg.reports.page import render_summary
+
         return render_summary(self._saved)
 
 

@@ -2,7 +2,10 @@
 
 import atexit
 import gc
+import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Annotated, NoReturn
 
 import typer
@@ -53,16 +56,39 @@ def _root(
 def run() -> None:
     """The entry point of a process that runs one command.
 
-    Importing and tracing make millions of lasting objects. Sweeping them for cycles, during the run and again
-    on exit, would take a quarter of a small fit's time. xarray imports Dask if it can, which takes half a
-    second, so Dask is hidden unless a cluster or a user's own code may need it.
+    Importing and tracing make millions of lasting objects. Sweeping them for cycles during the run, and
+    taking them apart on exit, would take a quarter of a small fit's time. xarray imports Dask if it can,
+    which takes half a second. So Dask is hidden and the exit cut short, unless a cluster or a user's own
+    code may take part.
     """
     memory_limit.watch_if_tight()
     gc.set_threshold(2_000_000)
-    if not any(word.startswith(("--scheduler", "validate")) for word in sys.argv):
-        sys.modules["dask"] = None  # type: ignore[assignment]
-    atexit.register(gc.freeze)
-    main()
+    if any(word.startswith(("--scheduler", "validate")) for word in sys.argv):
+        atexit.register(gc.freeze)
+        return main()
+    sys.modules["dask"] = None  # type: ignore[assignment]
+    with _quick_exit():
+        return main()
+
+
+@contextmanager
+def _quick_exit() -> Iterator[None]:
+    """Ends the process once its threads are joined and its libraries' own exit handlers have run."""
+    status = None
+
+    def leave() -> None:
+        with suppress(OSError, AttributeError):  # the usual exit deals with a closed stream
+            sys.stdout.flush()
+            sys.stderr.flush()
+            if isinstance(status, int):
+                os._exit(status)
+
+    atexit.register(leave)  # the first to be registered is the last to run
+    try:
+        yield
+    except SystemExit as stop:
+        status = stop.code
+        raise
 
 
 def main(arguments: list[str] | None = None) -> None:

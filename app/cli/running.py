@@ -2,6 +2,8 @@
 
 import shlex
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from epiberg.cli.terminal import progress_display, show_results
 from epiberg.data.bundled import describe_example
 from epiberg.data.escaping import escaped
 from epiberg.data.raw_table import RawTable
+from epiberg.inference.settings import Progress
 from epiberg.models.base import Model
 from epiberg.results import Fit
 from epiberg.storage.folder import check_writable
@@ -25,7 +28,22 @@ NOT_CONVERGED = 3
 def run_fit(model: Model, file: str | None, flags: FitFlags, table: RawTable | None = None) -> None:
     """`table` is the file, if the command had to read it in order to choose the model."""
     options = None if table else reading_options(flags)
-    run_study(flags, fit, model, table or file, **flags.sampling, reading=options, source=file)
+    run_study(
+        flags, _fit_while_importing, model, table or file, **flags.sampling, reading=options, source=file
+    )
+
+
+def _fit_while_importing(*arguments: Any, progress: Progress, **options: Any) -> Fit:
+    """Once the chains are running they leave the interpreter free, to import what draws and saves."""
+    unimported = ["h5netcdf", "h5py", "epiberg.reports.page"]
+    with ThreadPoolExecutor(1) as importer:
+
+        def watch(stage: str, done: float) -> None:
+            while done and unimported:
+                importer.submit(import_module, unimported.pop())
+            progress(stage, done)
+
+        return fit(*arguments, **options, progress=watch)
 
 
 def run_study(

@@ -10,7 +10,6 @@ from rich.text import Text
 
 from epiberg.inference.settings import Progress, silent
 from epiberg.reports.blocks import Table
-from epiberg.reports.page import report_of
 from epiberg.storage.folder import REPORT
 from epiberg.storage.results import Saved
 
@@ -40,6 +39,8 @@ def progress_display(quiet: bool) -> Iterator[Progress]:
 
 
 def show_results(saved: Saved, folder: Path, quiet: bool) -> None:
+    from epiberg.reports.page import report_of
+
     console, errors = Console(), Console(stderr=True, soft_wrap=True)
     verdict = saved.record["diagnostics"]["verdict"]
     if not quiet:
