@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import fft, special
 
+from epiberg.inference.quantiles import quantiles
 from epiberg.inference.runtime import on_all_cores
 
 MAX_RHAT = 1.01
@@ -18,7 +19,7 @@ MIN_ESS = 400
 MIN_EBFMI = 0.3
 MAX_TREE_DEPTH, MAX_SHARE_AT_DEPTH_LIMIT = 10, 0.1
 COLUMNS = ("rhat", "gelman_rubin", "ess_bulk", "ess_tail")
-_SERIES_AT_ONCE = 64
+_SERIES_AT_ONCE = 32
 
 
 @dataclass(frozen=True)
@@ -61,15 +62,15 @@ class Diagnostics:
 
 def diagnose(draws: Mapping[str, np.ndarray], divergences: int = 0) -> Diagnostics:
     """Judge arrays shaped (chain, draw, ...)."""
-    rows = {}
+    names, batches = [], []
     for name, values in draws.items():
         series = np.moveaxis(values.reshape(*values.shape[:2], -1), 2, 0)
         series = series[~np.isnan(series).all(axis=(1, 2))]
-        if len(series):
-            batches = np.array_split(series, -(-len(series) // _SERIES_AT_ONCE))
-            rhat, classical, bulk, tail = np.concatenate(on_all_cores(statistics, batches), axis=1)
-            rows[name] = (rhat.max(), classical.max(), bulk.min(), tail.min())
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=COLUMNS)
+        names += [name] * len(series)
+        batches += [series[at : at + _SERIES_AT_ONCE] for at in range(0, len(series), _SERIES_AT_ONCE)]
+    figures = np.concatenate(on_all_cores(statistics, batches), axis=1)
+    by_quantity = pd.DataFrame(figures.T, names, COLUMNS).groupby(level=0, sort=False)
+    table = by_quantity.agg(dict(zip(COLUMNS, ("max", "max", "min", "min"), strict=True)))
     rhat, classical = table[["rhat", "gelman_rubin"]].max()
     bulk, tail = table[["ess_bulk", "ess_tail"]].min()
     return judged(Diagnostics(False, "", rhat, classical, bulk, tail, divergences, table))
@@ -159,7 +160,7 @@ def statistics(series: np.ndarray) -> np.ndarray:
     series = np.where(broken[:, None, None], 0.0, series)
     half = series.shape[2] // 2
     split = np.concatenate([series[..., :half], series[..., -half:]], axis=1)
-    low, median, high = np.quantile(series, [0.05, 0.5, 0.95], axis=(1, 2), keepdims=True)
+    low, median, high = quantiles(series.reshape(len(series), 1, 1, -1), [0.05, 0.5, 0.95])
     scores = _normal_scores(split)
     figures = np.array(
         [
@@ -185,15 +186,15 @@ def gelman_rubin(series: np.ndarray) -> np.ndarray:
 def _normal_scores(series: np.ndarray) -> np.ndarray:
     flat = series.reshape(len(series), -1)
     size = flat.shape[1]
-    order = flat.argsort(axis=1)
-    ordered = np.take_along_axis(flat, order, axis=1)
+    order = flat.argsort(axis=1) + size * np.arange(len(flat))[:, None]  # flat indices are the quickest
+    ordered = flat.take(order)
     twice_rank = np.tile(2 * np.arange(size), (len(flat), 1))
     for tied in np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).any(axis=1)):
         _, first, repeats = np.unique(ordered[tied], return_index=True, return_counts=True)
         twice_rank[tied] = np.repeat(2 * first + repeats - 1, repeats)
     score_of = special.ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
-    scores = np.empty(flat.shape)
-    np.put_along_axis(scores, order, score_of[twice_rank], axis=1)
+    scores = np.empty(flat.size)
+    scores[order] = score_of[twice_rank]
     return scores.reshape(series.shape)
 
 

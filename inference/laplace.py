@@ -157,7 +157,7 @@ def approximate(latent: LatentGaussian, position: np.ndarray, data: Data) -> App
     """Climb the marginal posterior of θ from a first guess at every parameter."""
     guess = np.delete(position, latent.span), position[latent.span]
     require(
-        not _banded_curvature(latent, *guess, data)[3] > BAND_TOLERANCE,
+        not float(_banded_curvature(latent, *guess, data)[3]) > BAND_TOLERANCE,
         f"The hinted bandwidth of {latent.bandwidth} is too small: elements of '{latent.site}' that are "
         "further apart share a prior term or an observation. Raise it, or leave it out.",
     )

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from epiberg.inference.quantiles import quantiles
+
 KEYS = ("quantity", "group", "time")
 STATISTICS = ("mean", "sd", "median", "lower", "upper")
 BOUNDS = (0.025, 0.975)
@@ -25,9 +27,9 @@ def summarise(draws: xr.Dataset, quantities: Iterable[str]) -> pd.DataFrame:
     """Mean, sd, median and the equal-tailed 95 % interval over chains and draws."""
     tables = []
     for name in quantities:
-        values = draws[name].transpose("chain", "draw", ...).to_numpy().astype(float)
+        values = draws[name].transpose("chain", "draw", ...).to_numpy().astype(float, copy=False)
         values = values.reshape(-1, *values.shape[2:])
-        median, lower, upper = np.quantile(values, [0.5, *BOUNDS], axis=0)
+        median, lower, upper = quantiles(np.moveaxis(values, 0, -1), [0.5, *BOUNDS])
         sd = values.std(axis=0, ddof=1) if len(values) > 1 else np.nan
         figures = dict(zip(STATISTICS, (values.mean(axis=0), sd, median, lower, upper), strict=True))
         tables.append(tabulate(name, draws[name].isel(chain=0, draw=0, drop=True), figures))

@@ -101,7 +101,7 @@ class Posterior:
 
     def _unpadded(self, values: dict[str, Any], axis: int = 2) -> Draws:
         return {
-            name: np.delete(each, slice(self._extra[name]), axis)
+            name: each[(slice(None),) * axis + (slice(self._extra[name], None),)]
             if name in self._extra and each.ndim > axis
             else each
             for name, each in values.items()
