@@ -30,7 +30,10 @@ _STEP = 0.01
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class LatentCoordinates:
-    """Arrays with a row for each direction give its precision, and the force on it at the mode, at any θ."""
+    """Arrays with a column for each direction give its precision, and the force on it at the mode, at any θ.
+
+    `slopes` are those in θ of the log information, the prior mean and the data's force, side by side.
+    """
 
     latent: LatentGaussian = field(metadata={"static": True})
     data: Data
@@ -40,21 +43,18 @@ class LatentCoordinates:
     patches: np.ndarray
     prior_terms: np.ndarray
     prior_mean: np.ndarray
-    prior_mean_slope: np.ndarray
     information: np.ndarray
-    information_slope: np.ndarray
     data_force: np.ndarray
-    data_force_slope: np.ndarray
+    slopes: np.ndarray
 
     def __call__(self, z: Array) -> tuple[Array, ArrayLike]:
         z_x, z_theta = z[: len(self.x)], z[len(self.x) :]
         theta = self.theta + self.theta_scale @ z_theta
         weights = _precision_weights(self.latent, theta, self.x, self.data)
-        information = self.information * jnp.exp(self.information_slope @ z_theta)
-        prior = jnp.abs(self.prior_terms @ weights)
-        precision = prior + information
-        prior_mean = self.prior_mean + self.prior_mean_slope @ z_theta
-        force = prior * prior_mean + self.data_force + self.data_force_slope @ z_theta
+        log_gain, mean_change, force_change = (z_theta @ self.slopes).reshape(3, -1)
+        prior = jnp.abs(weights @ self.prior_terms)
+        precision = prior + self.information * jnp.exp(log_gain)
+        force = prior * (self.prior_mean + mean_change) + self.data_force + force_change
         x = self.x + _combine(self.patches, force / precision + z_x * jax.lax.rsqrt(precision))
         return self.latent.join(theta, x), -0.5 * jnp.log(precision).sum()
 
@@ -106,13 +106,13 @@ def whiten(
         changes = [
             function(mode.theta + step) - function(mode.theta - step) for step in _STEP * theta_scale.T
         ]
-        return np.reshape(changes, (-1, n)).T / (2 * _STEP)
+        return np.reshape(changes, (-1, n)) / (2 * _STEP)
 
     count = len(_precision_weights(latent, mode.theta, mode.x, data))
     probes = mode.theta + np.random.default_rng(0).normal(size=(2 * count, len(mode.theta))) @ theta_scale.T
     design = np.array([_precision_weights(latent, probe, mode.x, data) for probe in probes])
     size = np.abs(design).max(axis=0) + 1e-300
-    terms = np.linalg.lstsq(design / size, [prior(probe) for probe in probes], rcond=1e-10)[0].T / size
+    terms = np.linalg.lstsq(design / size, [prior(probe) for probe in probes], rcond=1e-10)[0] / size[:, None]
     precision = np.maximum(prior(mode.theta), 1e-12)
     # At the prior's own centre its force is zero, and changes only as θ moves that centre.
     pull = latent.prior_gradient(mode.theta, mode.x, data)
@@ -120,9 +120,8 @@ def whiten(
     moving = slope(lambda theta: prior_force(theta, centre) / precision)
     return LatentCoordinates(
         latent, data, mode.theta, theta_scale, mode.x, patches, terms,
-        prior_force(mode.theta) / precision, moving,
-        np.exp(log_information(mode.theta)), slope(log_information),
-        data_force(mode.theta), slope(data_force),
+        prior_force(mode.theta) / precision, np.exp(log_information(mode.theta)), data_force(mode.theta),
+        np.hstack([slope(log_information), moving, slope(data_force)]),
     )  # fmt: skip
 
 

@@ -9,11 +9,13 @@ import numpy as np
 from epiberg.inference.coordinates import Affine, Start
 from epiberg.inference.diagnostics import Diagnostics, diagnose_nuts, judged, trajectory_faults
 from epiberg.inference.funnel import find_funnel
+from epiberg.inference.latent_coordinates import LatentCoordinates
 from epiberg.inference.numpyro_nuts import NumpyroRun
 from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data, Draws, Target
 
-WARMUP = 400
+WARMUP, LATENT_WARMUP = 400, 200
+"""A latent curve's coordinates are whitened at every value of the rest, and leave less to adapt."""
 LONGEST_DRAWS = 32_000
 ACCEPTANCE_LADDER = (0.95, 0.99, 0.998, 0.9997)
 
@@ -36,7 +38,8 @@ def sample_nuts(
     converged doubles its length, up to LONGEST_DRAWS in all. A length that the user chose is left alone.
     Smaller steps can hide what caused the divergences, so the last run is searched from where they were.
     """
-    warmup = WARMUP if sampling.warmup is None else sampling.warmup
+    usual = LATENT_WARMUP if isinstance(start.coordinates, LatentCoordinates) else WARMUP
+    warmup = usual if sampling.warmup is None else sampling.warmup
     length = sampling.draws or sampling.first_draws // min(sampling.chains, 4)
     longest = sampling.draws or LONGEST_DRAWS // min(sampling.chains, 4)
     diverged_at = np.zeros((0, target.size))
