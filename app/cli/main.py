@@ -95,6 +95,7 @@ def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     with printing_anything(), spelled_by(as_flag):
         try:
+            memory_limit.import_numpy_if_tight()
             app(arguments, prog_name="epiberg", obj=arguments)
         except Exception as error:
             if memory_limit.is_the_cause(error):

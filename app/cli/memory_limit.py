@@ -7,6 +7,7 @@ import re
 import signal
 import sys
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 
 _WORDS = re.compile(
@@ -77,6 +78,12 @@ def watch_if_tight() -> None:
         sys.exit(2)
     print("" if short else said, end="", file=sys.stderr)
     sys.exit(status if status >= 0 else 128 - status)
+
+
+def import_numpy_if_tight() -> None:
+    """JAX would import it from compiled code, which prints the traceback of a failure itself."""
+    if _tight_limits():
+        import_module("numpy")
 
 
 def _leave_room_for_blas(event: str, arguments: tuple) -> None:
