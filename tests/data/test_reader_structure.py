@@ -388,6 +388,12 @@ def test_a_household_may_repeat_and_so_may_an_empty_identifier():
     assert_series(read(cases.assign(case_id=cases["case_id"].where(cases.index % 3 > 0))))
 
 
+def test_a_total_under_an_unknown_word_is_not_taken_for_undated_cases(table):
+    counts = read_counts(table("day,cases|1,2|2,5|3,4|Guztira,11"))
+    assert_array_equal(counts.values, [2, 5, 4])
+    assert "Row 5 is the total of the others" in said(counts) and not counts.origin.warnings
+
+
 def test_words_in_place_of_dates_are_counted_and_named():
     extra = pd.DataFrame({"case_id": list("abc"), "date_onset": ["pending", "sin dato", "pending"]})
     counts = read(pd.concat([line_list(), extra]))
@@ -447,7 +453,7 @@ def test_visits_keep_their_parts_and_share_the_rest_of_the_reader(rng):
     assert_array_equal(visits.visits[:, :, 0].T.ravel(), parts["cases"])
 
 
-def test_yearly_formats_may_be_wide_or_have_strata_and_totals(table):
+def test_yearly_tables_may_be_wide_or_have_strata_and_totals(table):
     def counts(text):
         return {
             name: list(each.values) for name, each in HivOde().prepare(table(text)).arrays["counts"].items()
