@@ -68,6 +68,7 @@ def arrange_counts(model: "BackProjection", counts: Counts) -> Dataset:
         "level": _starting_level(grid),
         "weekdays": np.eye(7)[grid.calendar.weekday(np.arange(len(grid.totals)) - grid.lead)],
         "steps": np.ones(grid.steps),
+        "extra_noise": 1.0,
         # These carry only their lengths, which JAX must know when it compiles.
         "knots": np.zeros((len(grid.knots), grid.spacing)),
         "ahead": np.zeros(future),

@@ -43,7 +43,7 @@ def _noise(model: "BackProjection", dataset: Dataset, sample: Sampler) -> tuple[
     noisy = sample.approximation(replace(model, noise="negbin"), dataset)
     # A sharp estimate of the extra noise settles it, and saves a slow fit of a model that cannot follow.
     if noisy.sd("overdispersion") > _SHARP_LOG_SD:
-        plain = sample.approximation(replace(model, noise="poisson"), dataset)
+        plain = sample.approximation(*model._as_poisson(dataset))
         if plain.converged and noisy.log_evidence - plain.log_evidence <= LOG_BAYES_FACTOR:
             why = (
                 "Poisson noise was chosen, because extra noise explains the counts little better, if at all."

@@ -144,7 +144,9 @@ class BackProjection(ComparedByValue, Model[Counts]):
             expected = in_batches(expected, data["batches"])
         numpyro.deterministic("expected_counts", expected)
 
-        extra = numpyro.sample("overdispersion", self.overdispersion) if self._noise == "negbin" else None
+        extra = None
+        if self._noise == "negbin":
+            extra = numpyro.sample("overdispersion", self.overdispersion) * data["extra_noise"]
         noise = CountInRange(expected, extra, data["ranges"]) if "ranges" in data else Count(expected, extra)
         numpyro.sample("counts", noise.mask(data["seen"]), obs=data["counts"])
 
@@ -153,6 +155,12 @@ class BackProjection(ComparedByValue, Model[Counts]):
         """Until a fit has chosen, `auto` is Poisson, unless there is a prior for the extra noise."""
         given = not same(self.overdispersion, type(self).overdispersion)
         return ("negbin" if given else "poisson") if self.noise == "auto" else self.noise
+
+    def _as_poisson(self, dataset: Dataset) -> tuple[Self, Dataset]:
+        """With its extra noise switched off, the negative binomial's compiled code serves for Poisson too."""
+        if type(self) is not BackProjection:  # a subclass's own equations may not have the switch
+            return replace(self, noise="poisson"), dataset
+        return replace(self, noise="negbin"), replace(dataset, arrays={**dataset.arrays, "extra_noise": 0.0})
 
     def _lag_pmf(self, tables: Sequence[Array]) -> Array:
         pmfs = [

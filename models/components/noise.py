@@ -41,7 +41,7 @@ class Count(StableDistribution):
         poisson_part = xlogy(value, self.expected) - log_gamma(value + 1)
         if self.overdispersion is None:
             return poisson_part - self.expected
-        size = self.overdispersion**-2 / (1 + 1e-8 * self.overdispersion**-2)  # keeps log Γ's digits
+        size = 1 / (self.overdispersion**2 + 1e-8)  # keeps log Γ's digits
         rising = log_gamma(size + value) - log_gamma(size) - value * jnp.log(size)
         return poisson_part + rising - (size + value) * jnp.log1p(self.expected / size)
 

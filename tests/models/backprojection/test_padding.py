@@ -1,5 +1,7 @@
 """Curves of nearly one length share compiled code, through padding that changes nothing."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +14,7 @@ from epiberg.inference.runtime import fitting_context
 from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Target, potential_and_gradient
 from epiberg.workflows.posterior import Posterior
+from epiberg.workflows.sampling import FitSampler
 
 WAVE = np.random.default_rng(0).poisson(3 + 40 * np.exp(-(((np.arange(50) - 25) / 8) ** 2)))
 
@@ -42,6 +45,17 @@ def test_padding_adds_only_independent_normals_to_the_posterior(options, counts,
         float(expected) + position[spare] @ position[spare] / 2
     )
     np.testing.assert_allclose(np.delete(gradient, spare), slope, rtol=1e-8, atol=1e-8)
+
+
+def test_weighing_poisson_noise_compiles_nothing_more(monkeypatch):
+    model = BackProjection(delays.parse("cholera"), noise="poisson", pad=4)
+    with fitting_context():
+        dataset, sample = model.prepare(table(WAVE)), FitSampler(Sampling())
+        expected = sample.approximation(model, dataset).log_evidence
+        sample.approximation(replace(model, noise="negbin"), dataset)
+        monkeypatch.delattr(compiling, "_load_or_compile")
+        found = sample.approximation(*model._as_poisson(dataset)).log_evidence
+    assert found == pytest.approx(expected, abs=0.05)
 
 
 def test_a_longer_curve_compiles_nothing_and_shows_no_padding(monkeypatch):
