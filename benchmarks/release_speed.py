@@ -36,24 +36,29 @@ def seconds(arguments, scratch, released=False):
     return run_process([*command, "--quiet", "--out", scratch / "out"], scratch / "cache")[0]
 
 
-def main(scratch):
+def compare_with_release(scratch):
     unpack_release(scratch)
-    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     for name, arguments in COMMANDS.items():
         times = [[seconds(arguments, scratch, old) for old in (False, True)] for _ in range(1 + ROUNDS)]
         ours, theirs = np.median(times[1:], axis=0)
         report(f"{name}, first run", f"{times[0][0]:.1f} s against {times[0][1]:.1f}")
         ratio = np.median([new / old for new, old in times[1:]])  # neighbours in time share the host's load
         report("  cached", f"{ours:.1f} s against {theirs:.1f}: {ratio:.2f}", "at most 0.7")
-    lines, longer, ratios = HONG_KONG[1].read_text().splitlines(), scratch / "longer.csv", []
-    last, compiled = int(lines[-1].split(",")[0]), set((scratch / "cache").iterdir())
-    for days in range(2, 9):
-        longer.write_text("\n".join([*lines, *(f"{last + day},0" for day in range(1, days + 1))]))
-        ratios.append(seconds(["backproject", longer, *HONG_KONG[2:]], scratch) / seconds(HONG_KONG, scratch))
-    report("  2 to 8 days longer, over that", f"{np.median(ratios):.2f}", "at most 1.2")
+
+
+def compare_lengths(scratch):
+    def up_to(day):
+        return seconds([*HONG_KONG, "--until", day], scratch)
+
+    up_to(100)
+    compiled = set((scratch / "cache").iterdir())
+    ratios = [up_to(day) / up_to(100) for day in range(101, 108)]
+    report("Hong Kong's first 101 to 107 days, over its first 100", f"{np.median(ratios):.2f}", "at most 1.2")
     report("  functions that those compiled", len(set((scratch / "cache").iterdir()) - compiled), "0")
 
 
 if __name__ == "__main__":
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     with tempfile.TemporaryDirectory() as folder:
-        main(Path(folder))
+        compare_with_release(Path(folder))
+        compare_lengths(Path(folder))
