@@ -6,6 +6,8 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
@@ -57,18 +59,23 @@ def run() -> None:
     """The entry point of a process that runs one command.
 
     Importing and tracing make millions of lasting objects. Sweeping them for cycles during the run, and
-    taking them apart on exit, would take a quarter of a small fit's time. xarray imports Dask if it can,
-    which takes half a second. So Dask is hidden and the exit cut short, unless a cluster or a user's own
-    code may take part.
+    taking them apart on exit, would take a quarter of a small fit's time, and importing Dask half a second.
+    So Dask is hidden and the exit cut short, unless a cluster or a user's own code may take part.
     """
     memory_limit.watch_if_tight()
     gc.set_threshold(2_000_000)
     if any(word.startswith(("--scheduler", "validate")) for word in sys.argv):
         atexit.register(gc.freeze)
         return main()
-    sys.modules["dask"] = None  # type: ignore[assignment]
+    _hide_dask()
     with _quick_exit():
         return main()
+
+
+def _hide_dask() -> None:
+    """xarray 2026.9 imports it if it can. Later ones do not, and would take this entry for Dask itself."""
+    if find_spec("dask") and import_module("importlib.metadata").version("xarray").startswith("2026.9."):
+        sys.modules["dask"] = None  # type: ignore[assignment]
 
 
 @contextmanager

@@ -138,6 +138,15 @@ def test_help_imports_neither_jax_nor_matplotlib():
     }
 
 
+@pytest.mark.parametrize(("xarray", "hidden"), [("2026.9.0", True), ("2026.12.0", False)])
+def test_dask_is_hidden_only_from_an_xarray_that_can_bear_it(xarray, hidden):
+    script = (
+        f"import importlib.metadata, sys; importlib.metadata.version = lambda name: '{xarray}'\n"
+        "from epiberg.cli import main; main.main = lambda: sys.exit(3 * ('dask' in sys.modules)); main.run()"
+    )
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 3 * hidden
+
+
 def test_cached_code_gives_the_same_result_and_is_not_used_for_another_prior(tmp_path):
     def run(hash_seed, prior, sampler="nuts"):
         environment = os.environ | {"EPIBERG_CACHE": str(tmp_path / "cache"), "PYTHONHASHSEED": hash_seed}
