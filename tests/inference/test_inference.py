@@ -80,7 +80,8 @@ def test_a_funnel_exhausts_the_budget_and_is_not_called_converged():
 
 def test_ebfmi_and_tree_depth_are_reported_as_arviz_has_them(steady, tmp_path):
     opened, figures = in_arviz(steady, tmp_path), steady.record["diagnostics"]
-    assert figures["min_ebfmi"] == pytest.approx(arviz.bfmi(opened).min(), rel=1e-3)
+    theirs = arviz.bfmi(opened["sample_stats"]["energy"].to_numpy())
+    assert figures["min_ebfmi"] == pytest.approx(float(theirs.min()), rel=1e-3)
     assert figures["share_at_max_tree_depth"] == 0 and opened["sample_stats"]["n_steps"].max() < 1023
     assert "E-BFMI" in repr(steady) and "tree depth" in (tmp_path / "report.html").read_text("utf-8")
 

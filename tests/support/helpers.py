@@ -34,7 +34,6 @@ def assert_arviz_agrees_on_loo(fit, folder, observations, group=None):
     posterior = fit.tree["posterior"].to_dataset()
     assert values.shape == (posterior.sizes["chain"], posterior.sizes["draw"], observations)
     ours = compare_by_loo({"fit": values.to_numpy()}, posteriors={"fit": posterior})["elpd"].item()
-    assert (scalar(fit, "elpd_loo", group).mean if group else ours) == pytest.approx(
-        theirs.elpd_loo, abs=0.02
-    )
+    elpd = theirs.elpd_loo if hasattr(theirs, "elpd_loo") else theirs.elpd  # ArviZ 0.23, or 1
+    assert (scalar(fit, "elpd_loo", group).mean if group else ours) == pytest.approx(elpd, abs=0.02)
     assert theirs.n_data_points == observations and theirs.se > 0
