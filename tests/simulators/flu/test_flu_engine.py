@@ -13,7 +13,7 @@ from small_population import KEY, LIMIT, engine_features, largest_gap, oracle_fe
 import epiberg
 from epiberg.flu import Simulator
 from epiberg.flu.running.one_run import in_32_bits
-from epiberg.inference.compiling import RUN_ONCE, compiled
+from epiberg.inference.compiling import compiled
 from epiberg.inference.workers import replicate_key
 from epiberg.simulators.flu import engine
 from epiberg.simulators.flu.draws import Draws, Purpose
@@ -21,6 +21,8 @@ from epiberg.simulators.flu.lanes import compact
 from epiberg.simulators.flu.layout import Person
 from epiberg.simulators.flu.parameters import SETTINGS
 from epiberg.simulators.flu.reproduction import infections_by_setting
+
+UNOPTIMISED = {"xla_backend_optimization_level": 0}
 
 
 @pytest.fixture(scope="module")
@@ -116,7 +118,7 @@ def test_a_replicate_is_the_same_alone_in_a_batch_and_in_a_run(country):
     run = country.run(3, seed=7).tree["simulation"]["infections"].to_numpy()
     assert_array_equal(country.run(2, seed=7).tree["simulation"]["infections"], run[:2])
     keys = jax.numpy.stack([replicate_key(7, replicate) for replicate in (2, 0)])
-    batch = jax.jit(jax.vmap(country.simulate, (0, None)), compiler_options=RUN_ONCE)
+    batch = jax.jit(jax.vmap(country.simulate, (0, None)), compiler_options=UNOPTIMISED)
     assert_array_equal(batch(keys, country.parameters).infections, run[[2, 0]])
     with jax.enable_x64(True):
         assert_array_equal(country.simulate(replicate_key(7, 1), country.parameters).infections, run[1])
@@ -126,7 +128,7 @@ def test_a_replicate_is_the_same_alone_in_a_batch_and_in_a_run(country):
 def test_a_first_run_under_jit_leaves_the_simulator_usable():
     """No other test has put this population on the device. Its shapes are those of `country`."""
     simulator = Simulator({"population": {"long_distance": 0.011}}, people=40_000, days=50)
-    jitted = jax.jit(simulator.simulate, compiler_options=RUN_ONCE)(KEY, simulator.parameters)
+    jitted = jax.jit(simulator.simulate, compiler_options=UNOPTIMISED)(KEY, simulator.parameters)
     assert_array_equal(simulator.simulate(KEY, simulator.parameters).infections, jitted.infections)
 
 
