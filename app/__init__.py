@@ -21,6 +21,7 @@ if TYPE_CHECKING:  # for editors, which take a name that is not here as Any
     from epiberg.models.removal.model import Removal
     from epiberg.models.sampler import SamplerHints
     from epiberg.results import Fit, load
+    from epiberg.workflows.backtest import backtest
     from epiberg.workflows.calibrate import calibrate
     from epiberg.workflows.fit import fit
     from epiberg.workflows.pymc_bridge import PymcLikelihood
@@ -35,6 +36,7 @@ _HOMES = _MODELS | {
     "Model": "models.base",
     "PymcLikelihood": "workflows.pymc_bridge",
     "SamplerHints": "models.sampler",
+    "backtest": "workflows.backtest",
     "calibrate": "workflows.calibrate",
     "fit": "workflows.fit",
     "load": "results",

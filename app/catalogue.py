@@ -12,12 +12,14 @@ class Entry(NamedTuple):
         model: the module with its `Model` class. The simulator's studies have none.
         command: the words of its command, and the function behind them.
         validation: its name in `epiberg validate`, and the function that gives its design.
+        format: of its saved results. Those of format 1 open in release 0.1.0.
     """
 
     report: str
     model: str | None = None
     command: tuple[str, str] | None = None
     validation: tuple[str, str] | None = None
+    format: int = 1
 
 
 ENTRIES = {
@@ -72,6 +74,9 @@ ENTRIES = {
     "FluR0": Entry("reports.flu.r0:FluR0Report"),
     "FluRun": Entry("reports.flu.run:FluRunReport"),
     "FluSeir": Entry("reports.flu.seir:FluSeirReport"),
+    "Groups": Entry("reports.groups:GroupsReport", format=2),
+    "Backtest": Entry("reports.backtest:BacktestReport", format=2),
+    "BacktestGroups": Entry("reports.backtest:BacktestGroupsReport", format=2),
     "Validation": Entry("reports.validation:ValidationReport"),
 }
 """Under the name that `run.json` gives as its `model`."""

@@ -3,17 +3,21 @@
 import copy
 import os
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
+from epiberg.catalogue import ENTRIES
+from epiberg.data.errors import listed, require
 from epiberg.data.sources import Origin
 from epiberg.inference.diagnostics import Diagnostics
 from epiberg.models.result import Result
+from epiberg.storage.hub import FORECASTS, Day, hub_table
 from epiberg.storage.record import make_record
-from epiberg.storage.results import Saved, read_results, write_results
+from epiberg.storage.results import Saved, from_files, read_results, write_results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,6 +47,38 @@ class Fit:
     def warnings(self) -> list[str]:
         return list(self._saved.record["warnings"])
 
+    @property
+    def groups(self) -> list[str]:
+        """The labels of a run with `by`, without any that were refused. `fit[label]` is that group's own."""
+        return list(self._saved.parts)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.groups)
+
+    def __getitem__(self, label: object) -> "Fit":
+        if (text := str(label)) not in self._saved.parts:
+            refused = {each["label"]: each["verdict"] for each in self._saved.details.get("groups", ())}
+            choices = (
+                f"Choose from {listed(self.groups, 'or')}." if self.groups else "This fit has no groups."
+            )
+            raise KeyError(f"There is no result for '{text}'. {refused.get(text, choices)}")
+        part = from_files(self._saved.parts[text]())
+        if "hub" in part.record:
+            part.record["hub"] = self.record["hub"]
+        return Fit(part)
+
+    def quantiles(self, *, target: str | None = None, reference_date: Day | None = None) -> pd.DataFrame:
+        """The forecasts as hubs take them, as in `quantiles.csv`.
+
+        Args:
+            target: a new name for the main target.
+            reference_date: the day from which horizons are counted, if not the last of the data.
+        """
+        require("hub" in self._saved.record, "This fit has no forecast with intervals, and so no quantiles.")
+        given = {"target": target, "reference_date": reference_date}
+        hub = self._saved.record["hub"] | {name: value for name, value in given.items() if value is not None}
+        return hub_table(self._saved.group(FORECASTS), **hub)
+
     def estimates(self) -> pd.DataFrame:
         """A row for each quantity, group and time, as in `estimates.csv`. Bounds are 95 %, equal-tailed."""
         return self._saved.estimates.copy()
@@ -62,7 +98,7 @@ class Fit:
         return with_fonts(report_of(self._saved).figure())
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `report.html`, `estimates.csv`, `posterior.nc` and `run.json`."""
+        """Write `report.html`, `estimates.csv`, `posterior.nc`, `run.json` and any `quantiles.csv`."""
         from epiberg.reports.page import render_report
 
         write_results(self._saved, render_report(self._saved), Path(folder))
@@ -92,7 +128,7 @@ def as_fit(
     built_in: bool = True,
 ) -> Fit:
     record = make_record(name, options, origin, result, seed, time.perf_counter() - began)
-    record["built_in"] = built_in
+    record |= {"format": ENTRIES[name].format if built_in else 1, "built_in": built_in}
     return Fit(Saved(record, xr.DataTree.from_dict(result.groups), result.estimates))
 
 

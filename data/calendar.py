@@ -1,6 +1,6 @@
 """Evenly spaced periods, and their labels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,28 @@ class Calendar:
     first: int
     dated: bool
 
+    @classmethod
+    def of(cls, labels: np.ndarray) -> "Calendar":
+        """From the dates or numbers of periods. Weekly dates start their weeks, unless they are Saturdays."""
+        if labels.dtype.kind != "M":
+            first, weekly = int(np.nanmin(labels)), _spacing(labels[~np.isnan(labels)]) == 7
+            years = 1800 <= first <= np.nanmax(labels) <= 2200
+            return cls("year" if years else "week" if weekly else "day", first, False)
+        days = np.unique(labels[~np.isnat(labels)].astype("datetime64[D]"))
+        months = days.astype("datetime64[M]").astype(np.int64)
+        if len(days) > 1 and np.diff(days).min().astype(int) >= 28 and _spacing(days) % 7:
+            if _spacing(months) % 12 == 0:
+                return cls("year", 1970 + int(months[0]) // 12, False)
+            quarterly = _spacing(months) % 3 == 0
+            return (
+                cls("quarter", int(months[0]) // 3 * 3, True)
+                if quarterly
+                else cls("month", int(months[0]), True)
+            )
+        calendar = cls("week" if _spacing(days) == 7 else "day", int(days[0].astype(int)), True)
+        ends_its_week = calendar.unit == "week" and WEEKDAYS[calendar.weekday(0)] == "Saturday"
+        return replace(calendar, first=calendar.first - 6 * ends_its_week)
+
     def labels(self, periods: np.ndarray) -> np.ndarray:
         """The date or number on which each period starts."""
         ticks = self.first + np.asarray(periods, dtype=np.int64) * STRIDE[self.unit]
@@ -49,6 +71,32 @@ class Calendar:
             tick = int(np.datetime64(tick, "D").astype("datetime64[M]").astype(int))
         return (tick - self.first) // STRIDE[self.unit]
 
+    def last_days(self, periods: Any) -> np.ndarray:
+        """Each period's last day, counted from 1970; or the user's own number for it."""
+        following = self.first + (np.asarray(periods, dtype=np.int64) + 1) * STRIDE[self.unit]
+        if self.unit in ("day", "week"):
+            return following - 1
+        months = following if self._monthly else 12 * (following - 1970)
+        return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) - 1
+
+    def periods_at(self, days: Any) -> np.ndarray:
+        """The period that holds each day, counted as in `last_days`."""
+        ticks = np.asarray(days, dtype=np.int64)
+        if self.unit not in ("day", "week"):
+            months = ticks.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+            ticks = months if self._monthly else 1970 + months // 12
+        return (ticks - self.first) // STRIDE[self.unit]
+
+    def periods_of(self, labels: np.ndarray) -> np.ndarray:
+        if labels.dtype.kind == "M":
+            return self.periods_at(labels.astype("datetime64[D]").astype(np.int64))
+        return (labels.astype(np.int64) - self.first) // STRIDE[self.unit]
+
+    @property
+    def has_dates(self) -> bool:
+        """Whether its days are dates. Years are labelled by number, and still end on one."""
+        return self.dated or self.unit == "year"
+
     def weekday(self, period: Any) -> Any:
         """0 for Monday. Day numbers are counted as though day 4 were a Monday."""
         return (self.first + period * STRIDE[self.unit] + 3) % 7
@@ -56,3 +104,7 @@ class Calendar:
     @property
     def _monthly(self) -> bool:
         return self.unit in ("month", "quarter")
+
+
+def _spacing(ticks: np.ndarray) -> int:
+    return int(np.gcd.reduce(np.diff(np.unique(ticks.astype(np.int64)))))

@@ -17,6 +17,8 @@ class Columns(NamedTuple):
     arrays: dict[str, np.ndarray]
     labels: np.ndarray
     origin: Origin
+    groups: list[str] | None = None
+    """The labels that the column `by` numbers, for a model that pools groups."""
 
 
 def as_columns(table: RawTable) -> Columns:
@@ -33,4 +35,6 @@ def as_columns(table: RawTable) -> Columns:
         else:
             table.note(f"Column '{header}' is not numeric, and was set aside.")
     require(columns, f"{table.name}: no column holds numbers.")
+    if table.groups:
+        return Columns(columns | {"by": table.groups[1]}, labels, table.origin, table.groups[0])
     return Columns(columns, labels, table.origin)

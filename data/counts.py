@@ -25,6 +25,7 @@ from epiberg.data.structure.releases import refuse_several_exports
 from epiberg.data.structure.repeats import CASE_ID, set_aside_repeats
 from epiberg.data.structure.rows import CountRows
 from epiberg.data.structure.wide import unpivot_dates
+from epiberg.data.structure.window import last_period_known
 from epiberg.data.times import RELEASE, TIME_ROLES, Timing, read_timing
 
 INCOMPLETE = Role(("incomplete",), ("in_reporting_delay_period",))
@@ -108,6 +109,12 @@ def _from_counts(table: RawTable, timing: Timing, headers: list[str]) -> Counts:
     given, margins, batched, calendar = sum_by_period(rows)
     if stated:
         batched = np.bincount(rows.periods, table.parse(stated, cells.flag) == 1) > 0
+    if table.options.absent == "zero" and not rows.differenced:
+        last = last_period_known(table, calendar)
+        if table.options.until is not None:
+            last = min(last, calendar.period_of(table.options.until, option("until")))
+        more = max(last + 1 - len(given), 0)
+        given, margins, batched = (np.pad(each, (0, more)) for each in (given, margins, batched))
     if batched.any():
         table.note(describe_batches(batched, calendar))
     values, margins = apply_corrections(given, margins, calendar, table.origin)

@@ -19,6 +19,10 @@ def option(name: str, value: object = None) -> str:
     return _speller.get()(name, value)
 
 
+def current_speller() -> Speller:
+    return _speller.get()
+
+
 @contextmanager
 def spelled_by(speller: Speller) -> Iterator[None]:
     before = _speller.set(speller)

@@ -1,7 +1,9 @@
 """The table that every reader starts from: finds columns by role, and parses them."""
 
+import copy
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +60,12 @@ class RawTable:
     `settled` holds the columns that the user has `pooled` or `selected` on, about which nothing is asked.
     """
 
+    complete_until: int | None = None
+    """A day up to which the source is known to run, though these rows may end sooner."""
+    groups: tuple[list[str], np.ndarray] | None = None
+    """For a model that pools groups: their labels, and each row's number among them."""
+    _visible: np.ndarray | slice = slice(None)
+
     def __init__(self, source: Source, kind: TableFormat, options: ReadOptions | None) -> None:
         self.options = options = options or ReadOptions()
         refuse_options(options, options_besides(*kind.takes), "this kind of table")
@@ -85,8 +93,9 @@ class RawTable:
         self._used = {header for headers in self._chosen.values() for header in headers}
         self._used_for: dict[Role, str] = {}
         self.pooled = [self._header_called(name) for name in options.pool]
-        self.selected = [self._select(name, values) for name, values in options.where.items()]
-        self.settled = {*self.pooled, *self.selected}
+        self.selected: list[str] = []
+        for name, values in options.where.items():
+            self._select(name, values)
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -94,6 +103,10 @@ class RawTable:
     @property
     def name(self) -> str:
         return self.origin.name
+
+    @property
+    def settled(self) -> set[str]:
+        return {*self.pooled, *self.selected}
 
     @property
     def headers(self) -> list[str]:
@@ -167,7 +180,8 @@ class RawTable:
 
     def all_texts(self, header: str) -> pd.Index:
         """Every distinct cell of the column, in rows that are used or not."""
-        return self._grid.in_full(self._places[header]).categories
+        column = self._grid.in_full(self._places[header])
+        return column.categories[np.flatnonzero(np.bincount(column.codes[self._visible]))]
 
     def raw(self, header: str) -> pd.Categorical | np.ndarray:
         """Like `column`; but cells that rarely repeat may come as their first bytes, which is far quicker."""
@@ -263,6 +277,37 @@ class RawTable:
     def keep(self, rows: np.ndarray) -> None:
         self._rows = self._rows[rows]
         self._columns.clear()
+        self.groups = self.groups and (self.groups[0], self.groups[1][rows])
+
+    def part(self, rows: np.ndarray | slice = slice(None), alone: bool = False) -> "RawTable":
+        """A copy with these rows, to be typed by itself. If `alone`, the others cannot even be looked at."""
+        part, origin = copy.copy(self), self.origin
+        part.origin = replace(origin, notes=list(origin.notes), warnings=list(origin.warnings))
+        part._rows, part._columns, part.selected = self._rows[rows], {}, list(self.selected)
+        part._used, part._used_for = set(self._used), dict(self._used_for)
+        part._visible = part._rows if alone else self._visible
+        return part
+
+    def as_frame(self) -> pd.DataFrame:
+        """The rows in use, with numbers as numbers."""
+        return pd.DataFrame(
+            {
+                header: self.parse(header, cells.number)
+                if self.holds(header, cells.number)
+                else np.asarray(self.column(header))
+                for header in self.headers
+            }
+        )
+
+    def header_or_role(self, name: str) -> str:
+        roles = [role for role in self.roles if name in role.names]
+        playing = list(filter(None, map(self.chosen, roles)))
+        playing = playing or [header for role in roles for header in role.candidates(self.headers)]
+        return playing[0] if len(playing) == 1 and name not in self._places else self._header_called(name)
+
+    def mark_selected(self, header: str, values: Sequence[str]) -> None:
+        self.selected.append(header)
+        self.note(f"Only the rows where '{header}' is {listed(values, 'or')} are used.")
 
     @property
     def _span(self) -> np.ndarray | slice:
@@ -307,15 +352,10 @@ class RawTable:
             )
         return chosen
 
-    def _select(self, name: str, values: str | Sequence[str]) -> str:
-        """`name` is a header or a role."""
-        roles = [role for role in self.roles if name in role.names]
-        playing = list(filter(None, map(self.chosen, roles)))
-        playing = playing or [header for role in roles for header in role.candidates(self.headers)]
-        header = playing[0] if len(playing) == 1 and name not in self._places else self._header_called(name)
+    def _select(self, name: str, values: str | Sequence[str]) -> None:
+        header = self.header_or_role(name)
         wanted = list(map(str, values if isinstance(values, list | tuple) else [values]))
         what = f"value of '{header}' in {self.name}"
         self.keep(matching_rows(self.column(header), wanted, self.options.dates, what))
-        self.note(f"Only the rows where '{header}' is {listed(wanted, 'or')} are used.")
+        self.mark_selected(header, wanted)
         require(len(self), f"{self.name}: no row is left by {option('where')}.")
-        return header

@@ -74,10 +74,10 @@ def read_timing(table: RawTable) -> Timing:
     has_year, *has_part = (table.chosen(role) or role.candidates(headers) for role in (YEAR, *_SPANS))
     split, named = has_year and any(has_part), DATE.candidates(headers)
     if table.chosen(DAY) and not split:
-        return _from_one_column(table, table.need(DAY))
+        return timing_in(table, table.need(DAY))
     dated = [header for header in named if not split or table.holds(header, cells.day, _MOSTLY)]
     if table.chosen(DATE):
-        return _from_one_column(table, table.need(DATE))
+        return timing_in(table, table.need(DATE))
     if dated and not any(map(table.chosen, (YEAR, *_SPANS))):
         return _from_dates(table, named)
     dates = [header for header in headers if table.holds(header, cells.day, _MOSTLY)]
@@ -85,7 +85,7 @@ def read_timing(table: RawTable) -> Timing:
         return _from_year(table, year)
     for role, unit in _SPANS.items():
         if (header := table.find(role)) and table.holds(header, cells.day, _MOSTLY):
-            return _from_one_column(table, header)
+            return timing_in(table, header)
         if header and table.holds(header, parser := partial(spans.year_and_part, unit, True), _MOSTLY):
             return _from_spans(table, header, unit, parser)
         if header and not dates:
@@ -99,7 +99,7 @@ def read_timing(table: RawTable) -> Timing:
 def _from_dates(table: RawTable, headers: list[str]) -> Timing:
     """Two columns of dates need no question if they are the first and last days of each row's week."""
     if len(headers) == 1:
-        return _from_one_column(table, table.use(DATE, headers[0]))
+        return timing_in(table, table.use(DATE, headers[0]))
     if len(headers) == 2 and all(table.holds(header, cells.day) for header in headers):
         ours, theirs = (table.parse(header, cells.day_or_serial, words=True) for header in headers)
         starts = np.minimum(ours, theirs)
@@ -169,7 +169,7 @@ def _span_in(table: RawTable, header: str) -> tuple[str, cells.Parser] | None:
     return None
 
 
-def _from_one_column(table: RawTable, header: str) -> Timing:
+def timing_in(table: RawTable, header: str) -> Timing:
     if span := _span_in(table, header):
         return _from_spans(table, header, *span)
     days, dated = parse_days(table, header, words=True)
@@ -185,7 +185,7 @@ def _from_year(table: RawTable, header: str) -> Timing:
         if found := table.find(role):
             unit = _SPANS[role]
             if table.holds(found, cells.day):
-                return _from_one_column(table, found)
+                return timing_in(table, found)
             if table.holds(found, parser := partial(spans.year_and_part, unit, True)):
                 return _from_spans(table, found, unit, parser, words=False)
             parts = table.parse(found, partial(spans.part, unit), words=True)

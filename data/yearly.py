@@ -32,6 +32,10 @@ class Yearly:
     def __getitem__(self, name: str) -> np.ndarray:
         return self.columns.get(name, np.full(len(self.years), np.nan))
 
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar("year", int(self.years[0]), False)
+
     def between(self, first: float, last: float) -> "Yearly":
         kept = (self.years >= first) & (self.years <= last)
         return replace(self, years=self.years[kept], columns={k: v[kept] for k, v in self.columns.items()})

@@ -84,7 +84,7 @@ class Cluster:
             if time.monotonic() >= end:
                 raise ConnectionError(
                     f"the cluster at {self._address} has had no workers for {seconds:g} seconds. Start some, "
-                    "and run this again: a calibration resumes from its finished runs"
+                    "and run this again: calibrations, groups and backtests resume where they were"
                 )
             time.sleep(_SECONDS_BETWEEN_LOOKS)
 

@@ -52,6 +52,16 @@ def of_call(function: Callable[..., Any], arguments: Any) -> str | None:
     return hashlib.sha256(buffer.getvalue()).hexdigest()[:32]
 
 
+def of_values(values: Any) -> bytes | None:
+    """Of anything, with the installation. A user's classes and functions count by their names alone."""
+    buffer = io.BytesIO()
+    try:
+        _ByName(buffer).dump((values, installation()))
+    except (pickle.PicklingError, AttributeError, TypeError, ValueError, RecursionError):
+        return None
+    return hashlib.sha256(buffer.getvalue()).digest()
+
+
 def of_program(traced: Any, lowered: Any) -> Hashable | None:
     """The program with its constants. None if its text does not say all that it does.
 
@@ -106,6 +116,16 @@ class _ByValue(pickle.Pickler):
         if has_fields or isinstance(value, Distribution | Transform):
             return tuple, ([owner, settings_of(value)],)
         return NotImplemented
+
+
+class _ByName(_ByValue):
+    def reducer_override(self, value: Any) -> Any:
+        try:
+            return super().reducer_override(value)
+        except pickle.PicklingError:
+            if hasattr(value, "__qualname__"):
+                return str, (f"{value.__module__}.{value.__qualname__}",)
+            return NotImplemented
 
 
 @cache

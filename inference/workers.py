@@ -9,12 +9,15 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import jax
 
+from epiberg.data.memory import free_bytes
 from epiberg.inference.cluster import Cluster
+from epiberg.inference.processes import Processes
 from epiberg.inference.runtime import begin_analysis, cores
 
 Output = TypeVar("Output")
 Tick = Callable[[float], None]
 Work = Callable[[Any, Any, Tick], Output]
+_BYTES_FOR_A_PROCESS = 1e9
 
 
 class Run(NamedTuple):
@@ -35,6 +38,13 @@ class Workers:
     def __init__(self, scheduler: str | None = None) -> None:
         self._scheduler = scheduler
         self._cluster: Cluster | None = None
+        self._processes: Processes | None = None
+
+    def use_processes(self, module: str, tasks: int) -> None:
+        """In place of local threads, for the next tasks. They must need only epiberg's own code."""
+        if self._cluster is None:
+            room = int(free_bytes() / _BYTES_FOR_A_PROCESS) - 1
+            self._processes = Processes(min(cores(), tasks, room) - 1, module)
 
     def __enter__(self) -> Self:
         begin_analysis()
@@ -45,6 +55,8 @@ class Workers:
     def __exit__(self, *_: object) -> None:
         if self._cluster is not None:
             self._cluster.close()
+        if self._processes is not None:
+            self._processes.close()
 
     def each(
         self,
@@ -73,16 +85,19 @@ class Workers:
             return place, jax.block_until_ready(work(shared, tasks[place], partial(tick, place)))
 
         progress(0)
-        if self._cluster is None:
-            finished = _locally(do, len(tasks), at_once)
-        else:
+        if self._cluster is not None:
             finished = self._cluster.each(work, shared, tasks)
+        elif self._processes is not None:
+            finished = self._processes.each(do, work, shared, tasks)
+        else:
+            finished = _locally(do, len(tasks), at_once)
         try:
             for place, result in finished:
                 tick(place, 1)
                 yield place, result
         finally:
             abandoned.set()  # Ctrl-C reaches only the main thread
+            finished.close()  # type: ignore[attr-defined]
 
 
 def _locally(do: Callable[[int], Output], count: int, at_once: int | None) -> Iterator[Output]:

@@ -1,5 +1,6 @@
 """The contract that every model meets, built in or not: options, priors, and one NumPyro function."""
 
+from dataclasses import replace
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
@@ -11,6 +12,8 @@ from epiberg.data.options import ReadOptions
 from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.inference.target import Data, Draws
 from epiberg.models.dataset import Dataset
+from epiberg.models.estimates import BY
+from epiberg.models.outcomes import Outcomes
 from epiberg.models.result import Result
 from epiberg.models.sampler import Sampler, SamplerHints
 from epiberg.models.simulated_case import PriorDraw, SimulatedCase, reobserved
@@ -38,7 +41,8 @@ class Model(Generic[Table]):
         if not isinstance(source, self.table_format.typed):
             rows = source if isinstance(source, RawTable) else RawTable(source, self.table_format, reading)
             table = self.read_table(rows)
-        return self.arrange(table)
+        dataset = self.arrange(table)
+        return replace(dataset, outcomes=dataset.outcomes or outcomes_of(self, table))
 
     def read_table(self, rows: RawTable, /) -> Table:
         """From rows of text to a typed table."""
@@ -47,7 +51,8 @@ class Model(Generic[Table]):
     def arrange(self, table: Table, /) -> Dataset:
         """From that table to arrays, checked against the model's options."""
         assert isinstance(table, Columns), "A model with its own `read_table` needs its own `arrange`."
-        return Dataset(table.arrays, table.origin, {"time": table.labels})
+        groups = {BY: table.groups} if table.groups else {}
+        return Dataset(table.arrays, table.origin, {"time": table.labels} | groups)
 
     def derive(self, draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
         """Further quantities, computed in NumPy from draws shaped (chain, draw, ...)."""
@@ -71,14 +76,47 @@ class Model(Generic[Table]):
 
     def with_horizon(self, periods: int, table: Table) -> Self:
         """The same model, forecasting so many of the table's periods."""
-        raise InputError(f"{type(self).__name__} does not forecast.")
+        raise InputError(
+            f"{type(self).__name__} does not forecast. A model that does has `with_horizon` and `outcomes_in`."
+        )
+
+    def periods_ahead(self, table: Table) -> int:
+        """How many of the table's periods its own options forecast, if a backtest is to follow them."""
+        return 0
 
     def outcomes_in(self, table: Table) -> dict[str, pd.Series]:
-        """What was observed of each quantity that the model forecasts, by period."""
+        """What was observed of each quantity that the model forecasts, by period, with the main one first.
+
+        The draws of that name have an entry for each of these periods, and then for each that is forecast.
+        """
         return {}
 
 
+def outcomes_of(model: Model, table: Any) -> Outcomes | None:
+    series = model.outcomes_in(table)
+    return Outcomes.of(series, getattr(table, "calendar", None)) if series else None
+
+
+def rows_for(model: Model, data: Any, reading: ReadOptions | None) -> RawTable:
+    """A source's rows, to be split or cut before the model types them."""
+    _check(model, data, reading)
+    if isinstance(data, RawTable):
+        return data
+    require(
+        not hasattr(data, "origin"),
+        "These data are already read, and their rows are summed. Give the file or the frame itself.",
+    )
+    return RawTable(data, model.table_format, reading)
+
+
 def prepared(model: Model, data: Any, reading: ReadOptions | None) -> Dataset:
+    _check(model, data, reading)
+    if isinstance(data, RawTable) and type(model).prepare is not Model.prepare:  # it expects a source
+        return replace(model.prepare(data.as_frame(), None), origin=data.origin)
+    return model.prepare(data, reading)
+
+
+def _check(model: Model, data: Any, reading: ReadOptions | None) -> None:
     require(isinstance(model, Model), f"{model!r} is not an instance of epiberg.Model.")
     if reading and hasattr(data, "origin"):
         raise InputError("These data are already read, so `reading` cannot apply.")
@@ -86,4 +124,3 @@ def prepared(model: Model, data: Any, reading: ReadOptions | None) -> Dataset:
         hash(model)
     except TypeError:
         raise InputError("A model must be a frozen dataclass, with tuples in place of lists.") from None
-    return model.prepare(data, reading)

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from epiberg.data.sources import Origin
+from epiberg.models.outcomes import Outcomes
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Dataset:
         dims: the dimensions of each quantity that is not a scalar.
         source: whatever else the model wants to keep for its own use.
         default_dim: the dimension to prefer, when two have the length of an undeclared axis.
+        outcomes: the targets of a forecast, up to the last period that is fitted. `prepare` fills this in.
     """
 
     arrays: Mapping[str, Any]
@@ -30,6 +32,7 @@ class Dataset:
     dims: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     source: Any = None
     default_dim: str | None = None
+    outcomes: Outcomes | None = None
 
     def __post_init__(self) -> None:
         # Python's own numbers are weakly typed in JAX, and would have the model compiled a second time.

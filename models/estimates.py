@@ -10,6 +10,8 @@ from epiberg.inference.quantiles import quantiles
 
 KEYS = ("quantity", "group", "time")
 STATISTICS = ("mean", "sd", "median", "lower", "upper")
+BY = "by"
+"""The last column, in a run that has groups."""
 BOUNDS = (0.025, 0.975)
 
 

@@ -5,13 +5,13 @@ from typing import Annotated, Literal
 
 from typer import Option
 
-from epiberg.cli.options import CountFlags, File, FitFlags, with_shared_flags
+from epiberg.cli.options import CountFlags, File, ForecastFlags, with_shared_flags
 from epiberg.cli.spelling import pairs
 from epiberg.data.escaping import all_escaped
 
 
 @dataclass(frozen=True)
-class BackProjectFlags(CountFlags, FitFlags):
+class BackProjectFlags(CountFlags, ForecastFlags):
     pass
 
 

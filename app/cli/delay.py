@@ -5,11 +5,11 @@ from typing import Annotated
 
 from typer import Option
 
-from epiberg.cli.options import File, FitFlags, LineList, Repeats, with_shared_flags
+from epiberg.cli.options import File, LineList, ModelFlags, Repeats, with_shared_flags
 
 
 @dataclass(frozen=True)
-class DelayFlags(FitFlags):
+class DelayFlags(ModelFlags):
     line_list: LineList = False
     repeats: Repeats = None
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Context, Option, Typer
 
-from epiberg.cli.options import Out, Quiet, RunFlags, with_shared_flags
+from epiberg.cli.options import Out, Quiet, RunFlags, Scheduler, with_shared_flags
 
 app = Typer(help="The agent-based influenza simulator.", rich_markup_mode=None, no_args_is_help=True)
 
@@ -21,10 +21,6 @@ Days = Annotated[
     int | None, Option(metavar="D", help="The length of the run.  [default: the scenario's, or 180]")
 ]
 Replicates = Annotated[int, Option(metavar="R", help="Independent runs, spread over the cores.")]
-Scheduler = Annotated[
-    str | None,
-    Option(metavar="ADDRESS", help="Run on this Dask cluster, which must be on a trusted network."),
-]
 Posterior = Annotated[
     str | None, Option(metavar="DIR", help="Give each run its own draw from this calibration.")
 ]

@@ -5,14 +5,14 @@ from typing import Annotated
 
 from typer import Option
 
-from epiberg.cli.flu import Scenario, Scheduler
-from epiberg.cli.options import File, FitFlags, SeriesFlags, with_shared_flags
+from epiberg.cli.flu import Scenario
+from epiberg.cli.options import File, FitFlags, HubFlags, Scheduler, SeriesFlags, with_shared_flags
 
 RUNS = "runs.sqlite"
 
 
 @dataclass(frozen=True)
-class CalibrateFlags(SeriesFlags, FitFlags):
+class CalibrateFlags(HubFlags, SeriesFlags, FitFlags):
     pass
 
 

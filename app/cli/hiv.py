@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, Option, Typer
 
-from epiberg.cli.options import READING_FLAGS, File, FitFlags, with_shared_flags
+from epiberg.cli.options import READING_FLAGS, File, ForecastFlags, ModelFlags, with_shared_flags
 from epiberg.cli.spelling import pairs
 from epiberg.data.errors import InputError, require_choice
 from epiberg.data.specs import spec_number, spec_numbers, split_spec
@@ -28,7 +28,7 @@ Priors = Annotated[
 @with_shared_flags
 def ode(
     file: File,
-    flags: FitFlags,
+    flags: ForecastFlags,
     first: From = None,
     until: Until = None,
     forecast: Forecast = 0,
@@ -83,7 +83,7 @@ def ode(
 @with_shared_flags
 def discrete(
     file: File,
-    flags: FitFlags,
+    flags: ForecastFlags,
     anchor: Annotated[
         str | None,
         Option(
@@ -132,7 +132,7 @@ def discrete(
 
 @with_shared_flags
 def activity(
-    flags: FitFlags,
+    flags: ModelFlags,
     file: Annotated[
         str | None, Argument(metavar="[FILE]", help="AIDS counts, or a survey of partners.")
     ] = None,
@@ -199,11 +199,13 @@ def activity(
         survey = PartnerSurvey(recall_months=recall_months, **_priors(PartnerSurvey, prior))
         run_fit(survey, file, flags, table)
     else:
-        _refuse_given(flags, ["recall_months", *(() if table else ("lead", *READING_FLAGS))], "this run")
+        _refuse_given(
+            flags, ["recall_months", *(() if table else ("lead", "by", *READING_FLAGS))], "this run"
+        )
         run_fit(HivActivity(**options, **_priors(HivActivity, prior)), file, flags, table)
 
 
-def _refuse_given(flags: FitFlags, names: Collection[str], what: str) -> None:
+def _refuse_given(flags: ModelFlags, names: Collection[str], what: str) -> None:
     for name in names:
         source = flags.context.get_parameter_source(name)
         if not source or source.name != "DEFAULT":

@@ -6,8 +6,6 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
@@ -18,6 +16,7 @@ from epiberg.cli.spelling import as_flag
 from epiberg.cli.streams import printing_anything
 from epiberg.data.errors import InputError
 from epiberg.data.option_names import spelled_by
+from epiberg.inference.startup import start_lightly
 
 app = typer.Typer(
     rich_markup_mode=None, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
@@ -58,24 +57,16 @@ def _root(
 def run() -> None:
     """The entry point of a process that runs one command.
 
-    Importing and tracing make millions of lasting objects. Sweeping them for cycles during the run, and
-    taking them apart on exit, would take a quarter of a small fit's time, and importing Dask half a second.
-    So Dask is hidden and the exit cut short, unless a cluster or a user's own code may take part.
+    Taking its objects apart on exit is slow, and is skipped unless a cluster or a user's code may take part.
     """
     memory_limit.watch_if_tight()
-    gc.set_threshold(2_000_000)
-    if any(word.startswith(("--scheduler", "validate")) for word in sys.argv):
+    shared = any(word.startswith(("--scheduler", "validate")) for word in sys.argv)
+    start_lightly(with_dask=shared)
+    if shared:
         atexit.register(gc.freeze)
         return main()
-    _hide_dask()
     with _quick_exit():
         return main()
-
-
-def _hide_dask() -> None:
-    """xarray 2026.9 imports it if it can. Later ones do not, and would take this entry for Dask itself."""
-    if find_spec("dask") and import_module("importlib.metadata").version("xarray").startswith("2026.9."):
-        sys.modules["dask"] = None  # type: ignore[assignment]
 
 
 @contextmanager

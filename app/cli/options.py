@@ -22,6 +22,10 @@ Quiet = Annotated[bool, Option("--quiet", help="Print only warnings and errors."
 Chains = Annotated[int, Option(metavar="N", help="Markov chains, spread over the cores.")]
 Warmup = Annotated[int | None, Option(metavar="N", help="Warm-up steps for each chain.")]
 Draws = Annotated[int | None, Option(metavar="N", help="Draws for each chain.  [default: until converged]")]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Run on this Dask cluster, which must be on a trusted network."),
+]
 
 
 @dataclass(frozen=True)
@@ -117,6 +121,35 @@ class CountFlags(SeriesFlags):
 @dataclass(frozen=True)
 class FitFlags(ReadingFlags, SamplingFlags):
     pass
+
+
+@dataclass(frozen=True)
+class HubFlags:
+    target: Annotated[
+        str | None, Option(metavar="NAME", help="What quantiles.csv calls the main quantity forecast.")
+    ] = None
+    reference_date: Annotated[
+        str | None,
+        Option(
+            metavar="DATE", help="From which quantiles.csv counts horizons.  [default: the last day used]"
+        ),
+    ] = None
+
+
+@dataclass(frozen=True)
+class ModelFlags(FitFlags):
+    by: Annotated[
+        str | None, Option(metavar="COLUMN", help="Fit each value of this column as a series of its own.")
+    ] = None
+    scheduler: Scheduler = None
+
+
+@dataclass(frozen=True)
+class ForecastFlags(HubFlags, ModelFlags):
+    backtest: Annotated[
+        str | None,
+        Option(metavar="FROM:TO[:EVERY]", help="Refit at each of these cut-offs, and score the forecasts."),
+    ] = None
 
 
 READING_FLAGS = tuple(field.name for field in fields(ReadingFlags))

@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 
 from typer import Option
 
-from epiberg.cli.options import File, FitFlags, RunFlags, with_shared_flags
+from epiberg.cli.options import File, ModelFlags, RunFlags, with_shared_flags
 
 
 @dataclass(frozen=True)
-class RemovalFlags(FitFlags):
+class RemovalFlags(ModelFlags):
     sampler: Annotated[
         Literal["nuts", "pymc", "gibbs", "exact"], Option(help="gibbs is the published sampler.")
     ] = "nuts"  # type: ignore[assignment]

@@ -9,6 +9,7 @@ from epiberg.data.errors import require
 _RENAMED = {
     "changes": "change",
     "columns": "column",
+    "cutoffs": "backtest",
     "events": "event",
     "families": "family",
     "first_year": "from",

@@ -1,5 +1,6 @@
 """What the terminal shows."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,10 +14,13 @@ from epiberg.reports.blocks import Table
 from epiberg.storage.folder import REPORT
 from epiberg.storage.results import Saved
 
+_COUNT = re.compile(r"^Fitted [\d,]+")
+_MAX_WARNINGS = 30
+
 
 @contextmanager
 def progress_display(quiet: bool) -> Iterator[Progress]:
-    """A bar on a terminal; in a log, a line at each stage and each quarter of a slow one."""
+    """A bar on a terminal; in a log, a line at each stage and now and then in a slow one."""
     console = Console(stderr=True)
     if quiet:
         yield silent
@@ -31,8 +35,11 @@ def progress_display(quiet: bool) -> Iterator[Progress]:
 
         def log(stage: str, done: float) -> None:
             nonlocal shown
-            if stage != shown[0] or console.get_time() > shown[1] + 10:
-                console.print(Text(f"{stage}... {done:.0%}" if stage == shown[0] else f"{stage}..."))
+            recounted = stage != shown[0] and _COUNT.sub("", stage) == _COUNT.sub("", shown[0])
+            measured = stage == shown[0] and not _COUNT.match(stage)
+            wait = 10 if stage == shown[0] else 2 if recounted and done < 1 else -1
+            if console.get_time() > shown[1] + wait:
+                console.print(Text(f"{stage}... {done:.0%}" if measured else f"{stage}..."))
                 shown = stage, console.get_time()
 
         yield log
@@ -51,8 +58,11 @@ def show_results(saved: Saved, folder: Path, quiet: bool) -> None:
         if saved.record["converged"]:
             console.print(Text(verdict, "green"), soft_wrap=True)
         console.print(Text(f"Report: {folder / REPORT}"), soft_wrap=True)
-    for warning in saved.record["warnings"]:
+    warnings = saved.record["warnings"]
+    for warning in warnings[:_MAX_WARNINGS]:
         errors.print(Text(f"Warning: {warning}", "yellow"))
+    if len(warnings) > _MAX_WARNINGS:
+        errors.print(Text(f"{len(warnings) - _MAX_WARNINGS:,} more warnings are in the report.", "yellow"))
     if not saved.record["converged"]:
         errors.print(Text(verdict, "bold red"))
 

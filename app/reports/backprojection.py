@@ -1,5 +1,7 @@
 """Back-projection's report."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -11,6 +13,8 @@ from epiberg.models.estimates import BOUNDS
 from epiberg.reports import drawing
 from epiberg.reports.base import SUMMARY_HEADER, Report
 from epiberg.reports.blocks import Block, Picture, Table
+from epiberg.reports.glance import Glance, figure_of
+from epiberg.reports.trend import trend_glance
 from epiberg.reports.wording import people, percent, probability, span, when, with_interval
 from epiberg.storage.results import Saved
 
@@ -106,6 +110,14 @@ class BackProjectionReport(Report):
             last = self._last_report()
             rows.append(self.line(f"Forecast cases, {when(last['time'], self.step)}", last, people))
         return Table(("Quantity", "Estimate", SUMMARY_HEADER[2]), rows)
+
+    def glance(self) -> Glance:
+        """EMS flattens the end of a curve, and so shows no trend."""
+        return (
+            replace(super().glance(), figures=[figure_of(*self.summary().rows[1])])
+            if self.classical
+            else trend_glance(self.saved)
+        )
 
     def figure(self) -> Figure:
         figure, (axis,) = drawing.panels(height=4)

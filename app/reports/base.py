@@ -10,7 +10,9 @@ from epiberg.models.estimates import is_time
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.checks import prior_against_posterior
+from epiberg.reports.glance import Glance, curve_of, figure_of
 from epiberg.reports.wording import number, span, with_interval, words
+from epiberg.storage.hub import FORECASTS
 from epiberg.storage.results import Saved
 
 SUMMARY_HEADER = ("Quantity", "Median", "95 % interval")
@@ -32,6 +34,34 @@ class Report:
         row = self.saved.estimates.iloc[0]
         at = f" at {row['time']}" if row["time"] else ""
         return f"The estimate of {words(row['quantity'])}{at} is {with_interval(row)}."
+
+    def warnings(self) -> list[str]:
+        """Those that stand beside the answer."""
+        return self.saved.record["warnings"]
+
+    def opening(self) -> list[Block]:
+        """What follows the answer."""
+        return [Picture(self.figure(), self.caption), self.summary(), *self.findings()]
+
+    def sections(self) -> dict[str, list[Block]]:
+        """Any that come before the usual ones."""
+        return {}
+
+    def glance(self) -> Glance:
+        """The first line of the summary, and the first curve."""
+        figures = [figure_of(*self.summary().rows[0])]
+        curves = self.saved.estimates.query("time != '' and group == 'all'")
+        if curves.empty:
+            return Glance(figures)
+        name, forecasts = curves["quantity"].iloc[0], self.saved.group(FORECASTS)
+        rows = self.saved.rows(name)
+        ahead = rows["time"].isin(forecasts["time"].to_numpy() if forecasts else [])
+        caption = f"The estimate of “{words(name)}”, with its 95 % interval.{' The forecast is dashed.' * bool(forecasts)}"
+        return Glance(
+            figures,
+            curve_of(rows, piece=ahead.astype(int)),
+            f"{caption} Each panel has its own scale, whose top is given.",
+        )
 
     def summary(self) -> Table:
         """The headline estimates, for the page and the terminal."""

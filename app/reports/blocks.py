@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,9 +25,24 @@ class Table:
         return cls(tuple(columns), list(zip(*columns.values(), strict=True)))
 
 
+class Cell(NamedTuple):
+    """A column is sorted by `order`, and by its text where there is none."""
+
+    text: str
+    order: float | None = None
+    link: str = ""
+    colour: str = ""
+
+
+@dataclass(frozen=True)
+class SortableTable:
+    header: Sequence[str]
+    cells: Sequence[Sequence[Cell]]
+
+
 @dataclass(frozen=True)
 class Code:
     text: str
 
 
-Block = str | Picture | Table | Code
+Block = str | Picture | Table | SortableTable | Code

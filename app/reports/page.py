@@ -10,7 +10,7 @@ import jinja2
 from epiberg import catalogue
 from epiberg.reports import checks
 from epiberg.reports.base import Report
-from epiberg.reports.blocks import Block, Code, Picture
+from epiberg.reports.blocks import Block, Code
 from epiberg.reports.drawing import as_data_url
 from epiberg.storage.results import Saved
 
@@ -24,7 +24,7 @@ def report_of(saved: Saved) -> Report:
 def render_report(saved: Saved) -> str:
     report = report_of(saved)
     parameters = report.parameters()
-    sections = {
+    sections = report.sections() | {
         "Convergence": checks.convergence(saved),
         "Fit to the data": report.fit_to_data(),
         "The classical estimate": report.baseline(),
@@ -38,7 +38,7 @@ def render_report(saved: Saved) -> str:
         report=report,
         record=saved.record,
         source=PurePath(saved.record["input"]["name"]).name,
-        answer_blocks=[Picture(report.figure(), report.caption), report.summary(), *report.findings()],
+        answer_blocks=report.opening(),
         sections={title: blocks for title, blocks in sections.items() if blocks},
     )
 

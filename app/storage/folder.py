@@ -6,6 +6,7 @@ import shutil
 import signal
 import threading
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -15,14 +16,17 @@ from filelock import FileLock, SoftFileLock
 from epiberg.data.errors import InputError, require
 from epiberg.data.option_names import option
 
-FORMAT = 1
+FORMAT = 2
+"""The newest that can be read. The catalogue says which each kind of result is written in."""
 RECORD, REPORT, ESTIMATES = "run.json", "report.html", "estimates.csv"
 POSTERIOR, SIMULATION = "posterior.nc", "simulation.nc"
-RUNS, SERIES = "runs.sqlite", "series.csv"
+RUNS, SERIES, QUANTILES = "runs.sqlite", "series.csv", "quantiles.csv"
+UNFINISHED = "unfinished.sqlite"
 _RESULTS = (RECORD, REPORT, ESTIMATES, POSTERIOR, SIMULATION)
 _LONE_TABLES = ("population.csv", "removal_study.csv")
 """No record vouches for these, so they are known by their headers."""
 _STAGING = ".epiberg-"
+_SYNCS_AT_ONCE = 8
 
 
 def read_record(folder: Path) -> dict[str, Any]:
@@ -66,17 +70,27 @@ def write_files(
     _remove_abandoned(folder, {*writers, *_RESULTS, *_LONE_TABLES, SERIES, "index.html"})
     with _staging_folder(folder) as staging:
         for name, write in writers.items():
+            (staging / name).parent.mkdir(parents=True, exist_ok=True)
             write(staging / name)
-            with open(staging / name, "rb+") as file:
-                os.fsync(file.fileno())
             if name in _LONE_TABLES and (folder / name).exists():
                 require(_header(folder / name) == _header(staging / name), not_ours(folder / name))
+        with ThreadPoolExecutor(_SYNCS_AT_ONCE) as pool:
+            list(pool.map(_sync, (staging / name for name in writers)))
+        for inner in {(folder / name).parent for name in writers}:
+            inner.mkdir(parents=True, exist_ok=True)
         with _uninterrupted():
             for name in writers:
                 os.replace(staging / name, folder / name)
             for name in outdated:
                 with suppress(OSError):  # the new results are in place, and do not depend on it
-                    (folder / name).unlink()
+                    (folder / name).unlink(missing_ok=True)
+                    for inner in Path(name).parents[:-1]:
+                        (folder / inner).rmdir()  # only if it is now empty
+
+
+def _sync(path: Path) -> None:
+    with open(path, "rb+") as file:
+        os.fsync(file.fileno())
 
 
 def not_ours(path: Path) -> str:

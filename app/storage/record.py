@@ -5,6 +5,8 @@ import math
 import os
 import platform
 from collections.abc import Mapping
+from contextvars import ContextVar
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -15,32 +17,40 @@ from epiberg.data.escaping import all_escaped
 from epiberg.data.sources import Origin
 from epiberg.models.priors import describe_prior
 from epiberg.models.result import Result
-from epiberg.storage.folder import FORMAT
+from epiberg.storage.hub import FORECASTS
 
 LIBRARIES = ("epiberg", "jax", "numpyro", "numpy", "pandas", "xarray")
+running_command: ContextVar[str | None] = ContextVar("running_command", default=None)
 
 
 def make_record(
     model: str, options: Mapping[str, Any], origin: Origin, result: Result, seed: int, seconds: float
 ) -> dict[str, Any]:
     record = {
-        "format": FORMAT,
+        "format": 1,
         "model": model,
         "method": result.method,
         "options": options,
         "sampling": result.settings,
         "seed": seed,
-        "versions": {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES},
+        "versions": _versions(),
         "input": {"name": origin.name, "sha256": origin.sha256, "notes": origin.notes},
         "converged": result.diagnostics.converged,
         "diagnostics": result.diagnostics.to_record(),
         "warnings": [*result.warnings, *origin.warnings],
         "details": result.details,
-        "command": None,
+        "command": running_command.get(),
         "description": None,
         "seconds": round(seconds, 2),
     }
+    if FORECASTS in result.groups:
+        record["hub"] = {"target": None, "reference_date": None}
     return all_escaped(plain(record))
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
 
 
 def options_of(settings: Any) -> dict[str, Any]:

@@ -1,16 +1,17 @@
-"""`fit`: one model, on one table."""
+"""`fit`: one model, on one table or on each of its groups."""
 
+import os
 import time
 from typing import Any
 
-from epiberg import catalogue
+from epiberg.data.option_names import option
 from epiberg.data.options import ReadOptions
 from epiberg.inference.runtime import fitting_context
 from epiberg.inference.settings import Progress, Sampling, silent
-from epiberg.models.base import Model, prepared
-from epiberg.results import Fit, as_fit
-from epiberg.storage.record import options_of
-from epiberg.workflows.sampling import FitSampler
+from epiberg.models.base import Model, prepared, rows_for
+from epiberg.results import Fit
+from epiberg.workflows.many_fits import Spread
+from epiberg.workflows.one_fit import fit_dataset
 
 
 def fit(
@@ -24,6 +25,9 @@ def fit(
     sampler: str = "nuts",
     reading: ReadOptions | None = None,
     progress: Progress | None = None,
+    by: str | None = None,
+    scheduler: str | None = None,
+    resume: str | os.PathLike[str] | None = None,
 ) -> Fit:
     """Fit a model. Check `converged` and `warnings` before using the estimates.
 
@@ -34,13 +38,18 @@ def fit(
             approximates it quickly, for a model whose `sampler_hints` name a latent curve.
         reading: how to read `data`, where it does not speak for itself.
         progress: called with the name of a stage and the share of it that is done.
+        by: a column, each of whose values is fitted as a series of its own. `fit[label]` gives one of them.
+        scheduler: the address of a Dask cluster, on which to fit the groups.
+        resume: a file in which finished groups are kept, and found again.
     """
     began = time.perf_counter()
-    sample = FitSampler(Sampling(seed, chains, warmup, draws, progress or silent, sampler))
-    with fitting_context():
-        dataset = prepared(model, data, reading)
-        result = model.estimate_from(dataset, sample)
-        model.annotate_result(result, dataset, sample)
-    options = options_of(model) | {"reading": reading or ReadOptions()}
-    built_in = catalogue.holds(type(model))
-    return as_fit(type(model).__name__, options, dataset.origin, result, seed, began, built_in)
+    sampling = Sampling(seed, chains, warmup, draws, progress or silent, sampler)
+    if by is None:
+        Spread(scheduler, resume).refuse(f"Without {option('by')} there is one fit")
+        with fitting_context():
+            return fit_dataset(
+                model, prepared(model, data, reading), sampling, reading or ReadOptions(), began
+            )
+    from epiberg.workflows.groups import fit_groups  # it imports Matplotlib
+
+    return fit_groups(model, rows_for(model, data, reading), by, sampling, Spread(scheduler, resume), began)

@@ -30,5 +30,10 @@ def matching_rows(column: pd.Categorical, wanted: Sequence[str], order: str | No
     return chosen[column.codes]
 
 
+def meaning_of(text: str) -> object:
+    """Equal for the spellings of one label."""
+    return parse_band(_folded(text)) or _folded(text)
+
+
 def _folded(text: str) -> str:
     return " ".join(tidy(text).casefold().replace("臺", "台").split())

@@ -20,7 +20,7 @@ _STRATUM = re.compile(
     "(.*_)?(county|region|district|state|province|city|town|sex|gender|age)(_.*)?"
     "|.*(縣市|鄉鎮|地區|地区|省份?|性[別别]|年[齡龄].?|境外移入|지역|시도|성별|연령대?)"
 )
-_REPORTED = re.compile("report|notifi|melde|通報|報告|报告|신고")
+REPORTED = re.compile("report|notifi|melde|通報|報告|报告|신고")
 
 
 def find_strata(table: RawTable, periods: np.ndarray, counts: Role, kept_apart: Collection[str]) -> list[str]:
@@ -32,7 +32,7 @@ def find_strata(table: RawTable, periods: np.ndarray, counts: Role, kept_apart: 
         return []
     known = [*filter(None, [table.chosen(RELEASE)]), *kept_apart, *table.pooled, *table.selected]
     known += [h for h in table.unused if _STRATUM.fullmatch(simplify(h)) or RELEASE.candidates([h])]
-    known += [h for h in table.unused if _REPORTED.search(simplify(h)) and table.holds(h, cells.day)]
+    known += [h for h in table.unused if REPORTED.search(simplify(h)) and table.holds(h, cells.day)]
     others = [h for h in table.unused if np.median(sizes) > 1 and not counts.candidates([h])]
     numeric = [h for h in others if h not in known and table.holds(h, cells.number)]
     worded = [h for h in dict.fromkeys([*known, *others]) if h not in numeric]

@@ -5,6 +5,7 @@ import numpy as np
 from epiberg.data.calendar import Calendar
 from epiberg.data.errors import Ambiguous, require
 from epiberg.data.option_names import option
+from epiberg.data.raw_table import RawTable
 from epiberg.data.structure.rows import CountRows
 
 _MIN_GAP, _MIN_ROWS = 180, 10
@@ -54,12 +55,19 @@ def _tally(days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.flatnonzero(rows) + days.min(), rows[rows > 0]
 
 
+def last_period_known(table: RawTable, calendar: Calendar) -> int:
+    """Where absence means zero, the calendar runs on to this period, whenever the last row is."""
+    return -1 if table.complete_until is None else int(calendar.periods_at(table.complete_until + 1)) - 1
+
+
 def keep_window(rows: CountRows, line_list: bool) -> int:
     """Keep the periods that hold `from_` and `until`, and those between. Gives how many there are.
 
     A line list keeps its empty periods at either end of the span. Counts keep one period before it.
     """
     table, calendar, last = rows.table, rows.calendar, int(rows.periods.max())
+    if line_list:
+        last = max(last, last_period_known(table, calendar))
     start = 0 if table.options.from_ is None else calendar.period_of(table.options.from_, option("from_"))
     end = last if table.options.until is None else calendar.period_of(table.options.until, option("until"))
     if start <= 0 and end >= last:

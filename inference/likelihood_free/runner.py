@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epiberg.data.errors import require
-from epiberg.inference.likelihood_free import run_store
-from epiberg.inference.likelihood_free.own_code import digest_of_code
+from epiberg.inference import run_store
+from epiberg.inference.own_code import digest_of_code
 from epiberg.inference.settings import Sampling
 from epiberg.inference.workers import Run, Work, Workers
 

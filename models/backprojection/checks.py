@@ -8,7 +8,7 @@ import xarray as xr
 from epiberg.data.option_names import option
 from epiberg.models.backprojection.classical import by_ems, without_assumed_zeros
 from epiberg.models.backprojection.grid import Grid
-from epiberg.models.backprojection.misfit import backlog_warnings, predictive_failures
+from epiberg.models.backprojection.misfit import backlog_warnings, lone_spikes, predictive_failures
 from epiberg.models.backprojection.quantities import event_steps
 from epiberg.models.components.lags import combined_pmf
 from epiberg.models.dataset import Dataset
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 MIN_SEEN_SHARE = 0.5
 WORTH_A_WARNING = 0.1
+_RECENT_DAYS = 14
 
 
 def annotate(model: "BackProjection", result: Result, dataset: Dataset, sample: Sampler) -> None:
@@ -51,6 +52,7 @@ def annotate(model: "BackProjection", result: Result, dataset: Dataset, sample: 
         "period": period,
         "pad": grid.pad,
         "sudden_fall": bool(fall),
+        "recent_backlog": bool((lone_spikes(grid) >= len(grid.totals) - _RECENT_DAYS).any()),
         "knot_spacing": 1 if model.method == "ems" else grid.spacing,
         "batched_periods": 0 if grid.counts.batched is None else int(grid.counts.batched.sum()),
         "forecast_periods": grid.ahead,

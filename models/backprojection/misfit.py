@@ -80,15 +80,19 @@ def _weekly_pattern(allowed_for: bool) -> str:
     )
 
 
-def backlog_warnings(grid: Grid) -> list[str]:
+def lone_spikes(grid: Grid) -> np.ndarray:
     """The curve can bend to meet a lone spike, above all near its end, and then no residual shows it."""
     if grid.counts.calendar.unit != "day":
-        return []
+        return np.zeros(0, int)
     usual = pd.Series(grid.spread).rolling(15, min_periods=5, center=True).median()
     reported = np.flatnonzero(np.isfinite(grid.totals))
     daily = pd.Series(grid.spread[reported], reported)
     alone = daily > 3 * np.fmax(daily.shift(1), daily.shift(-1))
-    spikes = reported[alone & (usual[reported] >= 20) & (daily > _SPIKE * usual[reported])]
+    return reported[alone & (usual[reported] >= 20) & (daily > _SPIKE * usual[reported])]
+
+
+def backlog_warnings(grid: Grid) -> list[str]:
+    spikes = lone_spikes(grid)
     return [
         f"Counts over {_SPIKE} times the usual level stand alone: {_named(grid, spikes)}. If they are "
         "backlogs of older cases, the rise in infections before them is false, and so is any forecast that "

@@ -195,7 +195,12 @@ class BackProjection(ComparedByValue, Model[Counts]):
         return result
 
     def with_horizon(self, periods: int, table: Counts) -> Self:
+        require(not self.as_of, f"In a backtest each cut-off is the {option('as_of')} of its fit. Drop it.")
+        require(self.method != "ems", f"EMS does not forecast. Use {option('method', 'bayes')} or laplace.")
         return replace(self, forecast=math.floor(periods * DAYS_IN[table.calendar.unit]))
+
+    def periods_ahead(self, table: Counts) -> int:
+        return math.ceil(self.forecast / DAYS_IN[table.calendar.unit])
 
     def outcomes_in(self, table: Counts) -> dict[str, pd.Series]:
         return {"onsets": table.to_series()}

@@ -1,23 +1,22 @@
 """Keeps what was observed in each year, and scores a forecast on the years that were held out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from epiberg.inference.scoring import crps
-from epiberg.models.base import Model
 from epiberg.models.dataset import Dataset
 from epiberg.models.estimates import point_estimate
 from epiberg.models.incomplete import incomplete_year_warnings
 from epiberg.models.result import Result
 
 
-def record_years(result: Result, model: Model, dataset: Dataset, unscored: Sequence[str] = ()) -> None:
-    """Quantities forecast without counting noise are left `unscored`."""
+def record_years(result: Result, dataset: Dataset, observed: Mapping[str, pd.Series]) -> None:
+    """Of the `observed` quantities, those that are among the dataset's outcomes are scored."""
+    assert dataset.outcomes
     years, last_fitted = dataset.coords["year"], dataset.source.fitted.years[-1]
-    observed = model.outcomes_in(dataset.source.whole)
     padded = {name: values.reindex(years).to_numpy() for name, values in observed.items()}
     constants = {name: ("year", values) for name, values in padded.items()}
     result.groups["constant_data"] = xr.Dataset(constants, {"year": years})
@@ -26,7 +25,7 @@ def record_years(result: Result, model: Model, dataset: Dataset, unscored: Seque
     for name, values in padded.items():
         rows = result.estimates.query("quantity == @name and group == 'all'").set_index("time")
         for year, actual in zip(years, values, strict=True):
-            if year > last_fitted and not np.isnan(actual) and name not in unscored:
+            if year > last_fitted and not np.isnan(actual) and name in dataset.outcomes.values:
                 row = rows.loc[str(year)][["median", "lower", "upper"]]
                 draws = result.groups["posterior"][name].sel(year=year).to_numpy()
                 error = row["median"] / actual - 1 if actual else np.nan

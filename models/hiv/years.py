@@ -8,6 +8,8 @@ import numpy as np
 from epiberg.data.errors import require, require_within
 from epiberg.data.option_names import option
 from epiberg.data.yearly import Yearly
+from epiberg.models.base import Model
+from epiberg.models.outcomes import Outcomes
 
 MAX_FORECAST_YEARS = 50
 
@@ -51,6 +53,18 @@ class Increments(NamedTuple):
 
 def check_forecast(years: int) -> None:
     require_within("forecast", years, 0, MAX_FORECAST_YEARS, "years")
+
+
+def refuse_holding_out(last_year: int | None) -> None:
+    require(
+        last_year is None, f"In a backtest each cut-off is the {option('last_year')} of its fit. Drop it."
+    )
+
+
+def outcomes_until(model: Model, table: Yearly, last_year: int) -> Outcomes:
+    """Later years are held out, and so are forecast."""
+    known = table.between(0, last_year)
+    return Outcomes.of(model.outcomes_in(known), known.calendar)
 
 
 def fitted_years(table: Yearly, can_start: np.ndarray, first: int | None, last: int | None) -> Yearly:

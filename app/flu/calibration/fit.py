@@ -27,7 +27,9 @@ from epiberg.models.estimates import summarise
 from epiberg.models.flu.checks import check_fit
 from epiberg.models.result import Result
 from epiberg.results import Fit, as_fit
+from epiberg.storage.hub import FORECASTS
 from epiberg.workflows.calibrate import as_result
+from epiberg.workflows.forecast import ALL, as_group, forecast_rows, joined, levels_of
 
 CONFIRMING_RUNS = 4
 
@@ -122,9 +124,23 @@ def _carry_out(plan: Plan, method: str, runner: BudgetedRunner, sampling: Sampli
         "observed_data": observed.to_dataset(name="visits"),
         "posterior_predictive": derived[["visits"]].isel(time=fitted),
     }
+    if plan.weekly.weeks > plan.weekly.fitted_weeks:
+        _add_forecast(result, plan, derived["visits"].isel(time=slice(fitted.stop, None)))
     found, warnings = check_fit(observed, checks)
     result.warnings += warnings
     setup = plan.weekly.setup
     sizes = {"people": setup.people, "stated_people": setup.stated_people, "population": plan.population}
     result.details |= found | {"keys": space.names} | sizes | describe_statements(setup, space.names)
     return result
+
+
+def _add_forecast(result: Result, plan: Plan, visits: xr.DataArray) -> None:
+    series = {ALL: visits.sum("group")}
+    if visits.sizes["group"] > 1:
+        series |= {name: visits.sel(group=name) for name in plan.groups.names}
+    last = plan.weekly.fitted_weeks - 1
+    rows = [
+        forecast_rows("visits", name, plan.calendar, last, levels_of(each.to_numpy()))
+        for name, each in series.items()
+    ]
+    result.groups |= {"predictions": visits.to_dataset(name="visits"), FORECASTS: as_group(joined(rows))}

@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import structs
 from numpyro import distributions as dist
 
+from epiberg.data.calendar import Calendar
 from epiberg.data.errors import require
 from epiberg.data.flu.checking import errors_begin_with
 from epiberg.data.flu.scenario import MAX_DAYS
@@ -48,6 +49,7 @@ class Plan:
     observation_priors: dict[str, dist.Distribution]
     times: np.ndarray
     population: float
+    calendar: Calendar
 
     @cached_property
     def observation(self) -> VisitModel:
@@ -107,7 +109,9 @@ def make_plan(data: Visits, setup: RunSetup, options: CalibrationOptions) -> Pla
 
     weights = groups.weights / groups.population_shares[:, None, None]
     weekly = WeeklySimulator(setup, first_day, len(times), weeks, weights)
-    return Plan(weekly, _confirming(weekly, options.confirm), groups, priors, own, times, population)
+    return Plan(
+        weekly, _confirming(weekly, options.confirm), groups, priors, own, times, population, data.calendar
+    )
 
 
 def _confirming(weekly: WeeklySimulator, people: int | None) -> WeeklySimulator | None:

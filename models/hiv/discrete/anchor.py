@@ -12,12 +12,16 @@ from epiberg.data.option_names import option
 
 @dataclass(frozen=True)
 class Anchor:
-    """The number undetected at the end of `year`: lognormal, with this mean and standard deviation."""
+    """The number undetected at the end of `year`: lognormal, with this mean and standard deviation.
+
+    One that comes from a fit notes the year that it was `fitted_until`, since a backtest must not use it before.
+    """
 
     year: int
     mean: float
     sd: float
     source: str = "an assumption"
+    fitted_until: int | None = None
 
     def __post_init__(self) -> None:
         if not (0 < self.mean < 1e10 and 0 < self.sd < 1e10):
@@ -36,4 +40,10 @@ class Anchor:
         logs = np.log(undetected.sel(year=year).to_numpy())
         mean = math.exp(logs.mean() + logs.var() / 2)
         source = "the under-reporting model's posterior" + ", which came with a warning" * bool(fit.warnings)
-        return cls(year, mean, mean * math.sqrt(math.expm1(logs.var())), source)
+        return cls(
+            year,
+            mean,
+            mean * math.sqrt(math.expm1(logs.var())),
+            source,
+            record["details"]["last_fitted_year"],
+        )

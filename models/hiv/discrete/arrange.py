@@ -11,7 +11,7 @@ from epiberg.data.raw_table import RawTable
 from epiberg.data.roles import Role
 from epiberg.data.yearly import Yearly, as_yearly
 from epiberg.models.dataset import Dataset
-from epiberg.models.hiv.years import Increments, Years, fitted_years, period_labels
+from epiberg.models.hiv.years import Increments, Years, fitted_years, outcomes_until, period_labels
 from epiberg.models.priors import log_moments
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def arrange_years(model: "HivDiscrete", table: Yearly) -> Dataset:
         **dict.fromkeys(BY_PERIOD, ("count_time" if model.drifts else "period",)),
     }
     spans = Years(fitted, table.between(years[0], reported[-1]))
-    return Dataset(arrays, table.origin, coords, dims, spans, default_dim="year")
+    return Dataset(arrays, table.origin, coords, dims, spans, "year", outcomes_until(model, table, years[-1]))
 
 
 def flows(table: Yearly) -> dict[str, Increments]:

@@ -24,7 +24,7 @@ def annotate(model: "HivDiscrete", result: Result, dataset: Dataset, sample: Sam
             result.add_baseline("3sls", rows.query("quantity != 'anchor'"))
         except InputError as error:
             result.details["no_baseline"] = str(error)
-    record_years(result, model, dataset)
+    record_years(result, dataset, model.outcomes_in(dataset.source.whole))
     unresolved = fitted.years[1:][np.isnan(dataset.arrays["flows"]["new_hiv"].single_years)]
     periods = dataset.coords["period"]
     result.details |= {"periods": None if model.drifts else periods, "unresolved_years": unresolved}

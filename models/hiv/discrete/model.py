@@ -29,7 +29,7 @@ from epiberg.models.hiv.discrete.classical import classical_result
 from epiberg.models.hiv.discrete.course import DRIFTING, follow, rates_from, shortfall
 from epiberg.models.hiv.discrete.quantities import by_year, observed_by_year
 from epiberg.models.hiv.discrete.simulation import simulate_years
-from epiberg.models.hiv.years import check_forecast
+from epiberg.models.hiv.years import check_forecast, refuse_holding_out
 from epiberg.models.priors import prior_names, refuse_unused
 from epiberg.models.result import Result
 from epiberg.models.sampler import Sampler, SamplerHints
@@ -154,7 +154,18 @@ class HivDiscrete(ComparedByValue, Model[Yearly]):
             ) from None
 
     def with_horizon(self, periods: int, table: Yearly) -> Self:
-        return replace(self, forecast=periods)
+        """A change of rates that the table has yet to reach cannot be foreseen."""
+        refuse_holding_out(self.last_year)
+        last = table.years[-1]
+        require(
+            (self.anchor.fitted_until or last) <= last,
+            f"{option('anchor')} was fitted to the years up to {self.anchor.fitted_until}, which were not known.",
+        )
+        changes = self.periods and [year for year in self.periods if year <= last]
+        return replace(self, forecast=periods, periods=changes)
+
+    def periods_ahead(self, table: Yearly) -> int:
+        return self.forecast
 
 
 def validation_design() -> tuple[Model, Source]:

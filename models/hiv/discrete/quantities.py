@@ -69,6 +69,6 @@ def by_year(model: "HivDiscrete", draws: Draws, dataset: Dataset, rng: np.random
 
 
 def observed_by_year(table: Yearly) -> dict[str, pd.Series]:
-    observed = {stock: table[stock] for stock in STOCKS}
-    observed["new_diagnoses"] = np.append(np.nan, flows(table)["new_hiv"].single_years)
+    observed = {"new_diagnoses": np.append(np.nan, flows(table)["new_hiv"].single_years)}
+    observed |= {stock: table[stock] for stock in STOCKS}
     return {name: pd.Series(values, table.years) for name, values in observed.items()}

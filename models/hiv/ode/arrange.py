@@ -12,7 +12,7 @@ from epiberg.data.raw_table import RawTable
 from epiberg.data.roles import Role
 from epiberg.data.yearly import Yearly, as_yearly
 from epiberg.models.dataset import Dataset
-from epiberg.models.hiv.years import Increments, Years, fitted_years, period_labels
+from epiberg.models.hiv.years import Increments, Years, fitted_years, outcomes_until, period_labels
 from epiberg.models.priors import refuse_unused
 
 if TYPE_CHECKING:
@@ -87,7 +87,8 @@ def arrange_years(model: "HivOde", table: Yearly) -> Dataset:
         "infections_averted": ("scenario",),
     }
     spans = Years(fitted, table.between(years[0], years[-1]), table.between(0, fitted.years[-1]))
-    return Dataset(arrays, table.origin, coords, dims, spans, default_dim="year")
+    outcomes = outcomes_until(model, table, fitted.years[-1])
+    return Dataset(arrays, table.origin, coords, dims, spans, "year", outcomes)
 
 
 def increments(table: Yearly, count: str) -> Increments:

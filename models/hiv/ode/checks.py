@@ -15,6 +15,7 @@ from epiberg.models.dataset import Dataset
 from epiberg.models.estimates import BOUNDS, point_estimate, tabulate
 from epiberg.models.hiv.ode.arrange import COUNTS
 from epiberg.models.hiv.ode.classical import classical_result
+from epiberg.models.hiv.ode.quantities import observed_by_year
 from epiberg.models.hiv.scoring import record_years
 from epiberg.models.result import Result
 from epiberg.models.sampler import Sampler
@@ -35,7 +36,7 @@ def annotate(model: "HivOde", result: Result, dataset: Dataset, sample: Sampler)
             result.add_baseline("classical", rows[rows["quantity"].isin(_BESIDE)])
         if model.changes or model.detected_transmit:
             _compare_variants(model, dataset, sample, result)
-    record_years(result, model, dataset, unscored=("known",))
+    record_years(result, dataset, observed_by_year(dataset.source.whole))
     result.details |= {"scenarios": dataset.coords["scenario"], "periods": dataset.coords["period"]}
     if model.threshold:
         _add_threshold(result, model.threshold, dataset.source.counted)

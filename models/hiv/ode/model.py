@@ -29,7 +29,7 @@ from epiberg.models.hiv.ode.checks import annotate
 from epiberg.models.hiv.ode.classical import ASSUMED_CLASSICALLY, classical_result
 from epiberg.models.hiv.ode.quantities import by_year, observed_by_year, rate_summaries
 from epiberg.models.hiv.ode.ridge import straighten
-from epiberg.models.hiv.years import check_forecast
+from epiberg.models.hiv.years import check_forecast, refuse_holding_out
 from epiberg.models.priors import prior_names, refuse_unused
 from epiberg.models.result import Result
 from epiberg.models.sampler import Sampler, SamplerHints
@@ -187,7 +187,6 @@ class HivOde(ComparedByValue, Model[Yearly]):
     arrange = arrange_years
     derive = by_year
     annotate_result = annotate
-    outcomes_in = staticmethod(observed_by_year)
 
     def sampler_hints(self, dataset: Dataset) -> SamplerHints:
         return SamplerHints(straighten=partial(straighten, self))
@@ -205,7 +204,18 @@ class HivOde(ComparedByValue, Model[Yearly]):
         return reobserved(design, draw, COUNTS)
 
     def with_horizon(self, periods: int, table: Yearly) -> Self:
-        return replace(self, forecast=periods)
+        """A change of rates that the table has yet to reach cannot be foreseen."""
+        refuse_holding_out(self.last_year)
+        changes = [year for year in self.changes if year <= table.years[-1]]
+        rate_change = self.rate_change if changes else type(self).rate_change
+        return replace(self, forecast=periods, changes=changes, rate_change=rate_change)
+
+    def periods_ahead(self, table: Yearly) -> int:
+        return self.forecast
+
+    def outcomes_in(self, table: Yearly) -> dict[str, pd.Series]:
+        """The number known is forecast without counting noise, and so is no target."""
+        return {name: values for name, values in observed_by_year(table).items() if name != "known"}
 
 
 def validation_design() -> tuple[Model, Source]:

@@ -11,7 +11,7 @@ import pytest
 from folders import FIXTURES
 
 import epiberg
-from epiberg.inference.likelihood_free import run_store
+from epiberg.inference import run_store
 from epiberg.reports import drawing
 from epiberg.storage.folder import write_files
 from epiberg.storage.results import read_results, write_results

@@ -9,23 +9,27 @@ from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
+from epiberg.inference.fingerprints import of_values
+
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 
 
-def digest_of_code(*callables: Any) -> str:
+def digest_of_code(*callables: Any, with_variables: bool = False) -> str:
     """Of their instructions, and of the user's functions and classes that they name.
 
-    Comments and line numbers play no part. Nor do variables, which may only count calls or hold a log.
+    Comments and line numbers play no part. Nor, unless asked, do variables, which may only hold a log.
     """
     seen: dict[int, Any] = {}
-    waiting, instructions = list(callables), []
+    waiting, instructions, variables = list(callables), [], []
     while waiting:
         if id(value := waiting.pop()) not in seen:
             seen[id(value)] = value
             if isinstance(value, FunctionType) and _is_own(value):
                 instructions.append(_described(value.__code__))
+            elif with_variables and not isinstance(value, type | ModuleType):
+                variables.append(of_values(value) or b"")
             waiting += _reached_from(value)
-    return hashlib.sha256(repr(sorted(set(instructions))).encode()).hexdigest()
+    return hashlib.sha256(repr(sorted(set(instructions))).encode() + b"".join(variables)).hexdigest()
 
 
 def _reached_from(value: Any) -> Iterator[Any]:

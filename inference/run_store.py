@@ -28,14 +28,19 @@ class RunStore:
         self._unsaved: list[tuple[bytes, bytes]] = []
 
     def find(self, key: bytes) -> np.ndarray | None:
+        return None if (outputs := self.find_bytes(key)) is None else np.frombuffer(outputs)
+
+    def find_bytes(self, key: bytes) -> bytes | None:
         """SQLite would not notice damage inside a row, so each has a checksum."""
         row = self._database.execute("SELECT CAST(outputs AS BLOB) FROM runs WHERE key = ?", [key]).fetchone()
         saved = (row and row[0]) or b""
         outputs = saved[:-_CHECKSUM_BYTES]
-        return np.frombuffer(outputs) if saved == _with_checksum(key, outputs) else None
+        return outputs if saved == _with_checksum(key, outputs) else None
 
-    def add(self, key: bytes, outputs: np.ndarray) -> None:
-        self._unsaved.append((key, _with_checksum(key, outputs.tobytes())))
+    def add(self, key: bytes, outputs: np.ndarray | bytes) -> None:
+        self._unsaved.append(
+            (key, _with_checksum(key, outputs if isinstance(outputs, bytes) else outputs.tobytes()))
+        )
         if (began := time.monotonic()) >= self._due:
             self.save()
             self._due = began + min((time.monotonic() - began) / _MAX_TIME_SAVING, 1)

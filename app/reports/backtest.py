@@ -1,0 +1,232 @@
+"""The report of a backtest, of one series or of several groups."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from epiberg.data.errors import listed
+from epiberg.inference.scoring import interval, scores, weighted_interval_score
+from epiberg.models.estimates import as_text
+from epiberg.reports import drawing
+from epiberg.reports.base import Report
+from epiberg.reports.blocks import Block, Picture, Table
+from epiberg.reports.glance import Glance, curve_of
+from epiberg.reports.groups import Group, GroupsReport
+from epiberg.reports.wording import number, percent, when, words
+from epiberg.storage.hub import FORECASTS
+from epiberg.storage.results import Saved
+
+_MAX_FANS = 30
+_FEW_CUTOFFS = 10
+_TOO_NARROW = 0.85
+_HOW_SCORED = (
+    "The weighted interval score (WIS) is in the units of the counts, and lower is better. It adds the width of "
+    "a forecast's intervals to penalties for outcomes outside them. A ratio under 1 beats the baseline."
+)
+
+
+class _Scored:
+    """The forecasts of one target that have an outcome and a baseline."""
+
+    def __init__(self, saved: Saved, target: str | None = None) -> None:
+        forecasts = saved.group(FORECASTS)
+        self.target = target or str(forecasts["target"].to_numpy()[0])
+        self.all = forecasts.isel(forecast=forecasts["target"].to_numpy() == self.target)
+        self.rows = self.all.isel(forecast=self.all["scored"].to_numpy())
+
+    def figures(self, chosen: np.ndarray | slice = slice(None)) -> dict[str, float]:
+        return scores(*(self.rows[name].to_numpy()[chosen] for name in ("quantiles", "baseline", "observed")))
+
+    def wins(self) -> pd.Series:
+        """Whether it beat the baseline, at each cut-off."""
+        observed = self.rows["observed"].to_numpy()
+        ours, theirs = (
+            weighted_interval_score(self.rows[n].to_numpy(), observed) for n in ("quantiles", "baseline")
+        )
+        return pd.Series(ours - theirs).groupby(self.rows["cutoff"].to_numpy()).sum() < 0
+
+    def by_horizon(self) -> Table:
+        horizons = self.rows["horizon"].to_numpy()
+        spans = {"All": horizons > 0} | {str(horizon): horizons == horizon for horizon in np.unique(horizons)}
+        rows = []
+        for span, chosen in spans.items():
+            each = self.figures(chosen)
+            sizes = number(each["wis"]), number(each["baseline_wis"]), _ratio(each["relative_wis"])
+            held = percent(each["coverage_50"]), percent(each["coverage_95"])
+            rows.append((span, *sizes, *held, number(each["absolute_error"]), f"{chosen.sum():,}"))
+        ahead = f"{str(self.rows['unit'].to_numpy()[0]).capitalize()}s ahead"
+        return Table(
+            (ahead, "WIS", "Baseline's", "Ratio", "Held by 50 %", "By 95 %", "Error", "Forecasts"), rows
+        )
+
+    def verdict(self, what: str) -> str:
+        figures = self.figures()
+        outcome = "beat" if figures["wis"] < figures["baseline_wis"] else "did not beat"
+        text = f"For {words(self.target)}{what}, the model {outcome} the baseline: its score was "
+        if np.isnan(figures["relative_wis"]):
+            text += f"{number(figures['wis'])}, and the baseline was always exactly right."
+        else:
+            text += f"{_ratio(figures['relative_wis'])} times the baseline's, and lower is better."
+        held = f" Its 95 % intervals held {percent(figures['coverage_95'])} of the outcomes"
+        return text + held + (", so they are too narrow." if figures["coverage_95"] < _TOO_NARROW else ".")
+
+    def fans(self, most: int) -> list[pd.DataFrame]:
+        """Evenly spaced forecasts, so few that they seldom overlap."""
+        quantiles = self.all["quantiles"].to_numpy()
+        table = pd.DataFrame({name: self.all[name].to_numpy() for name in ("cutoff", "time")})
+        table["median"], (table["lower"], table["upper"]) = (
+            interval(quantiles, 0)[0],
+            interval(quantiles, 0.95),
+        )
+        table["inner_lower"], table["inner_upper"] = interval(quantiles, 0.5)
+        fans = [fan for _, fan in table.groupby("cutoff", sort=False)]
+        covered = table["time"].nunique() // len(fans[0])
+        return fans[:: -(-len(fans) // max(min(most, covered), 4))]
+
+
+class BacktestReport(Report):
+    failure = "Incomplete"
+
+    def __init__(self, saved: Saved) -> None:
+        super().__init__(saved)
+        every = (_Scored(saved, str(name)) for name in saved.group("observed_data"))
+        self.targets = [each for each in every if each.rows.sizes["forecast"]]
+        self.main, self.unit = self.targets[0], self.details["unit"]
+        shown, made = len(self.main.fans(_MAX_FANS)), saved.group("predictions").sizes["cutoff"]
+        self.caption = "What happened (dots), and the forecasts with their 50 % and 95 % intervals."
+        self.caption += f" {shown} of the {made:,} forecasts are drawn." * (shown < made)
+
+    def title(self) -> str:
+        return f"Backtest: {self.details['model']}"
+
+    def answer(self) -> str:
+        wins, ahead = self.main.wins(), self.details["ahead"]
+        text = self.main.verdict(f" up to {ahead} {self.unit}{'s' * (ahead > 1)} ahead")
+        text += f" It did better than the baseline at {wins.sum():,} of {len(wins):,} cut-offs."
+        return text + " So few cut-offs leave much to chance." * (len(wins) < _FEW_CUTOFFS)
+
+    def summary(self) -> Table:
+        return self.main.by_horizon()
+
+    def figure(self) -> Figure:
+        return self._drawn(self.main)
+
+    def findings(self) -> list[Block]:
+        blocks: list[Block] = [f"{_HOW_SCORED} {_baseline(self.unit)} The error is that of the median."]
+        for each in self.targets[1:]:
+            blocks += [each.verdict(""), Picture(self._drawn(each), ""), each.by_horizon()]
+        return blocks
+
+    def limits(self) -> list[Block]:
+        cutoffs = self.main.all["cutoff"].to_numpy()
+        blocks: list[Block] = [
+            f"The cut-offs run from {when(str(cutoffs[0]), self.unit)} to {when(str(cutoffs[-1]), self.unit)}. "
+            "The mean score is ruled by the times with the largest counts, and the next epidemic may be unlike "
+            "these. Options that were chosen after seeing the outcomes flatter the score."
+        ]
+        if columns := self.details["dated_by"]:
+            blocks.append(
+                f"Each fit had only the rows that were known by its cut-off, according to {listed(columns)}. "
+                "Where reports were still arriving, its latest counts were too low."
+            )
+        else:
+            blocks.append(
+                "The table does not say when each count was reported, so each fit had today's figures for its "
+                "past. If counts come late or are revised, forecasts made at the time would have been worse."
+            )
+        if late := self.details["late_cutoffs"]:
+            blocks.append(
+                f"At {late:,} cut-off(s) the data ended earlier, and both forecasts had further to look."
+            )
+        if len(self.targets) > 1:
+            blocks.append(
+                "A running total is easy to forecast, and its baseline is easy to beat. Judge by the flow."
+            )
+        return blocks
+
+    def glance(self) -> Glance:
+        figures, observed = self.main.figures(), self._observed(self.main)
+        pieces = [curve_of(fan, piece=piece) for piece, fan in enumerate(self.main.fans(12), 1)]
+        seen = observed.assign(median=np.nan, lower=np.nan, upper=np.nan)
+        return Glance(
+            [
+                ("Score over the baseline's", _ratio(figures["relative_wis"]), figures["relative_wis"]),
+                ("Held by 50 %", percent(figures["coverage_50"]), figures["coverage_50"]),
+                ("By 95 %", percent(figures["coverage_95"]), figures["coverage_95"]),
+            ],
+            pd.concat([curve_of(seen, seen["observed"]), *pieces]),
+            f"What happened to {words(self.main.target)} (grey), and some of the forecasts with their 95 % "
+            "intervals. Each panel has its own scale, whose top is given.",
+        )
+
+    def _observed(self, scored: _Scored) -> pd.DataFrame:
+        """From a little before the first cut-off to the end of the last forecast."""
+        values = self.saved.group("observed_data")[scored.target]
+        times = values["time"].to_numpy()
+        first, last = np.searchsorted(times, drawing.times(scored.all["time"].to_numpy()[[0, -1]]))
+        shown = slice(max(first - max(2 * self.details["ahead"], (last - first) // 6), 0), last + 1)
+        return pd.DataFrame({"time": as_text(times[shown]), "observed": values.to_numpy()[shown]})
+
+    def _drawn(self, scored: _Scored) -> Figure:
+        figure, (axis,) = drawing.panels(height=3.8 if scored is self.main else 3)
+        observed, fans = self._observed(scored), scored.fans(_MAX_FANS)
+        for place, fan in enumerate(fans):
+            x, colour = drawing.times(fan["time"]), (drawing.BLUE, drawing.PURPLE)[place % 2]
+            if len(fan) == 1:
+                drawing.intervals(axis, x, fan, colour)
+            else:
+                drawing.band(axis, fan, colour)
+                axis.fill_between(
+                    x, fan["inner_lower"], fan["inner_upper"], color=colour, alpha=0.25, linewidth=0
+                )
+        x = drawing.times(observed["time"])
+        drawing.dots(axis, x, observed["observed"], markersize=2 if len(x) > 100 else 4)
+        drawing.time_axis(axis, x)
+        drawing.label(axis, title=words(scored.target).capitalize())
+        forecasts = pd.concat(fans)
+        usual = np.nanmax(
+            [observed["observed"].max(), min(forecasts["median"].max(), 2 * observed["observed"].max())]
+        )
+        axis.set_ylim(
+            min(forecasts["lower"].min(), 0),
+            1.08 * max(usual, min(forecasts["upper"].max(), 1.4 * usual)) or 1,
+        )
+        return figure
+
+
+class BacktestGroupsReport(GroupsReport):
+    def title(self) -> str:
+        return f"Backtest by {words(self.details['by'])}: {self.details['model']}"
+
+    def answer(self) -> str:
+        ratios = [group["figures"][0][2] for group in self.fitted]
+        won = sum(ratio is not None and ratio < 1 for ratio in ratios)
+        return (
+            f"The model beat the baseline in {won:,} of the {len(ratios):,} groups that were scored. "
+            + _Scored(self.saved).verdict(" in all of them together")
+        )
+
+    def findings(self) -> list[Block]:
+        scored = _Scored(self.saved)
+        baseline = _baseline(str(scored.all["unit"].to_numpy()[0]))
+        together = "These are the scores of all the groups together, in which the largest count for most."
+        return [f"{together} {_HOW_SCORED} {baseline}", scored.by_horizon(), *super().findings()]
+
+    def _note(self, group: Group) -> str:
+        return f"{group['figures'][0][1]} of the baseline"
+
+    def _colour(self, group: Group) -> str:
+        ratio = group["figures"][0][2]
+        return drawing.BLUE if ratio is not None and ratio < 1 else drawing.ORANGE
+
+
+def _baseline(unit: str) -> str:
+    repeated = "the same weekday of the last week" if unit == "day" else f"the last {unit}'s value"
+    return f"The baseline repeats {repeated}, with the spread of past changes."
+
+
+def _ratio(value: float) -> str:
+    """Rounding never takes it across 1."""
+    if np.isnan(value):
+        return "–"
+    return f"{min(value, 0.99) if value < 1 else value:,.2f}"

@@ -1,0 +1,203 @@
+"""`backtest`: refit with only what was known at earlier times, and score the forecasts."""
+
+import os
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epiberg.data.cutting import History, history_of
+from epiberg.data.errors import InputError, require, require_within
+from epiberg.data.options import ReadOptions
+from epiberg.data.raw_table import RawTable
+from epiberg.data.sources import Origin
+from epiberg.data.splitting import split_rows
+from epiberg.inference.flat_forecast import flat_forecast
+from epiberg.inference.settings import Progress, Sampling, silent
+from epiberg.models.base import Model, rows_for
+from epiberg.models.outcomes import Outcomes
+from epiberg.models.result import Result
+from epiberg.results import Fit, as_fit
+from epiberg.storage.record import options_of, plain
+from epiberg.workflows.cutoffs import MAX_FITS, Cutoffs, Past, past_at, periods_named, whole_outcomes
+from epiberg.workflows.forecast import ALL, forecast_draws, levels_of
+from epiberg.workflows.gathering import gathered, packed, with_parts
+from epiberg.workflows.many_fits import BYTES_OF_DRAWS, Findings, Spread, many_fits
+from epiberg.workflows.posterior import Posterior
+from epiberg.workflows.sampling import FitSampler
+from epiberg.workflows.scoring import scored
+
+USUAL_HORIZON = {"day": 7, "week": 4, "month": 3, "quarter": 4, "year": 3}
+_MAX_DRAWS = 1000
+
+
+class _Series(NamedTuple):
+    history: History
+    truth: Outcomes
+    origin: Origin
+    cutoffs: list[int]
+    ahead: int
+
+
+class _ForecastSampler(FitSampler):
+    def _finish(self, posterior: Posterior, result: Result) -> None:
+        """A backtest is its own check."""
+
+
+def backtest(
+    model: Model,
+    data: Any,
+    cutoffs: Cutoffs,
+    *,
+    forecast: int | None = None,
+    by: str | None = None,
+    seed: int = 0,
+    chains: int = 4,
+    warmup: int | None = None,
+    draws: int | None = None,
+    sampler: str = "nuts",
+    reading: ReadOptions | None = None,
+    scheduler: str | None = None,
+    resume: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> Fit:
+    """Refit at each cut-off with only what was known then, and score the forecasts against the whole table.
+
+    The other arguments are those of `fit`.
+
+    Args:
+        cutoffs: the last periods used, as `"FROM:TO"`, `"FROM:TO:EVERY"` or a list of dates or numbers.
+        forecast: periods to look ahead. By default the model's own, or else 7 days, 4 weeks or 3 years.
+    """
+    began = time.perf_counter()
+    sampling = Sampling(seed, chains, warmup, draws, progress or silent, sampler)
+    require_within("forecast", forecast, 1, 3660, "periods")
+    cutoffs = list(cutoffs) if isinstance(cutoffs, Iterable) and not isinstance(cutoffs, str) else cutoffs
+    rows = rows_for(model, data, reading)
+    require(
+        not (by and model.pools_groups),
+        f"{type(model).__name__} pools its groups, which a backtest cannot do.",
+    )
+    parts = split_rows(rows, by) if by else {ALL: rows}
+    series, refused = _series_in(model, parts, cutoffs, forecast)
+    fits = _refit(model, series, sampling, Spread(scheduler, resume))
+
+    options = options_of(model) | {"reading": rows.options, "cutoffs": cutoffs, "by": by}
+    results: dict[str, Fit | InputError] = dict(refused)
+    for label, each in series.items():
+        try:
+            result = scored(label, each.truth, fits[label], each.ahead)
+        except InputError as refusal:
+            results[label] = refusal
+            continue
+        result.details |= {"model": type(model).__name__, "dated_by": each.history.columns}
+        results[label] = as_fit("Backtest", options, each.origin, result, seed, began)
+    if not by:
+        if isinstance(only := results[ALL], InputError):
+            raise only
+        return only
+    found = {
+        label: each if isinstance(each := results[label], InputError) else packed(each._saved, len(parts))
+        for label in parts
+    }
+    result = gathered(found, rows.header_or_role(by))
+    result.details |= {"model": type(model).__name__, "pooled": False}
+    return with_parts(
+        as_fit("BacktestGroups", options, replace(rows.origin, warnings=[]), result, seed, began), found
+    )
+
+
+def _series_in(
+    model: Model, parts: Mapping[str, RawTable], cutoffs: Cutoffs, forecast: int | None
+) -> tuple[dict[str, _Series], dict[str, InputError]]:
+    """With the groups that cannot be read."""
+    wholes, refused = {}, {}
+    for label, rows in parts.items():
+        try:
+            wholes[label] = whole_outcomes(model, rows)
+        except InputError as refusal:
+            refused[label] = refusal
+    if not wholes:
+        return {}, refused
+    _check_span(cutoffs, [whole.outcomes for whole in wholes.values()], len(wholes))
+    series, end = {}, max(whole.outcomes.last_day for whole in wholes.values())
+    for label, whole in wholes.items():
+        rows = parts[label].part()
+        if whole.outcomes.last_day < end:  # in a line list, the group has had no cases since
+            rows.complete_until = end
+            whole = whole_outcomes(model, rows)
+        calendar = whole.outcomes.calendar
+        ahead = forecast or whole.ahead or USUAL_HORIZON[calendar.unit]
+        periods = list(periods_named(cutoffs, calendar))
+        series[label] = _Series(history_of(rows, calendar), whole.outcomes, whole.origin, periods, ahead)
+    return series, refused
+
+
+def _check_span(cutoffs: Cutoffs, outcomes: list[Outcomes], groups: int) -> None:
+    calendar = outcomes[0].calendar
+    ends = [day for each in outcomes for day in each.calendar.last_days([0, each.last])]
+    first, last = map(int, calendar.periods_at([min(ends), max(ends)]))
+    periods = periods_named(cutoffs, calendar)
+    require(
+        first <= periods[0] < last and periods[-1] <= last,
+        f"The table runs from {calendar.label(first)} to {calendar.label(last)}. The cut-offs must lie within "
+        "that, and the first must leave something later to forecast.",
+    )
+    require(
+        len(periods) * groups <= MAX_FITS,
+        f"That backtest takes {len(periods) * groups:,} fits, and the limit is {MAX_FITS:,}. Space the "
+        "cut-offs more widely, as in FROM:TO:7.",
+    )
+
+
+def _refit(
+    model: Model, series: Mapping[str, _Series], sampling: Sampling, spread: Spread
+) -> dict[str, dict[int, Findings | InputError]]:
+    wanted = [(label, cutoff) for label, each in series.items() for cutoff in each.cutoffs]
+    numbers = sum(len(each.cutoffs) * each.ahead * len(each.truth.values) for each in series.values())
+    kept = min(_MAX_DRAWS, max(BYTES_OF_DRAWS // (32 * max(numbers, 1)), 10))
+    found: dict[tuple[str, int], Findings | InputError] = {}
+    with many_fits(model, _forecast_from, len(wanted), sampling, spread) as fits:
+        tasks = {}
+        for place, (label, cutoff) in enumerate(wanted):
+            sampling.progress("Reading the table as it stood", place / len(wanted))
+            each = series[label]
+            try:
+                tasks[label, cutoff] = (
+                    past_at(model, each.history, each.truth.calendar, cutoff, each.ahead),
+                    kept,
+                )
+            except InputError as refusal:
+                found[label, cutoff] = refusal
+        keys = list(tasks)
+        found |= {keys[place]: findings for place, findings in fits.run(list(tasks.values()), "cut-offs")}
+    return {
+        label: {cutoff: found[label, cutoff] for cutoff in each.cutoffs} for label, each in series.items()
+    }
+
+
+def _forecast_from(task: tuple[Past, int], sampling: Sampling) -> Findings:
+    """The model's quantiles and the baseline's, with so many of the draws."""
+    (model, dataset, known, gap, ahead), kept = task
+    result = model.estimate_from(dataset, _ForecastSampler(sampling))
+    found, targets = forecast_draws(result, known), {}
+    for name, values in known.values.items():
+        require(
+            name in found and found[name].shape[-1] == gap + ahead,
+            f"{type(model).__name__} does not forecast '{name}'. After `with_horizon({gap + ahead}, table)`, its "
+            f"draws of that name need an entry for each row of the table, and then {gap + ahead} more.",
+        )
+        draws = found[name].reshape(-1, gap + ahead)[:, gap:].astype(float)
+        require(
+            np.isfinite(draws).all(), f"The forecast of '{name}' is not finite. Check the model's priors."
+        )
+        targets[name] = {
+            "quantiles": levels_of(draws),
+            "baseline": flat_forecast(values, gap + ahead, 7 if known.calendar.unit == "day" else 1)[gap:],
+            "draws": draws[np.linspace(0, len(draws) - 1, kept).astype(int)],
+        }
+    diagnostics = plain(result.diagnostics.to_record())
+    record = {"method": result.method, "converged": result.diagnostics.converged, "diagnostics": diagnostics}
+    return {"record": record, "targets": targets, "gap": gap, "has_intervals": len(draws) > 1}

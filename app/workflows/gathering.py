@@ -1,0 +1,127 @@
+"""Packs each group's result, and gathers the groups into one."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from epiberg.data.errors import InputError
+from epiberg.models.estimates import BY, KEYS
+from epiberg.models.result import Result
+from epiberg.reports.page import render_report, report_of
+from epiberg.results import Fit
+from epiberg.storage.groups import digest_of, folder_names
+from epiberg.storage.hub import FORECASTS
+from epiberg.storage.record import plain
+from epiberg.storage.results import Saved, as_files
+from epiberg.workflows.forecast import as_group, joined
+from epiberg.workflows.many_fits import BYTES_OF_DRAWS, Findings, joint_verdict, merged_warnings
+
+MAX_REPORTS = 20
+"""With more groups than this, a group's own report is drawn only when it is asked for."""
+_MIN_DRAWS = 25
+"""In each chain."""
+
+
+def packed(saved: Saved, groups: int) -> Findings:
+    """All that is kept of one of so many groups."""
+    glance = report_of(saved).glance()
+    report = render_report(saved) if groups <= MAX_REPORTS else None
+    return {
+        "files": as_files(_thinned(saved, BYTES_OF_DRAWS / groups), report),
+        "record": {name: saved.record[name] for name in ("method", "converged", "diagnostics", "warnings")},
+        "estimates": {name: column.to_numpy() for name, column in saved.estimates.items()},
+        "forecasts": {name: array.to_numpy() for name, array in saved.group(FORECASTS).data_vars.items()},
+        "glance": plain(replace(glance, curve=None)),
+        "curve": {name: column.to_numpy() for name, column in glance.curve.items()}
+        if glance.curve is not None
+        else {},
+    }
+
+
+def gathered(found: Mapping[str, Findings | InputError], by: str) -> Result:
+    fitted = {label: each for label, each in found.items() if not isinstance(each, InputError)}
+    refused = {label: str(each) for label, each in found.items() if isinstance(each, InputError)}
+    if not fitted:
+        label, reason = next(iter(refused.items()))
+        raise InputError(f"No group could be fitted. The first is '{label}': {reason}")
+    records = {label: each["record"] for label, each in fitted.items()}
+    groups = {}
+    if curves := [_labelled(each["curve"], label) for label, each in fitted.items() if each["curve"]]:
+        groups["curves"] = xr.Dataset({name: ("point", column) for name, column in joined(curves).items()})
+    if forecasts := [each["forecasts"] for each in fitted.values() if each["forecasts"]]:
+        groups[FORECASTS] = as_group(joined(forecasts))
+    tables = [pd.DataFrame(each.pop("estimates")).assign(**{BY: label}) for label, each in fitted.items()]
+    estimates = pd.concat(tables, ignore_index=True).astype(dict.fromkeys([*KEYS, BY], str))
+
+    warnings = [f"'{label}' could not be fitted: {reason}" for label, reason in refused.items()]
+    warnings += merged_warnings(
+        {label: record["warnings"] for label, record in records.items()}, "Every group"
+    )
+    folders = folder_names(fitted)
+    entries = [
+        _entry(fitted[label], folders[label])
+        if label in fitted
+        else {"converged": False, "verdict": refused[label]}
+        for label in found
+    ]
+    details = {
+        "by": by,
+        "groups": [{"label": label} | entry for label, entry in zip(found, entries, strict=True)],
+    }
+    method = next(iter(records.values()))["method"]
+    return Result(
+        method, groups, estimates, joint_verdict(records, list(refused), "groups"), {}, warnings, details
+    )
+
+
+def with_parts(whole: Fit, found: Mapping[str, Findings | InputError]) -> Fit:
+    parts = {
+        label: partial(dict, each["files"])
+        for label, each in found.items()
+        if not isinstance(each, InputError)
+    }
+    return Fit(replace(whole._saved, parts=parts))
+
+
+def _entry(findings: Findings, folder: str) -> dict[str, Any]:
+    record = findings["record"]
+    return {
+        "converged": record["converged"],
+        "verdict": record["diagnostics"]["verdict"],
+        "warnings": len(record["warnings"]),
+        "folder": folder,
+        "digest": digest_of(findings["files"]),
+        "has_report": "report.html" in findings["files"],
+        **findings["glance"],
+    }
+
+
+def _labelled(columns: dict[str, np.ndarray], label: str) -> dict[str, np.ndarray]:
+    return columns | {BY: np.full(len(columns["time"]), label, object)}
+
+
+def _thinned(saved: Saved, most_bytes: float) -> Saved:
+    """Every so many draws, in single precision. Whatever was worked out from them has had them all."""
+    groups = {name: saved.group(name) for name in saved.tree.children}
+    drawn = {name: group for name, group in groups.items() if "draw" in group.dims}
+    if (size := sum(group.nbytes for group in drawn.values())) <= most_bytes:
+        return saved
+    draws = next(iter(drawn.values())).sizes["draw"]
+    step = min(math.ceil(size / 2 / most_bytes), max(draws // _MIN_DRAWS, 1))
+    for name, group in drawn.items():
+        kept = group.isel(draw=slice(None, None, step))
+        with np.errstate(over="ignore"):
+            single = {
+                key: each.astype(np.float32)
+                for key, each in kept.data_vars.variables.items()
+                if each.dtype == float
+            }
+        groups[name] = kept.assign(single)
+    record = saved.record | {"sampling": saved.record["sampling"] | {"thinned_by": step}}
+    return replace(saved, record=record, tree=xr.DataTree.from_dict(groups))

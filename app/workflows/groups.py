@@ -1,0 +1,94 @@
+"""One fit for each value of a column."""
+
+import time
+from dataclasses import replace
+from typing import NamedTuple
+
+import pandas as pd
+import xarray as xr
+
+from epiberg.data.errors import InputError
+from epiberg.data.options import ReadOptions
+from epiberg.data.raw_table import RawTable
+from epiberg.data.splitting import label_rows, split_rows
+from epiberg.inference.runtime import fitting_context
+from epiberg.inference.settings import Sampling
+from epiberg.models.base import Model, prepared
+from epiberg.models.dataset import Dataset
+from epiberg.models.estimates import BY
+from epiberg.results import Fit, as_fit
+from epiberg.storage.record import options_of
+from epiberg.storage.results import Saved
+from epiberg.workflows.gathering import gathered, packed, with_parts
+from epiberg.workflows.many_fits import Findings, Spread, many_fits
+from epiberg.workflows.one_fit import fit_dataset
+
+
+class _Group(NamedTuple):
+    label: str
+    model: Model
+    dataset: Dataset
+    reading: ReadOptions
+    among: int
+
+
+def fit_groups(
+    model: Model, rows: RawTable, by: str, sampling: Sampling, spread: Spread, began: float
+) -> Fit:
+    if model.pools_groups:
+        found = _together(model, rows, by, sampling, spread, began)
+    else:
+        found = _apart(model, rows, by, sampling, spread)
+    result = gathered(found, rows.header_or_role(by))
+    result.details |= {"model": type(model).__name__, "pooled": model.pools_groups}
+    options = options_of(model) | {"reading": rows.options, "by": by}
+    origin = replace(rows.origin, warnings=[])  # each group has them
+    return with_parts(as_fit("Groups", options, origin, result, sampling.seed, began), found)
+
+
+def _apart(
+    model: Model, rows: RawTable, by: str, sampling: Sampling, spread: Spread
+) -> dict[str, Findings | InputError]:
+    parts, tasks = split_rows(rows, by), []
+    found: dict[str, Findings | InputError] = {}
+    with many_fits(model, _fit_group, len(parts), sampling, spread) as fits:
+        for place, (label, part) in enumerate(parts.items()):
+            sampling.progress("Reading the groups", place / len(parts))
+            reading = replace(rows.options, where={**rows.options.where, by: [label]})
+            try:
+                tasks.append(_Group(label, model, prepared(model, part, None), reading, len(parts)))
+            except InputError as refusal:
+                found[label] = refusal
+        found |= {tasks[place].label: findings for place, findings in fits.run(tasks, "groups")}
+    return {label: found[label] for label in parts}
+
+
+def _fit_group(group: _Group, sampling: Sampling) -> Findings:
+    fit = fit_dataset(group.model, group.dataset, sampling, group.reading, time.perf_counter(), group.label)
+    return packed(fit._saved, group.among)
+
+
+def _together(
+    model: Model, rows: RawTable, by: str, sampling: Sampling, spread: Spread, began: float
+) -> dict[str, Findings | InputError]:
+    """The model gets each row's group as `data["by"]`. A group's result is its share of the joint one."""
+    spread.refuse(f"{type(model).__name__} pools its groups in one fit")
+    labels, numbers = label_rows(rows, by)
+    rows = rows.part()
+    rows.groups = labels, numbers
+    with fitting_context():
+        whole = fit_dataset(model, prepared(model, rows, None), sampling, rows.options, began)._saved
+    return {label: packed(_share(whole, label), len(labels)) for label in labels}
+
+
+def _share(whole: Saved, label: str) -> Saved:
+    groups = {name: whole.group(name) for name in whole.tree.children}
+    split = [name for name, draws in groups["posterior"].items() if BY in draws.dims]
+    of_a_group, estimates = whole.estimates["quantity"].isin(split), whole.estimates
+    own = estimates[of_a_group & (estimates["group"] == label)].assign(group="all")
+    tree = {
+        name: each.sel({BY: label}, drop=True) if BY in each.dims else each for name, each in groups.items()
+    }
+    return Saved(
+        whole.record, xr.DataTree.from_dict(tree), pd.concat([own, estimates[~of_a_group]], ignore_index=True)
+    )

@@ -1,0 +1,104 @@
+"""Sets a backtest's forecasts against what happened."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from epiberg.data.errors import InputError, listed, require
+from epiberg.inference.scoring import scores
+from epiberg.models.estimates import KEYS, STATISTICS, as_text
+from epiberg.models.outcomes import Outcomes
+from epiberg.models.result import Result
+from epiberg.storage.hub import FORECASTS
+from epiberg.workflows.forecast import Forecasts, as_group, forecast_rows, joined
+from epiberg.workflows.many_fits import Findings, joint_verdict, merged_warnings
+
+
+def scored(location: str, truth: Outcomes, found: Mapping[int, Findings | InputError], ahead: int) -> Result:
+    """`found` has what came of each cut-off. One that did not converge is scored too, and named."""
+    calendar = truth.calendar
+    fits = {cutoff: each for cutoff, each in found.items() if not isinstance(each, InputError)}
+    refused = {
+        calendar.label(cutoff): str(each) for cutoff, each in found.items() if isinstance(each, InputError)
+    }
+    if not fits:
+        cutoff, reason = next(iter(refused.items()))
+        raise InputError(f"No cut-off could be fitted. The first is {cutoff}: {reason}")
+    forecasts = joined([_rows(location, truth, name, *fit) for name in truth.values for fit in fits.items()])
+    estimates = _scores(forecasts, list(truth.values), ahead)
+
+    def over_cutoffs(name: str) -> np.ndarray:
+        return np.stack([each["targets"][name]["draws"] for each in fits.values()], axis=1)[None]
+
+    draws = {name: (("chain", "draw", "cutoff", "horizon"), over_cutoffs(name)) for name in truth.values}
+    places = {"cutoff": calendar.labels(np.array(list(fits))), "horizon": np.arange(1, ahead + 1)}
+    predictions = xr.Dataset(draws, places)
+    groups = {
+        "predictions": predictions.assign_coords(chain=[0], draw=np.arange(predictions.sizes["draw"])),
+        "observed_data": xr.Dataset(
+            {name: ("time", values) for name, values in truth.values.items()},
+            {"time": calendar.labels(np.arange(truth.last + 1))},
+        ),
+        FORECASTS: as_group(forecasts),
+    }
+    records = {calendar.label(cutoff): each["record"] for cutoff, each in fits.items()}
+    warnings = merged_warnings({name: [f"It was not fitted. {why}"] for name, why in refused.items()}, "")
+    details = {
+        "unit": calendar.unit,
+        "ahead": ahead,
+        "late_cutoffs": sum(each["gap"] > 0 for each in fits.values()),
+    }
+    verdict, method = (
+        joint_verdict(records, list(refused), "cut-offs"),
+        next(iter(records.values()))["method"],
+    )
+    return Result(method, groups, estimates, verdict, {}, warnings + _warnings(fits, forecasts), details)
+
+
+def _rows(location: str, truth: Outcomes, target: str, cutoff: int, fit: Findings) -> Forecasts:
+    calendar, ours = truth.calendar, fit["targets"][target]
+    rows = forecast_rows(target, location, calendar, cutoff, ours["quantiles"])
+    observed = truth.at(target, calendar.last_days(cutoff + rows["horizon"]))
+    return rows | {
+        "cutoff": as_text(calendar.labels(np.full(len(observed), cutoff))),
+        "baseline": ours["baseline"],
+        "observed": observed,
+        "scored": ~np.isnan(observed + ours["baseline"][:, 0]),
+    }
+
+
+def _scores(forecasts: Forecasts, targets: list[str], ahead: int) -> pd.DataFrame:
+    require(
+        forecasts["scored"].any(), "No forecast has both an outcome and a baseline. Choose other cut-offs."
+    )
+    rows = []
+    for target in targets:
+        ours = forecasts["scored"] & (forecasts["target"] == target)
+        spans = {"all": ours} | {
+            f"horizon {h}": ours & (forecasts["horizon"] == h) for h in range(1, ahead + 1)
+        }
+        for span, chosen in spans.items():
+            if chosen.any():
+                figures = scores(*(forecasts[name][chosen] for name in ("quantiles", "baseline", "observed")))
+                group = f"{target}, {span}" if len(targets) > 1 else span
+                rows += [
+                    (name, group, "", value, np.nan, value, np.nan, np.nan) for name, value in figures.items()
+                ]
+    table = pd.DataFrame(rows, columns=[*KEYS, *STATISTICS]).dropna(subset="mean")
+    return pd.concat([each for _, each in table.groupby("quantity", sort=False)], ignore_index=True)
+
+
+def _warnings(fits: Mapping[int, Findings], forecasts: Forecasts) -> list[str]:
+    warnings = []
+    if not all(each["has_intervals"] for each in fits.values()):
+        warnings.append(
+            "This method gives no intervals, so all its quantiles are equal and its score is its error."
+        )
+    if (lacking := ~forecasts["scored"] & ~np.isnan(forecasts["observed"])).any():
+        cutoffs = listed(list(dict.fromkeys(forecasts["cutoff"][lacking])), most=6)
+        warnings.append(
+            f"{cutoffs}: The past was too short for a baseline, so some forecasts are not scored."
+        )
+    return warnings
