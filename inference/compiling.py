@@ -11,7 +11,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import nullcontext
-from functools import partial, wraps
+from functools import cache, partial, wraps
 from typing import Any, TypeVar
 
 import jax
@@ -185,8 +185,13 @@ def _compile(lowered: Any, options: Mapping[str, Any]) -> Any:
 
 def _kind(leaf: Any) -> tuple[Any, ...]:
     if hasattr(leaf, "dtype"):
-        return leaf.shape, str(leaf.dtype), getattr(leaf, "weak_type", False)
+        return leaf.shape, _name_of(leaf.dtype), getattr(leaf, "weak_type", False)
     return (type(leaf).__name__,)
+
+
+@cache
+def _name_of(dtype: Any) -> str:
+    return str(dtype)
 
 
 def _load_or_compile(function: Callable[..., Any], fingerprint: str, compile_now: Callable[[], Any]) -> Any:

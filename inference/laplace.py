@@ -14,19 +14,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpyro.distributions import constraints
-from scipy import linalg, optimize
+from scipy import optimize
+from scipy.linalg import lapack
 
 from epiberg.data.errors import InputError, require
-from epiberg.inference.compiling import compiled
+from epiberg.inference.compiling import LONG_RUNNING, USUAL, Pinned, compiled
 from epiberg.inference.conditioning import observed_mask
 from epiberg.inference.coordinates import WIDEST_SD, scale_from_curvature
-from epiberg.inference.target import Data, Target, is_observation, potential_and_gradient
+from epiberg.inference.target import Data, Target, is_observation
 
 MAX_SCORING_STEPS = 200
 SCORING_TOLERANCE = 1e-7
 MARGINAL_TOLERANCE = 0.05
 LONGEST_STEP = 3.0
 BAND_TOLERANCE = 0.01
+_SHORT_STEP, _STEPS_ON_A_FACTOR = 0.2, 10
 
 
 class Mode(NamedTuple):
@@ -36,6 +38,7 @@ class Mode(NamedTuple):
     x: np.ndarray
     prior_precision: np.ndarray
     information: np.ndarray
+    factor: np.ndarray
     marginal_energy: float
     converged: bool
 
@@ -59,35 +62,52 @@ class LatentGaussian:
         concatenate = np.concatenate if isinstance(x, np.ndarray) else jnp.concatenate
         return concatenate([theta[: self.span.start], x, theta[self.span.start :]])
 
+    def split(self, position: Array) -> tuple[Array, Array]:
+        return jnp.append(position[: self.span.start], position[self.span.stop :]), position[self.span]
+
     def indicator(self, site: str) -> np.ndarray:
         """1 at a site's places in θ."""
         marked = np.zeros(self.target.size)
         marked[self.target.slices[site]] = 1
         return np.delete(marked, self.span)
 
-    def gradient(self, theta: np.ndarray, x: np.ndarray, data: Data) -> tuple[float, np.ndarray]:
-        energy, gradient = potential_and_gradient(self.target, self.join(theta, x), data)
-        return float(energy), np.asarray(gradient)[self.span]
 
-    def curvature(self, theta: np.ndarray, x: np.ndarray, data: Data) -> tuple[np.ndarray, np.ndarray]:
-        prior, information, *_ = _banded_curvature(self, theta, x, data)
-        return np.asarray(prior), np.asarray(information)
+class Conditional:
+    """The posterior of x given θ, on one data set. A search calls it thousands of times."""
 
-    def prior_gradient(self, theta: np.ndarray, x: np.ndarray, data: Data) -> np.ndarray:
-        return np.asarray(_banded_curvature(self, theta, x, data)[2])
+    def __init__(self, latent: LatentGaussian, data: Data) -> None:
+        self.latent, self._span = latent, latent.span
+        data, position = jax.device_put(data), np.zeros(latent.target.size)
+        self._energy = Pinned(_energy_and_gradient, latent, data, position)
+        self._curvature = Pinned(_banded_curvature, latent, data, position)
 
-    def mode(self, theta: np.ndarray, x: np.ndarray, data: Data) -> Mode:
-        """Fisher scoring from x, with each step made conjugate to the last, as misfit slows plain scoring."""
-        energy, gradient = self.gradient(theta, x, data)
-        failed = Mode(theta, x, np.empty(0), np.empty(0), np.inf, False)
-        previous = None
+    def gradient(self, theta: np.ndarray, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """With the energy."""
+        both = np.asarray(self._energy(self._join(theta, x)))
+        return both[0], both[1:]
+
+    def curvature(self, theta: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """P and H."""
+        return np.asarray(self._curvature(self._join(theta, x))[0])
+
+    def band_error(self, theta: np.ndarray, x: np.ndarray) -> float:
+        return float(self._curvature(self._join(theta, x))[1])
+
+    def mode(self, theta: np.ndarray, x: np.ndarray, near: Mode | None = None) -> Mode:
+        """Fisher scoring from x, with each step made conjugate to the last, as misfit slows plain scoring.
+
+        The precision costs as much as ten gradients. So it is borrowed from a `near` mode, worked out again
+        only after a long step or many short ones, and last of all where the search ends.
+        """
+        energy, gradient = self.gradient(theta, x)
+        failed = Mode(theta, x, np.empty(0), np.empty(0), np.empty(0), np.inf, False)
+        factor, factored_at, previous = near and near.factor, x, None
         for done in range(MAX_SCORING_STEPS):
-            prior, information = self.curvature(theta, x, data)
-            try:
-                factor = linalg.cholesky_banded(prior + information, lower=True)
-                scoring = -linalg.cho_solve_banded((factor, True), gradient)
-            except (linalg.LinAlgError, ValueError):
+            if factor is None or done % _STEPS_ON_A_FACTOR == _STEPS_ON_A_FACTOR - 1 or np.abs(x - factored_at).max() > _SHORT_STEP:
+                factor, factored_at = _factor(self.curvature(theta, x)), x
+            if factor is None or not np.isfinite(gradient).all():
                 return failed
+            scoring = -lapack.dpbtrs(factor, gradient, lower=1)[0]
             decrement = -gradient @ scoring
             if converged := decrement < SCORING_TOLERANCE + 1e-14 * abs(energy):
                 break
@@ -99,12 +119,18 @@ class LatentGaussian:
                     direction = scoring + momentum * last_direction
             previous = direction, gradient, decrement
             reach = LONGEST_STEP * 1.5 ** max(0, done - 20)  # by then, it is not on a log scale
-            moved = self._line_search(theta, x, direction, reach, energy, gradient, data)
+            moved = self._line_search(theta, x, direction, reach, energy, gradient)
             if moved is None:
                 converged = decrement < 1e-4  # rounding in the energy hides any further gain
                 break
             x, energy, gradient = moved
-        return Mode(theta, x, prior, information, energy + np.log(factor[0]).sum(), bool(converged))
+        prior, information = bands = self.curvature(theta, x)
+        if (factor := _factor(bands)) is None:
+            return failed
+        return Mode(theta, x, prior, information, factor, energy + np.log(factor[0]).sum(), bool(converged))
+
+    def _join(self, theta: np.ndarray, x: np.ndarray) -> np.ndarray:
+        return np.concatenate([theta[: self._span.start], x, theta[self._span.start :]])
 
     def _line_search(
         self,
@@ -114,12 +140,11 @@ class LatentGaussian:
         reach: float,
         energy: float,
         slope: Any,
-        data: Data,
     ) -> tuple[np.ndarray, float, np.ndarray] | None:
         longest = reach / np.abs(direction).max()
         step, best = min(1.0, longest), None
         for _ in range(25):
-            trial, gradient = self.gradient(theta, x + step * direction, data)
+            trial, gradient = self.gradient(theta, x + step * direction)
             if best is not None:
                 return (x + step * direction, trial, gradient) if trial < best[1] else best
             if not trial < energy:
@@ -134,7 +159,7 @@ class LatentGaussian:
 
 
 class Approximation(NamedTuple):
-    latent: LatentGaussian
+    conditional: Conditional
     mode: Mode
     theta_scale: np.ndarray
     """A square root of the marginal covariance of θ."""
@@ -150,31 +175,33 @@ class Approximation(NamedTuple):
 
     def sd(self, site: str) -> float:
         """Of a scalar parameter, on its unconstrained scale."""
-        return float(np.linalg.norm(self.latent.indicator(site) @ self.theta_scale))
+        return float(np.linalg.norm(self.conditional.latent.indicator(site) @ self.theta_scale))
 
 
 def approximate(latent: LatentGaussian, position: np.ndarray, data: Data) -> Approximation:
     """Climb the marginal posterior of θ from a first guess at every parameter."""
-    guess = np.delete(position, latent.span), position[latent.span]
+    given, guess = Conditional(latent, data), (np.delete(position, latent.span), position[latent.span])
     require(
-        not float(_banded_curvature(latent, *guess, data)[3]) > BAND_TOLERANCE,
+        not given.band_error(*guess) > BAND_TOLERANCE,
         f"The hinted bandwidth of {latent.bandwidth} is too small: elements of '{latent.site}' that are "
         "further apart share a prior term or an observation. Raise it, or leave it out.",
     )
-    best = latent.mode(*guess, data)
+    best = given.mode(*guess)
     require(np.isfinite(best.marginal_energy), "The data are impossible under the model. Check its options.")
 
-    def marginal(theta: np.ndarray) -> float:
+    def visit(theta: np.ndarray, x: np.ndarray, near: Mode | None = None) -> Mode:
         nonlocal best
-        mode = latent.mode(theta, best.x, data)
+        mode = given.mode(theta, x, near)
+        if near and not mode.converged:
+            mode = given.mode(theta, best.x)
         best = min(best, mode, key=lambda candidate: candidate.marginal_energy)
-        return min(mode.marginal_energy, best.marginal_energy + 1e6)
+        return mode._replace(marginal_energy=min(mode.marginal_energy, best.marginal_energy + 1e6))
 
     # Each round is a trust-region step on a quadratic fitted over a fraction of a standard deviation.
     scale, radius, widest = 0.1 * np.eye(len(best.theta)), 10.0, WIDEST_SD
     for _ in range(60):
         centre = best
-        gradient, hessian = _differences(lambda z: marginal(centre.theta + scale @ z), len(scale))  # noqa: B023
+        gradient, hessian = _differences(visit, centre, scale)
         inverse = np.linalg.inv(scale)
         slope, scale = inverse.T @ gradient, scale_from_curvature(inverse.T @ hessian @ inverse, widest)
         newton = -scale.T @ slope
@@ -182,35 +209,57 @@ def approximate(latent: LatentGaussian, position: np.ndarray, data: Data) -> App
             widest *= 10  # near the mode, a direction that is still this flat really is wide
             continue
         if newton @ newton < MARGINAL_TOLERANCE:
-            return Approximation(latent, best, scale, best.converged)
+            return Approximation(given, best, scale, best.converged)
         reach = min(radius, 2 / 3 * widest / np.abs(scale @ newton).max())
         optimize.minimize_scalar(
-            lambda t: marginal(centre.theta + t * scale @ newton),  # noqa: B023
+            lambda t: visit(centre.theta + t * scale @ newton, best.x).marginal_energy,  # noqa: B023
             bounds=(0, reach),
             options={"maxiter": 8},
         )
         if centre.marginal_energy - best.marginal_energy < MARGINAL_TOLERANCE / 10:
             break
-    return Approximation(latent, best, scale, best.converged and newton @ newton < 1)
+    return Approximation(given, best, scale, best.converged and newton @ newton < 1)
 
 
-def _differences(function: Any, size: int, step: float = 0.3) -> tuple[np.ndarray, np.ndarray]:
-    """Gradient and Hessian at zero."""
-    steps = step * np.eye(size)
-    middle = function(np.zeros(size))
-    up, down = (np.array([function(sign * move) for move in steps]) - middle for sign in (1, -1))
+def _differences(
+    visit: Callable[[np.ndarray, np.ndarray, Mode], Mode], centre: Mode, scale: np.ndarray, step: float = 0.3
+) -> tuple[np.ndarray, np.ndarray]:
+    """The marginal energy's gradient and Hessian along the columns of `scale`. Earlier modes predict later ones."""
+
+    def rise(move: np.ndarray, guess: np.ndarray | float) -> tuple[float, np.ndarray]:
+        mode = visit(centre.theta + move, centre.x + guess, centre)
+        return mode.marginal_energy - centre.marginal_energy, mode.x - centre.x
+
+    moves = step * scale.T
+    up, shifts = np.zeros(len(moves)), np.zeros((len(moves), len(centre.x)))
+    for i, move in enumerate(moves):
+        up[i], shifts[i] = rise(move, 0)
+    down = np.array([rise(-move, -shift)[0] for move, shift in zip(moves, shifts, strict=True)])
     hessian = np.diag(up + down)
-    for i, j in zip(*np.tril_indices(size, -1), strict=True):
-        hessian[i, j] = hessian[j, i] = function(steps[i] + steps[j]) - middle - up[i] - up[j]
+    for i, j in zip(*np.tril_indices(len(moves), -1), strict=True):
+        hessian[i, j] = hessian[j, i] = rise(moves[i] + moves[j], shifts[i] + shifts[j])[0] - up[i] - up[j]
     return (up - down) / (2 * step), hessian / step**2
 
 
-@compiled(0)
-def _banded_curvature(latent: LatentGaussian, theta: Array, x: Array, data: Data) -> tuple[Array, ...]:
+def _factor(bands: np.ndarray) -> np.ndarray | None:
+    """Cholesky's, of P + H, unless that is not positive definite."""
+    factor, failed = lapack.dpbtrf(bands[0] + bands[1], lower=1)
+    return None if failed or not np.isfinite(factor).all() else factor
+
+
+@compiled(0, options=USUAL | LONG_RUNNING)
+def _energy_and_gradient(latent: LatentGaussian, data: Data, position: Array) -> Array:
+    theta, x = latent.split(position)
+    return jnp.append(*jax.value_and_grad(lambda x: latent.target.potential(latent.join(theta, x), data))(x))
+
+
+@compiled(0, options=USUAL | LONG_RUNNING)
+def _banded_curvature(latent: LatentGaussian, data: Data, position: Array) -> tuple[Array, Array]:
     """Multiply P and H by combs whose teeth are too far apart to interfere, and read off the bands.
 
-    With them come the prior's gradient, and the bands' relative error on one random vector.
+    With them comes the bands' relative error on one random vector.
     """
+    theta, x = latent.split(position)
 
     def moments(x: Array) -> tuple[Array, tuple[Array, Any]]:
         trace = latent.target.trace(latent.join(theta, x), data)
@@ -225,7 +274,7 @@ def _banded_curvature(latent: LatentGaussian, theta: Array, x: Array, data: Data
 
     _, push, (weights, prior) = jax.linearize(moments, x, has_aux=True)
     pull = jax.linear_transpose(push, x)
-    prior_gradient, prior_push = jax.linearize(
+    _, prior_push = jax.linearize(
         jax.grad(lambda x: -prior.log_prob(x.reshape(prior.shape())).sum()), x
     )
 
@@ -246,7 +295,7 @@ def _banded_curvature(latent: LatentGaussian, theta: Array, x: Array, data: Data
         return lower, jnp.linalg.norm(by_bands - products[-1]) / (jnp.linalg.norm(products[-1]) + 1e-300)
 
     (precision, error), (information, other) = bands(prior_push), bands(lambda v: pull(weights * push(v))[0])
-    return precision, information, prior_gradient, jnp.maximum(error, other)
+    return jnp.stack([precision, information]), jnp.maximum(error, other)
 
 
 def _mean_and_weight(site: Mapping[str, Any]) -> tuple[Array, Array]:

@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
+from numpyro.distributions import Distribution
 from scipy import linalg, sparse
 from scipy.sparse.linalg import spsolve
 
@@ -50,7 +51,7 @@ class LatentCoordinates:
     def __call__(self, z: Array) -> tuple[Array, ArrayLike]:
         z_x, z_theta = z[: len(self.x)], z[len(self.x) :]
         theta = self.theta + self.theta_scale @ z_theta
-        weights = _precision_weights(self.latent, theta, self.x, self.data)
+        weights = _of_the_prior(self.latent, theta, self.x, self.data)[0]
         log_gain, mean_change, force_change = (z_theta @ self.slopes).reshape(3, -1)
         prior = jnp.abs(weights @ self.prior_terms)
         precision = prior + self.information * jnp.exp(log_gain)
@@ -60,8 +61,13 @@ class LatentCoordinates:
 
 
 @compiled(0)
-def _precision_weights(latent: LatentGaussian, theta: Array, x: Array, data: Data) -> Array:
+def _of_the_prior(latent: LatentGaussian, theta: Array, x: Array, data: Data) -> tuple[Array, Array]:
+    """Its weights, and the gradient of its energy at x."""
     prior = latent.target.trace(latent.join(theta, x), data)[latent.site]["fn"]
+    return _precision_weights(prior, x), jax.grad(lambda x: -prior.log_prob(x.reshape(prior.shape())).sum())(x)
+
+
+def _precision_weights(prior: Distribution, x: Array) -> Array:
     if hasattr(prior, "precision_weights"):
         return prior.precision_weights
     # P's curvature along a few fixed lines, from rough to smooth, is a linear mixture of the w.
@@ -75,32 +81,33 @@ def whiten(
     approximation: Approximation, data: Data, scales: Sequence[str], min_information: float
 ) -> LatentCoordinates:
     """Several `scales` of the prior are made unequal to find the directions, so that none mixes two."""
-    latent, mode, theta_scale, _ = approximation
+    given, mode, theta_scale, _ = approximation
+    latent = given.latent
     apart = sum(index * latent.indicator(site) for index, site in enumerate(scales))
     n = len(mode.x)
     prior_matrix = _symmetric(mode.prior_precision)
     floor = min_information * sparse.eye_array(n)
-    separated = _symmetric(latent.curvature(mode.theta + apart, mode.x, data)[0])
+    separated = _symmetric(given.curvature(mode.theta + apart, mode.x)[0])
     patches = _patches(
         separated, prior_matrix + _symmetric(mode.information) + floor, len(mode.information) - 1
     )
     directions = _as_sparse(patches, n)
-
-    def along_directions(matrix: sparse.csr_array) -> np.ndarray:
-        return directions.multiply(matrix @ directions).sum(axis=0)
+    along_directions = _quadratic_forms(patches, *mode.information.shape)
+    least = min_information * (directions * directions).sum(axis=1)
 
     def prior(theta: np.ndarray) -> np.ndarray:
-        return along_directions(_symmetric(latent.curvature(theta, mode.x, data)[0]))
+        return along_directions(given.curvature(theta, mode.x)[0])
 
     def log_information(theta: np.ndarray) -> np.ndarray:
-        x = latent.mode(theta, mode.x, data).x
-        return np.log(along_directions(_symmetric(latent.curvature(theta, x, data)[1]) + floor).clip(1e-8))
+        found = given.mode(theta, mode.x, mode)
+        information = found.information if found.information.size else given.curvature(theta, mode.x)[1]
+        return np.log((along_directions(information) + least).clip(1e-8))
 
     def prior_force(theta: np.ndarray, x: np.ndarray = mode.x) -> np.ndarray:
-        return -directions.T @ latent.prior_gradient(theta, x, data)
+        return -(directions @ np.asarray(_of_the_prior(latent, theta, x, data)[1]))
 
     def data_force(theta: np.ndarray) -> np.ndarray:
-        return -directions.T @ latent.gradient(theta, mode.x, data)[1] - prior_force(theta)
+        return -(directions @ given.gradient(theta, mode.x)[1]) - prior_force(theta)
 
     def slope(function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         changes = [
@@ -108,14 +115,14 @@ def whiten(
         ]
         return np.reshape(changes, (-1, n)) / (2 * _STEP)
 
-    count = len(_precision_weights(latent, mode.theta, mode.x, data))
+    count = len(_of_the_prior(latent, mode.theta, mode.x, data)[0])
     probes = mode.theta + np.random.default_rng(0).normal(size=(2 * count, len(mode.theta))) @ theta_scale.T
-    design = np.array([_precision_weights(latent, probe, mode.x, data) for probe in probes])
+    design = np.array([_of_the_prior(latent, probe, mode.x, data)[0] for probe in probes])
     size = np.abs(design).max(axis=0) + 1e-300
     terms = np.linalg.lstsq(design / size, [prior(probe) for probe in probes], rcond=1e-10)[0] / size[:, None]
     precision = np.maximum(prior(mode.theta), 1e-12)
     # At the prior's own centre its force is zero, and changes only as θ moves that centre.
-    pull = latent.prior_gradient(mode.theta, mode.x, data)
+    pull = np.asarray(_of_the_prior(latent, mode.theta, mode.x, data)[1])
     centre = mode.x - spsolve(prior_matrix + 1e-13 * sparse.diags_array(prior_matrix.diagonal()), pull)
     moving = slope(lambda theta: prior_force(theta, centre) / precision)
     return LatentCoordinates(
@@ -159,10 +166,25 @@ def _patches(prior: sparse.csr_array, precision: sparse.csr_array, bandwidth: in
     return patches
 
 
+def _quadratic_forms(patches: np.ndarray, bands: int, n: int) -> Callable[[np.ndarray], np.ndarray]:
+    """A function from the bands of a symmetric M to vᵀMv, for each direction v."""
+    count, size, stride = patches.shape
+    lag, place = np.nonzero(np.add.outer(np.arange(bands), np.arange(size)) < size)
+    columns, twice = stride * np.arange(count)[:, None] + place, np.where(lag, 2.0, 1.0)
+    lower = np.zeros((count, size, size))
+
+    def along(matrix: np.ndarray) -> np.ndarray:
+        lower[:, place + lag, place] = twice * matrix[lag, np.minimum(columns, n - 1)]
+        return np.einsum("ped,ped->pd", patches, lower @ patches).ravel()[:n]
+
+    return along
+
+
 def _as_sparse(patches: np.ndarray, n: int) -> sparse.csr_array:
+    """A row for each direction."""
     patch, row, column = np.nonzero(patches)
     first = patch * patches.shape[2]
-    return sparse.csr_array((patches[patch, row, column], (first + row, first + column)), shape=(n, n))
+    return sparse.csr_array((patches[patch, row, column], (first + column, first + row)), shape=(n, n))
 
 
 def _combine(patches: np.ndarray, weights: Array) -> Array:
