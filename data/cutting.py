@@ -93,8 +93,8 @@ def _report_days(rows: RawTable, header: str, timing: Timing, is_line_list: bool
     if is_release and len(rows.column(header).categories) > 1:
         raise InputError(
             f"{rows.name}: column '{header}' tells releases apart, and does not date them, so a backtest "
-            f"cannot tell which were known. Give dates there, pick one with {option('where', {header: '...'})}"
-            f", or pass {option('pool', header)} if it is a mere label."
+            f"cannot tell which were known. Give dates there, or pick one with "
+            f"{option('where', {header: '...'})}. If it is a mere label, pass {option('pool', header)}."
         )
     return None
 

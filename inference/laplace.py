@@ -7,6 +7,7 @@ posterior (Rue, Martino and Chopin 2009, JRSS B 71:319).
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import jax
@@ -103,7 +104,11 @@ class Conditional:
         failed = Mode(theta, x, np.empty(0), np.empty(0), np.empty(0), np.inf, False)
         factor, factored_at, previous = near and near.factor, x, None
         for done in range(MAX_SCORING_STEPS):
-            if factor is None or done % _STEPS_ON_A_FACTOR == _STEPS_ON_A_FACTOR - 1 or np.abs(x - factored_at).max() > _SHORT_STEP:
+            if (
+                factor is None
+                or done % _STEPS_ON_A_FACTOR == _STEPS_ON_A_FACTOR - 1
+                or np.abs(x - factored_at).max() > _SHORT_STEP
+            ):
                 factor, factored_at = _factor(self.curvature(theta, x)), x
             if factor is None or not np.isfinite(gradient).all():
                 return failed
@@ -224,7 +229,7 @@ def approximate(latent: LatentGaussian, position: np.ndarray, data: Data) -> App
 def _differences(
     visit: Callable[[np.ndarray, np.ndarray, Mode], Mode], centre: Mode, scale: np.ndarray, step: float = 0.3
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The marginal energy's gradient and Hessian along the columns of `scale`. Earlier modes predict later ones."""
+    """The marginal energy's gradient and Hessian along `scale`'s columns. Each mode predicts the next."""
 
     def rise(move: np.ndarray, guess: np.ndarray | float) -> tuple[float, np.ndarray]:
         mode = visit(centre.theta + move, centre.x + guess, centre)
@@ -236,7 +241,7 @@ def _differences(
         up[i], shifts[i] = rise(move, 0)
     down = np.array([rise(-move, -shift)[0] for move, shift in zip(moves, shifts, strict=True)])
     hessian = np.diag(up + down)
-    for i, j in zip(*np.tril_indices(len(moves), -1), strict=True):
+    for i, j in combinations(range(len(moves)), 2):
         hessian[i, j] = hessian[j, i] = rise(moves[i] + moves[j], shifts[i] + shifts[j])[0] - up[i] - up[j]
     return (up - down) / (2 * step), hessian / step**2
 
@@ -274,9 +279,7 @@ def _banded_curvature(latent: LatentGaussian, data: Data, position: Array) -> tu
 
     _, push, (weights, prior) = jax.linearize(moments, x, has_aux=True)
     pull = jax.linear_transpose(push, x)
-    _, prior_push = jax.linearize(
-        jax.grad(lambda x: -prior.log_prob(x.reshape(prior.shape())).sum()), x
-    )
+    _, prior_push = jax.linearize(jax.grad(lambda x: -prior.log_prob(x.reshape(prior.shape())).sum()), x)
 
     index = np.arange(len(x))
     width = min(latent.bandwidth, len(x) - 1)

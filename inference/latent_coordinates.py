@@ -64,7 +64,9 @@ class LatentCoordinates:
 def _of_the_prior(latent: LatentGaussian, theta: Array, x: Array, data: Data) -> tuple[Array, Array]:
     """Its weights, and the gradient of its energy at x."""
     prior = latent.target.trace(latent.join(theta, x), data)[latent.site]["fn"]
-    return _precision_weights(prior, x), jax.grad(lambda x: -prior.log_prob(x.reshape(prior.shape())).sum())(x)
+    return _precision_weights(prior, x), jax.grad(lambda x: -prior.log_prob(x.reshape(prior.shape())).sum())(
+        x
+    )
 
 
 def _precision_weights(prior: Distribution, x: Array) -> Array:

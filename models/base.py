@@ -77,7 +77,7 @@ class Model(Generic[Table]):
     def with_horizon(self, periods: int, table: Table) -> Self:
         """The same model, forecasting so many of the table's periods."""
         raise InputError(
-            f"{type(self).__name__} does not forecast. A model that does has `with_horizon` and `outcomes_in`."
+            f"{type(self).__name__} does not forecast. Give it `with_horizon` and `outcomes_in`."
         )
 
     def periods_ahead(self, table: Table) -> int:

@@ -30,8 +30,8 @@ class Outcomes(NamedTuple):
         )
         require(
             in_order,
-            "A forecast needs one row for each period, in order of time. Sort the table, and have the model's "
-            "`outcomes_in` index each series by its dates or numbers.",
+            "A forecast needs one row for each period, in order of time. Sort the table, and have the "
+            "model's `outcomes_in` index each series by its dates or numbers.",
         )
         calendar = calendar or Calendar.of(labels)
         periods = calendar.periods_of(labels)

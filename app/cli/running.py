@@ -34,7 +34,8 @@ NOT_CONVERGED = 3
 
 def run_fit(model: Model, file: str | None, flags: ModelFlags, table: RawTable | None = None) -> None:
     """`table` is the file, if the command had to read it in order to choose the model."""
-    options = flags.sampling | {"reading": None if table else reading_options(flags), "source": file}
+    options: dict[str, Any] = {"reading": None if table else reading_options(flags), "source": file}
+    options |= flags.sampling
     cutoffs = flags.backtest if isinstance(flags, ForecastFlags) else None
     if flags.by is None and cutoffs is None:
         require(flags.scheduler is None, "--scheduler shares out the fits of --by or --backtest. Drop it.")
@@ -83,8 +84,8 @@ def run_study(
 
 def _hub_options(flags: RunFlags) -> dict[str, str]:
     """Checked as far as they can be before the long work."""
-    given = {each.name: getattr(flags, each.name, None) for each in fields(HubFlags)}
-    given = {name: escaped(value) for name, value in given.items() if value is not None}
+    values = {each.name: getattr(flags, each.name, None) for each in fields(HubFlags)}
+    given = {name: escaped(value) for name, value in values.items() if value is not None}
     forecasts = any(flags.context.params.get(name) for name in ("forecast", "backtest", "until"))
     for name in given:
         require(forecasts, f"{option(name)} is for quantiles.csv, which needs --forecast or --backtest.")

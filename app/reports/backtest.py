@@ -20,8 +20,12 @@ _MAX_FANS = 30
 _FEW_CUTOFFS = 10
 _TOO_NARROW = 0.85
 _HOW_SCORED = (
-    "The weighted interval score (WIS) is in the units of the counts, and lower is better. It adds the width of "
-    "a forecast's intervals to penalties for outcomes outside them. A ratio under 1 beats the baseline."
+    "The weighted interval score (WIS) is in the units of the counts, and lower is better. It adds the width "
+    "of a forecast's intervals to penalties for outcomes outside them. A ratio under 1 beats the baseline."
+)
+_COLUMNS = (
+    "The table also gives the shares of outcomes that fell in the 50 % and 95 % intervals, the mean error of "
+    "the median, and the count of forecasts."
 )
 
 
@@ -55,9 +59,7 @@ class _Scored:
             held = percent(each["coverage_50"]), percent(each["coverage_95"])
             rows.append((span, *sizes, *held, number(each["absolute_error"]), f"{chosen.sum():,}"))
         ahead = f"{str(self.rows['unit'].to_numpy()[0]).capitalize()}s ahead"
-        return Table(
-            (ahead, "WIS", "Baseline's", "Ratio", "Held by 50 %", "By 95 %", "Error", "Forecasts"), rows
-        )
+        return Table((ahead, "WIS", "Baseline", "Ratio", "In 50 %", "In 95 %", "Error", "Count"), rows)
 
     def verdict(self, what: str) -> str:
         figures = self.figures()
@@ -68,7 +70,7 @@ class _Scored:
         else:
             text += f"{_ratio(figures['relative_wis'])} times the baseline's, and lower is better."
         held = f" Its 95 % intervals held {percent(figures['coverage_95'])} of the outcomes"
-        return text + held + (", so they are too narrow." if figures["coverage_95"] < _TOO_NARROW else ".")
+        return text + held + (", which is too few." if figures["coverage_95"] < _TOO_NARROW else ".")
 
     def fans(self, most: int) -> list[pd.DataFrame]:
         """Evenly spaced forecasts, so few that they seldom overlap."""
@@ -112,17 +114,17 @@ class BacktestReport(Report):
         return self._drawn(self.main)
 
     def findings(self) -> list[Block]:
-        blocks: list[Block] = [f"{_HOW_SCORED} {_baseline(self.unit)} The error is that of the median."]
+        blocks: list[Block] = [f"{_HOW_SCORED} {_baseline(self.unit)} {_COLUMNS}"]
         for each in self.targets[1:]:
             blocks += [each.verdict(""), Picture(self._drawn(each), ""), each.by_horizon()]
         return blocks
 
     def limits(self) -> list[Block]:
-        cutoffs = self.main.all["cutoff"].to_numpy()
+        first, last = (when(str(each), self.unit) for each in self.main.all["cutoff"].to_numpy()[[0, -1]])
         blocks: list[Block] = [
-            f"The cut-offs run from {when(str(cutoffs[0]), self.unit)} to {when(str(cutoffs[-1]), self.unit)}. "
-            "The mean score is ruled by the times with the largest counts, and the next epidemic may be unlike "
-            "these. Options that were chosen after seeing the outcomes flatter the score."
+            f"The cut-offs run from {first} to {last}. The mean score is ruled by the times with the largest "
+            "counts, and the next epidemic may be unlike these. Options that were chosen after seeing the "
+            "outcomes flatter the score."
         ]
         if columns := self.details["dated_by"]:
             blocks.append(
@@ -131,8 +133,8 @@ class BacktestReport(Report):
             )
         else:
             blocks.append(
-                "The table does not say when each count was reported, so each fit had today's figures for its "
-                "past. If counts come late or are revised, forecasts made at the time would have been worse."
+                "The table does not say when each count was reported, so each fit had today's figures for "
+                "its past. If counts come late or are revised, forecasts made then would have been worse."
             )
         if late := self.details["late_cutoffs"]:
             blocks.append(
@@ -140,7 +142,8 @@ class BacktestReport(Report):
             )
         if len(self.targets) > 1:
             blocks.append(
-                "A running total is easy to forecast, and its baseline is easy to beat. Judge by the flow."
+                "Each target is scored apart. On a running total the baseline is easy to beat, so judge the "
+                "model by new counts where you can."
             )
         return blocks
 
@@ -151,8 +154,8 @@ class BacktestReport(Report):
         return Glance(
             [
                 ("Score over the baseline's", _ratio(figures["relative_wis"]), figures["relative_wis"]),
-                ("Held by 50 %", percent(figures["coverage_50"]), figures["coverage_50"]),
-                ("By 95 %", percent(figures["coverage_95"]), figures["coverage_95"]),
+                ("In 50 %", percent(figures["coverage_50"]), figures["coverage_50"]),
+                ("In 95 %", percent(figures["coverage_95"]), figures["coverage_95"]),
             ],
             pd.concat([curve_of(seen, seen["observed"]), *pieces]),
             f"What happened to {words(self.main.target)} (grey), and some of the forecasts with their 95 % "
@@ -210,7 +213,7 @@ class BacktestGroupsReport(GroupsReport):
         scored = _Scored(self.saved)
         baseline = _baseline(str(scored.all["unit"].to_numpy()[0]))
         together = "These are the scores of all the groups together, in which the largest count for most."
-        return [f"{together} {_HOW_SCORED} {baseline}", scored.by_horizon(), *super().findings()]
+        return [f"{together} {_HOW_SCORED} {baseline} {_COLUMNS}", scored.by_horizon(), *super().findings()]
 
     def _note(self, group: Group) -> str:
         return f"{group['figures'][0][1]} of the baseline"

@@ -56,7 +56,8 @@ class Report:
         name, forecasts = curves["quantity"].iloc[0], self.saved.group(FORECASTS)
         rows = self.saved.rows(name)
         ahead = rows["time"].isin(forecasts["time"].to_numpy() if forecasts else [])
-        caption = f"The estimate of “{words(name)}”, with its 95 % interval.{' The forecast is dashed.' * bool(forecasts)}"
+        caption = f"The estimate of “{words(name)}”, with its 95 % interval."
+        caption += " The forecast is dashed." * bool(forecasts)
         return Glance(
             figures,
             curve_of(rows, piece=ahead.astype(int)),

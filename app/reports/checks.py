@@ -23,8 +23,8 @@ def convergence(saved: Saved) -> list[Block]:
     blocks: list[Block] = [diagnostics["verdict"]]
     if step := sampling.get("thinned_by"):
         blocks.append(
-            f"To save space among many groups, one draw in {step:,} was kept, in single precision. The estimates "
-            "and the diagnostics are from them all."
+            f"To save space among many groups, one draw in {step:,} was kept, in single precision. The "
+            "estimates and the diagnostics are from them all."
         )
     if not diagnostics["by_quantity"]:
         return blocks

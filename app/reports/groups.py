@@ -82,9 +82,9 @@ class GroupsReport(Report):
 
     def findings(self) -> list[Block]:
         blocks: list[Block] = [
-            "In brackets is the 95 % interval of the change. Cases are rising or falling if all of it says so, "
-            f"and likely to be if the probability is at least {percent(LIKELY)}. This is the trend of the cases "
-            "counted, which also moves with testing and reporting."
+            "In brackets is the 95 % interval of the change. Cases are rising or falling if all of it says "
+            f"so, and likely to be if the probability is at least {percent(LIKELY)}. This is the trend of "
+            "the cases counted, which also moves with testing and reporting."
         ] * self.has_trends
         if unwritten := [group for group in self.fitted if not group["has_report"]]:
             blocks.append(
@@ -173,8 +173,8 @@ class GroupsReport(Report):
         low, *_, high = sorted(alike, key=lambda group: group["figures"][0][2])
         among = f", among the {len(alike):,} that have a sound one" * (len(alike) < len(self.fitted))
         return (
-            f"{text} The estimate of “{low['figures'][0][0]}” runs from {low['figures'][0][1]} in {low['label']} "
-            f"to {high['figures'][0][1]} in {high['label']}{among}."
+            f"{text} The estimate of “{low['figures'][0][0]}” runs from {low['figures'][0][1]} in "
+            f"{low['label']} to {high['figures'][0][1]} in {high['label']}{among}."
         )
 
     def _panels(self) -> list[multiples.Panel]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -65,7 +65,7 @@ def sheet(panels: Sequence[Panel]) -> Figure:
         rules += [[(left, bottom), (left + _WIDE, bottom)]]
         first, last = curve["time"].iloc[[times.argmin(), times.argmax()]]
         short = title if len(title) <= _LONGEST_TITLE else f"{title[: _LONGEST_TITLE - 1]}…"
-        small = {"fontsize": 7, "color": drawing.GREY}
+        small: dict[str, Any] = {"fontsize": 7, "color": drawing.GREY}
         axis.text(left, bottom + 0.72, drawing.literal(short), fontsize=9.5, weight="bold", color=drawing.INK)
         axis.text(left, bottom + 0.61, drawing.literal(note), fontsize=8, color=colour)
         axis.text(

@@ -15,8 +15,8 @@ def trend_glance(saved: Saved) -> Glance:
     """The fitted cases of the last seven days, or of the last longer period, against those before."""
     unit, ahead = saved.details["period"], saved.details["forecast_periods"]
     rows = saved.rows("expected_onsets")
-    counts = saved.group("constant_data").get("spread_counts", saved.group("observed_data")["counts"])
-    counts = counts.to_numpy()[ahead - len(rows) :]
+    fitted = saved.group("constant_data").get("spread_counts", saved.group("observed_data")["counts"])
+    counts = fitted.to_numpy()[ahead - len(rows) :]
     end = int(np.flatnonzero(~np.isnan(counts)).max()) + 1
     span, period = (min(7, end // 2), "week") if unit == "day" else (1, unit)
     expected = saved.group("posterior")["expected_onsets"].to_numpy().reshape(-1, len(rows))

@@ -65,6 +65,7 @@ def read_group(folder: Path, entry: Mapping[str, Any]) -> Files:
     group = {name: path.read_bytes() for name, path in paths.items() if path.is_file()}
     if not {files.RECORD, files.POSTERIOR} <= group.keys() or digest_of(group) != entry["digest"]:
         raise InputError(
-            f"{paths[files.RECORD].parent} is missing, or is of another run. Restore it, or run the analysis again."
+            f"{paths[files.RECORD].parent} is missing, or is of another run. Restore it, or run the "
+            "analysis again."
         )
     return group

@@ -59,7 +59,7 @@ def parse_day(day: Day, has_dates: bool | None = None) -> int:
 
 
 def _moved(table: pd.DataFrame, reference_date: Day) -> pd.DataFrame:
-    """Horizon 1 is the first period to end after that day. It is a backtest's last, and the others keep pace."""
+    """Horizon 1 is the first period to end after that day. A backtest's earlier cut-offs move alike."""
     has_dates = not cells.accepts(cells.whole, table["reference_date"].iloc[0])
     wanted = parse_day(reference_date, has_dates)
     days = table["reference_date"].to_numpy(str).astype("datetime64[D]" if has_dates else int).astype(int)

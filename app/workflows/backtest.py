@@ -99,7 +99,7 @@ def backtest(
             raise only
         return only
     found = {
-        label: each if isinstance(each := results[label], InputError) else packed(each._saved, len(parts))
+        label: one if isinstance(one := results[label], InputError) else packed(one._saved, len(parts))
         for label in parts
     }
     result = gathered(found, rows.header_or_role(by))
@@ -142,8 +142,8 @@ def _check_span(cutoffs: Cutoffs, outcomes: list[Outcomes], groups: int) -> None
     periods = periods_named(cutoffs, calendar)
     require(
         first <= periods[0] < last and periods[-1] <= last,
-        f"The table runs from {calendar.label(first)} to {calendar.label(last)}. The cut-offs must lie within "
-        "that, and the first must leave something later to forecast.",
+        f"The table runs from {calendar.label(first)} to {calendar.label(last)}. The cut-offs must lie "
+        "within that, and the first must leave something later to forecast.",
     )
     require(
         len(periods) * groups <= MAX_FITS,
@@ -186,8 +186,8 @@ def _forecast_from(task: tuple[Past, int], sampling: Sampling) -> Findings:
     for name, values in known.values.items():
         require(
             name in found and found[name].shape[-1] == gap + ahead,
-            f"{type(model).__name__} does not forecast '{name}'. After `with_horizon({gap + ahead}, table)`, its "
-            f"draws of that name need an entry for each row of the table, and then {gap + ahead} more.",
+            f"{type(model).__name__} does not forecast '{name}'. After `with_horizon`, its draws of that "
+            f"name need an entry for each row of the table, and then {gap + ahead} more.",
         )
         draws = found[name].reshape(-1, gap + ahead)[:, gap:].astype(float)
         require(

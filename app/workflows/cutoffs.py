@@ -49,7 +49,7 @@ def periods_named(cutoffs: Cutoffs, calendar: Calendar) -> range | list[int]:
     every = parts[2] if len(parts) == 3 else "1"
     require(
         len(parts) in (2, 3) and every.isdecimal() and int(every),
-        f"{name} '{cutoffs}': write FROM:TO, or FROM:TO:EVERY to take a cut-off every so many {calendar.unit}s.",
+        f"{name} '{cutoffs}': write FROM:TO, or FROM:TO:EVERY for one every so many {calendar.unit}s.",
     )
     first, last = (calendar.period_of(part, name) for part in parts[:2])
     require(first <= last, f"{name} '{cutoffs}' ends before it begins.")

@@ -1,6 +1,7 @@
 """Takes a model's forecasts out of its result, as draws for ArviZ and as quantiles for hubs."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -62,7 +63,7 @@ def levels_of(draws: np.ndarray) -> np.ndarray:
 def forecast_rows(target: str, location: str, calendar: Calendar, last: int, levels: np.ndarray) -> Forecasts:
     """For the periods that follow `last`."""
     horizons = np.arange(1, len(levels) + 1)
-    columns = {
+    columns: dict[str, Any] = {
         "location": location,
         "target": target,
         "unit": calendar.unit,
@@ -71,9 +72,8 @@ def forecast_rows(target: str, location: str, calendar: Calendar, last: int, lev
         "target_end_date": day_texts(calendar.last_days(last + horizons), calendar.has_dates),
         "time": as_text(calendar.labels(last + horizons)),
     }
-    return {name: np.broadcast_to(each, len(levels)) for name, each in columns.items()} | {
-        "quantiles": levels
-    }
+    filled = {name: np.broadcast_to(each, len(levels)) for name, each in columns.items()}
+    return filled | {"quantiles": levels}
 
 
 def joined(tables: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:

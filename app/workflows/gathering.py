@@ -1,7 +1,7 @@
 """Packs each group's result, and gathers the groups into one."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,7 +15,7 @@ from epiberg.models.estimates import BY, KEYS
 from epiberg.models.result import Result
 from epiberg.reports.page import render_report, report_of
 from epiberg.results import Fit
-from epiberg.storage.groups import digest_of, folder_names
+from epiberg.storage.groups import Files, digest_of, folder_names
 from epiberg.storage.hub import FORECASTS
 from epiberg.storage.record import plain
 from epiberg.storage.results import Saved, as_files
@@ -81,7 +81,7 @@ def gathered(found: Mapping[str, Findings | InputError], by: str) -> Result:
 
 
 def with_parts(whole: Fit, found: Mapping[str, Findings | InputError]) -> Fit:
-    parts = {
+    parts: dict[str, Callable[[], Files]] = {
         label: partial(dict, each["files"])
         for label, each in found.items()
         if not isinstance(each, InputError)

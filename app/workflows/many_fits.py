@@ -95,16 +95,16 @@ class ManyFits:
 
     def _key(self, task: Any) -> bytes | None:
         """A changed command may mean the same fits, as when only its scheduler is new."""
-        return self._resume and fingerprints.of_values(
-            (self._shared._replace(command=None), self._code, task)
-        )
+        if not self._resume:
+            return None
+        return fingerprints.of_values((self._shared._replace(command=None), self._code, task))
 
 
 @contextmanager
 def many_fits(model: Model, work: Work, count: int, sampling: Sampling, spread: Spread) -> Iterator[ManyFits]:
     """Workers start here, while the caller makes its tasks.
 
-    Another process would import a user's model afresh, and miss what has been set since. That stays on threads.
+    A user's model stays on threads: another process would import it afresh, and miss later changes.
     """
     resume = Path(spread.resume) if spread.resume else None
     if resume:

@@ -14,7 +14,7 @@ from epiberg.data.option_names import option
 class Anchor:
     """The number undetected at the end of `year`: lognormal, with this mean and standard deviation.
 
-    One that comes from a fit notes the year that it was `fitted_until`, since a backtest must not use it before.
+    One that comes from a fit notes the year that it was `fitted_until`, so that no backtest uses it earlier.
     """
 
     year: int

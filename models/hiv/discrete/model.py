@@ -159,7 +159,7 @@ class HivDiscrete(ComparedByValue, Model[Yearly]):
         last = table.years[-1]
         require(
             (self.anchor.fitted_until or last) <= last,
-            f"{option('anchor')} was fitted to the years up to {self.anchor.fitted_until}, which were not known.",
+            f"{option('anchor')} rests on the years up to {self.anchor.fitted_until}, not yet known.",
         )
         changes = self.periods and [year for year in self.periods if year <= last]
         return replace(self, forecast=periods, periods=changes)
