@@ -5,9 +5,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 REFERENCE = Path(os.environ.get("EPIBERG_REFERENCE_DATA", Path(__file__).parents[2] / "shared" / "data"))
 EPIBERG = Path(sys.executable).with_name("epiberg")
@@ -25,6 +27,22 @@ def run_process(command, cache=None):
     if status:
         sys.exit(f"{command} ended with status {os.waitstatus_to_exitcode(status)}")
     return time.perf_counter() - began, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6), output
+
+
+def run_with_workers(command, cache):
+    """Seconds, and the peak in GB of the memory that a process and its children hold together."""
+    began, peak = time.perf_counter(), 0
+    process = psutil.Popen(list(map(str, command)), env=os.environ | {"EPIBERG_CACHE": str(cache)})
+    family, looked = [process], 0
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            if time.perf_counter() - looked > 2:  # finding the children is slow
+                family, looked = [process, *process.children(recursive=True)], time.perf_counter()
+            peak = max(peak, sum(each.memory_info().rss for each in family if each.is_running()))
+        time.sleep(0.05)
+    if process.returncode:
+        sys.exit(f"{command} ended with status {process.returncode}")
+    return time.perf_counter() - began, peak / 1e9
 
 
 def first_and_cached(*arguments):

@@ -136,10 +136,6 @@ class BacktestReport(Report):
                 "The table does not say when each count was reported, so each fit had today's figures for "
                 "its past. If counts come late or are revised, forecasts made then would have been worse."
             )
-        if late := self.details["late_cutoffs"]:
-            blocks.append(
-                f"At {late:,} cut-off(s) the data ended earlier, and both forecasts had further to look."
-            )
         if len(self.targets) > 1:
             blocks.append(
                 "Each target is scored apart. On a running total the baseline is easy to beat, so judge the "

@@ -7,7 +7,7 @@ from epiberg.reports.glance import Glance, curve_of, trend_of
 from epiberg.reports.wording import people
 from epiberg.storage.results import Saved
 
-_SHOWN = {"day": 35, "week": 16}
+_SHOWN = {"day": 35, "week": 8}
 _USUALLY_SHOWN = 20
 
 

@@ -22,8 +22,9 @@ from epiberg.storage.results import Saved, as_files
 from epiberg.workflows.forecast import as_group, joined
 from epiberg.workflows.many_fits import BYTES_OF_DRAWS, Findings, joint_verdict, merged_warnings
 
-MAX_REPORTS = 20
-"""With more groups than this, a group's own report is drawn only when it is asked for."""
+MAX_IN_FULL = 20
+"""With more groups than this, each keeps a megabyte of draws, and its report is drawn only on request."""
+_BYTES_FOR_EACH_OF_MANY = 1_000_000
 _MIN_DRAWS = 25
 """In each chain."""
 
@@ -31,9 +32,10 @@ _MIN_DRAWS = 25
 def packed(saved: Saved, groups: int) -> Findings:
     """All that is kept of one of so many groups."""
     glance = report_of(saved).glance()
-    report = render_report(saved) if groups <= MAX_REPORTS else None
+    in_full = groups <= MAX_IN_FULL
+    thinned = _thinned(saved, BYTES_OF_DRAWS / groups if in_full else _BYTES_FOR_EACH_OF_MANY)
     return {
-        "files": as_files(_thinned(saved, BYTES_OF_DRAWS / groups), report),
+        "files": as_files(thinned, render_report(saved) if in_full else None),
         "record": {name: saved.record[name] for name in ("method", "converged", "diagnostics", "warnings")},
         "estimates": {name: column.to_numpy() for name, column in saved.estimates.items()},
         "forecasts": {name: array.to_numpy() for name, array in saved.group(FORECASTS).data_vars.items()},

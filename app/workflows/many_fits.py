@@ -72,10 +72,12 @@ class ManyFits:
 
     def run(self, tasks: Sequence[Any], noun: str) -> Iterator[tuple[int, Findings | InputError]]:
         """Each task's place, and its findings or the reason that it was refused, as they finish."""
+        if not tasks:
+            return
         done = 0
 
         def show(_: float = 0) -> None:
-            self._progress(f"Fitted {done:,} of {len(tasks):,} {noun}", done / max(len(tasks), 1))
+            self._progress(f"Fitted {done:,} of {len(tasks):,} {noun}", done / len(tasks))
 
         keys = [self._key(task) for task in tasks]
         with run_store.opened(self._resume) as store:

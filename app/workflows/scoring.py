@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from epiberg.data.calendar import Calendar
 from epiberg.data.errors import InputError, listed, require
 from epiberg.inference.scoring import scores
 from epiberg.models.estimates import KEYS, STATISTICS, as_text
@@ -45,16 +46,10 @@ def scored(location: str, truth: Outcomes, found: Mapping[int, Findings | InputE
     }
     records = {calendar.label(cutoff): each["record"] for cutoff, each in fits.items()}
     warnings = merged_warnings({name: [f"It was not fitted. {why}"] for name, why in refused.items()}, "")
-    details = {
-        "unit": calendar.unit,
-        "ahead": ahead,
-        "late_cutoffs": sum(each["gap"] > 0 for each in fits.values()),
-    }
-    verdict, method = (
-        joint_verdict(records, list(refused), "cut-offs"),
-        next(iter(records.values()))["method"],
-    )
-    return Result(method, groups, estimates, verdict, {}, warnings + _warnings(fits, forecasts), details)
+    warnings += _warnings(fits, forecasts, calendar)
+    verdict = joint_verdict(records, list(refused), "cut-offs")
+    method = next(iter(records.values()))["method"]
+    return Result(method, groups, estimates, verdict, {}, warnings, {"unit": calendar.unit, "ahead": ahead})
 
 
 def _rows(location: str, truth: Outcomes, target: str, cutoff: int, fit: Findings) -> Forecasts:
@@ -90,8 +85,13 @@ def _scores(forecasts: Forecasts, targets: list[str], ahead: int) -> pd.DataFram
     return pd.concat([each for _, each in table.groupby("quantity", sort=False)], ignore_index=True)
 
 
-def _warnings(fits: Mapping[int, Findings], forecasts: Forecasts) -> list[str]:
+def _warnings(fits: Mapping[int, Findings], forecasts: Forecasts, calendar: Calendar) -> list[str]:
     warnings = []
+    if gaps := {calendar.label(cutoff): each["gap"] for cutoff, each in fits.items() if each["gap"]}:
+        warnings.append(
+            f"{listed(list(gaps), most=6)}: The rows known by then ended up to {max(gaps.values()):,} "
+            f"{calendar.unit}(s) earlier, so the model and the baseline both had further to look."
+        )
     if not all(each["has_intervals"] for each in fits.values()):
         warnings.append(
             "This method gives no intervals, so all its quantiles are equal and its score is its error."
