@@ -44,10 +44,10 @@ class Dataset:
         for name, array in values.items():
             shape = np.shape(array)[len(leading) :]
             variables[name] = ((*leading, *self.dims.get(name, self._guess(name, shape))), np.asarray(array))
-        group = xr.Dataset(variables)
-        return group.assign_coords(
-            {dim: self.coords.get(str(dim), np.arange(size)) for dim, size in group.sizes.items()}
-        )
+        sizes = {
+            dim: n for dims, array in variables.values() for dim, n in zip(dims, array.shape, strict=False)
+        }
+        return xr.Dataset(variables, {dim: self.coords.get(dim, np.arange(n)) for dim, n in sizes.items()})
 
     def _guess(self, name: str, shape: tuple[int, ...]) -> tuple[str, ...]:
         fitting = [dim for dim, labels in self.coords.items() if (len(labels),) == shape]

@@ -1,6 +1,7 @@
 """The tidy table of estimates."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Hashable, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -29,13 +30,14 @@ def summarise(draws: xr.Dataset, quantities: Iterable[str]) -> pd.DataFrame:
     """Mean, sd, median and the equal-tailed 95 % interval over chains and draws."""
     tables = []
     for name in quantities:
-        values = draws[name].transpose("chain", "draw", ...).to_numpy().astype(float, copy=False)
-        values = values.reshape(-1, *values.shape[2:])
+        variable = draws.variables[name].transpose("chain", "draw", ...)
+        values = variable.values.astype(float, copy=False).reshape(-1, *variable.shape[2:])
         median, lower, upper = quantiles(np.moveaxis(values, 0, -1), [0.5, *BOUNDS])
         sd = values.std(axis=0, ddof=1) if len(values) > 1 else np.nan
         figures = dict(zip(STATISTICS, (values.mean(axis=0), sd, median, lower, upper), strict=True))
-        tables.append(tabulate(name, draws[name].isel(chain=0, draw=0, drop=True), figures))
-    return pd.concat(tables, ignore_index=True)
+        tables.append(_columns(name, _axes(draws, variable.dims[2:]), figures))
+    table = _defined({name: np.concatenate([each[name] for each in tables]) for name in (*KEYS, *STATISTICS)})
+    return table.reset_index(drop=True)
 
 
 def tabulate(quantity: str, like: xr.DataArray | None, figures: Mapping[str, object]) -> pd.DataFrame:
@@ -43,15 +45,29 @@ def tabulate(quantity: str, like: xr.DataArray | None, figures: Mapping[str, obj
 
     Undefined cells drop out.
     """
-    like = xr.DataArray(0) if like is None else like
-    grid = np.meshgrid(*(as_text(like[dim].to_numpy()) for dim in like.dims), indexing="ij")
-    labels = {dim: axis.ravel() for dim, axis in zip(like.dims, grid, strict=True)}
+    return _defined(_columns(quantity, {} if like is None else _axes(like, like.dims), figures))
+
+
+def _axes(source: xr.Dataset | xr.DataArray, dims: Iterable[Hashable]) -> dict[Hashable, np.ndarray]:
+    return {dim: as_text(source[dim].to_numpy()) for dim in dims}
+
+
+def _columns(
+    quantity: str, axes: Mapping[Hashable, np.ndarray], figures: Mapping[str, object]
+) -> dict[str, np.ndarray]:
+    shape, grid = tuple(map(len, axes.values())), np.meshgrid(*axes.values(), indexing="ij")
+    labels = {dim: axis.ravel() for dim, axis in zip(axes, grid, strict=True)}
     time = next((dim for dim in labels if is_time(dim)), None)
     groups = [axis for dim, axis in labels.items() if dim != time]
     group = [", ".join(parts) for parts in zip(*groups, strict=True)] or "all"
-    columns = {"quantity": quantity, "group": group, "time": labels.get(time, "")}
+    keys = zip(KEYS, (quantity, group, labels.get(time, "")), strict=True)
+    columns = {name: np.broadcast_to(np.asarray(texts, str), math.prod(shape)) for name, texts in keys}
     for name in STATISTICS:
-        columns[name] = np.broadcast_to(np.asarray(figures.get(name, np.nan), float), like.shape).ravel()
+        columns[name] = np.broadcast_to(np.asarray(figures.get(name, np.nan), float), shape).ravel()
+    return columns
+
+
+def _defined(columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
     table = pd.DataFrame(columns)
     return table[table["median"].notna()]
 

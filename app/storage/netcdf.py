@@ -14,10 +14,11 @@ import xarray as xr
 _ONLY_A_DIMENSION = "This is a netCDF dimension but not a netCDF variable.{:10d}"
 
 
-def as_netcdf(tree: xr.DataTree) -> bytes:
-    groups = {name: child.to_dataset() for name, child in tree.children.items()}
+def as_netcdf(tree: xr.DataTree, **more: xr.Dataset) -> bytes:
+    """With `more` groups, which the tree itself does not gain."""
+    groups = {name: child.dataset for name, child in tree.children.items()} | more
     if tree.variables or tree.attrs or tree.depth > 1 or not all(map(_is_plain, groups.values())):
-        return bytes(tree.to_netcdf(engine="h5netcdf"))
+        return bytes(tree.assign(more).to_netcdf(engine="h5netcdf"))
     buffer, numbered = io.BytesIO(), 0
     with h5py.File(buffer, "w", track_order=True) as file:
         for name, group in groups.items():

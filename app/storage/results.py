@@ -67,14 +67,11 @@ class Saved:
 def as_files(saved: Saved, report: str | None) -> dict[str, bytes]:
     """The files of one run, without those of its groups or for a hub."""
     # The table travels inside the tree too, since people re-save estimates.csv from spreadsheets.
-    tree = saved.tree.copy()
-    tree["estimates"] = xr.Dataset(
-        {name: ("row", column.to_numpy()) for name, column in saved.estimates.items()}
-    )
+    table = xr.Dataset({name: ("row", column.to_numpy()) for name, column in saved.estimates.items()})
     record = json.dumps(saved.record, indent=2, ensure_ascii=False, allow_nan=False)
     page = {} if report is None else {files.REPORT: report.encode()}
     return {
-        _tree_file(saved.record): as_netcdf(tree),
+        _tree_file(saved.record): as_netcdf(saved.tree, estimates=table),
         files.ESTIMATES: as_csv(saved.estimates),
         **page,
         files.RECORD: f"{record}\n".encode(),

@@ -119,11 +119,11 @@ def _thinned(saved: Saved, most_bytes: float) -> Saved:
     for name, group in drawn.items():
         kept = group.isel(draw=slice(None, None, step))
         with np.errstate(over="ignore"):
-            single = {
-                key: each.astype(np.float32)
-                for key, each in kept.data_vars.variables.items()
-                if each.dtype == float
-            }
-        groups[name] = kept.assign(single)
+            groups[name] = kept.copy(
+                data={
+                    key: each.values.astype(np.float32) if each.dtype == float else each.values
+                    for key, each in kept.data_vars.variables.items()
+                }
+            )
     record = saved.record | {"sampling": saved.record["sampling"] | {"thinned_by": step}}
     return replace(saved, record=record, tree=xr.DataTree.from_dict(groups))
