@@ -13,9 +13,10 @@ from numpyro import distributions as dist
 from numpyro.infer import MCMC, NUTS
 
 import epiberg
+from epiberg.data.cgroups import cores
 from epiberg.inference.coordinates import potential_at
 from epiberg.inference.diagnostics import diagnose
-from epiberg.inference.runtime import cores, fitting_context
+from epiberg.inference.runtime import fitting_context
 from epiberg.inference.settings import Sampling
 from epiberg.models.backprojection.classical import bootstrap
 from epiberg.workflows.posterior import Posterior

@@ -1,5 +1,7 @@
 """The limits that Linux puts on this process's control group and its parents, as Docker and Slurm set."""
 
+import math
+import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,6 +12,11 @@ _MEMORY_FILES = (
     ("memory.max", "memory.current", ("active_file", "inactive_file")),
     ("memory.limit_in_bytes", "memory.usage_in_bytes", ("total_active_file", "total_inactive_file")),
 )
+
+
+def cores() -> int:
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min([allowed, *map(math.ceil, cpu_quotas())])
 
 
 def cpu_quotas() -> Iterator[float]:

@@ -8,19 +8,38 @@ import threading
 import traceback
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from importlib import import_module
 from queue import SimpleQueue
 from typing import Any
 
-from epiberg.inference.fingerprints import installation
+from epiberg.data.cgroups import cores
+from epiberg.data.memory import free_bytes
 
+_BYTES_FOR_EACH = 1e9
 _START = (
     "from epiberg.inference.startup import start_lightly; start_lightly(); "
     "from epiberg.inference.processes import serve; serve({module!r})"
 )
 _GONE = (OSError, EOFError, ValueError, pickle.UnpicklingError)
+_spares: list[subprocess.Popen[bytes]] = []
+
+
+def room_for_processes() -> int:
+    """With this one among them."""
+    return min(cores(), int(free_bytes() / _BYTES_FOR_EACH) - 1)
+
+
+@contextmanager
+def spare_process(module: str) -> Iterator[None]:
+    """For the next `Processes`. It imports its libraries while a command is still importing its own."""
+    _spares.extend(_started(1, module))
+    try:
+        yield
+    finally:
+        while _spares:
+            _stop(_spares.pop())
 
 
 class Processes:
@@ -31,20 +50,12 @@ class Processes:
 
     def __init__(self, count: int, module: str) -> None:
         """Each imports `module` at once, so as to be ready by the time there is work."""
-        command = [sys.executable, "-P", "-c", _START.format(module=module)]
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-        self._others: list[subprocess.Popen[bytes]] = []
-        with suppress(OSError):
-            for _ in range(count):
-                pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "start_new_session": True}
-                self._others.append(subprocess.Popen(command, env=environment, **pipes))  # type: ignore[call-overload]
+        self._others = [_spares.pop() for _ in range(min(count, len(_spares)))]
+        self._others += _started(count - len(self._others), module)
 
     def close(self) -> None:
         for process in self._others:
-            process.kill()
-            process.wait()
-            with suppress(OSError):
-                process.stdin and process.stdin.close()
+            _stop(process)
 
     def each(
         self, do_here: Callable[[int], Any], work: Callable[..., Any], shared: Any, tasks: Sequence[Any]
@@ -112,8 +123,30 @@ def serve(module: str) -> None:
     os._exit(0)
 
 
+def _started(count: int, module: str) -> list[subprocess.Popen[bytes]]:
+    """In sessions of their own, so that Ctrl-C reaches this process alone."""
+    command = [sys.executable, "-P", "-c", _START.format(module=module)]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    started, pipe = [], subprocess.PIPE
+    with suppress(OSError):
+        for _ in range(count):
+            started.append(
+                subprocess.Popen(command, env=environment, stdin=pipe, stdout=pipe, start_new_session=True)
+            )
+    return started
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    process.kill()
+    process.wait()
+    with suppress(OSError):
+        process.stdin and process.stdin.close()
+
+
 def _identity() -> str:
     import jax
+
+    from epiberg.inference.fingerprints import installation
 
     with jax.enable_x64(True):
         return installation()

@@ -1,6 +1,5 @@
 """How JAX is run: in double precision, on every core, with compiled code kept between runs."""
 
-import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +13,7 @@ import jax
 from platformdirs import user_cache_path
 from threadpoolctl import threadpool_limits
 
-from epiberg.data.cgroups import cpu_quotas
+from epiberg.data.cgroups import cores
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
@@ -22,11 +21,6 @@ Output = TypeVar("Output")
 _numbers = count(1)
 _latest_analysis = 0
 _own_analysis: ContextVar[int] = ContextVar("analysis", default=0)
-
-
-def cores() -> int:
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min([allowed, *map(math.ceil, cpu_quotas())])
 
 
 def begin_analysis() -> int:

@@ -9,15 +9,14 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import jax
 
-from epiberg.data.memory import free_bytes
+from epiberg.data.cgroups import cores
 from epiberg.inference.cluster import Cluster
-from epiberg.inference.processes import Processes
-from epiberg.inference.runtime import begin_analysis, cores
+from epiberg.inference.processes import Processes, room_for_processes
+from epiberg.inference.runtime import begin_analysis
 
 Output = TypeVar("Output")
 Tick = Callable[[float], None]
 Work = Callable[[Any, Any, Tick], Output]
-_BYTES_FOR_A_PROCESS = 1e9
 
 
 class Run(NamedTuple):
@@ -43,8 +42,7 @@ class Workers:
     def use_processes(self, module: str, tasks: int) -> None:
         """In place of local threads, for the next tasks. They must need only epiberg's own code."""
         if self._cluster is None:
-            room = int(free_bytes() / _BYTES_FOR_A_PROCESS) - 1
-            self._processes = Processes(min(cores(), tasks, room) - 1, module)
+            self._processes = Processes(min(room_for_processes(), tasks) - 1, module)
 
     def __enter__(self) -> Self:
         begin_analysis()

@@ -163,13 +163,26 @@ def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def gathered(**arguments: Any) -> None:
         flags = kind(**{field.name: arguments.pop(field.name) for field in fields(kind)})
-        with _preloading(flags):
+        with _spare_process(flags), _preloading(flags):
             command(flags=flags, **arguments)
 
     parameters = [*own.values(), *inspect.signature(kind).parameters.values()]
     gathered.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
     gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return gathered
+
+
+def _spare_process(flags: RunFlags) -> AbstractContextManager[None]:
+    many = (
+        isinstance(flags, ModelFlags)
+        and not flags.scheduler
+        and (flags.by or getattr(flags, "backtest", None))
+    )
+    if not many or "jax" in sys.modules:
+        return nullcontext()
+    from epiberg.inference.processes import room_for_processes, spare_process
+
+    return spare_process("epiberg.workflows.groups") if room_for_processes() > 1 else nullcontext()
 
 
 def _preloading(flags: RunFlags) -> AbstractContextManager[None]:

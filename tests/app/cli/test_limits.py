@@ -11,8 +11,8 @@ import psutil
 import pytest
 
 from epiberg.data import cgroups, example
+from epiberg.data.cgroups import cores
 from epiberg.data.memory import free_bytes
-from epiberg.inference.runtime import cores
 
 GB = 10**9
 linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces ulimit -v")
