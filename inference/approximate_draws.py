@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 from scipy import optimize
 
-from epiberg.inference.compiling import compiled
+from epiberg.inference.compiling import LONG_RUNNING, USUAL, compiled
 from epiberg.inference.latent_coordinates import LatentCoordinates
 
 _CORRECTION_PAIRS = 64
@@ -34,12 +34,12 @@ def draw_approximately(coordinates: LatentCoordinates, shape: tuple[int, int], s
     return np.asarray(_positions(coordinates, z)).reshape(*shape, -1)
 
 
-@compiled()
+@compiled(options=USUAL | LONG_RUNNING)
 def _positions(coordinates: LatentCoordinates, z: Array) -> Array:
     return jax.vmap(lambda point: coordinates(point)[0])(z)
 
 
-@compiled()
+@compiled(options=USUAL | LONG_RUNNING)
 def _expected_energy(shift: Array, noise: Array, coordinates: LatentCoordinates) -> tuple[Array, Array]:
     target, data = coordinates.latent.target, coordinates.data
 

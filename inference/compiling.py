@@ -145,7 +145,7 @@ class _Compiler:
             return self._by_arguments.get_or_make(key, lambda: self._recognise(arguments, leaves, signature))
 
     def _recognise(self, arguments: tuple[Any, ...], leaves: list[Any], signature: Hashable) -> Any:
-        if fingerprint := fingerprints.of_call(self._function, signature):
+        if fingerprint := fingerprints.of_call(self._function, (signature, self._options)):
 
             def compile_now() -> Any:
                 with _TRACING:

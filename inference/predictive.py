@@ -14,7 +14,7 @@ from numpyro import handlers
 from numpyro.distributions import Unit
 from numpyro.primitives import Messenger
 
-from epiberg.inference.compiling import RUN_ONCE, compiled
+from epiberg.inference.compiling import LONG_RUNNING, RUN_ONCE, compiled
 from epiberg.inference.conditioning import observed_mask, pointwise
 from epiberg.inference.target import Data, Draws, ModelFunction, Target, is_observation, is_parameter
 
@@ -37,27 +37,29 @@ class Evaluated(NamedTuple):
 
 
 def evaluate(
-    target: Target, positions: np.ndarray, data: Data, seed: int, factors: bool = False
+    target: Target, positions: np.ndarray, data: Data, seed: int, factors: bool = False, often: bool = False
 ) -> Evaluated:
     """Positions are shaped (chain, draw, parameter), and so is the start of every result.
 
     The log likelihood includes `factors` only if asked, since they can cost more than all the rest.
+    Code that will run `often` is optimised, which takes a second.
     """
     flat = positions.reshape(-1, positions.shape[-1])
     padded = np.resize(flat, (-(-len(flat) // _BATCH), _BATCH, flat.shape[1]))
-    results = _in_batches(
-        lambda batch: _evaluate(target, factors, seed, batch, padded[batch], data), len(padded)
-    )
+    run = _EVALUATE[often]
+    results = _in_batches(lambda batch: run(target, factors, seed, batch, padded[batch], data), len(padded))
     results = jax.tree.map(lambda v: v[: len(flat)].reshape(*positions.shape[:2], *v.shape[1:]), results)
     return results._replace(posterior_predictive=_drawn(results.posterior_predictive, seed))
 
 
-def sample_prior(model: ModelFunction, data: Data, draws: int, seed: int) -> tuple[Draws, Draws, Draws]:
+def sample_prior(
+    model: ModelFunction, data: Data, draws: int, seed: int, often: bool = False
+) -> tuple[Draws, Draws, Draws]:
     """Parameters and observations from the prior, shaped (1, draw, ...), and the observations they replace.
 
     Nothing can be drawn from an improper prior, so the sites from the first such one on are left out.
     """
-    results = _in_batches(lambda batch: _sample_prior(model, seed, batch, data), -(-draws // _BATCH))
+    results = _in_batches(lambda batch: _SAMPLE_PRIOR[often](model, seed, batch, data), -(-draws // _BATCH))
     latent, simulated = jax.tree.map(lambda values: values[None, :draws], results[:2])
     return latent, _drawn(simulated, seed), {name: values[0] for name, values in results[2].items()}
 
@@ -89,7 +91,6 @@ def _keys(seed: Array, stream: int, batch: Array) -> Array:
     return jax.random.split(jax.random.fold_in(key, batch), _BATCH)
 
 
-@compiled(0, 1, options=RUN_ONCE)
 def _evaluate(
     target: Target, factors: bool, seed: Array, batch: Array, positions: Array, data: Data
 ) -> Evaluated:
@@ -129,7 +130,6 @@ class _Unobserved(Messenger):
             message.update(value=None, is_observed=False, infer=message["infer"] | {"replaces": seen})
 
 
-@compiled(0, options=RUN_ONCE)
 def _sample_prior(model: ModelFunction, seed: Array, batch: Array, data: Data) -> tuple[Draws, Draws, Draws]:
     def one(key: Array) -> tuple[Draws, Draws, Draws]:
         with suppress(NotImplementedError), handlers.trace() as trace:
@@ -144,3 +144,8 @@ def _sample_prior(model: ModelFunction, seed: Array, batch: Array, data: Data) -
         return latent, simulated, observed
 
     return jax.vmap(one)(_keys(seed, 2, batch))
+
+
+_OPTIONS = {False: RUN_ONCE, True: RUN_ONCE | LONG_RUNNING | {"xla_backend_optimization_level": 1}}
+_EVALUATE = {often: compiled(0, 1, options=each)(_evaluate) for often, each in _OPTIONS.items()}
+_SAMPLE_PRIOR = {often: compiled(0, options=each)(_sample_prior) for often, each in _OPTIONS.items()}

@@ -26,6 +26,8 @@ from epiberg.models.sampler import Padding
 class Posterior:
     evaluated: Evaluated
     """All that the model says at the positions last given to `draws_at`."""
+    is_quick = False
+    """Whether the method is so quick that running the model forwards is much of a fit's time."""
 
     def __init__(self, model: Model, dataset: Dataset, settings: Sampling, factors: bool = False) -> None:
         self.model, self.dataset, self.settings, self._factors = model, dataset, settings, factors
@@ -61,7 +63,7 @@ class Posterior:
         positions = positions.copy()
         for name in self._extra.keys() & self.target.slices.keys():  # at zero, padding adds to no log density
             positions[..., self.target.slices[name]][..., : self._extra[name]] = 0
-        padded = evaluate(self.target, positions, self.data, self.settings.seed, self._factors)
+        padded = evaluate(self.target, positions, self.data, self.settings.seed, self._factors, self.is_quick)
         self.evaluated = Evaluated(*map(self._unpadded, padded))
 
     def draws_at(self, positions: np.ndarray) -> Draws:
@@ -72,7 +74,9 @@ class Posterior:
     def add_checks(self, result: Result) -> None:
         """The groups that serve checks of the fit, and how much each estimate owes to the priors."""
         dataset, evaluated, seed = self.dataset, self.evaluated, self.settings.seed
-        prior, predicted, observed = sample_prior(self.target.model, self.data, PRIOR_DRAWS, seed)
+        prior, predicted, observed = sample_prior(
+            self.target.model, self.data, PRIOR_DRAWS, seed, self.is_quick
+        )
         prior = public(self._unpadded(prior))
         drawn = {
             "posterior_predictive": public(evaluated.posterior_predictive),

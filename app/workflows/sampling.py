@@ -35,6 +35,7 @@ class FitSampler:
         settings = self.settings
         self.refuse("The Laplace method", ("warmup",) + ("sampler",) * (settings.sampler != "laplace"))
         posterior = self._posterior(model, dataset)
+        posterior.is_quick = True
         settings.progress("Approximating", 0)
         shape = settings.chains, settings.draws or -(-LAPLACE_DRAWS // settings.chains)
         positions = draw_approximately(posterior.coordinates(), shape, settings.seed)
