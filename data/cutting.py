@@ -39,6 +39,7 @@ class History(NamedTuple):
         if not len(rows):
             raise InputError(f"{rows.name}: nothing had been reported by then.")
         rows.complete_until = last_day
+        rows.falls_elsewhere = True  # or the whole table would have been refused
         return rows
 
 

@@ -62,6 +62,8 @@ class RawTable:
 
     complete_until: int | None = None
     """A day up to which the source is known to run, though these rows may end sooner."""
+    falls_elsewhere = False
+    """Whether the source's other rows show that its counts are no running total."""
     groups: tuple[list[str], np.ndarray] | None = None
     """For a model that pools groups: their labels, and each row's number among them."""
     _visible: np.ndarray | slice = slice(None)

@@ -18,7 +18,8 @@ def as_netcdf(tree: xr.DataTree, **more: xr.Dataset) -> bytes:
     """With `more` groups, which the tree itself does not gain."""
     groups = {name: child.dataset for name, child in tree.children.items()} | more
     if tree.variables or tree.attrs or tree.depth > 1 or not all(map(_is_plain, groups.values())):
-        return bytes(tree.assign(more).to_netcdf(engine="h5netcdf"))
+        children = {name: xr.DataTree(group) for name, group in more.items()}
+        return bytes(tree.assign(children).to_netcdf(engine="h5netcdf"))
     buffer, numbered = io.BytesIO(), 0
     with h5py.File(buffer, "w", track_order=True) as file:
         for name, group in groups.items():

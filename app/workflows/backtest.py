@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,10 +22,11 @@ from epiberg.models.outcomes import Outcomes
 from epiberg.models.result import Result
 from epiberg.results import Fit, as_fit
 from epiberg.storage.record import options_of, plain
-from epiberg.workflows.cutoffs import MAX_FITS, Cutoffs, Past, past_at, periods_named, whole_outcomes
+from epiberg.workflows.cutoffs import MAX_FITS, Cutoffs, Past, Whole, past_at, periods_named, whole_outcomes
 from epiberg.workflows.forecast import ALL, forecast_draws, levels_of
 from epiberg.workflows.gathering import gathered, packed, with_parts
 from epiberg.workflows.many_fits import BYTES_OF_DRAWS, Findings, Spread, many_fits
+from epiberg.workflows.parts import read_parts
 from epiberg.workflows.posterior import Posterior
 from epiberg.workflows.sampling import FitSampler
 from epiberg.workflows.scoring import scored
@@ -81,11 +83,15 @@ def backtest(
         f"{type(model).__name__} pools its groups, which a backtest cannot do.",
     )
     parts = split_rows(rows, by) if by else {ALL: rows}
-    series, refused = _series_in(model, parts, cutoffs, forecast)
+    wholes = read_parts(model, rows, parts, partial(whole_outcomes, model), sampling.progress)
+    readable = {label: each for label, each in wholes.items() if not isinstance(each, InputError)}
+    series = _series_in(model, parts, readable, cutoffs, forecast) if readable else {}
     fits = _refit(model, series, sampling, Spread(scheduler, resume))
 
     options = options_of(model) | {"reading": rows.options, "cutoffs": cutoffs, "by": by}
-    results: dict[str, Fit | InputError] = dict(refused)
+    results: dict[str, Fit | InputError] = {
+        label: each for label, each in wholes.items() if isinstance(each, InputError)
+    }
     for label, each in series.items():
         try:
             result = scored(label, each.truth, fits[label], each.ahead)
@@ -110,17 +116,12 @@ def backtest(
 
 
 def _series_in(
-    model: Model, parts: Mapping[str, RawTable], cutoffs: Cutoffs, forecast: int | None
-) -> tuple[dict[str, _Series], dict[str, InputError]]:
-    """With the groups that cannot be read."""
-    wholes, refused = {}, {}
-    for label, rows in parts.items():
-        try:
-            wholes[label] = whole_outcomes(model, rows)
-        except InputError as refusal:
-            refused[label] = refusal
-    if not wholes:
-        return {}, refused
+    model: Model,
+    parts: Mapping[str, RawTable],
+    wholes: Mapping[str, Whole],
+    cutoffs: Cutoffs,
+    forecast: int | None,
+) -> dict[str, _Series]:
     _check_span(cutoffs, [whole.outcomes for whole in wholes.values()], len(wholes))
     series, end = {}, max(whole.outcomes.last_day for whole in wholes.values())
     for label, whole in wholes.items():
@@ -132,7 +133,7 @@ def _series_in(
         ahead = forecast or whole.ahead or USUAL_HORIZON[calendar.unit]
         periods = list(periods_named(cutoffs, calendar))
         series[label] = _Series(history_of(rows, calendar), whole.outcomes, whole.origin, periods, ahead)
-    return series, refused
+    return series
 
 
 def _check_span(cutoffs: Cutoffs, outcomes: list[Outcomes], groups: int) -> None:

@@ -115,7 +115,10 @@ def _thinned(saved: Saved, most_bytes: float) -> Saved:
     if (size := sum(group.nbytes for group in drawn.values())) <= most_bytes:
         return saved
     draws = next(iter(drawn.values())).sizes["draw"]
-    step = min(math.ceil(size / 2 / most_bytes), max(draws // _MIN_DRAWS, 1))
+    halved = (
+        sum(each.nbytes for group in drawn.values() for each in group.values() if each.dtype == float) / 2
+    )
+    step = min(math.ceil((size - halved) / most_bytes), max(draws // _MIN_DRAWS, 1))
     for name, group in drawn.items():
         kept = group.isel(draw=slice(None, None, step))
         with np.errstate(over="ignore"):

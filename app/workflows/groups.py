@@ -22,6 +22,7 @@ from epiberg.storage.results import Saved
 from epiberg.workflows.gathering import gathered, packed, with_parts
 from epiberg.workflows.many_fits import Findings, Spread, many_fits
 from epiberg.workflows.one_fit import fit_dataset
+from epiberg.workflows.parts import read_parts
 
 
 class _Group(NamedTuple):
@@ -52,13 +53,13 @@ def _apart(
     parts, tasks = split_rows(rows, by), []
     found: dict[str, Findings | InputError] = {}
     with many_fits(model, _fit_group, len(parts), sampling, spread) as fits:
-        for place, (label, part) in enumerate(parts.items()):
-            sampling.progress("Reading the groups", place / len(parts))
-            reading = replace(rows.options, where={**rows.options.where, by: [label]})
-            try:
-                tasks.append(_Group(label, model, prepared(model, part, None), reading, len(parts)))
-            except InputError as refusal:
-                found[label] = refusal
+        datasets = read_parts(model, rows, parts, lambda part: prepared(model, part, None), sampling.progress)
+        for label, dataset in datasets.items():
+            if isinstance(dataset, InputError):
+                found[label] = dataset
+            else:
+                reading = replace(rows.options, where={**rows.options.where, by: [label]})
+                tasks.append(_Group(label, model, dataset, reading, len(parts)))
         found |= {tasks[place].label: findings for place, findings in fits.run(tasks, "groups")}
     return {label: found[label] for label in parts}
 

@@ -25,6 +25,10 @@ _MIN_RISES, _SHORT = 5, 10
 _SERIES_JUDGED = 20
 
 
+class HardlyFalls(Ambiguous):
+    """The counts may be a running total, or new ones that grow."""
+
+
 class Points(NamedTuple):
     """Counts in order of series and then of period, each with one of its rows."""
 
@@ -62,7 +66,7 @@ def is_running_total(rows: CountRows) -> bool:
     if cumulative and (points.steps < -0.3).sum() < max(4, len(points.steps) / 5):
         return True
     if cumulative:
-        doubt = "is headed as a running total, but often falls"
+        kind, doubt = Ambiguous, "is headed as a running total, but often falls"
     elif not _hardly_falls(points):
         return False
     elif any(map(_ONSETS.search, names)) and _rises_ever_faster(points):
@@ -71,9 +75,12 @@ def is_running_total(rows: CountRows) -> bool:
             f"running total, these results are wrong, and you should pass {option('counts', 'cumulative')}."
         )
         return False
+    elif table.falls_elsewhere:
+        table.note(f"Column '{rows.header}' hardly falls in these rows. The others show it to be new cases.")
+        return False
     else:
-        doubt = "hardly ever falls, and so looks like a running total"
-    raise Ambiguous(
+        kind, doubt = HardlyFalls, "hardly ever falls, and so looks like a running total"
+    raise kind(
         f"{table.name}: column '{rows.header}' {doubt}. Pass {option('counts', 'cumulative')} if it is one, "
         f"or {option('counts', 'new')} if it holds each period's new cases."
     )

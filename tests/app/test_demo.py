@@ -12,8 +12,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 from folders import ROOT
+from own_models import Level, regions
 from playwright.sync_api import sync_playwright
 from test_manual import PAGES
+
+import epiberg
 
 pytestmark = pytest.mark.slow
 
@@ -104,6 +107,21 @@ def test_a_page_opens_offline_without_errors_and_fits_the_screen(demo, browser, 
         assert all(drawn) and (len(drawn) >= 2 or path == "index.html")
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.locator(".answer").first.is_visible()
+
+
+def test_the_table_of_groups_sorts_and_fits_a_phone(browser, tmp_path):
+    epiberg.fit(Level(), regions({"Middle": 30, "<b>Most": 200, "Least": 9}), by="region").save(tmp_path)
+    with browser.new_context(viewport={"width": 360, "height": 800}, offline=True) as context:
+        page = context.new_page()
+        page.goto((tmp_path / "report.html").as_uri())
+        orders = []
+        for _ in range(2):
+            page.locator("th").nth(1).click()
+            orders.append(page.locator("tbody tr > :first-child").all_inner_texts())
+        assert sorted(orders) == [["<b>Most", "Middle", "Least"], ["Least", "Middle", "<b>Most"]]
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        page.get_by_role("link", name="Least").click()
+        assert page.url.endswith("groups/Least/report.html") and page.locator(".answer").is_visible()
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

@@ -14,12 +14,17 @@ from epiberg.catalogue import ENTRIES
 from epiberg.simulators.flu.measures.kinds import KINDS
 
 FORMAT_1 = FIXTURES / "format1"
-SAVED = sorted(path.parent for path in FORMAT_1.glob("*/run.json"))
+SAVED = sorted(path.parent for path in FIXTURES.glob("format*/*/run.json"))
 
 
 def promises(name):
-    lines = (FIXTURES / name).read_text().splitlines()
-    return {name: words.split() for name, words in (line.split(": ") for line in lines)}
+    """A later line adds to an earlier one of the same name."""
+    found = {}
+    for key, words in (line.split(": ") for line in (FIXTURES / name).read_text().splitlines()):
+        found[key] = found.get(key, []) + words.split()
+        if key.startswith("$"):
+            found[key].sort(key=lambda word: word * (word[0] == "-"))
+    return found
 
 
 def test_the_public_names_arguments_flags_and_keys_are_those_promised():
@@ -43,16 +48,28 @@ def test_every_kind_of_result_has_a_fixture():
 
 
 @pytest.mark.parametrize("folder", SAVED, ids=lambda folder: folder.name)
-def test_format_1_opens_whole_and_its_report_is_rebuilt_from_it_alone(command, tmp_path, folder):
+def test_each_format_opens_whole_and_its_report_is_rebuilt_from_it_alone(command, tmp_path, folder):
     fit, written = (
         epiberg.load(folder),
-        pd.read_csv(folder / "estimates.csv", dtype={"time": str, "group": str}),
+        pd.read_csv(folder / "estimates.csv", dtype={"time": str, "group": str, "by": str}),
     )
     assert fit.record == json.loads((folder / "run.json").read_text(encoding="utf-8"))
     pd.testing.assert_frame_equal(fit.estimates(), written.fillna({"time": ""}), check_dtype=False)
     shutil.copytree(folder, "copy", ignore=shutil.ignore_patterns("*.csv"))
     assert command("report", "copy").status == (0 if fit.converged else 3)
     assert "<figure>" in (tmp_path / "copy" / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["groups", "backtest-groups"])
+def test_format_2_still_gives_each_group_and_the_file_for_hubs(name):
+    folder = FIXTURES / "format2" / name
+    fit, written = epiberg.load(folder), pd.read_csv(folder / "quantiles.csv")
+    pd.testing.assert_frame_equal(fit.quantiles(), written, check_dtype=False)
+    assert fit.groups == ["North", "臺北"]
+    for label in fit:
+        ours = fit.estimates().query("by == @label").drop(columns="by").reset_index(drop=True)
+        pd.testing.assert_frame_equal(fit[label].estimates(), ours)
+        assert fit[label].plot().axes
 
 
 def test_format_1_results_still_feed_the_commands_that_take_them():

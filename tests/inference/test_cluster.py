@@ -8,10 +8,12 @@ import sys
 import threading
 import time
 from contextlib import closing, suppress
+from functools import partial
 
 import pytest
 from distributed import Client
 from folders import ROOT
+from own_models import regions
 from pandas.testing import assert_frame_equal
 
 import epiberg
@@ -136,3 +138,18 @@ def test_a_late_worker_with_other_code_makes_no_run_and_a_lost_scheduler_ends_th
         start_worker.scheduler.kill()
         with pytest.raises(ConnectionError, match="no longer answers"):
             next(workers.each(add, 1, [4], lambda done: None))
+
+
+def test_groups_and_cutoffs_on_a_cluster_are_those_of_a_local_run(cluster):
+    client, start_worker = cluster
+    start_worker()
+    client.wait_for_workers(1, 120)
+    model = epiberg.BackProjection(epiberg.delays.gamma(mean=3, sd=1.5), method="laplace", forecast=2)
+    table = regions({"North": 20, "Empty": 0, "South": 60}, periods=28)
+    for run in (epiberg.fit, partial(epiberg.backtest, cutoffs="2024-01-29:2024-01-30")):
+        local, remote = (
+            run(model, table, by="region", scheduler=where) for where in (None, client.scheduler.address)
+        )
+        assert remote.groups == ["North", "South"]
+        assert_frame_equal(remote.estimates(), local.estimates(), check_exact=True)
+        assert_frame_equal(remote.quantiles(), local.quantiles(), check_exact=True)

@@ -75,7 +75,7 @@ def test_a_failed_write_leaves_earlier_results_and_other_files_alone(command, tm
     def full_disk(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr("epiberg.storage.results.write_csv", full_disk)
+    monkeypatch.setattr("os.fsync", full_disk)
     outcome = command(*EMS, "--smooth", 2, "--out", "out")
     assert outcome.status == 1 and "No space left" in outcome.err
     assert contents(tmp_path / "out") == before
@@ -147,6 +147,7 @@ def test_dask_is_hidden_only_from_an_xarray_that_can_bear_it(xarray, hidden):
     assert subprocess.run([sys.executable, "-c", script]).returncode == 3 * hidden
 
 
+@pytest.mark.slow
 def test_cached_code_gives_the_same_result_and_is_not_used_for_another_prior(tmp_path):
     def run(hash_seed, prior, sampler="nuts"):
         environment = os.environ | {"EPIBERG_CACHE": str(tmp_path / "cache"), "PYTHONHASHSEED": hash_seed}
