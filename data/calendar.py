@@ -1,5 +1,6 @@
 """Evenly spaced periods, and their labels."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from epiberg.data.errors import InputError
 DAYS_IN = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 STRIDE = {"day": 1, "week": 7, "month": 1, "quarter": 3, "year": 1}
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_MONTH_OR_QUARTER = re.compile(r"(\d{4})(?:[-/](\d\d?)|[- ]?[Qq]([1-4]))")
 
 
 @dataclass(frozen=True)
@@ -61,8 +63,11 @@ class Calendar:
 
     def period_of(self, when: object, what: str) -> int:
         """The period that holds a date or number typed by the user."""
+        text = str(when).strip()
+        if self._monthly and (named := _MONTH_OR_QUARTER.fullmatch(text)):
+            text = f"{named[1]}-{named[2] or 3 * int(named[3]) - 2}-01"
         try:
-            tick = int((cells.day if self.dated else cells.whole)(str(when).strip()))
+            tick = int((cells.day if self.dated else cells.whole)(text))
         except ValueError as expected:
             raise InputError(
                 f"{what}: '{when}' is not {expected}. Write it as the table's times, like {self.label(0)}."

@@ -52,7 +52,7 @@ class RunStore:
 
 
 @contextmanager
-def opened(path: Path | None) -> Iterator[RunStore]:
+def opened(path: Path | None, keep_empty: bool = True) -> Iterator[RunStore]:
     """With no path, nothing is kept."""
     if path:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -67,6 +67,9 @@ def opened(path: Path | None) -> Iterator[RunStore]:
             yield store
         finally:
             store.save()
+            if path and not (keep_empty or database.execute("SELECT 1 FROM runs LIMIT 1").fetchone()):
+                database.close()
+                path.unlink()
 
 
 def set_aside_if_damaged(path: Path) -> None:

@@ -10,7 +10,7 @@ from epiberg.models.estimates import as_text
 from epiberg.reports import drawing
 from epiberg.reports.base import Report
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.glance import Glance, curve_of
+from epiberg.reports.glance import OWN_SCALES, Glance, curve_of
 from epiberg.reports.groups import Group, GroupsReport
 from epiberg.reports.wording import number, percent, when, words
 from epiberg.storage.hub import FORECASTS
@@ -150,12 +150,12 @@ class BacktestReport(Report):
         return Glance(
             [
                 ("Score over the baseline's", _ratio(figures["relative_wis"]), figures["relative_wis"]),
-                ("In 50 %", percent(figures["coverage_50"]), figures["coverage_50"]),
                 ("In 95 %", percent(figures["coverage_95"]), figures["coverage_95"]),
+                ("In 50 %", percent(figures["coverage_50"]), figures["coverage_50"]),
             ],
             pd.concat([curve_of(seen, seen["observed"]), *pieces]),
             f"What happened to {words(self.main.target)} (grey), and some of the forecasts with their 95 % "
-            "intervals. Each panel has its own scale, whose top is given.",
+            f"intervals. {OWN_SCALES}",
         )
 
     def _observed(self, scored: _Scored) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from epiberg.models.estimates import is_time
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.checks import prior_against_posterior
-from epiberg.reports.glance import Glance, curve_of, figure_of
+from epiberg.reports.glance import OWN_SCALES, Glance, curve_of, figure_of
 from epiberg.reports.wording import number, span, with_interval, words
 from epiberg.storage.hub import FORECASTS
 from epiberg.storage.results import Saved
@@ -61,7 +61,7 @@ class Report:
         return Glance(
             figures,
             curve_of(rows, piece=ahead.astype(int)),
-            f"{caption} Each panel has its own scale, whose top is given.",
+            f"{caption} {OWN_SCALES}",
         )
 
     def summary(self) -> Table:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 TRENDS = ("rising", "likely rising", "unclear", "likely falling", "falling")
+OWN_SCALES = "Each panel has its own scale, and is cut off at the value given in its corner."
 SURE, LIKELY = 0.975, 0.8
 _NUMBER = re.compile(r"-?\d[\d,]*(\.\d+)?(e[+-]\d+)?")
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from epiberg.models.estimates import BOUNDS
-from epiberg.reports.glance import Glance, curve_of, trend_of
+from epiberg.reports.glance import OWN_SCALES, Glance, curve_of, trend_of
 from epiberg.reports.wording import people
 from epiberg.storage.results import Saved
 
@@ -47,7 +47,7 @@ def trend_glance(saved: Saved) -> Glance:
     caption = (
         f"Recent cases a {unit}: counted (grey), and fitted with their 95 % interval."
         + " The forecast is dashed." * bool(ahead)
-        + " Each panel has its own scale, whose top is given."
+        + f" {OWN_SCALES}"
     )
     shown = curve.tail(ahead + len(counts) - end + _SHOWN.get(unit, _USUALLY_SHOWN))
     return Glance(

@@ -80,7 +80,7 @@ class ManyFits:
             self._progress(f"Fitted {done:,} of {len(tasks):,} {noun}", done / len(tasks))
 
         keys = [self._key(task) for task in tasks]
-        with run_store.opened(self._resume) as store:
+        with run_store.opened(self._resume, keep_empty=False) as store:
             left = []
             for place, key in enumerate(keys):
                 if kept := key and store.find_bytes(key):

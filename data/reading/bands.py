@@ -15,7 +15,7 @@ _YOUNGEST = re.compile(r"(?:<|under)\s*(\d{1,3})")
 _AS_DATE = re.compile(r"(?:\d{4}-)?(\d\d?)[月월-]\s?(\d\d?)[日일]?")
 
 
-def parse_band(text: str) -> tuple[int, int] | None:
+def parse_band(text: str, from_dates: bool = True) -> tuple[int, int] | None:
     """The first age in `5-14`, `age_75_plus`, `30`, `5月14日` or `14-May`, and the age after its last."""
     text = _UNITS.sub("", tidy(text).lower())
     if match := _OPEN_BAND.fullmatch(text):
@@ -24,6 +24,8 @@ def parse_band(text: str) -> tuple[int, int] | None:
         return 0, int(match[1])
     if match := _BAND.fullmatch(text):
         return int(match[1]), int(match[2] or match[1]) + 1
+    if not from_dates:
+        return None
     match, pieces = _AS_DATE.fullmatch(text), re.split(r"[-. ]+", text)
     parts = match.groups() if match else [str(MONTH_NUMBERS.get(piece, piece)) for piece in pieces]
     if len(parts) != 2 or not all(part.isdecimal() and len(part) <= 2 for part in parts):

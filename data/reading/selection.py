@@ -22,7 +22,7 @@ def matching_rows(column: pd.Categorical, wanted: Sequence[str], order: str | No
         if looks_like_date(value):
             with suppress(Ambiguous):
                 found |= np.array(as_iso_dates(texts, order, False, True)[0]) == value
-        elif band := parse_band(value):
+        elif band := parse_band(value, from_dates=False):
             found |= np.array([parse_band(text) == band for text in texts], bool)
         if not found.any():
             require_choice(what, typed, list(column.categories[:40]))
@@ -31,8 +31,8 @@ def matching_rows(column: pd.Categorical, wanted: Sequence[str], order: str | No
 
 
 def meaning_of(text: str) -> object:
-    """Equal for the spellings of one label."""
-    return parse_band(_folded(text)) or _folded(text)
+    """Equal for the spellings of one label. Codes such as 1.2 and 2.1 would pass for one band made a date."""
+    return parse_band(_folded(text), from_dates=False) or _folded(text)
 
 
 def _folded(text: str) -> str:

@@ -116,7 +116,7 @@ def test_the_table_of_groups_sorts_and_fits_a_phone(browser, tmp_path):
         page.goto((tmp_path / "report.html").as_uri())
         orders = []
         for _ in range(2):
-            page.locator("th").nth(1).click()
+            page.locator("th button").nth(1).click()
             orders.append(page.locator("tbody tr > :first-child").all_inner_texts())
         assert sorted(orders) == [["<b>Most", "Middle", "Least"], ["Least", "Middle", "<b>Most"]]
         assert page.evaluate("document.documentElement.scrollWidth") <= 360

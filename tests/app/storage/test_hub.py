@@ -46,7 +46,7 @@ def test_hubdata_reads_the_file_from_a_hub_and_finds_the_exact_forecast(tmp_path
     for name, allowed in tasks.items():
         assert set(read[name].astype(str)) == set(map(str, allowed)) - {"US"}
     for (location, _), forecast in read.groupby(["location", "horizon"]):
-        cases = WEEKLY.query("region == @location")["cases"]
+        cases = WEEKLY["cases"][WEEKLY["region"] == location]
         exact = stats.nbinom(1 + cases.sum(), len(cases) / (len(cases) + 1))
         assert list(forecast["output_type_id"].astype(float)) == LEVELS
         assert forecast["value"].is_monotonic_increasing

@@ -128,6 +128,12 @@ def test_early_growth_is_not_taken_for_a_running_total():
     np.testing.assert_array_equal(counts_known_at(table, "2024-01-20"), cases[:20])
 
 
+@pytest.mark.parametrize(("freq", "cutoff", "known"), [("MS", "2020-11", 11), ("QS", "2021-Q2", 6)])
+def test_a_month_or_quarter_can_be_named_as_such(freq, cutoff, known):
+    table = regions({"North": 50}, periods=14, start="2020-01-01", freq=freq)
+    np.testing.assert_array_equal(counts_known_at(table, cutoff), table["cases"][:known])
+
+
 def test_an_anchor_from_a_fit_to_later_years_is_refused():
     model = epiberg.HivDiscrete(epiberg.Anchor(2000, 1796, 300, fitted_until=2012))
     with pytest.raises(epiberg.InputError, match="rests on the years up to 2012"):

@@ -126,6 +126,16 @@ def test_folder_names_are_distinct_and_plain_on_any_disk(labels):
     )
 
 
+def test_only_spellings_of_one_label_share_a_group():
+    table = regions(dict.fromkeys(["1.2", "2.1", "2024-03-04", "2024-04-03", "臺北"], 9), periods=4)
+    table.loc[table.index[-1], "region"] = " 台北"
+    assert epiberg.fit(Level(), table, by="region").groups == list(table["region"].unique()[:5])
+    assert (
+        epiberg.data.read_counts(table, ReadOptions(where={"region": ["1.2"]})).values.sum()
+        == table["cases"][:4].sum()
+    )
+
+
 def test_a_column_of_identifiers_is_refused_before_any_fit(command, tmp_path):
     pd.DataFrame({"date": "2024-01-01", "id": range(5000)}).to_csv("t.csv", index=False)
     outcome = command("backproject", "t.csv", *LAPLACE, "--by", "id", "--out", "out")
