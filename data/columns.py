@@ -26,12 +26,14 @@ def as_columns(table: RawTable) -> Columns:
     headers |= {role.names[0]: table.need(role) for role in table.roles}
     columns, labels = {}, np.arange(1, len(table) + 1)
     for name, header in headers.items():
+        is_group = header in table.selected and len(table.column(header).categories) == 1 < len(table)
         if table.holds(header, cells.day):
-            labels = table.parse(header, cells.day).astype("datetime64[D]").astype("datetime64[s]")
+            dates = table.parse(header, cells.day).astype("datetime64[D]").astype("datetime64[s]")
+            labels = labels if is_group else dates
         elif table.holds(header, cells.number, 0.8):
             values = table.parse(header, cells.number)
             columns[name] = values.astype(np.int64) if (values % 1 == 0).all() else values
-            labels = columns[name] if name in ("year", "day", "round", "time") else labels
+            labels = columns[name] if name in ("year", "day", "round", "time") and not is_group else labels
         else:
             table.note(f"Column '{header}' is not numeric, and was set aside.")
     require(columns, f"{table.name}: no column holds numbers.")
