@@ -85,4 +85,6 @@ if __name__ == "__main__":
         report("  their report, opened in Chromium", f"{size:.1f} MB, {seconds_to_open(page):.1f} s")
         if REFERENCE.exists():
             fifty_over_one("US influenza admissions, 30 weeks", influenza_admissions(50), scratch)
-            fifty_over_one("Tenths of US states' COVID-19, 304 days", shares_of_states(50), scratch)
+            for days in (90, 304):
+                series = [each.tail(days) for each in shares_of_states(50)]
+                fifty_over_one(f"Tenths of US states' COVID-19, {days} days", series, scratch)
