@@ -44,19 +44,19 @@ def platform_and_code() -> str:
 
 def of_call(function: Callable[..., Any], arguments: Any) -> str | None:
     """None if a user's own class or function is among the arguments: its value does not say what it does."""
-    buffer = io.BytesIO()
-    try:
-        _ByValue(buffer).dump((function.__module__, function.__qualname__, arguments, installation()))
-    except (pickle.PicklingError, AttributeError, TypeError, ValueError, RecursionError):
-        return None
-    return hashlib.sha256(buffer.getvalue()).hexdigest()[:32]
+    digest = _digest(_ByValue, (function.__module__, function.__qualname__, arguments))
+    return None if digest is None else digest.hex()[:32]
 
 
 def of_values(values: Any) -> bytes | None:
     """Of anything, with the installation. A user's classes and functions count by their names alone."""
+    return _digest(_ByName, values)
+
+
+def _digest(pickler: type[pickle.Pickler], values: Any) -> bytes | None:
     buffer = io.BytesIO()
     try:
-        _ByName(buffer).dump((values, installation()))
+        pickler(buffer).dump((values, installation()))
     except (pickle.PicklingError, AttributeError, TypeError, ValueError, RecursionError):
         return None
     return hashlib.sha256(buffer.getvalue()).digest()

@@ -49,7 +49,7 @@ def day_texts(days: np.ndarray, has_dates: bool) -> np.ndarray:
 
 def parse_day(day: Day, has_dates: bool | None = None) -> int:
     """Counted as `Calendar.last_days` is. With `has_dates` left out, a date or a number will do."""
-    text = str(day).strip().removesuffix(" 00:00:00")
+    text = str(day).strip()
     is_number = cells.accepts(cells.whole, text) if has_dates is None else not has_dates
     try:
         return int((cells.whole if is_number else cells.day)(text))

@@ -3,7 +3,6 @@
 import os
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -24,7 +23,7 @@ from epiberg.results import Fit, as_fit
 from epiberg.storage.record import options_of, plain
 from epiberg.workflows.cutoffs import MAX_FITS, Cutoffs, Past, Whole, past_at, periods_named, whole_outcomes
 from epiberg.workflows.forecast import ALL, forecast_draws, levels_of
-from epiberg.workflows.gathering import gathered, packed, with_parts
+from epiberg.workflows.gathering import gathered, packed
 from epiberg.workflows.many_fits import BYTES_OF_DRAWS, Findings, Spread, many_fits
 from epiberg.workflows.parts import read_parts
 from epiberg.workflows.posterior import Posterior
@@ -108,11 +107,7 @@ def backtest(
         label: one if isinstance(one := results[label], InputError) else packed(one._saved, len(parts))
         for label in parts
     }
-    result = gathered(found, rows.header_or_role(by))
-    result.details |= {"model": type(model).__name__, "pooled": False}
-    return with_parts(
-        as_fit("BacktestGroups", options, replace(rows.origin, warnings=[]), result, seed, began), found
-    )
+    return gathered("BacktestGroups", model, rows, options, found, seed, began)
 
 
 def _series_in(

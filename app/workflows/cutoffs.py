@@ -42,7 +42,7 @@ def periods_named(cutoffs: Cutoffs, calendar: Calendar) -> range | list[int]:
     name = option("cutoffs").removesuffix("=")
     if not isinstance(cutoffs, str):
         require(isinstance(cutoffs, Iterable), f"Give {name} as 'FROM:TO[:EVERY]', or as a list.")
-        periods = sorted({calendar.period_of(str(each).removesuffix(" 00:00:00"), name) for each in cutoffs})
+        periods = sorted({calendar.period_of(each, name) for each in cutoffs})
         require(periods, f"The list of {name} is empty.")
         return periods
     parts = [part.strip() for part in cutoffs.split(":")]

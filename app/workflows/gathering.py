@@ -11,10 +11,13 @@ import pandas as pd
 import xarray as xr
 
 from epiberg.data.errors import InputError
+from epiberg.data.raw_table import RawTable
+from epiberg.models.base import Model
 from epiberg.models.estimates import BY, KEYS
 from epiberg.models.result import Result
 from epiberg.reports.page import render_report, report_of
-from epiberg.results import Fit
+from epiberg.results import Fit, as_fit
+from epiberg.storage.folder import REPORT
 from epiberg.storage.groups import Files, digest_of, folder_names
 from epiberg.storage.hub import FORECASTS
 from epiberg.storage.record import plain
@@ -46,7 +49,28 @@ def packed(saved: Saved, groups: int) -> Findings:
     }
 
 
-def gathered(found: Mapping[str, Findings | InputError], by: str) -> Result:
+def gathered(
+    kind: str,
+    model: Model,
+    rows: RawTable,
+    options: dict[str, Any],
+    found: Mapping[str, Findings | InputError],
+    seed: int,
+    began: float,
+) -> Fit:
+    """The groups as one fit, of a `kind` in the catalogue. `options` name the column that they are `by`."""
+    result = _joint_result(found, rows.header_or_role(options["by"]))
+    result.details |= {"model": type(model).__name__, "pooled": model.pools_groups}
+    origin = replace(rows.origin, warnings=[])  # each group has them
+    parts: dict[str, Callable[[], Files]] = {
+        label: partial(dict, each["files"])
+        for label, each in found.items()
+        if not isinstance(each, InputError)
+    }
+    return Fit(replace(as_fit(kind, options, origin, result, seed, began)._saved, parts=parts))
+
+
+def _joint_result(found: Mapping[str, Findings | InputError], by: str) -> Result:
     fitted = {label: each for label, each in found.items() if not isinstance(each, InputError)}
     refused = {label: str(each) for label, each in found.items() if isinstance(each, InputError)}
     if not fitted:
@@ -82,15 +106,6 @@ def gathered(found: Mapping[str, Findings | InputError], by: str) -> Result:
     )
 
 
-def with_parts(whole: Fit, found: Mapping[str, Findings | InputError]) -> Fit:
-    parts: dict[str, Callable[[], Files]] = {
-        label: partial(dict, each["files"])
-        for label, each in found.items()
-        if not isinstance(each, InputError)
-    }
-    return Fit(replace(whole._saved, parts=parts))
-
-
 def _entry(findings: Findings, folder: str) -> dict[str, Any]:
     record = findings["record"]
     return {
@@ -99,7 +114,7 @@ def _entry(findings: Findings, folder: str) -> dict[str, Any]:
         "warnings": len(record["warnings"]),
         "folder": folder,
         "digest": digest_of(findings["files"]),
-        "has_report": "report.html" in findings["files"],
+        "has_report": REPORT in findings["files"],
         **findings["glance"],
     }
 

@@ -16,10 +16,10 @@ from epiberg.inference.settings import Sampling
 from epiberg.models.base import Model, prepared
 from epiberg.models.dataset import Dataset
 from epiberg.models.estimates import BY
-from epiberg.results import Fit, as_fit
+from epiberg.results import Fit
 from epiberg.storage.record import options_of
 from epiberg.storage.results import Saved
-from epiberg.workflows.gathering import gathered, packed, with_parts
+from epiberg.workflows.gathering import gathered, packed
 from epiberg.workflows.many_fits import Findings, Spread, many_fits
 from epiberg.workflows.one_fit import fit_dataset
 from epiberg.workflows.parts import read_parts
@@ -40,11 +40,8 @@ def fit_groups(
         found = _together(model, rows, by, sampling, spread, began)
     else:
         found = _apart(model, rows, by, sampling, spread)
-    result = gathered(found, rows.header_or_role(by))
-    result.details |= {"model": type(model).__name__, "pooled": model.pools_groups}
     options = options_of(model) | {"reading": rows.options, "by": by}
-    origin = replace(rows.origin, warnings=[])  # each group has them
-    return with_parts(as_fit("Groups", options, origin, result, sampling.seed, began), found)
+    return gathered("Groups", model, rows, options, found, sampling.seed, began)
 
 
 def _apart(
