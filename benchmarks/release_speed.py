@@ -12,7 +12,7 @@ from measuring import REFERENCE, report, run_process
 
 from epiberg.data import example
 
-RELEASE, ROUNDS = "4fdc2fc", 7
+RELEASE, ROUNDS = "4fdc2fc", 5
 HONG_KONG = ["backproject", REFERENCE / "onset" / "sars_hong_kong_2003.csv", "--incubation", "sars"]
 COMMANDS = {
     "removal, Taipei": ["removal", example("taipei_saunas")],
