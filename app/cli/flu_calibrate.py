@@ -13,7 +13,9 @@ RUNS = "runs.sqlite"
 
 @dataclass(frozen=True)
 class CalibrateFlags(HubFlags, SeriesFlags, FitFlags):
-    pass
+    def names(self, option: str) -> bool:
+        source = self.context.get_parameter_source(option)
+        return source is not None and source.name != "DEFAULT"
 
 
 @with_shared_flags
@@ -21,16 +23,36 @@ def calibrate(
     flags: CalibrateFlags,
     file: File,
     scenario: Scenario = None,
-    method: Annotated[str, Option(metavar="emulator|smc", help="smc is the slow cross-check.")] = "emulator",
+    method: Annotated[
+        str | None,
+        Option(
+            metavar="ensemble|emulator|smc",
+            help="smc is the slow cross-check.  [default: ensemble with drift or a survey, otherwise emulator]",
+        ),
+    ] = None,
+    drift: Annotated[
+        bool | None,
+        Option(
+            "--drift/--no-drift",
+            help="Let contact change from week to week.  [default: on with no scenario, or if it has a drift]",
+        ),
+    ] = None,
+    serology: Annotated[
+        str | None, Option(metavar="FILE", help="Antibody surveys to fit too: date, positive, tested.")
+    ] = None,
     budget: Annotated[
         int | None,
-        Option(metavar="RUNS", help="The most runs to make.  [default: 100 + 150 an unknown; smc 40,000]"),
+        Option(metavar="RUNS", help="The most runs to make.  [default: by the method and the unknowns]"),
     ] = None,
     from_: Annotated[
         str | None, Option("--from", metavar="DATE", help="Fit from the week of this date.")
     ] = None,
     until: Annotated[str | None, Option(metavar="DATE", help="Fit up to the week of this date.")] = None,
     forecast: Annotated[int, Option(metavar="WEEKS", help="Forecast this far beyond it.")] = 0,
+    backtest: Annotated[
+        str | None,
+        Option(metavar="FROM:TO[:EVERY]", help="Refit at each of these cut-offs, and score the forecasts."),
+    ] = None,
     by: Annotated[
         str | None,
         Option(metavar="total|age|county", help="The series to fit.  [default: as the file is split]"),
@@ -41,7 +63,7 @@ def calibrate(
     ] = None,
     people: Annotated[
         int | None,
-        Option(metavar="N", help="The scale model that is fitted.  [default: the scenario's, or 500,000]"),
+        Option(metavar="N", help="The scale model that is fitted.  [default: 500,000; ensemble 3,000,000]"),
     ] = None,
     confirm: Annotated[
         int | None,
@@ -54,9 +76,11 @@ def calibrate(
     from epiberg.cli.reading import reading_options
     from epiberg.cli.running import run_study
 
+    # Naming one of these, even at its default, chooses the emulator.
+    named = {name: value for name, value in flags.sampling.items() if flags.names(name)}
     run_study(
-        flags, flu.calibrate, file, scenario, method=method, budget=budget, from_=from_, until=until,
-        forecast=forecast, by=by, population=population, people=people, confirm=confirm, **flags.sampling,
-        reading=reading_options(flags), scheduler=scheduler,
+        flags, flu.calibrate, file, scenario, method=method, drift=drift, serology=serology, budget=budget,
+        from_=from_, until=until, forecast=forecast, backtest=backtest, by=by, population=population,
+        people=people, confirm=confirm, **named, reading=reading_options(flags), scheduler=scheduler,
         resume=flags.folder / RUNS, source=file,
     )  # fmt: skip

@@ -31,7 +31,7 @@ from epiberg.workflows.sampling import FitSampler
 from epiberg.workflows.scoring import scored
 
 USUAL_HORIZON = {"day": 7, "week": 4, "month": 3, "quarter": 4, "year": 3}
-_MAX_DRAWS = 1000
+MAX_DRAWS = 1000
 
 
 class _Series(NamedTuple):
@@ -117,7 +117,7 @@ def _series_in(
     cutoffs: Cutoffs,
     forecast: int | None,
 ) -> dict[str, _Series]:
-    _check_span(cutoffs, [whole.outcomes for whole in wholes.values()], len(wholes))
+    check_span(cutoffs, [whole.outcomes for whole in wholes.values()], len(wholes))
     series, end = {}, max(whole.outcomes.last_day for whole in wholes.values())
     for label, whole in wholes.items():
         rows = parts[label].part()
@@ -131,7 +131,7 @@ def _series_in(
     return series
 
 
-def _check_span(cutoffs: Cutoffs, outcomes: list[Outcomes], groups: int) -> None:
+def check_span(cutoffs: Cutoffs, outcomes: list[Outcomes], groups: int) -> None:
     calendar = outcomes[0].calendar
     ends = [day for each in outcomes for day in each.calendar.last_days([0, each.last])]
     first, last = map(int, calendar.periods_at([min(ends), max(ends)]))
@@ -153,7 +153,7 @@ def _refit(
 ) -> dict[str, dict[int, Findings | InputError]]:
     wanted = [(label, cutoff) for label, each in series.items() for cutoff in each.cutoffs]
     numbers = sum(len(each.cutoffs) * each.ahead * len(each.truth.values) for each in series.values())
-    kept = min(_MAX_DRAWS, max(BYTES_OF_DRAWS // (32 * max(numbers, 1)), 10))
+    kept = min(MAX_DRAWS, max(BYTES_OF_DRAWS // (32 * max(numbers, 1)), 10))
     found: dict[tuple[str, int], Findings | InputError] = {}
     with many_fits(model, _forecast_from, len(wanted), sampling, spread) as fits:
         tasks = {}
@@ -175,14 +175,18 @@ def _refit(
 
 
 def _forecast_from(task: tuple[Past, int], sampling: Sampling) -> Findings:
-    """The model's quantiles and the baseline's, with so many of the draws."""
     (model, dataset, known, gap, ahead), kept = task
     result = model.estimate_from(dataset, _ForecastSampler(sampling))
+    return findings_of(result, known, gap, ahead, kept, type(model).__name__)
+
+
+def findings_of(result: Result, known: Outcomes, gap: int, ahead: int, kept: int, model: str) -> Findings:
+    """The model's quantiles and the baseline's, with `kept` of the draws."""
     found, targets = forecast_draws(result, known), {}
     for name, values in known.values.items():
         require(
             name in found and found[name].shape[-1] == gap + ahead,
-            f"{type(model).__name__} does not forecast '{name}'. After `with_horizon`, its draws of that "
+            f"{model} does not forecast '{name}'. After `with_horizon`, its draws of that "
             f"name need an entry for each row of the table, and then {gap + ahead} more.",
         )
         draws = found[name].reshape(-1, gap + ahead)[:, gap:].astype(float)

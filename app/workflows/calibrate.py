@@ -10,9 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from numpyro.distributions import Distribution
 
-from epiberg.data.errors import InputError, require
+from epiberg.data.errors import InputError, require, require_choice
+from epiberg.data.option_names import option
 from epiberg.data.sources import Origin
-from epiberg.inference.likelihood_free.calibration import Calibrated, budget_for, sample_and_check
+from epiberg.inference.likelihood_free.calibration import METHODS, Calibrated, budget_for, from_ensemble, sample_and_check
+from epiberg.inference.likelihood_free.ensemble import invert
+from epiberg.inference.likelihood_free.linear_response import linear_problem
 from epiberg.inference.likelihood_free.observation import NormalNoise
 from epiberg.inference.likelihood_free.problem import Problem
 from epiberg.inference.likelihood_free.runner import BudgetedRunner, Simulator
@@ -49,10 +52,11 @@ def calibrate(
     """Fit a simulator that has no likelihood.
 
     Args:
-        simulate: takes a JAX key and a dict of parameters, and returns numbers like `observed`. The emulator
-            treats their randomness as normal, so return logs or roots of counts.
+        simulate: takes a JAX key and a dict of parameters, and returns numbers like `observed`. All but `smc`
+            treat their randomness as normal, so return logs or roots of counts.
         noise: the standard deviation of `observed` about the simulator's output: one, or one for each number.
-        method: `emulator`, or `smc`, which assumes nothing about the outputs and takes far more runs.
+        method: `emulator`; `ensemble`, for many parameters on which the outputs depend smoothly; or `smc`, which
+            assumes nothing about the outputs and takes far more runs.
         budget: the most runs to make.
         resume: a file in which to keep finished runs. A few are made again, to see that they still hold.
     """
@@ -64,15 +68,23 @@ def calibrate(
         "noise must be above zero: one figure, or one for each observed value.",
     )
     sampling = Sampling(seed, chains, None, draws, progress or silent)
-    budget = budget_for(method, len(priors), budget)
+    require_choice(option("method"), method, METHODS)
+    require(priors, "There is nothing to fit. Give at least one of the simulator's parameters a prior.")
     parsed = {name: parse_prior(prior) if isinstance(prior, str) else prior for name, prior in priors.items()}
     errors = NormalNoise(observed, np.ravel(noise) * np.ones(len(observed)))
     space = Space(parsed)
     simulator = Simulator(_call, (simulate, len(observed)), getattr(simulate, "__qualname__", ""))
+    problem = Problem(space, simulator, errors, limit=LIMIT)
+    ensemble = linear_problem(problem, errors) if method == "ensemble" else None
+    if ensemble:
+        sampling.refuse("The ensemble method", ("chains",))
+    budget = ensemble.budget(budget) if ensemble else budget_for(method, len(priors), budget)
     with Workers(scheduler) as workers, fitting_context():
         runner = BudgetedRunner(budget, workers, sampling, resume, own_code=[simulate])
-        problem = Problem(space, simulator, errors, limit=LIMIT)
-        calibrated = sample_and_check(problem, method, runner, sampling)
+        if ensemble:
+            calibrated = from_ensemble(invert(ensemble, runner, sampling), range(len(space)), problem.limits)
+        else:
+            calibrated = sample_and_check(problem, method, runner, sampling)
         result = as_result(method, calibrated, space, runner, seed)
     dataset = Dataset({}, coords={"time": np.arange(len(observed))})
     predicted = calibrated.fresh + np.random.default_rng(seed).normal(0, errors.sd, calibrated.fresh.shape)

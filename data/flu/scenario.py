@@ -7,6 +7,7 @@ from msgspec import Meta, Struct, field
 
 MIN_PEOPLE, MAX_DAYS = 10_000, 2000
 AGE_BANDS = ("0-4", "5-18", "19-29", "30-64", "65+")
+DRIFT_KEYS = ("drift.sd", "drift.persistence", "drift.group_sd")
 
 Share = Annotated[float, Meta(ge=0, le=1)]
 Shares = Annotated[list[Share], Meta(min_length=1, max_length=50)]
@@ -127,6 +128,17 @@ class Reservoirs(Section, frozen=True, kw_only=True):
     work_group: Share = 0.01
 
 
+class Drift(Section, frozen=True, kw_only=True):
+    """All contact is multiplied by exp(w), where w is a weekly AR(1) process with this `sd`.
+
+    In a calibration by age or county, each group has a further one with `group_sd`.
+    """
+
+    sd: Annotated[float, Meta(ge=0, le=1)] = 0.15
+    persistence: Annotated[float, Meta(ge=0, lt=1)] = 0.85
+    group_sd: Annotated[float, Meta(ge=0, le=1)] = 0.08
+
+
 class Outcomes(Section, frozen=True, kw_only=True):
     """Chances for someone who falls ill: one figure, or one for each age band."""
 
@@ -144,6 +156,7 @@ class Scenario(Section, frozen=True, kw_only=True):
     disease: Disease = field(default_factory=Disease)
     seeding: Seeding = field(default_factory=Seeding)
     reservoirs: Reservoirs | None = None
+    drift: Drift | None = None
     outcomes: Outcomes = field(default_factory=Outcomes)
     measures: Annotated[list[Any], Meta(max_length=100)] = field(default_factory=list)
     fit: dict[str, str] = field(default_factory=dict)

@@ -67,7 +67,14 @@ class Visits:
 
 
 def read_visits(source: Source, options: ReadOptions | None = None) -> Visits:
-    table = RawTable(source, TableFormat(_ROLES, _OPTIONS, partial(unpivot_dates, "visits")), options)
+    return visits_in(rows_of_visits(source, options))
+
+
+def rows_of_visits(source: Source, options: ReadOptions | None) -> RawTable:
+    return RawTable(source, TableFormat(_ROLES, _OPTIONS, partial(unpivot_dates, "visits")), options)
+
+
+def visits_in(table: RawTable) -> Visits:
     keep_outpatients(table)
     timing, everyone = read_timing(table), table.find(ALL_VISITS)
     headers = table.need_all(VISITS)

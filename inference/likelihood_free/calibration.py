@@ -1,18 +1,19 @@
-"""Runs either method within its budget, and checks the posterior with fresh runs of the simulator."""
+"""Runs a method within its budget, and checks the posterior with fresh runs of the simulator."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epiberg.data.errors import require, require_choice
+from epiberg.data.errors import require
 from epiberg.data.option_names import option
+from epiberg.inference.likelihood_free.ensemble import Inverted
 from epiberg.inference.likelihood_free.problem import Problem, Sampled
 from epiberg.inference.likelihood_free.runner import BudgetedRunner
-from epiberg.inference.likelihood_free.space import TABLE_LIMIT
 from epiberg.inference.likelihood_free.waves import sample_by_waves
 from epiberg.inference.settings import Sampling
 
-METHODS = ("emulator", "smc")
+METHODS = ("ensemble", "emulator", "smc")
 _MAX_FRESH_RUNS = 40
 _MIN_COVERAGE = 0.85
 _OUTSIDE_THE_PRIOR = 3.09
@@ -31,8 +32,7 @@ class Calibrated:
 
 
 def budget_for(method: str, unknowns: int, given: int | None) -> int:
-    require_choice(option("method"), method, METHODS)
-    require(unknowns, "There is nothing to fit. Give at least one of the simulator's parameters a prior.")
+    """For the emulator or SMC."""
     budget = given if given is not None else 40_000 if method == "smc" else 100 + 150 * unknowns
     least = 20 * (unknowns + 2)
     require(
@@ -54,7 +54,7 @@ def sample_and_check(
         sampled = sample_by_smc(problem, runner, runs, sampling)
     else:
         sampled = sample_by_waves(problem, runner, runs, sampling)
-    sampled = _checked_against_priors(problem, sampled)
+    sampled = _checked_against_priors(sampled, problem.limits)
 
     draws = sampled.positions.reshape(-1, sampled.positions.shape[-1])
     positions = np.random.default_rng([sampling.seed, 3]).choice(draws, fresh_runs)
@@ -73,11 +73,17 @@ def sample_and_check(
     return Calibrated(sampled, positions, fresh, accuracy, warnings)
 
 
-def _checked_against_priors(problem: Problem, sampled: Sampled) -> Sampled:
+def from_ensemble(inverted: Inverted, places: Sequence[int], limits: Mapping[str, float]) -> Calibrated:
+    """`places` are those, in a position, of the parameters that `limits` names."""
+    positions, outputs = inverted.positions[None, :, places], inverted.outputs[None]
+    sampled = _checked_against_priors(Sampled(positions, outputs, inverted.diagnostics, inverted.settings), limits)
+    return Calibrated(sampled, inverted.fresh_positions[:, places], inverted.fresh, {}, list(sampled.warnings))
+
+
+def _checked_against_priors(sampled: Sampled, limits: Mapping[str, float]) -> Sampled:
     """Names each parameter that the data put outside its prior. One that reaches a limit is cut short."""
     diagnostics, warnings = sampled.diagnostics, []
-    for name, u in problem.named(sampled.positions).items():
-        limit = problem.limit if name in problem.space.names else TABLE_LIMIT
+    for (name, limit), u in zip(limits.items(), np.moveaxis(sampled.positions, -1, 0), strict=True):
         cut_short = (abs(u) > limit - _MARGIN).mean() > _MAX_IN_MARGIN
         if cut_short or abs(np.median(u)) > _OUTSIDE_THE_PRIOR:
             side = "higher" if u.mean() > 0 else "lower"

@@ -1,4 +1,4 @@
-"""What both methods are given, and what they give back."""
+"""What the methods are given, and what they give back."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ from epiberg.inference.diagnostics import Diagnostics
 from epiberg.inference.likelihood_free.emulator import Emulator
 from epiberg.inference.likelihood_free.observation import Observation
 from epiberg.inference.likelihood_free.runner import BudgetedRunner, Simulator
-from epiberg.inference.likelihood_free.space import FURTHEST, Space
+from epiberg.inference.likelihood_free.space import FURTHEST, TABLE_LIMIT, Space
 
 _NEAR_THE_EDGE, _PRESSING = 3.0, 0.03
 
@@ -28,6 +28,11 @@ class Problem:
     own_names: tuple[str, ...] = ()
     floored: range = range(0)
     limit: float = FURTHEST
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """How far each parameter's score can go."""
+        return dict.fromkeys(self.space.names, self.limit) | dict.fromkeys(self.own_names, TABLE_LIMIT)
 
     def run(self, runner: BudgetedRunner, u: np.ndarray, stage: str) -> np.ndarray:
         return runner.run(self.simulator, self.space.values(u.clip(-self.limit, self.limit)), stage)

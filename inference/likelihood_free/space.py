@@ -56,6 +56,26 @@ class Space:
         """For `values_from`, which compiled code can differentiate whatever the priors are."""
         return np.array(list(self.values(np.repeat(_GRID[:, None], len(self), axis=1)).values()))
 
+    def tables_of(self, fixed: Mapping[str, float]) -> np.ndarray:
+        """Like `table`, for these names. One that has no prior here keeps its fixed value."""
+        tables = dict(zip(self.names, self.table(), strict=True)) if self.names else {}
+        return np.array([tables.get(name, value) + 0 * _GRID for name, value in fixed.items()])
+
+    def straightened(self) -> np.ndarray:
+        """Like `table`, but standardised, and of logs for a parameter that stays well clear of zero."""
+        table = self.table().clip(*(self.values_at(side * FURTHEST)[:, None] for side in (-1, 1)))
+        far_from_zero = [
+            row[0] > 0 and (prior.support()[0] > 0 or prior.dist.name == "lognorm")
+            for row, prior in zip(table, self._priors, strict=True)
+        ]
+        table[far_from_zero] = np.log(table[far_from_zero])
+        weights = stats.norm.pdf(_GRID) / stats.norm.pdf(_GRID).sum()
+        centred = table - (table @ weights)[:, None]
+        return centred / np.sqrt(centred**2 @ weights)[:, None]
+
+    def values_at(self, score: float) -> np.ndarray:
+        return np.array(list(self.values(np.full(len(self), score)).values()))
+
 
 def values_from(table: Array, u: Array) -> Array:
     return jax.vmap(jnp.interp, (0, None, 0))(u, _GRID, table)

@@ -11,7 +11,6 @@ from epiberg.data.flu.visits import Visits
 from epiberg.data.option_names import option
 from epiberg.simulators.flu.layout import BAND_EDGES
 
-MAX_GROUPS = 6
 SPLITS = ("total", "age", "county")
 
 
@@ -26,10 +25,8 @@ class Groups(NamedTuple):
     notes: list[str]
 
 
-def group_visits(data: Visits, regions: Regions, by: str | None) -> Groups:
-    """Beyond MAX_GROUPS, neighbouring ages or the smallest counties are pooled:
-    a scale model has few of them.
-    """
+def group_visits(data: Visits, regions: Regions, by: str | None, most: int) -> Groups:
+    """Beyond `most` groups, neighbouring ages or the smallest counties are pooled."""
     by = by or ("age" if data.ages else "county" if data.counties else "total")
     require_choice(option("by"), by, SPLITS)
     require(
@@ -50,13 +47,13 @@ def group_visits(data: Visits, regions: Regions, by: str | None) -> Groups:
     chosen = np.ones((1, len(years), len(places)), bool)
     names, notes = ["all"], []
     if by == "age":
-        pools = np.array_split(np.argsort(years.argmax(axis=1)), min(len(years), MAX_GROUPS))
+        pools = np.array_split(np.argsort(years.argmax(axis=1)), min(len(years), most))
         names = [", ".join(data.ages[i] for i in pool) for pool in pools]
         chosen = np.array([np.isin(np.arange(len(years)), pool)[:, None] & chosen[0] for pool in pools])
         notes.append("The simulator's age bands are shared among the file's in proportion to their people.")
     elif by == "county":
         largest = np.argsort(-(places @ people.sum(axis=0)), kind="stable")
-        pools = np.split(largest, np.arange(1, min(len(places), MAX_GROUPS)))
+        pools = np.split(largest, np.arange(1, min(len(places), most)))
         names = [
             data.counties[pool[0]] if len(pool) == 1 else f"{len(pool)} other counties" for pool in pools
         ]

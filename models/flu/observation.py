@@ -35,6 +35,8 @@ from epiberg.models.flu.groups import Groups
 PREFIX = "observation."
 NEGLIGIBLE_RATE = 5e-5
 """Weekly visits for each person are emulated as log(1 + rate / this). Fewer are lost in the background."""
+SCALES = tuple(PREFIX + name for name in ("discrepancy", "persistence", "overdispersion", "group_discrepancy"))
+"""The parameters that only set the noise."""
 _MIN_SLOPE = 1e-6
 _USUAL_WEEKS = 9
 
@@ -85,7 +87,11 @@ class VisitModel(NamedTuple):
 
     def expected(self, settings: Settings, emulated: Array) -> Array:
         """Flat, for as many weeks as `emulated` has."""
-        simulated = self.people * NEGLIGIBLE_RATE * jnp.expm1(emulated.reshape(-1, len(self.people)))
+        return self.expected_at(settings, NEGLIGIBLE_RATE * jnp.expm1(emulated))
+
+    def expected_at(self, settings: Settings, rates: Array) -> Array:
+        """From the simulator's visits for each person."""
+        simulated = self.people * rates.reshape(-1, len(self.people))
         half_years = (jnp.arange(len(simulated)) - (self.outputs_used / len(self.people) - 1) / 2) / 26
         background = settings.background * settings.background_trend ** half_years[:, None]
         extra = settings.multiplier * simulated / background
@@ -101,6 +107,16 @@ class VisitModel(NamedTuple):
         likeliest = self.log_counts + settings.overdispersion**2 / 2 - noise * pull
         exact = Count(jnp.exp(likeliest), settings.overdispersion).log_prob(self.counts)
         return density + (exact - norm.logpdf(noise * pull, 0, jnp.sqrt(noise))).sum()
+
+    def log_misfit(self, own: Array, rates: Array) -> Array:
+        """The log of each recorded count, less what is expected."""
+        settings = self.settings(own)
+        expected = self.expected_at(settings, rates)[self.seen]
+        return self.log_counts + settings.overdispersion**2 / 2 - jnp.log(expected)
+
+    def misfit_covariance(self, own: Array) -> Array:
+        settings = self.settings(own)
+        return self._discrepancy(settings, self.seen) + jnp.diag(self._noise(settings))
 
     def noise_covariance(self, own: Array, mean: Array) -> Array:
         _, slope, total = self._linearised(self.settings(own), mean, jnp.zeros((len(mean),) * 2))

@@ -27,6 +27,7 @@ class Purpose(IntEnum):
     SEED_PERSON = auto()
     DETECTION = auto()
     MEASURE = auto()
+    DRIFT = auto()
 
 
 class Draws(NamedTuple):

@@ -40,6 +40,8 @@ def advance(
 ) -> State:
     """Each day is its morning, its daytime steps and then its night's. `key` is two 32-bit words."""
     routes = routes_of(parameters, shape.steps_per_day, key)
+    if parameters.drift is not None:
+        parameters = parameters._replace(drift=parameters.drift.drawn(key))
 
     def one_step(measures: MeasuresToday, within: Array, state: State) -> State:
         step = measures.day * shape.steps_per_day + within.astype(jnp.int32)

@@ -13,7 +13,7 @@ from epiberg.simulators.flu.layout import Person
 from epiberg.simulators.flu.measures.dispatch import MeasuresToday
 from epiberg.simulators.flu.routes import Route
 from epiberg.simulators.flu.stages import Clock
-from epiberg.simulators.flu.state import Counts, Courses, Shape, State
+from epiberg.simulators.flu.state import Counts, Courses, Shape, State, cell_of
 
 
 def begin_illnesses(
@@ -40,7 +40,7 @@ def begin_illnesses(
         new = Courses(first_step, first_step + clock.infectious_steps(case), symptomatic, rates)
 
         today, onset = measures.day, clock.onset(case, first_step) // shape.steps_per_day
-        cell = person.band * shape.counties + take(layout.neighbourhoods.county, take(layout.home, case))
+        cell = cell_of(layout, case, shape.counties)
         counts = Counts(
             _add(counts.infections, today, cell, real),
             _add(counts.symptomatic, onset, cell, real & symptomatic),

@@ -7,7 +7,8 @@ import numpy as np
 from epiberg.data.errors import require_choice
 from epiberg.data.flu.ages import YEARS
 from epiberg.data.flu.regions import Regions
-from epiberg.data.flu.scenario import AGE_BANDS, Contacts, Reservoirs, Scenario
+from epiberg.data.flu.scenario import AGE_BANDS, Contacts, Disease, Drift, Reservoirs, Scenario
+from epiberg.simulators.flu.drift import WeeklyDrift, weeks_in
 from epiberg.simulators.flu.layout import DAY_GROUPS
 
 SETTINGS = ("household", "cluster", "neighbourhood", "community", *DAY_GROUPS)
@@ -58,6 +59,7 @@ class Parameters(NamedTuple):
         infections: on day 0, rounded to a whole number.
         landing: the weight of each region for those and for imports.
         measures: the scenario's, with their schedules. Change them through `Simulator.parameters_with`.
+        drift: further weekly factors on contact, which each run draws from its key.
     """
 
     transmissibility: Any
@@ -73,6 +75,7 @@ class Parameters(NamedTuple):
     landing: Any
     reservoir: Reservoir | None = None
     measures: tuple[Any, ...] = ()
+    drift: WeeklyDrift | None = None
 
 
 def parameters_of(
@@ -85,13 +88,12 @@ def parameters_of(
     scale = scale if seeding.scaled else 1
     risk = np.array(disease.high_risk)
     visits = (1 - risk) * disease.visits + risk * disease.visits_at_high_risk
-    pairs = disease.incubation_days, disease.latent_days, disease.incubation_chances
     stated = disease.transmissibility
     return Parameters(
         transmissibility=DEFAULT_TRANSMISSIBILITY if stated is None else stated,
         contact=contact_table(scenario.contacts),
         contact_scale=np.ones((scenario.days, len(SETTINGS))),
-        stages=Stages(*map(np.array, (*pairs, disease.infectious_days, disease.infectious_chances))),
+        stages=stages_of(disease),
         symptomatic=disease.symptomatic,
         asymptomatic_infectiousness=disease.asymptomatic_infectiousness,
         immune=np.array([disease.immune.get(band, 0.0) for band in AGE_BANDS]),
@@ -100,7 +102,17 @@ def parameters_of(
         imports_per_day=seeding.imports_per_day * scale,
         landing=residents * lands * 1.0,
         reservoir=None if scenario.reservoirs is None else _reservoir(scenario.reservoirs),
+        drift=None if scenario.drift is None else _drift(scenario.drift, scenario.days),
     )
+
+
+def stages_of(disease: Disease) -> Stages:
+    pairs = disease.incubation_days, disease.latent_days, disease.incubation_chances
+    return Stages(*map(np.array, (*pairs, disease.infectious_days, disease.infectious_chances)))
+
+
+def _drift(given: Drift, days: int) -> WeeklyDrift:
+    return WeeklyDrift(np.array([given.sd]), given.persistence, np.full((weeks_in(days), 1), np.nan))
 
 
 def _reservoir(given: Reservoirs) -> Reservoir:

@@ -7,7 +7,7 @@ from epiberg.data.errors import require
 from epiberg.data.flu.scenario import AGE_BANDS
 from epiberg.simulators.flu.contacts import DAY, NIGHT, wide_groups
 from epiberg.simulators.flu.layout import AT_HOME, BAND_EDGES, WORK_GROUP, Layout, Person, age_of
-from epiberg.simulators.flu.parameters import CLUSTER, FIRST_DAY_GROUP, HOUSEHOLD, SETTINGS, Parameters
+from epiberg.simulators.flu.parameters import CLUSTER, FIRST_DAY_GROUP, HOUSEHOLD, SETTINGS, Parameters, Stages
 
 MAX_CASES = 300_000
 
@@ -72,6 +72,17 @@ def infections_by_setting(contacts: np.ndarray, parameters: Parameters) -> np.nd
             infected[CLUSTER] += moved
             total += share * chance * infected.sum(axis=(1, 2))
     return total
+
+
+def generation_interval(stages: Stages) -> np.ndarray:
+    """The share of a case's infectiousness on each day after that of their infection.
+
+    People are infected at the start of the daytime or of the night, so on average with 0.75 of a day left.
+    """
+    days = np.arange(np.ceil(stages.latent.max() + stages.infectious.max()) + 2)[:, None, None]
+    by_end_of_day = (days + 0.75 - stages.latent[:, None]).clip(0, stages.infectious)
+    so_far = by_end_of_day @ stages.infectious_chances @ stages.incubation_chances
+    return np.diff(so_far[1:], prepend=0) / so_far[-1]
 
 
 def transmissibility_for(r0: float, contacts: np.ndarray, parameters: Parameters) -> float:

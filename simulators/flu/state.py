@@ -98,6 +98,12 @@ def empty_state(shape: Shape, routes: int, running: tuple[Running, ...]) -> Stat
     return State(infected, courses, counts, logged_before, running, jnp.array(False))
 
 
+def cell_of(layout: Layout, people: Array, counties: int) -> Array:
+    """Each person's place in a flattened table of (age band, county)."""
+    band = Person.unpack(take(layout.person, people)).band
+    return band * counties + take(layout.neighbourhoods.county, take(layout.home, people))
+
+
 def susceptible(
     infected: Infected, layout: Layout, parameters: Parameters, key: Array, target: Array
 ) -> Array:

@@ -12,7 +12,7 @@ from epiberg.simulators.flu.lanes import compact, read, take, write
 from epiberg.simulators.flu.measures.dispatch import MeasuresToday
 from epiberg.simulators.flu.routes import Route
 from epiberg.simulators.flu.stages import Clock
-from epiberg.simulators.flu.state import Infected, Shape, State, infect, susceptible
+from epiberg.simulators.flu.state import Infected, Shape, State, cell_of, infect, susceptible
 from epiberg.simulators.flu.venues import Session
 
 _ROUNDING = 1.0001
@@ -53,8 +53,11 @@ def transmit(
     clock, venue = Clock(parameters.stages, shape.steps_per_day, measures.key), session.venue
     draws = route.draws._replace(step=step)
     draws = draws if session.stream is None else draws.apart(session.stream)
-    scale = parameters.contact_scale[measures.day]
-    boost = jnp.maximum(scale.max() * measures.ceiling(), 1)
+    scale, exposure = parameters.contact_scale[measures.day], None
+    if parameters.drift is not None:
+        for_everyone, exposure = parameters.drift.on(measures.day)
+        scale *= for_everyone
+    boost = jnp.maximum(scale.max() * measures.ceiling() * (1 if exposure is None else exposure.max()), 1)
 
     # Only those infected within the longest illness, and before the shortest latency, can be infectious.
     first, end = (
@@ -93,6 +96,8 @@ def transmit(
 
         days_ill = (step - clock.onset(case, take(courses.first_step, entry))) // shape.steps_per_day
         kept = take(scale / boost, setting)
+        if exposure is not None:
+            kept *= take(exposure, cell_of(layout, target, shape.counties))
         if parameters.measures:
             kept *= measures.contact(case, target, setting, jnp.where(symptomatic, days_ill, -1))
             over_ceiling |= (busy & (kept > _ROUNDING)).any()

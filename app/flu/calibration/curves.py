@@ -29,7 +29,7 @@ def posterior_curves(
     if sampled.emulator is not None:
         covariance = sampled.emulator.covariance
         errors = rng.multivariate_normal(0 * means[0], covariance, len(means), method="cholesky")
-    own = sampled.positions.reshape(len(means), -1)[:, len(plan.priors) :]
+    own = sampled.positions.reshape(len(means), -1)[:, plan.visit_places]
     columns = own, means, rng.normal(size=(len(means), 2, model.clinic_activity.size)), errors
     batches = np.resize(np.arange(len(means)), (-(-len(means) // _BATCH), _BATCH))
     parts = on_all_cores(
@@ -48,7 +48,7 @@ def run_curves(
     plan: Plan, weekly: WeeklySimulator, calibrated: Calibrated, outputs: np.ndarray
 ) -> xr.Dataset:
     """Runs of the real simulator, with no discrepancy and no counting noise."""
-    own = calibrated.fresh_positions[: len(outputs), len(plan.priors) :]
+    own = calibrated.fresh_positions[: len(outputs), plan.visit_places]
     expected = np.array([expected_visits(plan.observation, *run) for run in zip(own, outputs, strict=True)])
     runs = _labelled(plan, ("run",), {"model_visits": expected}, weekly.unpack(outputs))
     return runs.assign_attrs(people=weekly.setup.people)

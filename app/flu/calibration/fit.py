@@ -1,57 +1,49 @@
-"""Calibration to outpatient visits."""
+"""`calibrate`: from visits and a scenario to a `Fit`."""
 
 import os
 import time
+from dataclasses import replace
 from datetime import date
 
-import numpy as np
-import xarray as xr
-
-from epiberg.data.errors import require_choice
+from epiberg.data.errors import require, require_choice
 from epiberg.data.flu.scenario_files import ScenarioSource
-from epiberg.data.flu.visits import read_visits
+from epiberg.data.flu.serology import read_surveys
+from epiberg.data.flu.visits import rows_of_visits, visits_in
 from epiberg.data.option_names import option
 from epiberg.data.options import ReadOptions
 from epiberg.data.sources import Source
-from epiberg.flu.calibration.curves import posterior_curves, run_curves
-from epiberg.flu.calibration.plan import CalibrationOptions, Plan, make_plan
+from epiberg.flu.calibration.backtest import backtest_calibration
+from epiberg.flu.calibration.carrying_out import Resources, carry_out
+from epiberg.flu.calibration.options import CalibrationOptions, drift_of, wants_drift, with_method
+from epiberg.flu.calibration.plan import make_plan
 from epiberg.flu.scenarios.loading import load_setup
-from epiberg.flu.scenarios.what_if import describe_statements
-from epiberg.inference.likelihood_free.calibration import budget_for, sample_and_check
-from epiberg.inference.likelihood_free.runner import BudgetedRunner
-from epiberg.inference.likelihood_free.space import FURTHEST, Space
 from epiberg.inference.runtime import fitting_context
 from epiberg.inference.settings import Progress, Sampling, silent
-from epiberg.inference.workers import Workers
-from epiberg.models.estimates import summarise
-from epiberg.models.flu.checks import check_fit
-from epiberg.models.result import Result
 from epiberg.results import Fit, as_fit
-from epiberg.storage.hub import FORECASTS
-from epiberg.workflows.calibrate import as_result
-from epiberg.workflows.forecast import ALL, as_group, forecast_rows, joined, levels_of
-
-CONFIRMING_RUNS = 4
+from epiberg.workflows.cutoffs import Cutoffs
 
 
 def calibrate(
     visits: Source,
     scenario: ScenarioSource = None,
     *,
-    method: str = "emulator",
+    method: str | None = None,
+    drift: bool | None = None,
+    serology: Source | None = None,
     budget: int | None = None,
     from_: str | date | None = None,
     until: str | date | None = None,
     forecast: int = 0,
+    backtest: Cutoffs | None = None,
     by: str | None = None,
     population: float | None = None,
     people: int | None = None,
     confirm: int | None = None,
     seed: int = 0,
-    chains: int = 4,
+    chains: int | None = None,
     warmup: int | None = None,
     draws: int | None = None,
-    sampler: str = "nuts",
+    sampler: str | None = None,
     reading: ReadOptions | None = None,
     scheduler: str | None = None,
     resume: str | os.PathLike[str] | None = None,
@@ -59,11 +51,17 @@ def calibrate(
 ) -> Fit:
     """Fit the keys in a scenario's `[fit]` to weekly visits.
 
-    With no `[fit]`, they are transmissibility and the first infections.
+    With no `[fit]`, they are transmissibility and the first infections, and with drift the imports too.
 
     Args:
-        budget: the most runs to make, checks included.
+        method: `ensemble`, `emulator` or `smc`. By default the ensemble if there is drift, a survey or over
+            400 counts, and otherwise the emulator.
+        drift: whether contact changes from week to week. By default it does if the scenario has `[drift]`, or
+            if there is no scenario and no option that belongs to another method.
+        serology: antibody surveys, as `date,positive,tested` and optionally `age_band`.
+        budget: the most runs to make, checks included; in a backtest, at each cut-off.
         forecast: weeks beyond the last one fitted.
+        backtest: cut-offs at which to refit and forecast, as `"FROM:TO[:EVERY]"` or a list of dates.
         by: `total`, `age` or `county`. By default, the first split that the data have.
         population: the real people behind the visits. By default, all in the scenario's regions.
         people: the size of the scale model that is fitted.
@@ -71,76 +69,47 @@ def calibrate(
         resume: a file in which finished runs are kept, and found again.
     """
     began = time.perf_counter()
+    tunes_sampler = any(each is not None for each in (chains, warmup, draws, sampler))
+    chains, sampler = Sampling.chains if chains is None else chains, "nuts" if sampler is None else sampler
     require_choice(option("sampler"), sampler, ("nuts", "pymc"))
-    sampling = Sampling(seed, chains, warmup, draws, progress or silent, sampler)
-    data = read_visits(visits, reading)
+    resources = Resources(budget, Sampling(seed, chains, warmup, draws, progress or silent, sampler), scheduler, resume)
+    rows = rows_of_visits(visits, reading)
+    data = visits_in(rows.part())
+    surveys = None if serology is None else read_surveys(serology)
     setup = load_setup(scenario, people, None, calibrating=True)
-    options = CalibrationOptions(from_, until, forecast, by, population, confirm)
+    usual = wants_drift(scenario is not None, method, tunes_sampler, budget)
+    setup = setup.changed(drift=drift_of(setup.scenario, drift, usual))
+    options = CalibrationOptions(from_, until, forecast, by, population, confirm, method, people)
+    options = with_method(options, bool(setup.scenario.drift), bool(surveys))
+
     with fitting_context():
-        plan = make_plan(data, setup, options)
-        budget = budget_for(method, len(plan.priors), budget)
-        with Workers(scheduler) as workers:
-            runner = BudgetedRunner(budget, workers, sampling, resume, setup.own_measures)
-            result = _carry_out(plan, method, runner, sampling)
-    data.origin.notes += [*plan.groups.notes, f"The scenario is {setup.origin.name}.", *setup.origin.notes]
+        if backtest is None:
+            plan = make_plan(data, setup, options, surveys)
+            with resources.workers() as workers:
+                result = carry_out(plan, resources, workers)
+        else:
+            require(not confirm, f"A backtest confirms nothing at another size. Drop {option('confirm')}.")
+            options = replace(options, confirm=0)
+            plan, result = backtest_calibration(rows, data, setup, options, surveys, backtest, resources)
+
+    origin = data.origin
+    origin.notes += [*plan.groups.notes, f"The scenario is {setup.origin.name}.", *setup.origin.notes]
+    if surveys:
+        origin.notes.append(f"{len(surveys)} antibody survey(s) were read from {surveys.origin.name}.")
+        origin.warnings += surveys.origin.warnings
     if not (scenario or population or data.counties):
-        data.origin.warnings.append(
+        origin.warnings.append(
             "Nothing says where these visits are from, so the people behind them are taken to be Taiwan's "
             f"{plan.population:,}. For anywhere else, pass {option('population')}, or a scenario "
             "with your own regions."
         )
     recorded = vars(options) | {
+        "method": plan.method,
+        "serology": surveys and {"name": surveys.origin.name, "sha256": surveys.origin.sha256},
         "scenario": plan.weekly.setup.options,
-        "priors": plan.priors | plan.observation_priors,
+        "priors": plan.priors.keys | plan.priors.visits | plan.priors.others,
         "reading": reading or ReadOptions(),
     }
-    return as_fit("FluCalibration", recorded, data.origin, result, seed, began)
-
-
-def _carry_out(plan: Plan, method: str, runner: BudgetedRunner, sampling: Sampling) -> Result:
-    space, confirming = Space(plan.priors), plan.confirming
-    calibrated = sample_and_check(plan.problem, method, runner, sampling, CONFIRMING_RUNS * bool(confirming))
-    checks = {"fresh_runs": run_curves(plan, plan.weekly, calibrated, calibrated.fresh)}
-    if confirming:
-        u = calibrated.fresh_positions[:CONFIRMING_RUNS, : len(space)].clip(-FURTHEST, FURTHEST)
-        stage = f"Confirming with {confirming.setup.people:,} people"
-        outputs = runner.run(confirming.simulator(), space.values(u), stage)
-        checks["confirming_runs"] = run_curves(plan, confirming, calibrated, outputs)
-
-    result = as_result(method, calibrated, plan.whole_space, runner, sampling.seed)
-    overdispersion = result.groups["posterior"]["observation.overdispersion"].to_numpy()
-    rng = np.random.default_rng([sampling.seed, 4])
-    derived = posterior_curves(plan, calibrated.sampled, overdispersion, rng)
-    by_group = derived[["visits", "model_visits"]]
-    totals = derived.assign(by_group.sum("group"))
-    result.add_estimates(summarise(totals, map(str, totals)))
-    if derived.sizes["group"] > 1:
-        result.add_estimates(summarise(by_group, map(str, by_group)))
-
-    fitted = slice(plan.weekly.fitted_weeks)
-    observed = xr.DataArray(plan.groups.visits, {"time": plan.times[fitted], "group": plan.groups.names})
-    result.groups["posterior"] = result.groups["posterior"].merge(totals.drop_vars("group"))
-    result.groups |= checks | {
-        "observed_data": observed.to_dataset(name="visits"),
-        "posterior_predictive": derived[["visits"]].isel(time=fitted),
-    }
-    if plan.weekly.weeks > plan.weekly.fitted_weeks:
-        _add_forecast(result, plan, derived["visits"].isel(time=slice(fitted.stop, None)))
-    found, warnings = check_fit(observed, checks)
-    result.warnings += warnings
-    setup = plan.weekly.setup
-    sizes = {"people": setup.people, "stated_people": setup.stated_people, "population": plan.population}
-    result.details |= found | {"keys": space.names} | sizes | describe_statements(setup, space.names)
-    return result
-
-
-def _add_forecast(result: Result, plan: Plan, visits: xr.DataArray) -> None:
-    series = {ALL: visits.sum("group")}
-    if visits.sizes["group"] > 1:
-        series |= {name: visits.sel(group=name) for name in plan.groups.names}
-    last = plan.weekly.fitted_weeks - 1
-    rows = [
-        forecast_rows("visits", name, plan.calendar, last, levels_of(each.to_numpy()))
-        for name, each in series.items()
-    ]
-    result.groups |= {"predictions": visits.to_dataset(name="visits"), FORECASTS: as_group(joined(rows))}
+    if backtest is None:
+        return as_fit("FluCalibration", recorded, origin, result, seed, began)
+    return as_fit("Backtest", recorded | {"cutoffs": backtest}, origin, result, seed, began)

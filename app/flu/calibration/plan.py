@@ -12,8 +12,13 @@ from epiberg.data.calendar import Calendar
 from epiberg.data.errors import require
 from epiberg.data.flu.checking import errors_begin_with
 from epiberg.data.flu.scenario import MAX_DAYS
+from epiberg.data.flu.serology import Surveys, read_surveys
+from epiberg.data.sources import Source
+from epiberg.models.flu.misfit import EXTRA_NAMES
 from epiberg.data.flu.visits import Visits
 from epiberg.data.option_names import option
+from epiberg.flu.calibration.options import ENSEMBLE, CalibrationOptions
+from epiberg.flu.calibration.priors import Priors, priors_of
 from epiberg.flu.calibration.weekly import WeeklySimulator
 from epiberg.flu.scenarios.run_setup import RunSetup
 from epiberg.inference.likelihood_free.problem import Problem
@@ -22,31 +27,24 @@ from epiberg.models.flu.groups import Groups, group_visits
 from epiberg.models.flu.observation import PREFIX, VisitModel, observation_priors, visit_model
 from epiberg.models.priors import parse_prior
 
-MIN_WEEKS, MAX_WEEKS, MAX_CELLS = 6, 156, 400
+MIN_WEEKS, MAX_WEEKS = 6, 156
+_MAX_GROUPS, _MAX_COUNTS = 6, 400
+_MAX_ENSEMBLE_GROUPS, _MAX_ENSEMBLE_COUNTS = int(__import__("os").environ.get("MG", 8)), 1300
+PEOPLE_FOR_ENSEMBLE = 3_000_000
+"""Drift fits the data so closely that a smaller model's own randomness would be most of a fresh run's error."""
 MAX_FORECAST = 52
-
-
-@dataclass(frozen=True)
-class CalibrationOptions:
-    """`confirm` is the size at which the fit is checked: by default the full size, and 0 for none."""
-
-    first: str | date | None = None
-    last: str | date | None = None
-    forecast: int = 0
-    by: str | None = None
-    population: float | None = None
-    confirm: int | None = None
 
 
 @dataclass(frozen=True)
 class Plan:
     """`confirming` is the simulator at the size at which the fit is checked."""
 
+    method: str
     weekly: WeeklySimulator
     confirming: WeeklySimulator | None
     groups: Groups
-    priors: dict[str, dist.Distribution]
-    observation_priors: dict[str, dist.Distribution]
+    surveys: Surveys | None
+    priors: Priors
     times: np.ndarray
     population: float
     calendar: Calendar
@@ -54,32 +52,42 @@ class Plan:
     @cached_property
     def observation(self) -> VisitModel:
         forecast = self.weekly.weeks - self.weekly.fitted_weeks
-        return visit_model(self.groups, self.observation_priors, self.population, forecast)
+        return visit_model(self.groups, self.priors.visits, self.population, forecast)
 
     @property
     def whole_space(self) -> Space:
         """The simulator's parameters, and then the observation model's."""
-        return Space(self.priors | self.observation_priors)
+        return Space(self.priors.keys | self.priors.visits | self.priors.others)
+
+    @property
+    def visit_places(self) -> slice:
+        """Of the parameters of `observation`, in `whole_space`."""
+        return slice(len(self.priors.keys), len(self.priors.keys) + len(self.priors.visits))
 
     @property
     def problem(self) -> Problem:
-        names, floored = tuple(self.observation_priors), self.weekly.infection_places
-        return Problem(Space(self.priors), self.weekly.simulator(), self.observation, names, floored)
+        names, floored = tuple(self.priors.visits), self.weekly.infection_places
+        return Problem(Space(self.priors.keys), self.weekly.simulator(), self.observation, names, floored)
 
 
-def make_plan(data: Visits, setup: RunSetup, options: CalibrationOptions) -> Plan:
+def make_plan(data: Visits, setup: RunSetup, options: CalibrationOptions, surveys: Surveys | None = None) -> Plan:
     require(
         0 <= options.forecast <= MAX_FORECAST, f"{option('forecast')} must be from 0 to {MAX_FORECAST} weeks."
     )
     population = setup.full_size if options.population is None else options.population
     require(1000 <= population <= 1e10, f"{option('population')} must be from 1,000 to 10,000,000,000.")
     data = _window(data, setup, options)
-    groups = group_visits(data, setup.regions, options.by)
-    weeks = len(groups.visits)
+    groups = group_visits(data, setup.regions, options.by, _MAX_GROUPS)
+    method = options.method or (ENSEMBLE if groups.visits.size > _MAX_COUNTS else "emulator")
+    weeks, most = len(groups.visits), _MAX_COUNTS
+    if method == ENSEMBLE:
+        groups, most = group_visits(data, setup.regions, options.by, _MAX_ENSEMBLE_GROUPS), _MAX_ENSEMBLE_COUNTS
+        if not (options.people or setup.scenario.population.people):
+            setup = replace(setup, people=min(setup.full_size, PEOPLE_FOR_ENSEMBLE))
     require(
-        weeks <= MAX_WEEKS and groups.visits.size <= MAX_CELLS,
+        weeks <= MAX_WEEKS and groups.visits.size <= most,
         f"{data.origin.name}: that is {weeks} weeks of {len(groups.names)} series. The limits are "
-        f"{MAX_WEEKS} weeks and {MAX_CELLS} counts. Choose one season with {option('from_')} and "
+        f"{MAX_WEEKS} weeks and {most:,} counts. Choose one season with {option('from_')} and "
         f"{option('until')}, or pass {option('by', 'total')}.",
     )
     observed = (~np.isnan(groups.visits)).sum(axis=0).min()
@@ -100,18 +108,14 @@ def make_plan(data: Visits, setup: RunSetup, options: CalibrationOptions) -> Pla
     )
     seeding = structs.replace(setup.scenario.seeding, scaled=True)
     setup = setup.changed(start=start, days=days, seeding=seeding).check()
-    given = {key: parse_prior(spec) for key, spec in setup.scenario.fit.items()}
-    of_visits = {key: given.pop(key) for key in list(given) if key.startswith(PREFIX)}
-    priors = given or _usual_priors(setup)
-    _check_priors(setup, priors)
-    _check_seeded(setup, priors)
-    own = observation_priors(groups, of_visits)
+    if surveys:
+        surveys.check_within(data.calendar, range(-first_day, days - first_day))
+    priors = priors_of(setup, groups, bool(surveys))
 
     weights = groups.weights / groups.population_shares[:, None, None]
     weekly = WeeklySimulator(setup, first_day, len(times), weeks, weights)
-    return Plan(
-        weekly, _confirming(weekly, options.confirm), groups, priors, own, times, population, data.calendar
-    )
+    confirming = _confirming(weekly, options.confirm)
+    return Plan(method, weekly, confirming, groups, surveys, priors, times, population, data.calendar)
 
 
 def _confirming(weekly: WeeklySimulator, people: int | None) -> WeeklySimulator | None:
@@ -164,18 +168,6 @@ def _check_population(data: Visits, groups: Groups, population: float) -> None:
         )
 
 
-def _check_seeded(setup: RunSetup, priors: dict[str, dist.Distribution]) -> None:
-    highest = Space(priors).values(np.full(len(priors), FURTHEST))
-    seeded = setup.with_values({key: float(highest[key]) for key in priors if key.startswith("seeding.")})
-    seeding = seeded.scenario.seeding
-    require(
-        round(seeding.infections * setup.scale) or seeding.imports_per_day,
-        f"Nobody would be infected: there are no imports, and {seeding.infections:,} first infections in "
-        f"{setup.stated_people:,} people come to none in the {setup.people:,} simulated. Give "
-        f"seeding.infections a prior in [fit], or raise it or {option('people')}.",
-    )
-
-
 def _start(setup: RunSetup, first_week: np.generic) -> tuple[date | None, int]:
     """The run's start, and the day of it on which the first week begins."""
     start = setup.scenario.start
@@ -183,20 +175,3 @@ def _start(setup: RunSetup, first_week: np.generic) -> tuple[date | None, int]:
         return start, 0
     week = first_week.astype("datetime64[D]").item()
     return start or week, (week - (start or week)).days
-
-
-def _usual_priors(setup: RunSetup) -> dict[str, dist.Distribution]:
-    return {
-        "disease.transmissibility": dist.Uniform(0.06, 0.18),
-        "seeding.infections": dist.LogNormal(np.log(2e-4 * setup.stated_people), 1.5),
-    }
-
-
-def _check_priors(setup: RunSetup, priors: dict[str, dist.Distribution]) -> None:
-    """Each at both its ends, and then all together at their medians."""
-    values = Space(priors).values(np.outer([-FURTHEST, FURTHEST, 0], np.ones(len(priors))))
-    for key, (*ends, _) in values.items():
-        for value in ends:
-            with errors_begin_with(f"[fit] {key}, whose prior reaches {value:.4g}:"):
-                setup.with_values({key: value}).check()
-    setup.with_values({key: median for key, (*_, median) in values.items()})

@@ -9,7 +9,8 @@ from epiberg.data.bundled import example
 from epiberg.data.flu.visits import read_visits
 from epiberg.data.sources import Origin
 from epiberg.flu.calibration.curves import expected_visits, posterior_curves
-from epiberg.flu.calibration.plan import CalibrationOptions, Plan, make_plan
+from epiberg.flu.calibration.options import CalibrationOptions
+from epiberg.flu.calibration.plan import Plan, make_plan
 from epiberg.flu.calibration.weekly import outputs_of
 from epiberg.flu.scenarios.loading import load_setup
 from epiberg.inference.likelihood_free.calibration import sample_and_check
@@ -38,7 +39,7 @@ def recalibrate(shared: tuple[Plan, int], task: tuple[None, Sampling], tick: Tic
     rng, space = np.random.default_rng([sampling.seed, 6]), plan.whole_space
     u = rng.normal(size=len(space)).clip(-FURTHEST, FURTHEST)
     truth = space.values(u)
-    values = {key: float(truth[key]) for key in plan.priors}
+    values = {key: float(truth[key]) for key in plan.priors.keys}
     outputs = outputs_of(plan.weekly, Run(sampling.seed, budget, values), lambda share: None)
     season = plan.weekly.unpack(outputs)
     truth |= {"attack_rate": season.attack_rate, "infections": plan.population * season.infections}

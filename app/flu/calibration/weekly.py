@@ -18,6 +18,7 @@ from epiberg.inference.likelihood_free.runner import Simulator
 from epiberg.inference.workers import Run, Tick
 from epiberg.models.flu.observation import NEGLIGIBLE_RATE
 from epiberg.simulators.flu.layout import BAND_EDGES
+from epiberg.simulators.flu.state import Counts
 
 
 class Outputs(NamedTuple):
@@ -64,6 +65,12 @@ class WeeklySimulator:
         cells = self.weeks * len(self.weights)
         return range(cells, cells + self.weeks)
 
+    def pack(self, outputs: Outputs) -> np.ndarray:
+        """On scales where a run's randomness is nearly normal."""
+        visits = np.log1p(outputs.visits / NEGLIGIBLE_RATE).reshape(*outputs.infections.shape[:-1], -1)
+        scalars = np.stack([np.arcsin(np.sqrt(np.minimum(outputs.attack_rate, 1.0))), outputs.r0], axis=-1)
+        return np.concatenate([visits, np.sqrt(outputs.infections), scalars], axis=-1)
+
     def unpack(self, vectors: np.ndarray) -> Outputs:
         places = self.infection_places
         visits, infections, scalars = np.split(vectors, [places.start, places.stop], axis=-1)
@@ -72,23 +79,25 @@ class WeeklySimulator:
         return Outputs(visits, infections.clip(0) ** 2, attack_rate, scalars[..., 1])
 
 
-def outputs_of(weekly: WeeklySimulator, run: Run, tick: Tick) -> np.ndarray:
-    """Visits are expected from the ill, not drawn: a scale model's counting noise is not the country's."""
-    setup, first = weekly.setup, weekly.first_day
-    counts, unmitigated = do_run(setup, run, tick), setup.with_values(run.values).without_measures()
+def daily_visits(weekly: WeeklySimulator, setup: RunSetup, counts: Counts) -> np.ndarray:
+    """Expected from the ill, not drawn: a scale model's counting noise is not the country's."""
     by_year = setup.regions.ages.sum(axis=0)
     visiting, people = (
-        np.add.reduceat(n, [0, *BAND_EDGES]) for n in (by_year * unmitigated.parameters.visit_chance, by_year)
+        np.add.reduceat(n, [0, *BAND_EDGES]) for n in (by_year * setup.parameters.visit_chance, by_year)
     )
     weights = weekly.weights * (visiting / people.clip(1e-9))[:, None]
-    visits = np.tensordot(counts.symptomatic, weights, ((1, 2), (1, 2))) / setup.people
+    return np.tensordot(counts.symptomatic, weights, ((1, 2), (1, 2))) / setup.people
+
+
+def outputs_of(weekly: WeeklySimulator, run: Run, tick: Tick) -> np.ndarray:
+    setup, first = weekly.setup, weekly.first_day
+    counts, unmitigated = do_run(setup, run, tick), setup.with_values(run.values).without_measures()
+    visits = daily_visits(weekly, unmitigated, counts)
     infections = np.asarray(counts.infections).sum(axis=(1, 2)) / setup.people
 
     def by_week(daily: np.ndarray) -> np.ndarray:
         ends = (first + 7 * np.arange(weekly.weeks + 1)).clip(0)
         return np.diff(np.insert(daily.cumsum(axis=0), 0, 0, axis=0)[ends], axis=0).clip(0).ravel()
 
-    attack_rate = min(float(infections[: first + 7 * weekly.fitted_weeks].sum()), 1.0)
-    scalars = np.arcsin(np.sqrt(attack_rate)), r0_by_setting(unmitigated).sum()
-    curves = np.log1p(by_week(visits) / NEGLIGIBLE_RATE), np.sqrt(by_week(infections))
-    return np.concatenate([*curves, scalars])
+    attack_rate = infections[: first + 7 * weekly.fitted_weeks].sum()
+    return weekly.pack(Outputs(by_week(visits), by_week(infections), attack_rate, r0_by_setting(unmitigated).sum()))

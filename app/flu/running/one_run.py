@@ -13,6 +13,7 @@ from epiberg.flu.scenarios.run_setup import RunSetup
 from epiberg.inference.compiling import LONG_RUNNING, RUN_ONCE, compiled
 from epiberg.inference.workers import Run, Tick, replicate_key
 from epiberg.simulators.flu import engine
+from epiberg.simulators.flu.drift import WeeklyDrift
 from epiberg.simulators.flu.layout import Layout
 from epiberg.simulators.flu.parameters import Parameters
 from epiberg.simulators.flu.state import Counts, Shape
@@ -21,6 +22,7 @@ _PERSON_DAYS_BETWEEN_TICKS = 1e8
 _begin = compiled(0)(engine.begin)
 _advance = compiled(0, options=LONG_RUNNING, consumes=4)(engine.advance)
 _finish = compiled(0, options=RUN_ONCE)(engine.finish)
+_drawn = compiled(options=RUN_ONCE)(WeeklyDrift.drawn)
 
 
 def simulate(setup: RunSetup, key: Array, parameters: Parameters) -> Counts:
@@ -30,7 +32,7 @@ def simulate(setup: RunSetup, key: Array, parameters: Parameters) -> Counts:
 def do_run(setup: RunSetup, run: Run, tick: Tick) -> Counts:
     """The same as `simulate`, a few days at a time so that progress shows and Ctrl-C is heard."""
     variant, shape = setup.holding_population().with_values(run.values), setup.shape
-    parameters = jax.device_put(in_32_bits(variant.parameters))
+    parameters = jax.device_put(in_32_bits(variant.parameters_for(run.replicate)))
     fixed = variant.population.on_device, parameters, _key_data(replicate_key(run.seed, run.replicate))
     state, stride = _begin(shape, parameters), max(5, int(_PERSON_DAYS_BETWEEN_TICKS / shape.people))
     for first in range(0, shape.days, stride):
@@ -42,6 +44,15 @@ def do_run(setup: RunSetup, run: Run, tick: Tick) -> Counts:
         "A measure's contact() went above its ceiling(). Override that to say how high it goes.",
     )
     return jax.tree.map(np.array, _finish(shape, *fixed, state) if setup.measures else state.counts)
+
+
+def contact_in(setup: RunSetup, run: Run) -> np.ndarray:
+    """The factor that drift puts on everyone's contact, on each day."""
+    variant = setup.holding_population().with_values(run.values).without_measures()
+    drift = in_32_bits(variant.parameters_for(run.replicate)).drift
+    assert drift
+    by_week = _drawn(drift, _key_data(replicate_key(run.seed, run.replicate))).log_contact[:, 0]
+    return np.exp(np.asarray(by_week)[(np.arange(setup.shape.days) - int(drift.first_day)) // 7])
 
 
 def in_32_bits(parameters: Parameters) -> Parameters:

@@ -14,7 +14,7 @@ import xarray as xr
 from epiberg.data.errors import require_within
 from epiberg.data.flu.scenario import AGE_BANDS, Outcomes
 from epiberg.data.sources import Origin
-from epiberg.flu.running.one_run import do_run
+from epiberg.flu.running.one_run import contact_in, do_run
 from epiberg.flu.scenarios.memory import require_room_for_counts, runs_at_once
 from epiberg.flu.scenarios.run_setup import RunSetup
 from epiberg.inference.diagnostics import Diagnostics
@@ -63,6 +63,8 @@ class Replication:
         dims = "replicate", "time", "age", "county"
         dataset = xr.Dataset({name: (dims, getattr(counts, name)) for name in CURVES}, coords)
         dataset["infections_by_setting"] = ("replicate", "time", "setting"), counts.by_setting
+        if setup.scenario.drift:
+            dataset["contact"] = ("replicate", "time"), np.array([contact_in(setup, run) for run in runs])
         if setup.posterior:
             multipliers = np.resize(setup.posterior.multipliers, self.replicates)
             dataset["visits"] = dataset["visits"] * multipliers[:, None, None, None]

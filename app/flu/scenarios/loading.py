@@ -7,6 +7,7 @@ from epiberg.data.errors import require
 from epiberg.data.flu.checking import errors_begin_with
 from epiberg.data.flu.scenario_files import ScenarioSource, read_scenario
 from epiberg.data.option_names import option
+from epiberg.flu.scenarios.contact_paths import GROUP
 from epiberg.flu.scenarios.memory import MAX_PEOPLE
 from epiberg.flu.scenarios.run_setup import RunSetup, make_setup
 from epiberg.flu.scenarios.what_if import over_posterior
@@ -37,6 +38,6 @@ def load_setup(
     with errors_begin_with(f"{origin.name}:"):
         setup = replace(make_setup(scenario, people, usual_people), written=() if as_calibrated else written)
         if fit:
-            setup = over_posterior(setup, fit.record, fit.tree["posterior"].to_dataset())
+            setup = over_posterior(setup, fit.record, fit._saved.group("posterior"), fit._saved.group(GROUP))
         origin.notes = [*setup.regions.notes, *origin.notes]
         return replace(setup, origin=origin).check()

@@ -3,7 +3,9 @@
 import hashlib
 import pickle
 import threading
+from collections.abc import Hashable
 from functools import cached_property
+from typing import Any
 from weakref import WeakValueDictionary
 
 import jax
@@ -21,6 +23,7 @@ class SharedPopulation:
     def __init__(self, regions: Regions, settings: Population) -> None:
         self.regions = regions
         self.layout, self.household_types = build_population(regions, settings, on_all_cores)
+        self.kept_for_plans: dict[Hashable, Any] = {}
 
     @cached_property
     def on_device(self) -> Layout:

@@ -15,6 +15,7 @@ from epiberg.data.flu.scenario import MIN_PEOPLE, Scenario
 from epiberg.data.flu.written import Written
 from epiberg.data.option_names import option
 from epiberg.data.sources import Origin
+from epiberg.flu.scenarios.contact_paths import ContactPaths
 from epiberg.flu.scenarios.dotted_keys import with_values
 from epiberg.flu.scenarios.memory import MAX_PEOPLE, require_room
 from epiberg.flu.scenarios.population import SharedPopulation, shared_population
@@ -49,6 +50,7 @@ class RunSetup:
     Attributes:
         people: those simulated, who may be fewer than the scenario states.
         r0_reference: where `r0` is solved for, if not on this population.
+        contact: the drift that a calibration found, where runs are not to draw their own.
     """
 
     scenario: Scenario
@@ -58,6 +60,7 @@ class RunSetup:
     posterior: PosteriorDraws | None = None
     written: Written = ()
     r0_reference: R0Reference | None = None
+    contact: ContactPaths | None = None
     origin: Origin = field(default_factory=lambda: Origin("the scenario", ""))
 
     @property
@@ -76,7 +79,8 @@ class RunSetup:
     @property
     def options(self) -> dict[str, Any]:
         """The scenario as stated, with every default filled in."""
-        return msgspec.to_builtins(self.scenario, enc_hook=str)
+        options = msgspec.to_builtins(self.scenario, enc_hook=str)
+        return {key: value for key, value in options.items() if key != "drift" or value}
 
     @property
     def details(self) -> dict[str, Any]:
@@ -135,8 +139,15 @@ class RunSetup:
     @cached_property
     def parameters(self) -> Parameters:
         given = self._stated_parameters()._replace(transmissibility=self.transmissibility)
-        layout, counties = self.population.layout, self.regions.counties
-        return given._replace(measures=schedule(self.measures, self.scenario, layout, counties, self.scale))
+        layout, counties, kept = self.population.layout, self.regions.counties, self.population.kept_for_plans
+        measures = schedule(self.measures, self.scenario, layout, counties, self.scale, kept)
+        return given._replace(measures=measures)
+
+    def parameters_for(self, replicate: int) -> Parameters:
+        """With that replicate's own path of contact, if a calibration gives one."""
+        if self.contact is None or self.scenario.drift is None:
+            return self.parameters
+        return self.parameters._replace(drift=self.contact.drift_of(replicate, self.scenario))
 
     def holding_population(self) -> Self:
         """Held here, the population is built once for all the variants that are made from this."""
@@ -168,7 +179,7 @@ class RunSetup:
         if (size := scenario.population.household_size) != self.scenario.population.household_size:
             regions = replace(regions, household_size=np.full(len(regions.names), size))
         reference = None if "disease.r0" in values else self.r0_reference
-        return RunSetup(scenario, regions, measures, self.people, r0_reference=reference)
+        return RunSetup(scenario, regions, measures, self.people, r0_reference=reference, contact=self.contact)
 
     def check(self) -> "RunSetup":
         """Refuses what it can before the population is built."""

@@ -14,8 +14,10 @@ from msgspec import structs
 from epiberg.data.errors import require
 from epiberg.data.flu.extending import measure_names
 from epiberg.data.flu.rescaling import SEEDS, SUPPLIES, is_count, rescaled_count
+from epiberg.data.flu.scenario import AGE_BANDS, DRIFT_KEYS, Drift
 from epiberg.data.flu.scenario_rules import as_scenario, dotted
 from epiberg.data.flu.written import forms_of, times_written
+from epiberg.flu.scenarios.contact_paths import ContactPaths
 from epiberg.flu.scenarios.run_setup import PosteriorDraws, RunSetup, make_setup
 from epiberg.flu.scenarios.same_virus import with_virus_of
 from epiberg.simulators.flu.measures.kinds import keys_of
@@ -24,7 +26,7 @@ _MAX_DRAWS = 1000
 _MULTIPLIER = "observation.multiplier"
 
 
-def over_posterior(setup: RunSetup, record: Mapping[str, Any], posterior: xr.Dataset) -> RunSetup:
+def over_posterior(setup: RunSetup, record: Mapping[str, Any], posterior: xr.Dataset, drift: xr.Dataset) -> RunSetup:
     """A fitted key that this scenario drops, or states anew, is the what-if, and is not drawn."""
     calibrated, fitted = record["options"]["scenario"], record["details"]["keys"]
     start = date.fromisoformat(calibrated["start"]) if calibrated["start"] else None
@@ -41,7 +43,10 @@ def over_posterior(setup: RunSetup, record: Mapping[str, Any], posterior: xr.Dat
     notes += [f"From the calibration: {warning}" for warning in record["warnings"]]
 
     draws = posterior[[*fitted, _MULTIPLIER]].to_dataframe()
-    draws = draws.iloc[np.random.default_rng(0).permutation(len(draws))[:_MAX_DRAWS]]
+    chosen = np.random.default_rng(0).permutation(len(draws))[:_MAX_DRAWS]
+    draws = draws.iloc[chosen]
+    if drift:
+        setup = _with_contact(setup, calibrated, ContactPaths.from_dataset(drift.isel(draw=chosen)), posterior)
     draws[list(filter(is_count, fitted))] *= what_if.ratio
 
     def drawing(setup: RunSetup, keys: list[str], notes: list[str]) -> RunSetup:
@@ -62,6 +67,19 @@ def over_posterior(setup: RunSetup, record: Mapping[str, Any], posterior: xr.Dat
     bare = as_scenario(calibrated | {"measures": [], "fit": {}})
     keys = [key for key in fitted if not key.startswith(("measures.", "seeding."))]
     return with_virus_of(drawing(make_setup(bare, setup.people), keys, []), "the calibration", setup)
+
+
+def _with_contact(
+    setup: RunSetup, calibrated: Mapping[str, Any], paths: ContactPaths, posterior: xr.Dataset
+) -> RunSetup:
+    """Each draw keeps its contact. After the calibration's weeks it goes on as that of a typical draw would."""
+    require(
+        paths.members is None or paths.members.shape[1] == len(AGE_BANDS) * len(setup.regions.counties),
+        "The calibration has a drift for each of its groups, so this scenario must have the same counties.",
+    )
+    stated = {key.removeprefix("drift."): float(posterior[key].median()) for key in DRIFT_KEYS if key in posterior}
+    drift = setup.scenario.drift if any(times_written(key, setup.written) for key in DRIFT_KEYS) else None
+    return replace(setup.changed(drift=drift or Drift(**calibrated["drift"] | stated)), contact=paths)
 
 
 def describe_statements(setup: RunSetup, fitted: list[str]) -> dict[str, Any]:

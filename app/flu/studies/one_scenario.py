@@ -25,6 +25,8 @@ def run_scenario(setup: RunSetup, replication: Replication) -> Result:
         }
         tables.append(describe_runs(curves.assign(scalars)))
     tables.append(describe_runs(runs[["infections_by_setting"]].sum("time")))
+    if "contact" in runs:
+        tables.append(describe_runs(runs[["contact"]]))
     if spent := spending(runs):
         tables.append(describe_runs(spent))
         if supplies := spent.drop_vars("days_active"):

@@ -1,4 +1,4 @@
-"""A scenario's R_0, with the early growth rate beside it. Both leave out its measures and its immunity."""
+"""A scenario's R_0, with the early growth rate beside it. Both leave out measures, drift and immunity."""
 
 from typing import NamedTuple
 
@@ -56,7 +56,7 @@ def measure_growth(setup: RunSetup, replication: Replication) -> Result:
     require(not setup.posterior, "R0 and growth are for one set of values. A calibration gives its own r0.")
     people, had_measures = setup.people, bool(setup.measures)
     setup = setup.without_measures().changed(
-        start=None, days=GROWTH_DAYS, disease=structs.replace(setup.scenario.disease, immune={})
+        start=None, drift=None, days=GROWTH_DAYS, disease=structs.replace(setup.scenario.disease, immune={})
     )
     by_setting = xr.DataArray(r0_by_setting(setup), {"setting": list(SETTINGS)})
     early = _early_infections(setup, replication)

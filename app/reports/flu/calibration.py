@@ -6,22 +6,32 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from epiberg.data.option_names import option
 from epiberg.models.estimates import as_text
-from epiberg.models.flu.checks import MAX_ERROR
+from epiberg.models.flu.checks import FAILING_ERROR, MAX_ERROR
 from epiberg.reports import drawing
 from epiberg.reports.base import SUMMARY_HEADER, Report
 from epiberg.reports.blocks import Block, Picture, Table
+from epiberg.reports.flu.calibration_drift import contact_blocks, survey_blocks
 from epiberg.reports.wording import number, people, percent, span, when, with_interval, words
+from epiberg.storage.results import Saved
 
 _MAX_PAIRS = 5
 _MAX_RUNS_DRAWN = 20
+_RUNS = {"fresh_runs": drawing.BLUE, "confirming_runs": drawing.ORANGE}
 
 
 class FluCalibrationReport(Report):
-    caption = (
-        "Recorded visits (dots), the fitted visits, and the infections behind them: medians with 95 % "
-        "intervals."
-    )
+    def __init__(self, saved: Saved) -> None:
+        super().__init__(saved)
+        self.error = self.details["fresh_runs"]["weekly_error"] or 0
+        self.failed = self.error > FAILING_ERROR
+        self.caption = (
+            "Recorded visits (dots), and fresh runs of the simulator."
+            if self.failed
+            else "Recorded visits (dots), the fitted visits, and the infections behind them: medians with 95 % "
+            "intervals."
+        )
 
     @property
     def weeks(self) -> np.ndarray:
@@ -31,6 +41,11 @@ class FluCalibrationReport(Report):
         return "The influenza behind the outpatient visits"
 
     def answer(self) -> str:
+        if self.failed:
+            return (
+                f"The calibration failed. The simulator misses a typical week's visits by {percent(self.error)}, so "
+                "this fit cannot be relied on, and gives no estimate of infections."
+            )
         visits = self.saved.rows("visits")
         text = (
             f"By the week of {when(self.weeks[-1])}, "
@@ -44,14 +59,16 @@ class FluCalibrationReport(Report):
                 f" The forecast for the week of {when(last['time'])} is {people(last['median'])} visits "
                 f"({span(last, people)})."
             )
-        if (error := self.details["fresh_runs"]["weekly_error"] or 0) > MAX_ERROR:
+        if self.error > MAX_ERROR:
             text += (
-                f" But the simulator misses a typical week's visits by {percent(error)}, so this fit cannot "
+                f" But the simulator misses a typical week's visits by {percent(self.error)}, so this fit cannot "
                 "be relied on for the share infected."
             )
         return text
 
     def summary(self) -> Table:
+        if self.failed:
+            return Table(SUMMARY_HEADER, [("Typical weekly error of fresh runs", percent(self.error), "")])
         rows = [
             self.line("Share infected", self.saved.last("attack_rate"), percent),
             self.line("R0, without measures", self.saved.last("r0")),
@@ -60,6 +77,8 @@ class FluCalibrationReport(Report):
         return Table(SUMMARY_HEADER, rows + [self.line(name, self.saved.last(name)) for name in names])
 
     def figure(self) -> Figure:
+        if self.failed:
+            return self._runs_drawn()
         figure, (top, bottom) = drawing.panels(2, height=2.9)
         drawing.band(top, self.saved.rows("visits"), name="Fitted")
         self._recorded(top)
@@ -69,32 +88,28 @@ class FluCalibrationReport(Report):
         return figure
 
     def findings(self) -> list[Block]:
+        if self.failed:
+            return []
         ahead = self.saved.rows("visits").iloc[len(self.weeks) :]
         rows = [self.line(when(row["time"]), row, people) for _, row in ahead.iterrows()]
         forecast = Table(("Forecast visits, week of", *SUMMARY_HEADER[1:]), rows)
-        return [forecast, self._trade_offs()] if rows else [self._trade_offs()]
+        return [*[forecast] * bool(rows), *survey_blocks(self.saved), *contact_blocks(self.saved), self._trade_offs()]
 
     def fit_to_data(self) -> list[Block]:
         details, settings = self.details, self.saved.record["sampling"]
-        figure, (axis,) = drawing.panels(height=3.4)
         rows = []
-        for name, colour in (("fresh_runs", drawing.BLUE), ("confirming_runs", drawing.ORANGE)):
+        for name in _RUNS:
             if found := details.get(name):
-                curves = self.saved.group(name)["model_visits"].sum("group")[:_MAX_RUNS_DRAWN]
-                lines = axis.plot(curves["time"], curves.T, color=colour, linewidth=0.8, alpha=0.55)
-                lines[0].set_label(f"{people(found['people'])} people")
                 shares = percent(found["weekly_error"]), percent(found["attack_rate"])
                 peak = when(self.weeks[found["peak_week"]])
                 rows.append((people(found["people"]), str(found["runs"]), *shares, peak))
-        self._recorded(axis)
-        self._by_week(axis, "Visits a week")
         caption = (
             "Fresh runs with the background and the multiplier, but no discrepancy and no counting noise."
         )
         blocks: list[Block] = [
             "The fitted curve includes a discrepancy term, which can follow almost any data. The real test "
             "is whether fresh runs of the simulator, at draws from the posterior, follow them without it.",
-            Picture(figure, caption),
+            *([] if self.failed else [Picture(self._runs_drawn(), caption)]),
             Table(("People simulated", "Runs", "Typical weekly error", "Share infected", "Peak week"), rows),
         ]
         if "scale_gap" in details:
@@ -109,6 +124,8 @@ class FluCalibrationReport(Report):
                 f"{percent(np.expm1(accuracy['median_error']))}, the simulator's own randomness included, "
                 f"and its 95 % band holds {percent(accuracy['coverage'])} of the weeks."
             )
+        if "members" in settings:
+            blocks.append(f"The ensemble had {people(settings['members'])} members, and took {settings['steps']} steps.")
         blocks.append(
             f"{people(settings['runs'])} runs were used, of a budget of {people(settings['budget'])}."
         )
@@ -116,9 +133,12 @@ class FluCalibrationReport(Report):
 
     def limits(self) -> list[Block]:
         return [
-            "Visits alone cannot separate many infections with few visits each from the reverse. The share "
-            "infected comes from the shape of the curve and the simulator's assumptions, not from a count. "
-            "Check it against an antibody survey if there is one.",
+            "The share infected rests on the antibody surveys. They are taken to be random samples of people who "
+            "were not vaccinated, in which everyone infected two weeks earlier tests positive."
+            if self.saved.group("surveys")
+            else "Visits alone cannot separate many infections with few visits each from the reverse. The share "
+            "infected comes from the shape of the curve, the priors and the simulator's assumptions, not from a "
+            f"count. An antibody survey would settle it: pass one with {option('serology')}.",
             "Every key without a prior is held at the scenario's value, and the intervals leave out that "
             "uncertainty. A forecast assumes that the scenario's measures and seasons run as written.",
         ]
@@ -129,7 +149,19 @@ class FluCalibrationReport(Report):
     def name(self, quantity: str) -> str:
         section, _, rest = quantity.partition(".")
         key = f"first {rest}" if quantity == "seeding.infections" else rest or section
+        key = f"drift: {key}" if section == "drift" else key
         return words(key).replace(".", ": ")
+
+    def _runs_drawn(self) -> Figure:
+        figure, (axis,) = drawing.panels(height=3.4)
+        for name, colour in _RUNS.items():
+            if found := self.details.get(name):
+                curves = self.saved.group(name)["model_visits"].sum("group")[:_MAX_RUNS_DRAWN]
+                lines = axis.plot(curves["time"], curves.T, color=colour, linewidth=0.8, alpha=0.55)
+                lines[0].set_label(f"{people(found['people'])} people")
+        self._recorded(axis)
+        self._by_week(axis, "Visits a week")
+        return figure
 
     def _recorded(self, axis: Axes, group: str | None = None) -> None:
         observed = self.saved.group("observed_data")["visits"]
@@ -156,7 +188,10 @@ class FluCalibrationReport(Report):
             drawing.time_axis(axis, drawing.times(self.saved.rows("visits")["time"]), 5)
             axis.set_ylim(bottom=0)
             drawing.label(axis, title=group)
-        return [Picture(figure, "Each group's recorded visits, and the model's without the discrepancy.")]
+        picture = Picture(figure, "Each group's recorded visits, and the model's without the discrepancy.")
+        errors = self.details["fresh_runs"].get("group_errors", {})
+        rows = [(group, "–" if error is None else percent(error)) for group, error in errors.items()]
+        return [picture, Table(("Group", "Typical weekly error of fresh runs"), rows)] if rows else [picture]
 
     def _trade_offs(self) -> Picture:
         names = [*self.details["keys"], "observation.multiplier"]

@@ -12,7 +12,7 @@ from msgspec import Meta
 from epiberg.data.flu.scenario import Share
 from epiberg.simulators.flu.apportion import starts_of
 from epiberg.simulators.flu.lanes import put, take
-from epiberg.simulators.flu.layout import HIGH_SCHOOL, KINDERGARTEN, SCHOOLS, age_of, day_kind_of, rounded_up
+from epiberg.simulators.flu.layout import HIGH_SCHOOL, KINDERGARTEN, SCHOOLS, Layout, age_of, day_kind_of, rounded_up
 from epiberg.simulators.flu.measures.absence import Absence, Pupils, Reason
 from epiberg.simulators.flu.measures.interface import Period
 from epiberg.simulators.flu.measures.views import Cases, Meeting, Now, People, Site
@@ -51,19 +51,7 @@ class ClassSuspension(Absence):
         return Reason.SUSPENSION
 
     def plan(self, site: Site) -> Classes:
-        layout = site.layout
-        kind = day_kind_of(layout.person[layout.by_day.take(layout.group_start[:-1], mode="clip")])
-        schools = np.flatnonzero((kind >= KINDERGARTEN) & (kind <= HIGH_SCHOOL))
-        size, classes = np.diff(layout.group_start)[schools], layout.group_classes[schools]
-        school = np.repeat(np.arange(len(schools), dtype=np.int32), size)
-        place = np.arange(len(school), dtype=np.int32) - starts_of(size)[school]
-        number = 1 + starts_of(classes)[school] + place * classes[school] // size[school]
-        of_person = np.zeros(len(layout.person), np.int32)
-        pupils = layout.by_day[layout.group_start[schools][school] + place]
-        of_person[pupils] = number
-        age = age_of(layout.person[pupils])
-        by_age = Pupils.grouped(pupils, number * (1 + int(age.max(initial=0))) + age)
-        return Classes(of_person, np.bincount(number, minlength=rounded_up(1 + classes.sum())), by_age)
+        return site._once("classes", lambda: _classes_in(site.layout))
 
     def start(self, people: int, plan: Classes) -> Register:
         recent = jnp.zeros((_LONGEST_MEMORY, len(plan.pupils)), jnp.int16)
@@ -107,3 +95,18 @@ class ClassSuspension(Absence):
         if not (active := [theirs.active for _, theirs in self.earlier_reasons(now)]):
             return by_class()
         return jax.lax.cond(jnp.stack(active).any(), lambda: self.kept_away(now, now.plan.by_age), by_class)
+
+
+def _classes_in(layout: Layout) -> Classes:
+    kind = day_kind_of(layout.person[layout.by_day.take(layout.group_start[:-1], mode="clip")])
+    schools = np.flatnonzero((kind >= KINDERGARTEN) & (kind <= HIGH_SCHOOL))
+    size, classes = np.diff(layout.group_start)[schools], layout.group_classes[schools]
+    school = np.repeat(np.arange(len(schools), dtype=np.int32), size)
+    place = np.arange(len(school), dtype=np.int32) - starts_of(size)[school]
+    number = 1 + starts_of(classes)[school] + place * classes[school] // size[school]
+    of_person = np.zeros(len(layout.person), np.int32)
+    pupils = layout.by_day[layout.group_start[schools][school] + place]
+    of_person[pupils] = number
+    age = age_of(layout.person[pupils])
+    by_age = Pupils.grouped(pupils, number * (1 + int(age.max(initial=0))) + age)
+    return Classes(of_person, np.bincount(number, minlength=rounded_up(1 + classes.sum())), by_age)

@@ -1,7 +1,7 @@
 """Turns a measure's dates and targets into arrays, and makes its plan."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from datetime import date
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -49,8 +49,14 @@ def check_schedule(measures: Sequence[Measure], scenario: Scenario, counties: li
 
 
 def schedule(
-    measures: Sequence[Measure], scenario: Scenario, layout: Layout, counties: list[str], scale: float
+    measures: Sequence[Measure],
+    scenario: Scenario,
+    layout: Layout,
+    counties: list[str],
+    scale: float,
+    kept: dict[Hashable, Any],
 ) -> tuple[Scheduled, ...]:
+    """`kept` belongs to the layout, and holds the parts of plans that can be used again."""
     _check_reunions(measures, scenario)
     places = layout.neighbourhoods
     residents = np.bincount(places.county, places.size[0], len(counties))
@@ -63,7 +69,7 @@ def schedule(
         active = possible_days(measure, scenario)
         seed = scenario.population.seed << 32 | stream
         with errors_begin_with(f"measures.{measure.name}:"):
-            site = Site(layout, scenario.start, scenario.days, active, counties, scale, seed, ages, where)
+            site = Site(layout, scenario.start, scenario.days, active, counties, scale, seed, ages, where, kept)
             plan = measure.plan(site)
         watched = residents.sum() if where is None else residents[where].sum()
         threshold = max(measure.trigger * watched / 1e5, 1.0) if measure.trigger else 0.0

@@ -9,7 +9,7 @@ from jax import Array
 from msgspec import Meta
 
 from epiberg.data.flu.scenario import Share
-from epiberg.simulators.flu.layout import DAY_GROUPS, WORK_GROUP, age_of, day_kind_of
+from epiberg.simulators.flu.layout import DAY_GROUPS, WORK_GROUP, Layout, age_of, day_kind_of
 from epiberg.simulators.flu.measures.absence import Absence, Pupils, Reason
 from epiberg.simulators.flu.measures.views import Meeting, Now, People, Site
 
@@ -43,10 +43,7 @@ class SchoolClosure(Absence):
         return Reason.HOLIDAY if self.holiday else Reason.CLOSURE
 
     def plan(self, site: Site) -> Pupils:
-        layout = site.layout
-        pupils = np.flatnonzero(day_kind_of(layout.person) < WORK_GROUP)
-        person, county = layout.person[pupils], layout.neighbourhoods.county[layout.home[pupils]]
-        return Pupils.grouped(pupils, (county * 128 + age_of(person)) * WORK_GROUP + day_kind_of(person))
+        return site._once("pupils", lambda: _pupils_in(site.layout))
 
     def start(self, people: int, plan: Pupils) -> Tally:
         return Tally(jnp.float32(0), jnp.float32(0))
@@ -78,6 +75,12 @@ class SchoolClosure(Absence):
 
     def _highest(self, now: Now) -> Any:
         return jnp.maximum(self.at_home, self.nearby) * (now.state.today > 0)
+
+
+def _pupils_in(layout: Layout) -> Pupils:
+    pupils = np.flatnonzero(day_kind_of(layout.person) < WORK_GROUP)
+    person, county = layout.person[pupils], layout.neighbourhoods.county[layout.home[pupils]]
+    return Pupils.grouped(pupils, (county * 128 + age_of(person)) * WORK_GROUP + day_kind_of(person))
 
 
 def _either_away(measure: Absence, now: Now, meeting: Meeting) -> Array:

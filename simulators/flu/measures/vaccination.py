@@ -50,17 +50,14 @@ class Vaccination(Measure):
             years_in(band)
 
     def plan(self, site: Site) -> Campaign:
-        age, waiting, queue = site.age, site.targeted, []
-        for place, share in enumerate(np.broadcast_to(self.coverage, len(self.priority))):
-            members = np.flatnonzero(waiting & years_in(self.priority[place])[age]).astype(np.int32)
-            waiting[members] = False
-            np.random.default_rng([site.seed, place]).shuffle(members)
-            queue.append(members[: round(share * len(members))])
+        bands = site._once((site.seed, *map(tuple, (self.priority, self.ages, self.counties))), lambda: self._queues(site))
+        shares = np.broadcast_to(self.coverage, len(bands))
+        queue = [members[: round(share * len(members))] for members, share in zip(bands, shares, strict=True)]
         served = np.concatenate(queue)[: site.supply(self.doses)]
         rate = len(served) if self.doses_per_day is None else self.doses_per_day * site.scale
         days = np.arange(_LONGEST_CAMPAIGN + 1)
         given_before = np.minimum(days * rate + 1e-6, len(served)).astype(np.int32)
-        turn = np.full(len(age), _LONGEST_CAMPAIGN, np.int16)
+        turn = np.full(len(site.layout.person), _LONGEST_CAMPAIGN, np.int16)
         turn[served[: given_before[-1]]] = np.repeat(days[:-1].astype(np.int16), np.diff(given_before))
         return Campaign(turn, given_before)
 
@@ -77,6 +74,15 @@ class Vaccination(Measure):
     def used(self, now: Now) -> dict[str, Any]:
         days = jnp.maximum(jnp.minimum(now.day + 1, now.ends) - now.began, 0)
         return {"doses": take(now.plan.given_before, days)}
+
+    def _queues(self, site: Site) -> list[np.ndarray]:
+        age, waiting, queues = site.age, site.targeted, []
+        for place, band in enumerate(self.priority):
+            members = np.flatnonzero(waiting & years_in(band)[age]).astype(np.int32)
+            waiting[members] = False
+            np.random.default_rng([site.seed, place]).shuffle(members)
+            queues.append(members)
+        return queues
 
     def _protection(self, now: Now, people: People) -> Any:
         given = now.began + take(now.plan.turn, people.id).astype(jnp.int32)

@@ -1,7 +1,7 @@
 """What a measure is shown. Properties are read on demand, so one that is not used costs nothing."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
@@ -34,6 +34,7 @@ class Site:
     seed: int
     ages_targeted: np.ndarray | None
     counties_targeted: np.ndarray | None
+    _kept: dict[Hashable, Any] = field(default_factory=dict)
 
     @property
     def age(self) -> np.ndarray:
@@ -49,6 +50,12 @@ class Site:
             places = self.layout.neighbourhoods
             chosen &= np.repeat(self.counties_targeted[places.county], places.size[0])
         return chosen
+
+    def _once(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        """For work that depends only on the population and `key`, which a calibration would repeat each run."""
+        if key not in self._kept:
+            self._kept[key] = make()
+        return self._kept[key]
 
     def supply(self, stated: float | None) -> np.int32:
         return np.int32(2**31 - 1 if stated is None else min(stated * self.scale + 1e-6, 2**31 - 1))

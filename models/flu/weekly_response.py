@@ -1,0 +1,190 @@
+"""How the simulator responds to its inputs, learnt from an ensemble's runs one week at a time.
+
+A week's reproduction number depends on that week's contact, on the scenario's keys, and on how many people have
+been infected. Regressing on those alone localises the ensemble in time: it needs about a dozen slopes a week,
+however long the season is. The renewal equation joins the weeks, so growth, imports and running out of
+susceptible people, which no straight line could follow, need not be learnt.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from epiberg.inference.compiling import compiled
+from epiberg.inference.likelihood_free.ensemble import Runs
+from epiberg.inference.likelihood_free.kalman import in_batches
+from epiberg.inference.likelihood_free.regression import changing_regression, robust_regression
+from epiberg.inference.likelihood_free.space import FURTHEST, values_from
+from epiberg.models.flu.renewal import LOG_R_RANGE, Epidemic, Week, log_r_for, renew
+from epiberg.models.flu.run_table import FIRST_GROUP, IMPORTS, INFECTIONS, VISITS_PER_INFECTION, RunTable
+
+_ADDED_CASES = 0.5
+_FEW_CASES = 5
+_DISPERSION = 2.3
+"""The variance of a week's simulated infections, over their mean."""
+_DAYS_TO_ONSET = 2
+_POOLED_SD = 1.0
+_STEPS = {"level": 0.1, "keys": 0.01, "other": 0.01}
+_TINY = 1e-30
+
+
+class _Past(NamedTuple):
+    """`effects` are last week's regression targets, and `rates` and `totals` its row and their running sums."""
+
+    epidemic: Epidemic
+    effects: Any
+    rates: Any
+    totals: Any
+    contact: Any
+
+
+class _Inputs(NamedTuple):
+    """For each week. `contact` is shaped (column, kind), and `first` and `imports` are for each day."""
+
+    contact: Any
+    first: Any
+    imports: Any
+
+
+class WeeklyResponse(NamedTuple):
+    """Each column of a week has an effect: log R, the log share of imports let in, or log visits for each case.
+
+    `weekly` are their coefficients, shaped (week, column, feature). `group_shares` weigh the groups' contact.
+    """
+
+    table: RunTable
+    group_shares: Any
+    weekly: Any
+    single: Any
+
+    @property
+    def chance(self) -> float:
+        """A scale model's randomness is not the country's, so it has no part in the likelihood."""
+        return 0.0
+
+    def predict(self, position: Array) -> Array:
+        keys, inputs = self.inputs(position)
+
+        def week(past: _Past, given: tuple[_Inputs, Array]) -> tuple[_Past, Array]:
+            inputs, coefficients = given
+            effects = (_features(past, inputs.contact, keys) * coefficients).sum(axis=-1).clip(-9, 5)
+            imports = inputs.imports * jnp.exp(effects[IMPORTS])
+            log_r = effects[INFECTIONS].clip(*LOG_R_RANGE)
+            renewed = renew(past.epidemic, self.table.interval, inputs.first + imports, log_r)
+            visits = _usual_visits(past, renewed) * jnp.exp(effects[FIRST_GROUP:])
+            row = jnp.concatenate([jnp.array([renewed.daily.sum(), imports.sum()]), visits])
+            return _Past(renewed.after, effects, row, past.totals + row, inputs.contact), row
+
+        _, rows = jax.lax.scan(week, self.no_past(), (inputs, self.weekly))
+        base, features = _single_features(self.table, rows, keys)
+        return jnp.append(rows, base * jnp.exp((features * self.single).sum(axis=-1)))
+
+    def inputs(self, position: Array) -> tuple[Array, _Inputs]:
+        """Contact is of three kinds: everyone's, the mean of the groups', and what the column's own adds."""
+        table, scores = self.table, position[: len(self.table.key_scales)].clip(-FURTHEST, FURTHEST)
+        given = table.log_contact(position)
+        padded = jnp.pad(given, ((0, 0), (0, 1 + len(self.group_shares) - given.shape[1])))
+        mean = padded[:, 1:] @ self.group_shares
+        own = jnp.pad(padded[:, 1:] - mean[:, None], ((0, 0), (FIRST_GROUP, 0)))
+        contact = jnp.stack([padded[:, :1] + 0 * own, mean[:, None] + 0 * own, own], axis=-1)
+        first, imports = values_from(table.seeding, scores[table.seeding_keys])
+        is_first_day = (table.running.cumsum() == 1).reshape(table.running.shape)
+        return values_from(table.key_scales, scores), _Inputs(contact, first * is_first_day, imports * table.running)
+
+    def no_past(self) -> _Past:
+        row = jnp.zeros(len(self.table.one_case))
+        return _Past(Epidemic(0 * self.table.interval, 0.0), row, row, row, jnp.zeros((len(row), 3)))
+
+
+class Reading(NamedTuple):
+    """What a run shows in each week. `cases` are those on whom each effect rests."""
+
+    features: Any
+    effects: Any
+    cases: Any
+    rt: Any
+
+
+def learn_response(table: RunTable, runs: Runs, rough_size: float) -> WeeklyResponse:
+    """Each week's slopes are drawn toward those of all the weeks, which stand in where runs have died out.
+
+    Rough runs have `rough_size` times the people of the others.
+    """
+    (rows, singles), weights, sizes = table.split(runs.outputs), runs.weights, np.where(runs.rough, rough_size, 1.0)
+    visits = (rows[..., FIRST_GROUP:] / table.one_case[FIRST_GROUP:]).sum(axis=(0, 1)) + 1
+    blank = WeeklyResponse(table, visits / visits.sum(), None, None)
+    reading, base, single_features = in_batches(_read_runs, (runs.positions, runs.outputs, sizes), blank, _ADDED_CASES)
+
+    trust = reading.cases**2 / (reading.cases**2 + _FEW_CASES**2)
+    chance = _DISPERSION / (reading.cases + _ADDED_CASES)
+    # The log of a small count falls short of the log of its mean, which is what a larger population follows.
+    effects = reading.effects + (np.arange(rows.shape[-1]) == INFECTIONS) * chance.clip(max=0.3) / 2
+    x, y, w, chance = (np.moveaxis(each, 0, 2) for each in (reading.features, effects, trust, chance))
+    steps = np.full(x.shape[-1], _STEPS["other"])
+    steps[0], steps[1 : 1 + len(table.key_scales)] = _STEPS["level"], _STEPS["keys"]
+    weekly = changing_regression(x, y, w * weights, chance, steps)
+
+    added = _ADDED_CASES * table.one_case[INFECTIONS]
+    ratios, by_figure = np.log((singles + added) / (base + added)), np.moveaxis(single_features, 0, 1)
+    single = robust_regression(by_figure, ratios.T, weights, np.full(by_figure.shape[-1], _POOLED_SD))
+
+    return blank._replace(weekly=weekly, single=single)
+
+
+def reproduction_numbers(table: RunTable, positions: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+    """Each week's infections, less those seeded, over the infectiousness of the cases before them."""
+    groups = len(table.one_case) - FIRST_GROUP
+    blank = WeeklyResponse(table, np.full(groups, 1 / groups), None, None)
+    return in_batches(_read_runs, (positions, outputs, np.ones(len(outputs))), blank, 0.0)[0].rt
+
+
+def _features(past: _Past, contact: Array, keys: Array) -> Array:
+    """Shaped (column, feature). Their units make the slopes about equally likely to change between weeks."""
+    infected, last_week = past.epidemic.infected, past.rates[INFECTIONS]
+    imported = past.rates[IMPORTS] / (last_week + _TINY)
+    shared = jnp.array([5 * infected, 5 * infected**2, -jnp.expm1(-20 * infected), 10 * last_week, imported, past.effects[INFECTIONS]])
+    shared = jnp.tile(jnp.concatenate([jnp.ones(1), keys, shared]), (len(contact), 1))
+    own = jnp.column_stack([past.effects, (past.totals / VISITS_PER_INFECTION - infected).clip(max=3)])
+    is_group = (jnp.arange(len(contact)) >= FIRST_GROUP) & (len(contact) > FIRST_GROUP + 1)
+    return jnp.hstack([shared, is_group[:, None] * own, 2 * contact, past.contact])
+
+
+def _usual_visits(past: _Past, week: Week) -> Array:
+    earlier = past.epidemic.recent[:_DAYS_TO_ONSET].sum()
+    return VISITS_PER_INFECTION * (earlier + week.daily[:-_DAYS_TO_ONSET].sum())
+
+
+def _single_features(table: RunTable, rows: Array, keys: Array) -> tuple[Array, Array]:
+    """A figure that counts some infections is regressed as a multiple of them."""
+    infected = table.reach @ rows[:, INFECTIONS]
+    features = jnp.column_stack([jnp.tile(jnp.append(1, keys), (len(infected), 1)), infected])
+    return infected.at[0].set(1), features
+
+
+@compiled()
+def _read_runs(runs: tuple[Array, ...], blank: WeeklyResponse, added_cases: Array) -> tuple[Any, ...]:
+    table = blank.table
+
+    def of_run(position: Array, outputs: Array, size: Array) -> tuple[Any, ...]:
+        added = added_cases * table.one_case / size + _TINY
+        (keys, inputs), rows = blank.inputs(position), table.split(outputs)[0]
+
+        def week(past: _Past, given: tuple[_Inputs, Array, Array]) -> tuple[_Past, Reading]:
+            inputs, running, row = given
+            seeded = inputs.first + row[IMPORTS] * running / running.sum()
+            local = (row[INFECTIONS] - seeded.sum()).clip(0) + added[INFECTIONS]
+            log_r = log_r_for(local, past.epidemic, table.interval, seeded)
+            renewed = renew(past.epidemic, table.interval, seeded, log_r)
+            usual = jnp.concatenate([jnp.array([renewed.pressure, inputs.imports.sum()]), _usual_visits(past, renewed) + 0 * row[FIRST_GROUP:]])
+            effects = jnp.log((row + added) / (usual + _TINY)).clip(-9, 5).at[INFECTIONS].set(log_r)
+            rt = renewed.local / (renewed.pressure + _TINY)
+            reading = Reading(_features(past, inputs.contact, keys), effects, size * usual / table.one_case, rt)
+            return _Past(renewed.after, effects, row, past.totals + row, inputs.contact), reading
+
+        _, reading = jax.lax.scan(week, blank.no_past(), (inputs, table.running, rows))
+        return reading, *_single_features(table, rows, keys)
+
+    return jax.vmap(of_run)(*runs)
