@@ -15,7 +15,7 @@ REFERENCE = Path(os.environ.get("EPIBERG_REFERENCE_DATA", Path(__file__).parents
 EPIBERG = Path(sys.executable).with_name("epiberg")
 
 
-def run_process(command, cache=None):
+def run_process(command, cache=None, allowed=(0,)):
     """Seconds, peak memory in GB, and what the process printed."""
     environment = os.environ | ({"EPIBERG_CACHE": str(cache)} if cache else {})
     began = time.perf_counter()
@@ -24,7 +24,7 @@ def run_process(command, cache=None):
     ) as process:
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    if os.waitstatus_to_exitcode(status) not in allowed:
         sys.exit(f"{command} ended with status {os.waitstatus_to_exitcode(status)}")
     return time.perf_counter() - began, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6), output
 

@@ -34,8 +34,8 @@ def analyses(folder: Path) -> dict[str, list[str]]:
             "--people", "300000",
         ],
         "flu-calibration": [
-            "flu", "calibrate", f"{data / 'simulated_visits.csv'}", "one-season", "--people", "200000",
-            "--confirm", "1000000", "--budget", "250", "--until", "2031-01-05", "--forecast", "4",
+            "flu", "calibrate", f"{data / 'simulated_visits.csv'}", "one-season", "--drift",
+            "--people", "300000", "--confirm", "1000000", "--until", "2031-01-05", "--forecast", "4",
         ],
     }  # fmt: skip
 
@@ -68,7 +68,7 @@ def demo(flags: SamplingFlags) -> None:
     root = flags.context.find_root().command
     for name, command in analyses(folder).items():
         arguments = [*command, f"--out={folder / name}", f"--seed={flags.seed}", *["--quiet"] * flags.quiet]
-        arguments += shared * (command[0] != "flu" or command[1] == "calibrate")
+        arguments += shared * (command[0] != "flu")
         status = root.main(list(arguments), "epiberg", standalone_mode=False, obj=arguments)
         if status not in (None, NOT_CONVERGED):
             raise typer.Exit(status)

@@ -63,7 +63,9 @@ def calibrate(
     ] = None,
     people: Annotated[
         int | None,
-        Option(metavar="N", help="The scale model that is fitted.  [default: 500,000; ensemble 3,000,000]"),
+        Option(
+            metavar="N", help="The scale model that is fitted.  [default: the scenario's, or from 500,000]"
+        ),
     ] = None,
     confirm: Annotated[
         int | None,

@@ -13,7 +13,13 @@ from numpyro.distributions import Distribution
 from epiberg.data.errors import InputError, require, require_choice
 from epiberg.data.option_names import option
 from epiberg.data.sources import Origin
-from epiberg.inference.likelihood_free.calibration import METHODS, Calibrated, budget_for, from_ensemble, sample_and_check
+from epiberg.inference.likelihood_free.calibration import (
+    METHODS,
+    Calibrated,
+    budget_for,
+    from_ensemble,
+    sample_and_check,
+)
 from epiberg.inference.likelihood_free.ensemble import invert
 from epiberg.inference.likelihood_free.linear_response import linear_problem
 from epiberg.inference.likelihood_free.observation import NormalNoise

@@ -74,7 +74,7 @@ class Contacts(Section, frozen=True, kw_only=True):
 class Disease(Section, frozen=True, kw_only=True):
     """`incubation_days` and `latent_days` go in pairs.
 
-    The lists about visits are for ages 0-19, 20-64, 65+.
+    The lists about visits are for ages 0-19, 20-64, 65+. In `immune`, `all` stands for every band left out.
     """
 
     transmissibility: Share | None = None

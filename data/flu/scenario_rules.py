@@ -66,7 +66,7 @@ def _check_together(scenario: Scenario) -> None:
         "a neighbourhood cannot be larger than a community.",
     )
     for band in disease.immune:
-        require_choice("age band in disease.immune", band, AGE_BANDS)
+        require_choice("age band in disease.immune", band, (*AGE_BANDS, "all"))
     for name, rates in msgspec.structs.asdict(scenario.outcomes).items():
         require(
             not isinstance(rates, dict) or set(rates) == set(AGE_BANDS),

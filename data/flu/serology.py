@@ -50,7 +50,9 @@ class Surveys:
     def check_within(self, weeks: Calendar, run: range) -> None:
         """`run` has the days that are simulated, counted from the start of the first of `weeks`."""
         name, days = self.origin.name, replace(weeks, unit="day")
-        require(self.dated == weeks.dated, f"{name}: write its times as the visits' are, like {weeks.label(0)}.")
+        require(
+            self.dated == weeks.dated, f"{name}: write its times as the visits' are, like {weeks.label(0)}."
+        )
         for row, date, time in zip(self.rows, self.dates, self.times, strict=True):
             require(
                 run.start <= time - weeks.first < run.stop + DAYS_TO_ANTIBODIES,
@@ -64,13 +66,17 @@ class Surveys:
 def read_surveys(source: Source) -> Surveys:
     table = RawTable(source, TableFormat((DATE, POSITIVE, TESTED, AGE_BAND)), None)
     when, headers, age = table.need(DATE), (table.need(POSITIVE), table.need(TESTED)), table.find(AGE_BAND)
-    require(len(table) <= MAX_SURVEYS, f"{table.name} has over {MAX_SURVEYS} surveys. Pool those of one date.")
+    require(
+        len(table) <= MAX_SURVEYS, f"{table.name} has over {MAX_SURVEYS} surveys. Pool those of one date."
+    )
     times, dated = parse_days(table, when)
     positive, tested = (table.parse(header, cells.count) for header in headers)
     for header, values in ((when, times), *zip(headers, (positive, tested), strict=True)):
         table.refuse(np.isnan(values), header, "every survey needs this. Fill it in, or remove the row.")
     table.refuse(tested == 0, headers[1], "nobody was tested. Remove the row.")
-    table.refuse(positive > tested, headers[0], f"this is more than '{headers[1]}'. Check which column is which.")
+    table.refuse(
+        positive > tested, headers[0], f"this is more than '{headers[1]}'. Check which column is which."
+    )
     ages = np.full(len(table), EVERYONE)
     if age:
         labels = table.labels(age)

@@ -16,7 +16,9 @@ Written = tuple[frozenset[str], ...]
 def written_in(own: Mapping[str, Any], merged: Mapping[str, Any], inherited: int) -> frozenset[str]:
     """`merged` are the file's keys over its parent's, of whose measures there are `inherited`."""
     keys = dotted({key: value for key, value in own.items() if key != "measures"})
-    if own.keys() >= set(Scenario.__struct_fields__) - {"drift"}:  # a saved record, whose defaults nobody chose
+    if own.keys() >= set(Scenario.__struct_fields__) - {
+        "drift"
+    }:  # a saved record, whose defaults nobody chose
         defaults = dotted(msgspec.to_builtins(Scenario(reservoirs=Reservoirs())))
         keys = {key: value for key, value in keys.items() if value != defaults.get(key)}
     names = measure_names(merged.get("measures", []))

@@ -76,8 +76,12 @@ def sample_and_check(
 def from_ensemble(inverted: Inverted, places: Sequence[int], limits: Mapping[str, float]) -> Calibrated:
     """`places` are those, in a position, of the parameters that `limits` names."""
     positions, outputs = inverted.positions[None, :, places], inverted.outputs[None]
-    sampled = _checked_against_priors(Sampled(positions, outputs, inverted.diagnostics, inverted.settings), limits)
-    return Calibrated(sampled, inverted.fresh_positions[:, places], inverted.fresh, {}, list(sampled.warnings))
+    sampled = _checked_against_priors(
+        Sampled(positions, outputs, inverted.diagnostics, inverted.settings), limits
+    )
+    return Calibrated(
+        sampled, inverted.fresh_positions[:, places], inverted.fresh, {}, list(sampled.warnings)
+    )
 
 
 def _checked_against_priors(sampled: Sampled, limits: Mapping[str, float]) -> Sampled:

@@ -23,20 +23,20 @@ from epiberg.inference.likelihood_free.runner import BudgetedRunner
 from epiberg.inference.settings import Sampling
 
 FRESH_RUNS = 40
-MIN_STEPS, USUAL_STEPS, MAX_STEPS = 5, 6, 12
+USUAL_STEPS, MAX_STEPS = 6, 10
 MAX_GAP = 0.5
 """Between the halves' means, in posterior standard deviations."""
 MAX_MISS = 2.0
 """Of fresh runs from the data, over what the data's noise and the simulator's own randomness explain."""
 USUAL_DRAWS = 600
-_ROUGH_STEPS = 3
-_FORGETTING = 0.3
+_TEMPERED_STEPS, _ROUGH_STEPS = 3, 4
+_FORGETTING = 0.2
 _DRAWS_COMPARED = 100
 _RARELY = 1e-3
 
 
 class Runs(NamedTuple):
-    """A row for each run. The `rough` ones were made while the likelihood was still tempered."""
+    """A row for each run. The `rough` ones are those of the first steps."""
 
     positions: np.ndarray
     outputs: np.ndarray
@@ -53,6 +53,7 @@ class EnsembleProblem:
             rough answer will do.
         compared: from positions and outputs, the quantities on which the halves must agree.
         members: the fewest that a half can work with, and the usual number.
+        prepare: is shown a response and some posterior draws, before the first runs that are not rough.
     """
 
     misfit: Misfit
@@ -61,6 +62,7 @@ class EnsembleProblem:
     learn: Callable[[Runs], Response]
     compared: Callable[[np.ndarray, np.ndarray], Mapping[str, np.ndarray]]
     members: tuple[int, int]
+    prepare: Callable[[Response, np.ndarray], None] = lambda response, positions: None
 
     def budget(self, given: int | None, held_back: int = 0) -> int:
         """By default, enough for the most steps."""
@@ -72,8 +74,10 @@ class EnsembleProblem:
         return given or 2 * self.members[1] * MAX_STEPS + FRESH_RUNS + held_back
 
     def draw_members(self, rng: np.random.Generator, count: int) -> Members:
-        """In opposite pairs, so that chance does not move their mean."""
+        """In opposite pairs, so that chance does not move their mean; nor, if they are many, their spread."""
         half = rng.normal(size=(-(-count // 2), self.size + kalman.residual_count(self.misfit, self.size)))
+        if len(half) >= 3 * half.shape[1]:
+            half = np.linalg.solve(np.linalg.cholesky(half.T @ half / len(half)), half.T).T
         return Members(*np.hsplit(np.hstack([half, -half]).reshape(2 * len(half), -1)[:count], [self.size]))
 
 
@@ -105,48 +109,55 @@ class _Ensemble:
 
     def join(self, other: "_Ensemble") -> None:
         pairs = zip(self.steps, other.steps, strict=True)
-        self.steps = [(np.vstack([ours[0], theirs[0]]), np.vstack([ours[1], theirs[1]])) for ours, theirs in pairs]
+        self.steps = [
+            (np.vstack([ours[0], theirs[0]]), np.vstack([ours[1], theirs[1]])) for ours, theirs in pairs
+        ]
         self._learn(self._middle.normal)
 
     def updated(self, members: Members) -> np.ndarray:
-        power = self._first_power ** max(1 - len(self.steps) / _ROUGH_STEPS, 0)
-        return kalman.update(self._misfit, self._response, members, self._middle, power)
+        power = self._first_power ** max(1 - len(self.steps) / _TEMPERED_STEPS, 0)
+        return kalman.update(self._misfit, self.response, members, self._middle, power)
 
     def draws(self, members: Members) -> tuple[np.ndarray, np.ndarray]:
         positions = self.updated(members)
-        return positions, in_batches(kalman.predictions_of, positions, self._response)
+        return positions, in_batches(kalman.predictions_of, positions, self.response)
 
     def _learn(self, guess: np.ndarray) -> None:
         """Runs count for less the more tempered their step was."""
-        steps = np.minimum(np.arange(len(self.steps)), _ROUGH_STEPS).repeat(len(self.steps[0][0]))
+        steps = np.arange(len(self.steps)).repeat(len(self.steps[0][0]))
         positions, outputs = map(np.concatenate, zip(*self.steps, strict=True))
-        weights = _FORGETTING ** (steps[-1] - steps)
-        self._response = self._problem.learn(Runs(positions, outputs, weights, steps < _ROUGH_STEPS))
-        self._middle = kalman.find_middle(self._misfit, self._response, guess)
+        weights = _FORGETTING ** (min(steps[-1], _TEMPERED_STEPS) - steps).clip(0)
+        self.response = self._problem.learn(Runs(positions, outputs, weights, steps < _ROUGH_STEPS))
+        self._middle = kalman.find_middle(self._misfit, self.response, guess)
 
 
 def least_budget(members: int) -> int:
-    return 2 * members * MIN_STEPS + FRESH_RUNS
+    return 2 * members * USUAL_STEPS + FRESH_RUNS
 
 
-def invert(problem: EnsembleProblem, runner: BudgetedRunner, sampling: Sampling, held_back: int = 0) -> Inverted:
+def invert(
+    problem: EnsembleProblem, runner: BudgetedRunner, sampling: Sampling, held_back: int = 0
+) -> Inverted:
     """It takes further steps until the halves agree, as far as the budget allows, less `held_back` runs."""
     runs, rng = runner.left - FRESH_RUNS - held_back, np.random.default_rng([sampling.seed, 8])
-    fewest, usual = problem.members
-    count = max(runs // (2 * MAX_STEPS), min(usual, runs // (2 * USUAL_STEPS)), fewest)
+    count = max(runs // (2 * MAX_STEPS), min(problem.members[1], runs // (2 * USUAL_STEPS)))
     most = min(runs // (2 * count), MAX_STEPS)
 
     def run_halves(positions: list[np.ndarray], step: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         outputs = problem.run(runner, np.vstack(positions), f"Ensemble, step {step}", step <= _ROUGH_STEPS)
         return zip(positions, np.split(outputs, 2), strict=True)
 
-    priors = [in_batches(kalman.positions_of, problem.draw_members(rng, count).prior, problem.misfit) for _ in "ab"]
+    priors = [
+        in_batches(kalman.positions_of, problem.draw_members(rng, count).prior, problem.misfit) for _ in "ab"
+    ]
     halves = [_Ensemble(problem, *made) for made in run_halves(priors, 1)]
     for step in range(2, most + 1):
         moved = [half.updated(problem.draw_members(rng, count)) for half in halves]
+        if step == _ROUGH_STEPS + 1:
+            problem.prepare(halves[0].response, np.vstack(moved))
         for half, made in zip(halves, run_halves(moved, step), strict=True):
             half.add(*made)
-        if step >= min(USUAL_STEPS, most):
+        if step >= USUAL_STEPS:
             gaps = _gaps(problem, halves, problem.draw_members(rng, _DRAWS_COMPARED))
             if max(gaps.values()) <= MAX_GAP:
                 break
@@ -161,7 +172,12 @@ def invert(problem: EnsembleProblem, runner: BudgetedRunner, sampling: Sampling,
     randomness = np.median((np.subtract(*np.split(scores, 2)) ** 2).mean(axis=1)) / 2
     miss = float(np.sqrt(np.median((scores**2).mean(axis=1)) / (1 + randomness)))
     allowed = max(MAX_MISS, np.sqrt(stats.chi2.isf(_RARELY, scores.shape[1]) / scores.shape[1]))
-    settings = {"members": 2 * count, "steps": step, "gap_between_halves": max(gaps.values()), "fresh_miss": miss}
+    settings = {
+        "members": 2 * count,
+        "steps": step,
+        "gap_between_halves": max(gaps.values()),
+        "fresh_miss": miss,
+    }
     return Inverted(positions, outputs, tried, fresh, _judged(gaps, miss, allowed), settings)
 
 

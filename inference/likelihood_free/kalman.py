@@ -18,8 +18,10 @@ from epiberg.inference.compiling import LONG_RUNNING, USUAL, compiled
 from epiberg.inference.likelihood_free.observation import normal_log_density
 from epiberg.inference.runtime import on_all_cores
 
-_MAX_ITERATIONS, _ENOUGH_GAIN, _ROUGH_GAIN = 25, 0.1, 3.0
-_LOOSENED = 0.01, 0.1
+_MAX_ITERATIONS, _ENOUGH_GAIN = 25, 0.1
+_TIGHTENING = (0.01, 3.0), (0.1, 3.0), (1.0, _ENOUGH_GAIN)
+"""Powers of the likelihood, each with the gain that is enough. At the first, a member nears its prior draw."""
+_FIRST_FEW = 32
 _STEP_LENGTHS = np.array([1, 0.6, 0.3, 0.1, 0.02])
 _BATCH = 4
 _NUDGE = 0.1
@@ -95,17 +97,18 @@ def update(misfit: Misfit, response: Response, members: Members, middle: Middle,
     """The members' positions once they have fitted the likelihood, raised to `power`."""
     starts = np.tile(middle.normal, (len(members.prior), 1))
     starts[:, misfit.scales] += members.prior[:, misfit.scales] @ middle.scales_root.T
-
-    def solved(starts: np.ndarray, power: float, enough: float = _ENOUGH_GAIN) -> tuple[np.ndarray, np.ndarray]:
-        return in_batches(_solve, (starts, members), misfit, response, np.array([power, enough]))
-
-    normal, cost = solved(starts, power)
-    if power == 1:
-        # A member can have a better fit far from the middle. Loosened at first, it goes back toward its own draw.
-        for loosened in _LOOSENED:
-            starts, _ = solved(starts, loosened, _ROUGH_GAIN)
-        other, other_cost = solved(starts, power)
-        normal = np.where((other_cost < cost)[:, None], other, normal)
+    normal, cost = in_batches(_solve, (starts, members), misfit, response, np.array([power, _ENOUGH_GAIN]))
+    # A member may fit better far from the middle. If none of the first few does, the rest are not tried.
+    for tried in np.split(np.arange(len(starts)), [_FIRST_FEW]) if power == 1 else ():
+        if not len(tried):
+            break
+        other, some = starts[tried], Members(*(each[tried] for each in members))
+        for settings in _TIGHTENING:
+            other, other_cost = in_batches(_solve, (other, some), misfit, response, np.array(settings))
+        is_better = other_cost < cost[tried] - 1
+        normal[tried[is_better]] = other[is_better]
+        if not is_better.any():
+            break
     return in_batches(positions_of, normal, misfit)
 
 
@@ -157,7 +160,9 @@ def _linearised(normal: Array, misfit: Misfit, response: Response) -> tuple[Arra
 @compiled()
 def _scale_energy(scales: Array, misfit: Misfit, residuals: Array, slopes: Array, chance: Any) -> Any:
     def energy(scales: Array) -> Array:
-        position, pull_back = jax.vjp(misfit.position, jnp.zeros(slopes.shape[1]).at[misfit.scales].set(scales))
+        position, pull_back = jax.vjp(
+            misfit.position, jnp.zeros(slopes.shape[1]).at[misfit.scales].set(scales)
+        )
         (spread,) = jax.vmap(pull_back)(slopes)
         covariance = spread @ spread.T + misfit.noise(position) + chance
         return scales @ scales / 2 - normal_log_density(residuals, covariance)[0]

@@ -14,6 +14,7 @@ from epiberg.inference.likelihood_free.problem import Problem
 from epiberg.inference.likelihood_free.runner import BudgetedRunner
 
 _REWEIGHTINGS = 5
+_EARLY_SHARE = 0.03
 _TINY = 1e-9
 
 
@@ -85,5 +86,9 @@ def learn_line(runs: Runs, noise: np.ndarray) -> LinearResponse:
         usual = np.median(held_out[latest] ** 2, axis=0) / 0.45 + (0.01 * noise) ** 2
         weights = 1 / np.maximum((held_out**2 / usual).mean(axis=1) / 2, 1) ** 2
     residuals = held_out[latest]
-    chance = estimate_covariance(residuals) + missed_covariance(residuals, coefficients[1:].T, np.diag(noise**2))
+    chance = estimate_covariance(residuals) + missed_covariance(
+        residuals, coefficients[1:].T, np.diag(noise**2)
+    )
+    # While the ensemble is wide, much of the scatter is curvature. Counted in full, it would keep it wide.
+    chance *= _EARLY_SHARE if runs.rough.all() else 1
     return LinearResponse(coefficients[0] - middle @ coefficients[1:], coefficients[1:], chance)

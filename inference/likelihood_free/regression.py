@@ -1,11 +1,8 @@
 """Regressions of an ensemble's outputs, which give it its slopes."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from jax import Array
-
-from epiberg.inference.likelihood_free.covariance import estimate_covariance
 
 _REWEIGHTINGS = 4
 _DEGREES_OF_FREEDOM = 4
@@ -35,7 +32,11 @@ def robust_regression(
 
 
 def changing_regression(
-    features: np.ndarray, targets: np.ndarray, weights: np.ndarray, known_variance: np.ndarray, steps: np.ndarray
+    features: np.ndarray,
+    targets: np.ndarray,
+    weights: np.ndarray,
+    known_variance: np.ndarray,
+    steps: np.ndarray,
 ) -> np.ndarray:
     """A regression for each period, whose coefficients follow random walks with heavy-tailed steps.
 
@@ -47,21 +48,26 @@ def changing_regression(
     step_variance = np.broadcast_to(steps**2, (len(targets) - 1, *targets.shape[1:-1], len(steps)))
     for _ in range(_EM_ROUNDS):
         weighted = np.swapaxes(features * precision[..., None], -1, -2)
-        coefficients, squared_steps = _smoothed(weighted @ features, weighted @ targets[..., None], step_variance)
+        information = weighted @ features + np.eye(len(steps)) / len(targets)
+        coefficients, squared_steps = _smoothed(information, weighted @ targets[..., None], step_variance)
         usual = (squared_steps / step_variance).sum(axis=0) / (1 / step_variance).sum(axis=0)
         step_variance = (_STEP_FREEDOM * usual + squared_steps) / (_STEP_FREEDOM + 1) + _LEAST_STEP**2
         squares = (targets - (features @ coefficients[..., None])[..., 0]) ** 2
-        excess = (precision * (squares - known_variance)).sum(axis=(0, -1)) / (precision.sum(axis=(0, -1)) + _TINY)
+        excess = (precision * (squares - known_variance)).sum(axis=(0, -1)) / (
+            precision.sum(axis=(0, -1)) + _TINY
+        )
         variance = known_variance + excess.clip(_LEAST_ERROR**2)[:, None]
         precision = weights * (_DEGREES_OF_FREEDOM + 1) / (_DEGREES_OF_FREEDOM * variance + squares)
     return coefficients
 
 
-def _smoothed(information: np.ndarray, pull: np.ndarray, step_variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _smoothed(information: np.ndarray, pull: np.ndarray, step_variance: np.ndarray) -> tuple[np.ndarray, ...]:
     """Each period's coefficients and the expected squares of their steps, by block tridiagonal elimination."""
     eye, ties = np.eye(information.shape[-1]), 1 / step_variance[..., None]
-    diagonal, pull = information + eye * (np.pad(ties, [(1, 0)] + [(0, 0)] * 3) + np.pad(ties, [(0, 1)] + [(0, 0)] * 3)), pull.copy()
-    diagonal[0] += eye
+    diagonal, pull = (
+        information + eye * (np.pad(ties, [(1, 0)] + [(0, 0)] * 3) + np.pad(ties, [(0, 1)] + [(0, 0)] * 3)),
+        pull.copy(),
+    )
     inverses = [np.linalg.inv(diagonal[0])]
     for period, tie in enumerate(ties, 1):
         pull[period] += tie * (inverses[-1] @ pull[period - 1])
@@ -71,6 +77,10 @@ def _smoothed(information: np.ndarray, pull: np.ndarray, step_variance: np.ndarr
         gain = inverses[period] * ties[period].mT
         means.append(inverses[period] @ pull[period] + gain @ means[-1])
         of_step = inverses[period] + (eye - gain) @ covariance @ (eye - gain).mT
-        squares.append((means[-1] - means[-2])[..., 0] ** 2 + np.diagonal(of_step, axis1=-2, axis2=-1))
+        squares.append((means[-1] - means[-2])[..., 0] ** 2 + _diagonal(of_step))
         covariance = inverses[period] + gain @ covariance @ gain.mT
     return np.array(means[::-1])[..., 0], np.array(squares[::-1])
+
+
+def _diagonal(matrices: np.ndarray) -> np.ndarray:
+    return np.diagonal(matrices, axis1=-2, axis2=-1)

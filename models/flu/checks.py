@@ -36,7 +36,9 @@ def check_fit(observed: xr.DataArray, runs: Mapping[str, xr.Dataset]) -> tuple[d
             f"that in the fitted curve, so distrust the infections and the parameters. {_remedy()}"
         )
     errors = found["fresh_runs"]["group_errors"]
-    if len(errors) > 1 and (poor := [f"{name} ({each:.0%})" for name, each in errors.items() if each > MAX_ERROR]):
+    if len(errors) > 1 and (
+        poor := [f"{name} ({each:.0%})" for name, each in errors.items() if each > MAX_ERROR]
+    ):
         warnings.append(f"Fresh runs miss a typical week by over {MAX_ERROR:.0%} in {listed(poor)}.")
     if larger := runs.get("confirming_runs"):
         paired = runs["fresh_runs"]["attack_rate"][: larger.sizes["run"]]

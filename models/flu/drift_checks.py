@@ -40,7 +40,10 @@ def falls_in(log_contact: np.ndarray) -> list[Fall]:
                 candidates.append((drop.mean() * np.sqrt(length), fall))
     falls: list[Fall] = []
     for _, fall in sorted(candidates, reverse=True):
-        if all(fall.first > other.last + _WEEKS_BEFORE or other.first > fall.last + _WEEKS_BEFORE for other in falls):
+        if all(
+            fall.first > other.last + _WEEKS_BEFORE or other.first > fall.last + _WEEKS_BEFORE
+            for other in falls
+        ):
             falls.append(fall)
     return sorted(falls[:_MAX_FALLS])
 

@@ -51,13 +51,17 @@ class VisitMisfit(NamedTuple):
         return jnp.append(self.visits.log_misfit(self.own(position), self.visit_rates(outputs)), of_surveys)
 
     def noise(self, position: Array) -> Array:
-        return block_diag(self.visits.misfit_covariance(self.own(position)), jnp.diag(1 / (4 * self.tested + 2)))
+        return block_diag(
+            self.visits.misfit_covariance(self.own(position)), jnp.diag(1 / (4 * self.tested + 2))
+        )
 
     def own(self, position: Any) -> Any:
         return position[..., -self.visits.own_parameters :]
 
     def extras(self, position: Array) -> Array:
-        return values_from(self.extra_priors, position[: -self.visits.own_parameters][-len(EXTRA_NAMES) :]).clip(0, _NEARLY_ONE)
+        return values_from(
+            self.extra_priors, position[: -self.visits.own_parameters][-len(EXTRA_NAMES) :]
+        ).clip(0, _NEARLY_ONE)
 
     def visit_rates(self, outputs: Array) -> Array:
         rates = self.table.split(outputs)[0][self.rows, FIRST_GROUP:]

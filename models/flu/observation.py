@@ -35,7 +35,9 @@ from epiberg.models.flu.groups import Groups
 PREFIX = "observation."
 NEGLIGIBLE_RATE = 5e-5
 """Weekly visits for each person are emulated as log(1 + rate / this). Fewer are lost in the background."""
-SCALES = tuple(PREFIX + name for name in ("discrepancy", "persistence", "overdispersion", "group_discrepancy"))
+SCALES = tuple(
+    PREFIX + name for name in ("discrepancy", "persistence", "overdispersion", "group_discrepancy")
+)
 """The parameters that only set the noise."""
 _MIN_SLOPE = 1e-6
 _USUAL_WEEKS = 9

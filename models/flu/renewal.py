@@ -1,6 +1,6 @@
 """A week of the renewal equation, which says how a run's infections follow from its reproduction number.
 
-    infections on day d = seeded + R × (1 − infected so far) × Σ interval[s] × infections on day d − s
+    infections on day d = seeded + R × share still susceptible × Σ interval[s] × infections on day d − s
 
 Everything is a rate for each person.
 """
@@ -16,10 +16,11 @@ LOG_R_RANGE = -4.0, 3.0
 
 
 class Epidemic(NamedTuple):
-    """`recent` are the last days' infections, latest first."""
+    """`recent` are the last days' infections, latest first. `at_risk` is the share who began susceptible."""
 
     recent: Any
     infected: Any
+    at_risk: Any
 
 
 class Week(NamedTuple):
@@ -36,8 +37,9 @@ def renew(before: Epidemic, interval: Array, seeded: Array, log_r: Array) -> Wee
 
     def day(now: Epidemic, seeded: Array) -> tuple[Epidemic, tuple[Array, Array]]:
         pressure = now.recent @ interval
-        local = (1 - now.infected).clip(0) * -jnp.expm1(-jnp.exp(log_r) * pressure)
-        return Epidemic(jnp.append(seeded + local, now.recent[:-1]), now.infected + seeded + local), (local, pressure)
+        local = (now.at_risk - now.infected).clip(0) * -jnp.expm1(-jnp.exp(log_r) * pressure)
+        recent = jnp.append(seeded + local, now.recent[:-1])
+        return now._replace(recent=recent, infected=now.infected + recent[0]), (local, pressure)
 
     after, (local, pressure) = jax.lax.scan(day, before, seeded, unroll=True)
     return Week(after, seeded + local, local.sum(), pressure.sum())

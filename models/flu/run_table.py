@@ -14,8 +14,8 @@ class RunTable(NamedTuple):
 
     Attributes:
         key_scales: for each key, the scale on which it acts most nearly in a straight line, for `values_from`.
-        seeding: the first infections and the daily imports, for each person, likewise.
-        seeding_keys: the keys that decide those two.
+        start: the first infections, the daily imports and the immune, for each person, likewise.
+        start_keys: the places of the keys that decide those three.
         contact: an array with the shape of the log contact, (week, everyone and then each group).
         running: whether each (week, day) is in the run, which may begin in mid-week.
         interval: the share of a case's infectiousness on each day after their infection.
@@ -24,8 +24,8 @@ class RunTable(NamedTuple):
     """
 
     key_scales: Any
-    seeding: Any
-    seeding_keys: Any
+    start: Any
+    start_keys: Any
     contact: Any
     running: Any
     interval: Any
@@ -39,4 +39,6 @@ class RunTable(NamedTuple):
 
     def log_contact(self, position: Any) -> Any:
         keys = len(self.key_scales)
-        return position[..., keys : keys + self.contact.size].reshape(*position.shape[:-1], *self.contact.shape)
+        return position[..., keys : keys + self.contact.size].reshape(
+            *position.shape[:-1], *self.contact.shape
+        )

@@ -26,8 +26,9 @@ _FEW_CASES = 5
 _DISPERSION = 2.3
 """The variance of a week's simulated infections, over their mean."""
 _DAYS_TO_ONSET = 2
+_EFFECTS_RANGE = -9.0, 5.0
 _POOLED_SD = 1.0
-_STEPS = {"level": 0.1, "keys": 0.01, "other": 0.01}
+_LEVEL_STEP, _SLOPE_STEP = 0.1, 0.01
 _TINY = 1e-30
 
 
@@ -66,11 +67,13 @@ class WeeklyResponse(NamedTuple):
         return 0.0
 
     def predict(self, position: Array) -> Array:
-        keys, inputs = self.inputs(position)
+        keys, inputs, start = self.inputs(position)
 
         def week(past: _Past, given: tuple[_Inputs, Array]) -> tuple[_Past, Array]:
             inputs, coefficients = given
-            effects = (_features(past, inputs.contact, keys) * coefficients).sum(axis=-1).clip(-9, 5)
+            shared, own = _features(past, inputs.contact, keys)
+            of_shared, of_own = jnp.hsplit(coefficients, [len(shared)])
+            effects = (of_shared @ shared + (of_own * own).sum(axis=1)).clip(*_EFFECTS_RANGE)
             imports = inputs.imports * jnp.exp(effects[IMPORTS])
             log_r = effects[INFECTIONS].clip(*LOG_R_RANGE)
             renewed = renew(past.epidemic, self.table.interval, inputs.first + imports, log_r)
@@ -78,11 +81,11 @@ class WeeklyResponse(NamedTuple):
             row = jnp.concatenate([jnp.array([renewed.daily.sum(), imports.sum()]), visits])
             return _Past(renewed.after, effects, row, past.totals + row, inputs.contact), row
 
-        _, rows = jax.lax.scan(week, self.no_past(), (inputs, self.weekly))
+        _, rows = jax.lax.scan(week, start, (inputs, self.weekly))
         base, features = _single_features(self.table, rows, keys)
         return jnp.append(rows, base * jnp.exp((features * self.single).sum(axis=-1)))
 
-    def inputs(self, position: Array) -> tuple[Array, _Inputs]:
+    def inputs(self, position: Array) -> tuple[Array, _Inputs, _Past]:
         """Contact is of three kinds: everyone's, the mean of the groups', and what the column's own adds."""
         table, scores = self.table, position[: len(self.table.key_scales)].clip(-FURTHEST, FURTHEST)
         given = table.log_contact(position)
@@ -90,13 +93,13 @@ class WeeklyResponse(NamedTuple):
         mean = padded[:, 1:] @ self.group_shares
         own = jnp.pad(padded[:, 1:] - mean[:, None], ((0, 0), (FIRST_GROUP, 0)))
         contact = jnp.stack([padded[:, :1] + 0 * own, mean[:, None] + 0 * own, own], axis=-1)
-        first, imports = values_from(table.seeding, scores[table.seeding_keys])
+        first, imports, immune = values_from(table.start, scores[table.start_keys])
         is_first_day = (table.running.cumsum() == 1).reshape(table.running.shape)
-        return values_from(table.key_scales, scores), _Inputs(contact, first * is_first_day, imports * table.running)
-
-    def no_past(self) -> _Past:
-        row = jnp.zeros(len(self.table.one_case))
-        return _Past(Epidemic(0 * self.table.interval, 0.0), row, row, row, jnp.zeros((len(row), 3)))
+        inputs, row = _Inputs(contact, first * is_first_day, imports * table.running), 0 * table.one_case
+        start = _Past(
+            Epidemic(0 * table.interval, 0.0, (1 - immune).clip(0.01)), row, row, row, 0 * contact[0]
+        )
+        return values_from(table.key_scales, scores), inputs, start
 
 
 class Reading(NamedTuple):
@@ -108,30 +111,42 @@ class Reading(NamedTuple):
     rt: Any
 
 
-def learn_response(table: RunTable, runs: Runs, rough_size: float) -> WeeklyResponse:
-    """Each week's slopes are drawn toward those of all the weeks, which stand in where runs have died out.
+def learn_response(table: RunTable, runs: Runs, sizes: np.ndarray) -> WeeklyResponse:
+    """Slopes change slowly over the weeks, unless the runs show that one jumps, as when a measure begins.
 
-    Rough runs have `rough_size` times the people of the others.
+    `sizes` are each run's people, over those for whom the table is stated. A run's dynamics depend a little on its
+    size, so the smaller ones get a level of their own.
     """
-    (rows, singles), weights, sizes = table.split(runs.outputs), runs.weights, np.where(runs.rough, rough_size, 1.0)
+    (rows, singles), weights = table.split(runs.outputs), runs.weights
     visits = (rows[..., FIRST_GROUP:] / table.one_case[FIRST_GROUP:]).sum(axis=(0, 1)) + 1
     blank = WeeklyResponse(table, visits / visits.sum(), None, None)
-    reading, base, single_features = in_batches(_read_runs, (runs.positions, runs.outputs, sizes), blank, _ADDED_CASES)
+    reading, base, single_features = in_batches(
+        _read_runs, (runs.positions, runs.outputs, sizes), blank, _ADDED_CASES
+    )
 
     trust = reading.cases**2 / (reading.cases**2 + _FEW_CASES**2)
     chance = _DISPERSION / (reading.cases + _ADDED_CASES)
     # The log of a small count falls short of the log of its mean, which is what a larger population follows.
     effects = reading.effects + (np.arange(rows.shape[-1]) == INFECTIONS) * chance.clip(max=0.3) / 2
-    x, y, w, chance = (np.moveaxis(each, 0, 2) for each in (reading.features, effects, trust, chance))
-    steps = np.full(x.shape[-1], _STEPS["other"])
-    steps[0], steps[1 : 1 + len(table.key_scales)] = _STEPS["level"], _STEPS["keys"]
-    weekly = changing_regression(x, y, w * weights, chance, steps)
+    is_smaller = np.broadcast_to((sizes < sizes.max())[:, None, None, None], (*effects.shape, 1))
+    features = np.concatenate([reading.features, is_smaller], axis=-1)
+    x, y, w, chance = (np.moveaxis(each, 0, 2) for each in (features, effects, trust, chance))
+    steps = np.append(_LEVEL_STEP, np.full(x.shape[-1] - 1, _SLOPE_STEP))
+    weekly = changing_regression(x, y, w * weights, chance, steps)[..., :-1]
 
     added = _ADDED_CASES * table.one_case[INFECTIONS]
     ratios, by_figure = np.log((singles + added) / (base + added)), np.moveaxis(single_features, 0, 1)
     single = robust_regression(by_figure, ratios.T, weights, np.full(by_figure.shape[-1], _POOLED_SD))
 
     return blank._replace(weekly=weekly, single=single)
+
+
+def lucky_outputs(
+    response: WeeklyResponse, positions: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, ...]:
+    """The outputs that are expected at each position, and those of a run there with some luck of its own."""
+    luck = rng.normal(size=(len(positions), len(response.weekly)))
+    return in_batches(_lucky_outputs, (positions, luck), response)
 
 
 def reproduction_numbers(table: RunTable, positions: np.ndarray, outputs: np.ndarray) -> np.ndarray:
@@ -141,15 +156,26 @@ def reproduction_numbers(table: RunTable, positions: np.ndarray, outputs: np.nda
     return in_batches(_read_runs, (positions, outputs, np.ones(len(outputs))), blank, 0.0)[0].rt
 
 
-def _features(past: _Past, contact: Array, keys: Array) -> Array:
-    """Shaped (column, feature). Their units make the slopes about equally likely to change between weeks."""
-    infected, last_week = past.epidemic.infected, past.rates[INFECTIONS]
-    imported = past.rates[IMPORTS] / (last_week + _TINY)
-    shared = jnp.array([5 * infected, 5 * infected**2, -jnp.expm1(-20 * infected), 10 * last_week, imported, past.effects[INFECTIONS]])
-    shared = jnp.tile(jnp.concatenate([jnp.ones(1), keys, shared]), (len(contact), 1))
-    own = jnp.column_stack([past.effects, (past.totals / VISITS_PER_INFECTION - infected).clip(max=3)])
+def _features(past: _Past, contact: Array, keys: Array) -> tuple[Array, Array]:
+    """Those that the columns share, and each one's own. In these units their slopes are of similar size."""
+    at_risk, imported = past.epidemic.at_risk, past.rates[IMPORTS] / (past.rates[INFECTIONS] + _TINY)
+    infected, last_week = past.epidemic.infected / at_risk, past.rates[INFECTIONS] / at_risk
+    shared = jnp.array(
+        [
+            5 * infected,
+            5 * infected**2,
+            -jnp.expm1(-20 * infected),
+            10 * last_week,
+            imported,
+            past.effects[INFECTIONS],
+        ]
+    )
+    shared = jnp.concatenate([jnp.ones(1), keys, keys**2 / 3, 3 * infected * keys, shared])
+    own = jnp.column_stack(
+        [past.effects, (past.totals / VISITS_PER_INFECTION / at_risk - infected).clip(max=3)]
+    )
     is_group = (jnp.arange(len(contact)) >= FIRST_GROUP) & (len(contact) > FIRST_GROUP + 1)
-    return jnp.hstack([shared, is_group[:, None] * own, 2 * contact, past.contact])
+    return shared, jnp.hstack([is_group[:, None] * own, 2 * contact, past.contact])
 
 
 def _usual_visits(past: _Past, week: Week) -> Array:
@@ -170,7 +196,7 @@ def _read_runs(runs: tuple[Array, ...], blank: WeeklyResponse, added_cases: Arra
 
     def of_run(position: Array, outputs: Array, size: Array) -> tuple[Any, ...]:
         added = added_cases * table.one_case / size + _TINY
-        (keys, inputs), rows = blank.inputs(position), table.split(outputs)[0]
+        (keys, inputs, start), rows = blank.inputs(position), table.split(outputs)[0]
 
         def week(past: _Past, given: tuple[_Inputs, Array, Array]) -> tuple[_Past, Reading]:
             inputs, running, row = given
@@ -178,13 +204,31 @@ def _read_runs(runs: tuple[Array, ...], blank: WeeklyResponse, added_cases: Arra
             local = (row[INFECTIONS] - seeded.sum()).clip(0) + added[INFECTIONS]
             log_r = log_r_for(local, past.epidemic, table.interval, seeded)
             renewed = renew(past.epidemic, table.interval, seeded, log_r)
-            usual = jnp.concatenate([jnp.array([renewed.pressure, inputs.imports.sum()]), _usual_visits(past, renewed) + 0 * row[FIRST_GROUP:]])
-            effects = jnp.log((row + added) / (usual + _TINY)).clip(-9, 5).at[INFECTIONS].set(log_r)
+            usual = jnp.concatenate(
+                [
+                    jnp.array([renewed.pressure, inputs.imports.sum()]),
+                    _usual_visits(past, renewed) + 0 * row[FIRST_GROUP:],
+                ]
+            )
+            effects = jnp.log((row + added) / (usual + _TINY)).clip(*_EFFECTS_RANGE).at[INFECTIONS].set(log_r)
             rt = renewed.local / (renewed.pressure + _TINY)
-            reading = Reading(_features(past, inputs.contact, keys), effects, size * usual / table.one_case, rt)
+            shared, own = _features(past, inputs.contact, keys)
+            features = jnp.hstack([jnp.tile(shared, (len(own), 1)), own])
+            reading = Reading(features, effects, size * usual / table.one_case, rt)
             return _Past(renewed.after, effects, row, past.totals + row, inputs.contact), reading
 
-        _, reading = jax.lax.scan(week, blank.no_past(), (inputs, table.running, rows))
+        _, reading = jax.lax.scan(week, start, (inputs, table.running, rows))
         return reading, *_single_features(table, rows, keys)
 
     return jax.vmap(of_run)(*runs)
+
+
+@compiled()
+def _lucky_outputs(rows: tuple[Array, Array], response: WeeklyResponse) -> tuple[Array, Array]:
+    def both(position: Array, luck: Array) -> tuple[Array, Array]:
+        expected = response.predict(position)
+        cases = response.table.split(expected)[0][:, INFECTIONS] / response.table.one_case[INFECTIONS]
+        weekly = response.weekly.at[:, INFECTIONS, 0].add(luck * jnp.sqrt(_DISPERSION / (cases + _FEW_CASES)))
+        return expected, response._replace(weekly=weekly).predict(position)
+
+    return jax.vmap(both)(*rows)

@@ -96,7 +96,7 @@ def parameters_of(
         stages=stages_of(disease),
         symptomatic=disease.symptomatic,
         asymptomatic_infectiousness=disease.asymptomatic_infectiousness,
-        immune=np.array([disease.immune.get(band, 0.0) for band in AGE_BANDS]),
+        immune=immune_shares(disease),
         visit_chance=visits[np.digitize(np.arange(YEARS), [20, 65])],
         infections=seeding.infections * scale,
         imports_per_day=seeding.imports_per_day * scale,
@@ -104,6 +104,10 @@ def parameters_of(
         reservoir=None if scenario.reservoirs is None else _reservoir(scenario.reservoirs),
         drift=None if scenario.drift is None else _drift(scenario.drift, scenario.days),
     )
+
+
+def immune_shares(disease: Disease) -> np.ndarray:
+    return np.array([disease.immune.get(band, disease.immune.get("all", 0.0)) for band in AGE_BANDS])
 
 
 def stages_of(disease: Disease) -> Stages:

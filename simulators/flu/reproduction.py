@@ -7,7 +7,14 @@ from epiberg.data.errors import require
 from epiberg.data.flu.scenario import AGE_BANDS
 from epiberg.simulators.flu.contacts import DAY, NIGHT, wide_groups
 from epiberg.simulators.flu.layout import AT_HOME, BAND_EDGES, WORK_GROUP, Layout, Person, age_of
-from epiberg.simulators.flu.parameters import CLUSTER, FIRST_DAY_GROUP, HOUSEHOLD, SETTINGS, Parameters, Stages
+from epiberg.simulators.flu.parameters import (
+    CLUSTER,
+    FIRST_DAY_GROUP,
+    HOUSEHOLD,
+    SETTINGS,
+    Parameters,
+    Stages,
+)
 
 MAX_CASES = 300_000
 

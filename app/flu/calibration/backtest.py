@@ -55,7 +55,9 @@ def backtest_calibration(
         for place, (cutoff, (plan, known, gap)) in enumerate(plans.items()):
             progress = _as_part(resources.sampling.progress, calendar.label(cutoff), place, len(plans))
             part = resources._replace(sampling=replace(resources.sampling, progress=progress))
-            found[cutoff] = findings_of(carry_out(plan, part, workers), known, gap, ahead, MAX_DRAWS, "The calibration")
+            found[cutoff] = findings_of(
+                carry_out(plan, part, workers), known, gap, ahead, MAX_DRAWS, "The calibration"
+            )
     result = scored(ALL, truth, dict(sorted(found.items())), ahead)
     result.details |= {"model": "the influenza simulator", "dated_by": history.columns}
     if setup.measures:
@@ -68,8 +70,15 @@ def backtest_calibration(
 
 def _totals(data: Visits, setup: RunSetup, options: CalibrationOptions) -> Outcomes:
     first = 0 if options.first is None else max(data.calendar.period_of(options.first, option("from_")), 0)
-    end = len(data.visits) if options.last is None else data.calendar.period_of(options.last, option("until")) + 1
-    require(first < min(end, len(data.visits)), f"{data.origin.name} has no week within {option('from_')} and {option('until')}.")
+    end = (
+        len(data.visits)
+        if options.last is None
+        else data.calendar.period_of(options.last, option("until")) + 1
+    )
+    require(
+        first < min(end, len(data.visits)),
+        f"{data.origin.name} has no week within {option('from_')} and {option('until')}.",
+    )
     data = data.weeks(first, end)
     visits = group_visits(data, setup.regions, "total", 1).visits[:, 0]
     return Outcomes(data.calendar, {"visits": visits}, np.arange(len(visits)))

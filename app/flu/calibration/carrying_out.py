@@ -45,7 +45,11 @@ class Resources(NamedTuple):
 
 
 def carry_out(plan: Plan, resources: Resources, workers: Workers) -> Result:
-    sampling, space, held_back = resources.sampling, Space(plan.priors.keys), CONFIRMING_RUNS * bool(plan.confirming)
+    sampling, space, held_back = (
+        resources.sampling,
+        Space(plan.priors.keys),
+        CONFIRMING_RUNS * bool(plan.confirming),
+    )
 
     def runner_with(budget: int) -> BudgetedRunner:
         return BudgetedRunner(budget, workers, sampling, resources.resume, plan.weekly.setup.own_measures)
@@ -53,8 +57,12 @@ def carry_out(plan: Plan, resources: Resources, workers: Workers) -> Result:
     if plan.method != ENSEMBLE:
         runner = runner_with(budget_for(plan.method, len(space), resources.budget))
         calibrated = sample_and_check(plan.problem, plan.method, runner, sampling, held_back)
-        values = space.values(calibrated.fresh_positions[:CONFIRMING_RUNS, : len(space)].clip(-FURTHEST, FURTHEST))
-        return _gather(plan, calibrated, runner, sampling, lambda at, stage: runner.run(at.simulator(), values, stage))
+        values = space.values(
+            calibrated.fresh_positions[:CONFIRMING_RUNS, : len(space)].clip(-FURTHEST, FURTHEST)
+        )
+        return _gather(
+            plan, calibrated, runner, sampling, lambda at, stage: runner.run(at.simulator(), values, stage)
+        )
 
     sampling.refuse("The ensemble method", ("chains", "warmup", "sampler"))
     ensemble = FluEnsemble(plan)
@@ -64,12 +72,14 @@ def carry_out(plan: Plan, resources: Resources, workers: Workers) -> Result:
     def confirm(larger: WeeklySimulator, stage: str) -> np.ndarray:
         return ensemble.rerun(runner, inverted.fresh_positions[:CONFIRMING_RUNS], larger.setup.people, stage)
 
-    result = _gather(plan, ensemble.calibrated(inverted), runner, sampling, confirm)
+    result = _gather(plan.resized(ensemble.people), ensemble.calibrated(inverted), runner, sampling, confirm)
     add_ensemble_results(result, ensemble, inverted)
     return result
 
 
-def _gather(plan: Plan, calibrated: Calibrated, runner: BudgetedRunner, sampling: Sampling, confirm: Confirm) -> Result:
+def _gather(
+    plan: Plan, calibrated: Calibrated, runner: BudgetedRunner, sampling: Sampling, confirm: Confirm
+) -> Result:
     checks = {"fresh_runs": run_curves(plan, plan.weekly, calibrated, calibrated.fresh)}
     if confirming := plan.confirming:
         outputs = confirm(confirming, f"Confirming with {confirming.setup.people:,} people")

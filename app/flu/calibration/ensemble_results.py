@@ -26,7 +26,9 @@ def add_ensemble_results(result: Result, ensemble: FluEnsemble, inverted: Invert
         result.add_estimates(summarise(curves["group_contact"].to_dataset(name="contact"), ["contact"]))
     result.groups["posterior"] = result.groups["posterior"].merge(totals)
     if "contact" in totals:
-        paths = ContactPaths(simulator.table.log_contact(inverted.positions), simulator.first_day, simulator.members)
+        paths = ContactPaths(
+            simulator.table.log_contact(inverted.positions), simulator.first_day, simulator.members
+        )
         result.groups[GROUP] = paths.to_dataset()
         _explain_drift(result, ensemble.plan, np.log(totals["contact"].to_numpy()[0]))
     if ensemble.plan.surveys:
@@ -36,8 +38,15 @@ def add_ensemble_results(result: Result, ensemble: FluEnsemble, inverted: Invert
 def _explain_drift(result: Result, plan: Plan, log_contact: np.ndarray) -> None:
     weekly, setup = plan.weekly, plan.weekly.setup
     fitted = np.flatnonzero(~np.isnan(log_contact[0, : weekly.fitted_weeks]))
-    log_contact, labels, starts = log_contact[:, fitted], as_text(plan.times[fitted]), weekly.first_day + 7 * fitted
-    falls = [fall._asdict() | {"first": labels[fall.first], "last": labels[fall.last]} for fall in falls_in(log_contact)]
+    log_contact, labels, starts = (
+        log_contact[:, fitted],
+        as_text(plan.times[fitted]),
+        weekly.first_day + 7 * fitted,
+    )
+    falls = [
+        fall._asdict() | {"first": labels[fall.first], "last": labels[fall.last]}
+        for fall in falls_in(log_contact)
+    ]
 
     measures: list[dict[str, Any]] = []
     for measure in setup.measures:
@@ -68,7 +77,10 @@ def _check_surveys(result: Result, plan: Plan, shares: np.ndarray) -> None:
     labels = {"survey_date": ("survey", surveys.dates), "survey_ages": ("survey", surveys.ages)}
     counts = xr.Dataset({name: ("survey", getattr(surveys, name)) for name in ("positive", "tested")}, labels)
     result.groups["surveys"] = counts.assign(share_positive=(("chain", "draw", "survey"), shares[None]))
-    tails = stats.binom.cdf(surveys.positive, surveys.tested, shares), stats.binom.sf(surveys.positive - 1, surveys.tested, shares)
+    tails = (
+        stats.binom.cdf(surveys.positive, surveys.tested, shares),
+        stats.binom.sf(surveys.positive - 1, surveys.tested, shares),
+    )
     for place in np.flatnonzero(np.min([tail.mean(axis=0) for tail in tails], axis=0) < _SURPRISING):
         lower, upper = np.quantile(shares[:, place], BOUNDS)
         result.warnings.append(

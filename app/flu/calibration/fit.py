@@ -14,7 +14,13 @@ from epiberg.data.options import ReadOptions
 from epiberg.data.sources import Source
 from epiberg.flu.calibration.backtest import backtest_calibration
 from epiberg.flu.calibration.carrying_out import Resources, carry_out
-from epiberg.flu.calibration.options import CalibrationOptions, drift_of, wants_drift, with_method
+from epiberg.flu.calibration.options import (
+    USUAL_SCENARIO,
+    CalibrationOptions,
+    drift_of,
+    drifts_without_scenario,
+    with_method,
+)
 from epiberg.flu.calibration.plan import make_plan
 from epiberg.flu.scenarios.loading import load_setup
 from epiberg.inference.runtime import fitting_context
@@ -51,7 +57,8 @@ def calibrate(
 ) -> Fit:
     """Fit the keys in a scenario's `[fit]` to weekly visits.
 
-    With no `[fit]`, they are transmissibility and the first infections, and with drift the imports too.
+    With no `[fit]`, they are transmissibility and the first infections. With no scenario, they are
+    those of the bundled `any-season`.
 
     Args:
         method: `ensemble`, `emulator` or `smc`. By default the ensemble if there is drift, a survey or over
@@ -72,13 +79,15 @@ def calibrate(
     tunes_sampler = any(each is not None for each in (chains, warmup, draws, sampler))
     chains, sampler = Sampling.chains if chains is None else chains, "nuts" if sampler is None else sampler
     require_choice(option("sampler"), sampler, ("nuts", "pymc"))
-    resources = Resources(budget, Sampling(seed, chains, warmup, draws, progress or silent, sampler), scheduler, resume)
+    resources = Resources(
+        budget, Sampling(seed, chains, warmup, draws, progress or silent, sampler), scheduler, resume
+    )
     rows = rows_of_visits(visits, reading)
     data = visits_in(rows.part())
     surveys = None if serology is None else read_surveys(serology)
-    setup = load_setup(scenario, people, None, calibrating=True)
-    usual = wants_drift(scenario is not None, method, tunes_sampler, budget)
-    setup = setup.changed(drift=drift_of(setup.scenario, drift, usual))
+    is_usual = scenario is None and drifts_without_scenario(drift, method, tunes_sampler, budget)
+    setup = load_setup(USUAL_SCENARIO if is_usual else scenario, people, None, calibrating=True)
+    setup = setup.changed(drift=drift_of(setup.scenario, drift))
     options = CalibrationOptions(from_, until, forecast, by, population, confirm, method, people)
     options = with_method(options, bool(setup.scenario.drift), bool(surveys))
 

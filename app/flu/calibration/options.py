@@ -10,7 +10,7 @@ from epiberg.inference.likelihood_free.calibration import METHODS
 from epiberg.inference.likelihood_free.ensemble import least_budget
 
 ENSEMBLE = "ensemble"
-_USUAL_KEYS = 3
+USUAL_SCENARIO, _ITS_KEYS = "any-season", 4
 
 
 @dataclass(frozen=True)
@@ -29,20 +29,24 @@ class CalibrationOptions:
 
 def members_for(keys: int) -> tuple[int, int]:
     """The fewest in each half of the ensemble, and the usual number."""
-    return 12 + keys // 2, 25 + keys // 2
+    return 10 + keys // 2, 25 + keys // 2
 
 
-def wants_drift(has_scenario: bool, method: str | None, tunes_sampler: bool, budget: int | None) -> bool:
-    """It is on where no scenario is given, unless the other options can only be meant for another method."""
-    if has_scenario or method is not None:
-        return not has_scenario and method == ENSEMBLE
-    return not tunes_sampler and (budget is None or budget >= least_budget(members_for(_USUAL_KEYS)[0]) + 4)
+def drifts_without_scenario(
+    drift: bool | None, method: str | None, tunes_sampler: bool, budget: int | None
+) -> bool:
+    """It does, unless the other options can only be meant for another method."""
+    if drift is not None:
+        return drift
+    if method is not None:
+        return method == ENSEMBLE
+    return not tunes_sampler and (budget is None or budget >= least_budget(members_for(_ITS_KEYS)[0]) + 4)
 
 
-def drift_of(scenario: Scenario, drift: bool | None, usual: bool) -> Drift | None:
+def drift_of(scenario: Scenario, drift: bool | None) -> Drift | None:
     """The scenario's own, unless `drift` says otherwise."""
     is_stated = scenario.drift is not None or any(key.startswith("drift.") for key in scenario.fit)
-    return (scenario.drift or Drift()) if (is_stated or usual if drift is None else drift) else None
+    return (scenario.drift or Drift()) if (is_stated if drift is None else drift) else None
 
 
 def with_method(options: CalibrationOptions, drifts: bool, has_surveys: bool) -> CalibrationOptions:

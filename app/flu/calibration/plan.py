@@ -6,15 +6,12 @@ from functools import cached_property
 
 import numpy as np
 from msgspec import structs
-from numpyro import distributions as dist
 
 from epiberg.data.calendar import Calendar
 from epiberg.data.errors import require
 from epiberg.data.flu.checking import errors_begin_with
 from epiberg.data.flu.scenario import MAX_DAYS
-from epiberg.data.flu.serology import Surveys, read_surveys
-from epiberg.data.sources import Source
-from epiberg.models.flu.misfit import EXTRA_NAMES
+from epiberg.data.flu.serology import Surveys
 from epiberg.data.flu.visits import Visits
 from epiberg.data.option_names import option
 from epiberg.flu.calibration.options import ENSEMBLE, CalibrationOptions
@@ -22,22 +19,22 @@ from epiberg.flu.calibration.priors import Priors, priors_of
 from epiberg.flu.calibration.weekly import WeeklySimulator
 from epiberg.flu.scenarios.run_setup import RunSetup
 from epiberg.inference.likelihood_free.problem import Problem
-from epiberg.inference.likelihood_free.space import FURTHEST, Space
+from epiberg.inference.likelihood_free.space import Space
 from epiberg.models.flu.groups import Groups, group_visits
-from epiberg.models.flu.observation import PREFIX, VisitModel, observation_priors, visit_model
-from epiberg.models.priors import parse_prior
+from epiberg.models.flu.observation import VisitModel, visit_model
 
 MIN_WEEKS, MAX_WEEKS = 6, 156
 _MAX_GROUPS, _MAX_COUNTS = 6, 400
-_MAX_ENSEMBLE_GROUPS, _MAX_ENSEMBLE_COUNTS = int(__import__("os").environ.get("MG", 8)), 1300
-PEOPLE_FOR_ENSEMBLE = 3_000_000
-"""Drift fits the data so closely that a smaller model's own randomness would be most of a fresh run's error."""
+_MAX_ENSEMBLE_GROUPS, _MAX_ENSEMBLE_COUNTS = 8, 1300
 MAX_FORECAST = 52
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`confirming` is the simulator at the size at which the fit is checked."""
+    """`confirming` is the simulator at the size at which the fit is checked.
+
+    The model `may_grow` if nobody has stated its size.
+    """
 
     method: str
     weekly: WeeklySimulator
@@ -48,11 +45,16 @@ class Plan:
     times: np.ndarray
     population: float
     calendar: Calendar
+    may_grow: bool
 
     @cached_property
     def observation(self) -> VisitModel:
         forecast = self.weekly.weeks - self.weekly.fitted_weeks
         return visit_model(self.groups, self.priors.visits, self.population, forecast)
+
+    def resized(self, people: int) -> "Plan":
+        confirming = None if self.confirming and self.confirming.setup.people == people else self.confirming
+        return replace(self, weekly=self.weekly.resized(people), confirming=confirming)
 
     @property
     def whole_space(self) -> Space:
@@ -70,7 +72,9 @@ class Plan:
         return Problem(Space(self.priors.keys), self.weekly.simulator(), self.observation, names, floored)
 
 
-def make_plan(data: Visits, setup: RunSetup, options: CalibrationOptions, surveys: Surveys | None = None) -> Plan:
+def make_plan(
+    data: Visits, setup: RunSetup, options: CalibrationOptions, surveys: Surveys | None = None
+) -> Plan:
     require(
         0 <= options.forecast <= MAX_FORECAST, f"{option('forecast')} must be from 0 to {MAX_FORECAST} weeks."
     )
@@ -81,9 +85,10 @@ def make_plan(data: Visits, setup: RunSetup, options: CalibrationOptions, survey
     method = options.method or (ENSEMBLE if groups.visits.size > _MAX_COUNTS else "emulator")
     weeks, most = len(groups.visits), _MAX_COUNTS
     if method == ENSEMBLE:
-        groups, most = group_visits(data, setup.regions, options.by, _MAX_ENSEMBLE_GROUPS), _MAX_ENSEMBLE_COUNTS
-        if not (options.people or setup.scenario.population.people):
-            setup = replace(setup, people=min(setup.full_size, PEOPLE_FOR_ENSEMBLE))
+        groups, most = (
+            group_visits(data, setup.regions, options.by, _MAX_ENSEMBLE_GROUPS),
+            _MAX_ENSEMBLE_COUNTS,
+        )
     require(
         weeks <= MAX_WEEKS and groups.visits.size <= most,
         f"{data.origin.name}: that is {weeks} weeks of {len(groups.names)} series. The limits are "
@@ -115,7 +120,10 @@ def make_plan(data: Visits, setup: RunSetup, options: CalibrationOptions, survey
     weights = groups.weights / groups.population_shares[:, None, None]
     weekly = WeeklySimulator(setup, first_day, len(times), weeks, weights)
     confirming = _confirming(weekly, options.confirm)
-    return Plan(method, weekly, confirming, groups, surveys, priors, times, population, data.calendar)
+    may_grow = not (options.people or setup.scenario.population.people)
+    return Plan(
+        method, weekly, confirming, groups, surveys, priors, times, population, data.calendar, may_grow
+    )
 
 
 def _confirming(weekly: WeeklySimulator, people: int | None) -> WeeklySimulator | None:
@@ -124,7 +132,7 @@ def _confirming(weekly: WeeklySimulator, people: int | None) -> WeeklySimulator 
         return None
     remedy = f"set {option('confirm')}, or 0 for none"
     with errors_begin_with(f"The fit cannot be confirmed at {people:,} people; {remedy}."):
-        return replace(weekly, setup=replace(weekly.setup, people=people).check())
+        return weekly.resized(people)
 
 
 def _window(data: Visits, setup: RunSetup, options: CalibrationOptions) -> Visits:

@@ -7,7 +7,7 @@ from numpyro import distributions as dist
 
 from epiberg.data.errors import require
 from epiberg.data.flu.checking import errors_begin_with
-from epiberg.data.flu.scenario import DRIFT_KEYS, Drift
+from epiberg.data.flu.scenario import DRIFT_KEYS
 from epiberg.data.option_names import option
 from epiberg.flu.scenarios.run_setup import RunSetup
 from epiberg.inference.likelihood_free.space import FURTHEST, Space
@@ -38,8 +38,6 @@ def priors_of(setup: RunSetup, groups: Groups, has_surveys: bool) -> Priors:
     of_visits = {key: given.pop(key) for key in list(given) if key.startswith(PREFIX)}
     if drift:
         of_visits = _of_discrepancy_with_drift() | of_visits
-    if drift and not given and drift == Drift():
-        of_drift = {"drift.sd": dist.LogNormal(np.log(drift.sd), 0.4)} | of_drift
     keys = given or _usual_priors(setup)
     _check_priors(setup, keys)
     _check_drift(of_drift)
@@ -50,17 +48,17 @@ def priors_of(setup: RunSetup, groups: Groups, has_surveys: bool) -> Priors:
 
 def _of_discrepancy_with_drift() -> Named:
     """Lasting misfit is then for contact to explain. A large and slow δ would hide the epidemic's shape."""
-    return {f"{PREFIX}discrepancy": dist.LogNormal(np.log(0.04), 0.6), f"{PREFIX}persistence": dist.Beta(2.0, 3.0)}
+    return {
+        f"{PREFIX}discrepancy": dist.LogNormal(np.log(0.04), 0.6),
+        f"{PREFIX}persistence": dist.Beta(2.0, 3.0),
+    }
 
 
 def _usual_priors(setup: RunSetup) -> Named:
-    priors = {
+    return {
         "disease.transmissibility": dist.Uniform(0.06, 0.18),
         "seeding.infections": dist.LogNormal(np.log(2e-4 * setup.stated_people), 1.5),
     }
-    if setup.scenario.drift and not setup.scenario.seeding.imports_per_day:
-        priors["seeding.imports_per_day"] = dist.LogNormal(np.log(2e-6 * setup.stated_people), 1.5)
-    return priors
 
 
 def _check_drift(priors: Named) -> None:

@@ -16,7 +16,8 @@ from epiberg.inference.likelihood_free.runner import Simulator
 from epiberg.inference.likelihood_free.space import FURTHEST, Space
 from epiberg.inference.workers import Run, Tick
 from epiberg.models.flu.run_table import FIRST_GROUP, INFECTIONS, VISITS_PER_INFECTION, RunTable
-from epiberg.simulators.flu.parameters import SEEDED, stages_of
+from epiberg.simulators.flu.layout import BAND_EDGES
+from epiberg.simulators.flu.parameters import SEEDED, immune_shares, stages_of
 from epiberg.simulators.flu.reproduction import generation_interval
 
 _CONTACT = "contact."
@@ -61,12 +62,13 @@ class TableSimulator:
         columns = bool(setup.scenario.drift) + (0 if self.members is None else len(self.members))
         one_case = np.append([1, 1], VISITS_PER_INFECTION / self.population_shares) / setup.people
         reach = ((np.append(0, self.survey_ends)[:, None] - starts.clip(0)) / 7).clip(0, 1)
-        keys, stated = [f"seeding.{key}" for key in SEEDS], setup.scenario.seeding
-        seeding = self.keys.tables_of({key: getattr(stated, name) for key, name in zip(keys, SEEDS, strict=True)})
-        places = [self.keys.names.index(key) if key in self.keys.names else 0 for key in keys]
+        people = np.add.reduceat(setup.regions.ages.sum(axis=0), [0, *BAND_EDGES])
+        stated = {f"seeding.{key}": getattr(setup.scenario.seeding, key) for key in SEEDS}
+        stated["disease.immune.all"] = immune_shares(setup.scenario.disease) @ people / people.sum()
+        places = [self.keys.names.index(key) if key in self.keys.names else 0 for key in stated]
         return RunTable(
             self.keys.straightened(),
-            seeding / setup.stated_people,
+            self.keys.tables_of(stated) / [[setup.stated_people], [setup.stated_people], [1]],
             np.array(places),
             np.zeros((len(starts), columns)),
             (starts[:, None] + np.arange(7) >= 0) * 1.0,
@@ -80,7 +82,7 @@ class TableSimulator:
         return self.weekly.setup.people
 
     def resized(self, people: int) -> "TableSimulator":
-        return replace(self, weekly=replace(self.weekly, setup=replace(self.weekly.setup, people=people)))
+        return replace(self, weekly=self.weekly.resized(people))
 
     def simulator(self) -> Simulator:
         plain = self.weekly.simulator()
@@ -103,7 +105,9 @@ class TableSimulator:
         rows, singles = self.table.split(outputs)
         weeks, fitted = self.by_week(rows, 0), self.rows[self.weekly.fitted_weeks - 1] + 1
         attack_rate = rows[:, :fitted, INFECTIONS].sum(axis=1)
-        return self.weekly.pack(Outputs(weeks[..., FIRST_GROUP:], weeks[..., INFECTIONS], attack_rate, singles[:, 0]))
+        return self.weekly.pack(
+            Outputs(weeks[..., FIRST_GROUP:], weeks[..., INFECTIONS], attack_rate, singles[:, 0])
+        )
 
 
 def _outputs_of(simulator: TableSimulator, run: Run, tick: Tick) -> np.ndarray:

@@ -4,7 +4,7 @@ import hashlib
 import inspect
 import pickle
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +47,9 @@ class WeeklySimulator:
     weeks: int
     fitted_weeks: int
     weights: np.ndarray
+
+    def resized(self, people: int) -> "WeeklySimulator":
+        return replace(self, setup=replace(self.setup, people=people).check())
 
     def simulator(self) -> Simulator:
         setup, own_code = self.setup, []
@@ -100,4 +103,6 @@ def outputs_of(weekly: WeeklySimulator, run: Run, tick: Tick) -> np.ndarray:
         return np.diff(np.insert(daily.cumsum(axis=0), 0, 0, axis=0)[ends], axis=0).clip(0).ravel()
 
     attack_rate = infections[: first + 7 * weekly.fitted_weeks].sum()
-    return weekly.pack(Outputs(by_week(visits), by_week(infections), attack_rate, r0_by_setting(unmitigated).sum()))
+    return weekly.pack(
+        Outputs(by_week(visits), by_week(infections), attack_rate, r0_by_setting(unmitigated).sum())
+    )

@@ -25,7 +25,9 @@ class ContactPaths(NamedTuple):
         return cls(saved["log_contact"].to_numpy(), int(saved["first_day"]), members)
 
     def to_dataset(self) -> xr.Dataset:
-        saved = xr.Dataset({"log_contact": (("draw", "week", "column"), self.log_contact), "first_day": self.first_day})
+        saved = xr.Dataset(
+            {"log_contact": (("draw", "week", "column"), self.log_contact), "first_day": self.first_day}
+        )
         return saved if self.members is None else saved.assign(members=(("member", "cell"), self.members))
 
     def drift_of(self, replicate: int, scenario: Scenario) -> WeeklyDrift:

@@ -12,6 +12,10 @@ _MEASURE_BYTES = 6
 _COUNT_BYTES = 40
 
 
+def has_room(people: int, measures: int) -> bool:
+    return _PROGRAM_BYTES + people * (_POPULATION_BYTES + _run_bytes(measures)) <= free_bytes()
+
+
 def require_room(people: int, measures: int) -> None:
     each, free = _POPULATION_BYTES + _run_bytes(measures), free_bytes()
     fitting = min(MAX_PEOPLE, int(max(free - _PROGRAM_BYTES, 0) / each))

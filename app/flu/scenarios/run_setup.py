@@ -179,7 +179,9 @@ class RunSetup:
         if (size := scenario.population.household_size) != self.scenario.population.household_size:
             regions = replace(regions, household_size=np.full(len(regions.names), size))
         reference = None if "disease.r0" in values else self.r0_reference
-        return RunSetup(scenario, regions, measures, self.people, r0_reference=reference, contact=self.contact)
+        return RunSetup(
+            scenario, regions, measures, self.people, r0_reference=reference, contact=self.contact
+        )
 
     def check(self) -> "RunSetup":
         """Refuses what it can before the population is built."""

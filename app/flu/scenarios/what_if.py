@@ -26,7 +26,9 @@ _MAX_DRAWS = 1000
 _MULTIPLIER = "observation.multiplier"
 
 
-def over_posterior(setup: RunSetup, record: Mapping[str, Any], posterior: xr.Dataset, drift: xr.Dataset) -> RunSetup:
+def over_posterior(
+    setup: RunSetup, record: Mapping[str, Any], posterior: xr.Dataset, drift: xr.Dataset
+) -> RunSetup:
     """A fitted key that this scenario drops, or states anew, is the what-if, and is not drawn."""
     calibrated, fitted = record["options"]["scenario"], record["details"]["keys"]
     start = date.fromisoformat(calibrated["start"]) if calibrated["start"] else None
@@ -46,7 +48,9 @@ def over_posterior(setup: RunSetup, record: Mapping[str, Any], posterior: xr.Dat
     chosen = np.random.default_rng(0).permutation(len(draws))[:_MAX_DRAWS]
     draws = draws.iloc[chosen]
     if drift:
-        setup = _with_contact(setup, calibrated, ContactPaths.from_dataset(drift.isel(draw=chosen)), posterior)
+        setup = _with_contact(
+            setup, calibrated, ContactPaths.from_dataset(drift.isel(draw=chosen)), posterior
+        )
     draws[list(filter(is_count, fitted))] *= what_if.ratio
 
     def drawing(setup: RunSetup, keys: list[str], notes: list[str]) -> RunSetup:
@@ -77,7 +81,9 @@ def _with_contact(
         paths.members is None or paths.members.shape[1] == len(AGE_BANDS) * len(setup.regions.counties),
         "The calibration has a drift for each of its groups, so this scenario must have the same counties.",
     )
-    stated = {key.removeprefix("drift."): float(posterior[key].median()) for key in DRIFT_KEYS if key in posterior}
+    stated = {
+        key.removeprefix("drift."): float(posterior[key].median()) for key in DRIFT_KEYS if key in posterior
+    }
     drift = setup.scenario.drift if any(times_written(key, setup.written) for key in DRIFT_KEYS) else None
     return replace(setup.changed(drift=drift or Drift(**calibrated["drift"] | stated)), contact=paths)
 

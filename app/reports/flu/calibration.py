@@ -93,7 +93,12 @@ class FluCalibrationReport(Report):
         ahead = self.saved.rows("visits").iloc[len(self.weeks) :]
         rows = [self.line(when(row["time"]), row, people) for _, row in ahead.iterrows()]
         forecast = Table(("Forecast visits, week of", *SUMMARY_HEADER[1:]), rows)
-        return [*[forecast] * bool(rows), *survey_blocks(self.saved), *contact_blocks(self.saved), self._trade_offs()]
+        return [
+            *[forecast] * bool(rows),
+            *survey_blocks(self.saved),
+            *contact_blocks(self.saved),
+            self._trade_offs(),
+        ]
 
     def fit_to_data(self) -> list[Block]:
         details, settings = self.details, self.saved.record["sampling"]
@@ -125,7 +130,9 @@ class FluCalibrationReport(Report):
                 f"and its 95 % band holds {percent(accuracy['coverage'])} of the weeks."
             )
         if "members" in settings:
-            blocks.append(f"The ensemble had {people(settings['members'])} members, and took {settings['steps']} steps.")
+            blocks.append(
+                f"The ensemble had {people(settings['members'])} members, and took {settings['steps']} steps."
+            )
         blocks.append(
             f"{people(settings['runs'])} runs were used, of a budget of {people(settings['budget'])}."
         )

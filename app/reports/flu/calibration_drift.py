@@ -30,7 +30,9 @@ def contact_blocks(saved: Saved) -> list[Block]:
     for place, fall in enumerate(falls):
         first, last = drawing.times([fall["first"], fall["last"]])
         name = "" if place else "A clear fall"
-        contact.axvspan(first - half_week, last + half_week, color=drawing.RED, alpha=0.1, linewidth=0, label=name)
+        contact.axvspan(
+            first - half_week, last + half_week, color=drawing.RED, alpha=0.1, linewidth=0, label=name
+        )
     drawing.legend(contact)
     for axis in rest:
         _draw_measures(axis, measures, half_week)
@@ -41,7 +43,10 @@ def contact_blocks(saved: Saved) -> list[Block]:
         "Contact is the weekly factor on all transmission, beyond what the scenario's measures do. The "
         "reproduction number includes contact, measures and immunity."
     )
-    return [Picture(figure, caption + " The bars are the measures' dates." * bool(measures)), *_in_words(saved)]
+    return [
+        Picture(figure, caption + " The bars are the measures' dates." * bool(measures)),
+        *_in_words(saved),
+    ]
 
 
 def survey_blocks(saved: Saved) -> list[Block]:
@@ -51,7 +56,13 @@ def survey_blocks(saved: Saved) -> list[Block]:
     for place in range(surveys.sizes["survey"]):
         survey = surveys.isel(survey=place)
         positive, tested = float(survey["positive"]), float(survey["tested"])
-        fitted = dict(zip(("median", "lower", "upper"), np.quantile(survey["share_positive"], [0.5, *BOUNDS]), strict=True))
+        fitted = dict(
+            zip(
+                ("median", "lower", "upper"),
+                np.quantile(survey["share_positive"], [0.5, *BOUNDS]),
+                strict=True,
+            )
+        )
         found = f"{people(positive)} of {people(tested)} ({percent(positive / tested)})"
         labels = when(str(survey["survey_date"].item())), str(survey["survey_ages"].item())
         rows.append((*labels, found, percent(fitted["median"]), span(fitted, percent)))
@@ -61,9 +72,21 @@ def survey_blocks(saved: Saved) -> list[Block]:
 def _draw_measures(axis: Axes, measures: list[dict], half_week: np.generic) -> None:
     for place, measure in enumerate(measures):
         first, last = drawing.times([measure["first"], measure["last"]])
-        axis.plot([first - half_week, last + half_week], [-place] * 2, color=drawing.GREY, linewidth=3, solid_capstyle="butt")
+        axis.plot(
+            [first - half_week, last + half_week],
+            [-place] * 2,
+            color=drawing.GREY,
+            linewidth=3,
+            solid_capstyle="butt",
+        )
         name = words(measure["name"]) + ", once triggered" * measure["triggered"]
-        axis.annotate(drawing.literal(name), (first - half_week, -place), (2, 3), textcoords="offset points", fontsize=8.5)
+        axis.annotate(
+            drawing.literal(name),
+            (first - half_week, -place),
+            (2, 3),
+            textcoords="offset points",
+            fontsize=8.5,
+        )
     axis.set_ylim(-len(measures) + 0.5, 0.9)
     axis.set_yticks([])
     drawing.label(axis, y="Measures")
@@ -73,7 +96,8 @@ def _in_words(saved: Saved) -> list[Block]:
     blocks: list[Block] = []
     if falls := saved.details["contact_falls"]:
         sentences = [
-            f"Contact fell by {percent(fall['median'])} ({span(fall, percent)}) in {_weeks(fall)}." for fall in falls
+            f"Contact fell by {percent(fall['median'])} ({span(fall, percent)}) in {_weeks(fall)}."
+            for fall in falls
         ]
         blocks.append(
             f"{' '.join(sentences)} Each fall is from the three weeks before, and the scenario does not explain it. "

@@ -12,7 +12,15 @@ from msgspec import Meta
 from epiberg.data.flu.scenario import Share
 from epiberg.simulators.flu.apportion import starts_of
 from epiberg.simulators.flu.lanes import put, take
-from epiberg.simulators.flu.layout import HIGH_SCHOOL, KINDERGARTEN, SCHOOLS, Layout, age_of, day_kind_of, rounded_up
+from epiberg.simulators.flu.layout import (
+    HIGH_SCHOOL,
+    KINDERGARTEN,
+    SCHOOLS,
+    Layout,
+    age_of,
+    day_kind_of,
+    rounded_up,
+)
 from epiberg.simulators.flu.measures.absence import Absence, Pupils, Reason
 from epiberg.simulators.flu.measures.interface import Period
 from epiberg.simulators.flu.measures.views import Cases, Meeting, Now, People, Site

@@ -69,7 +69,9 @@ def schedule(
         active = possible_days(measure, scenario)
         seed = scenario.population.seed << 32 | stream
         with errors_begin_with(f"measures.{measure.name}:"):
-            site = Site(layout, scenario.start, scenario.days, active, counties, scale, seed, ages, where, kept)
+            site = Site(
+                layout, scenario.start, scenario.days, active, counties, scale, seed, ages, where, kept
+            )
             plan = measure.plan(site)
         watched = residents.sum() if where is None else residents[where].sum()
         threshold = max(measure.trigger * watched / 1e5, 1.0) if measure.trigger else 0.0

@@ -50,7 +50,9 @@ class Vaccination(Measure):
             years_in(band)
 
     def plan(self, site: Site) -> Campaign:
-        bands = site._once((site.seed, *map(tuple, (self.priority, self.ages, self.counties))), lambda: self._queues(site))
+        bands = site._once(
+            (site.seed, *map(tuple, (self.priority, self.ages, self.counties))), lambda: self._queues(site)
+        )
         shares = np.broadcast_to(self.coverage, len(bands))
         queue = [members[: round(share * len(members))] for members, share in zip(bands, shares, strict=True)]
         served = np.concatenate(queue)[: site.supply(self.doses)]
