@@ -1,7 +1,7 @@
-"""Coverage of the ensemble method's 95 % intervals, over simulated seasons with drift: 40, or the number given.
+"""Coverage of the ensemble's 95 % intervals, over simulated seasons with drift: 40, or the number given.
 
-Each season's keys, contact and noise are drawn from the priors. It is simulated with ten times the people of the
-model that is then fitted to it.
+Each season's keys, contact and noise are drawn from the priors. It is simulated with ten times the people of
+the model that is then fitted to it.
 """
 
 import sys

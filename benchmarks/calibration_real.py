@@ -21,7 +21,7 @@ OUT = Path("build", "calibrations")
 WEEKLY, ENGLAND = REFERENCE / "influenza" / "taiwan_nhi_weekly.csv", REFERENCE / "pandemic2009"
 TAIWAN_2009 = ["taiwan-2009-fit", "--drift"]
 SURVEY = "date,positive,tested\n2010-02-21,188,912\n"
-"""The unvaccinated in Chen et al. (PLoS ONE 6:e24440). They give only the year, so this is after the last wave."""
+"""The unvaccinated in Chen et al. (PLoS ONE 6:e24440). We have only its year, and date it after the waves."""
 CASES = {
     "taiwan": [WEEKLY, *TAIWAN_2009, "--by", "total"],
     "taiwan-survey": [WEEKLY, *TAIWAN_2009, "--by", "total", "--serology", OUT / "survey.csv"],
@@ -47,7 +47,7 @@ PEAKS, BETWEEN_THE_WAVES = ("2009-09-06", "2009-11-22"), "2009-10-04"
 
 
 def runs_with_both_peaks(fit):
-    """Each within two weeks. A first wave needs a real peak: visits must fall by 5 % before they rise again."""
+    """Each within two weeks. Between them visits must fall by 5 %, or the first is no peak."""
     curves, count = fit.tree["fresh_runs"]["model_visits"].sum("group").to_pandas(), 0
     for _, curve in curves.iterrows():
         peaks = curve[:BETWEEN_THE_WAVES].idxmax(), curve[BETWEEN_THE_WAVES:].idxmax()

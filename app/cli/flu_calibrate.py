@@ -27,14 +27,16 @@ def calibrate(
         str | None,
         Option(
             metavar="ensemble|emulator|smc",
-            help="smc is the slow cross-check.  [default: ensemble with drift or a survey, otherwise emulator]",
+            help="smc is the slow cross-check.  [default: ensemble with drift or a survey, otherwise "
+            "emulator]",
         ),
     ] = None,
     drift: Annotated[
         bool | None,
         Option(
             "--drift/--no-drift",
-            help="Let contact change from week to week.  [default: on with no scenario, or if it has a drift]",
+            help="Let contact change from week to week.  [default: on with no scenario, or if it has a "
+            "drift]",
         ),
     ] = None,
     serology: Annotated[

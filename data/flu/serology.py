@@ -26,7 +26,7 @@ _ALL_AGES = ("", "all", "all_ages", "total")
 
 @dataclass(frozen=True)
 class Surveys:
-    """Arrays have an entry for each survey. `times` are days from 1970 if `dated`, and `rows` are the file's."""
+    """An entry for each survey. `times` are days from 1970 if `dated`, and `rows` are the file's."""
 
     times: np.ndarray
     ages: np.ndarray
@@ -44,8 +44,11 @@ class Surveys:
         return [Calendar("day", 0, self.dated).label(time) for time in self.times]
 
     def until(self, last_day: int) -> "Surveys":
-        arrays = {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
-        return replace(self, **{name: each[self.times <= last_day] for name, each in arrays.items()})
+        known = self.times <= last_day
+        times, ages, positive, tested, rows = (
+            each[known] for each in (self.times, self.ages, self.positive, self.tested, self.rows)
+        )
+        return Surveys(times, ages, positive, tested, rows, self.dated, self.origin)
 
     def check_within(self, weeks: Calendar, run: range) -> None:
         """`run` has the days that are simulated, counted from the start of the first of `weeks`."""
@@ -57,8 +60,8 @@ class Surveys:
             require(
                 run.start <= time - weeks.first < run.stop + DAYS_TO_ANTIBODIES,
                 f"{name}, row {row}: the survey of {date} is outside the run, which is from "
-                f"{days.label(run.start)} to {days.label(run.stop - 1)}. Antibodies take two weeks, so a survey "
-                "may be up to two weeks later than that. For one before the epidemic, give "
+                f"{days.label(run.start)} to {days.label(run.stop - 1)}. Antibodies take two weeks, so a "
+                "survey may be up to two weeks later than that. For one before the epidemic, give "
                 "observation.positive_before a prior in [fit].",
             )
 

@@ -23,7 +23,7 @@ from epiberg.inference.likelihood_free.runner import BudgetedRunner
 from epiberg.inference.settings import Sampling
 
 FRESH_RUNS = 40
-USUAL_STEPS, MAX_STEPS = 6, 10
+USUAL_STEPS, MAX_STEPS = 6, 14
 MAX_GAP = 0.5
 """Between the halves' means, in posterior standard deviations."""
 MAX_MISS = 2.0
@@ -31,7 +31,7 @@ MAX_MISS = 2.0
 USUAL_DRAWS = 600
 _TEMPERED_STEPS, _ROUGH_STEPS = 3, 4
 _FORGETTING = 0.2
-_DRAWS_COMPARED = 100
+_DRAWS_COMPARED = 64
 _RARELY = 1e-3
 
 
@@ -82,7 +82,7 @@ class EnsembleProblem:
 
 
 class Inverted(NamedTuple):
-    """Draws, with the outputs that were learnt for them. `fresh` are those of new runs at `fresh_positions`."""
+    """Draws, with the outputs learnt for them. `fresh` are those of new runs at `fresh_positions`."""
 
     positions: np.ndarray
     outputs: np.ndarray

@@ -20,8 +20,8 @@ from epiberg.inference.runtime import on_all_cores
 
 _MAX_ITERATIONS, _ENOUGH_GAIN = 25, 0.1
 _TIGHTENING = (0.01, 3.0), (0.1, 3.0), (1.0, _ENOUGH_GAIN)
-"""Powers of the likelihood, each with the gain that is enough. At the first, a member nears its prior draw."""
-_FIRST_FEW = 32
+"""Powers of the likelihood, each with the gain that is enough. The first leaves a member near its prior."""
+_FIRST_FEW = 16
 _STEP_LENGTHS = np.array([1, 0.6, 0.3, 0.1, 0.02])
 _BATCH = 4
 _NUDGE = 0.1
@@ -201,6 +201,7 @@ def _solve(rows: tuple[Array, Members], misfit: Misfit, response: Response, sett
         def gaining(carry: tuple[Array, Array, Array, Array]) -> Array:
             return (carry[2] > enough_gain) & (carry[3] < _MAX_ITERATIONS)
 
-        return jax.lax.while_loop(gaining, step, (start, costs_at(start[None])[0], jnp.inf, 0))[:2]
+        first = start, costs_at(start[None])[0], jnp.array(jnp.inf), jnp.array(0)
+        return jax.lax.while_loop(gaining, step, first)[:2]
 
     return jax.lax.map(lambda row: solve(*row), rows)

@@ -40,8 +40,9 @@ def changing_regression(
 ) -> np.ndarray:
     """A regression for each period, whose coefficients follow random walks with heavy-tailed steps.
 
-    A slope that does not change is thus learnt from all periods, and one that jumps can do so. The sizes of the
-    steps are found by expectation-maximisation, from the guesses `steps`. Arrays lead with (period, series).
+    A slope that does not change is thus learnt from all periods, and one that jumps can do so. The sizes of
+    the steps are found by expectation-maximisation, from the guesses `steps`. Arrays lead with (period,
+    series).
     """
     excess = np.full((*targets.shape[:-1], 1), 0.02**2)
     precision = weights / (known_variance + 0.1**2)
@@ -62,7 +63,7 @@ def changing_regression(
 
 
 def _smoothed(information: np.ndarray, pull: np.ndarray, step_variance: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Each period's coefficients and the expected squares of their steps, by block tridiagonal elimination."""
+    """Each period's coefficients and their expected squared steps, by block tridiagonal elimination."""
     eye, ties = np.eye(information.shape[-1]), 1 / step_variance[..., None]
     diagonal, pull = (
         information + eye * (np.pad(ties, [(1, 0)] + [(0, 0)] * 3) + np.pad(ties, [(0, 1)] + [(0, 0)] * 3)),

@@ -74,6 +74,6 @@ def _typical_error(runs: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
 
 def _remedy() -> str:
     return (
-        f"Let contact drift, with {option('drift', True)}, if it does not; free more keys; add the measures that "
-        f"were in force; or raise {option('people')}."
+        f"Let contact drift, with {option('drift', True)}, if it does not; free more keys; add the measures "
+        f"that were in force; or raise {option('people')}."
     )

@@ -26,7 +26,7 @@ class Fall(NamedTuple):
 
 
 def falls_in(log_contact: np.ndarray) -> list[Fall]:
-    """The clearest few, in order of time. Each is of a tenth or more, and its 95 % interval excludes no change."""
+    """The clearest few, in order of time. Each is of a tenth or more, and its interval lies above zero."""
     weeks, candidates = log_contact.shape[1], []
     for first in range(1, weeks):
         before = log_contact[:, max(first - _WEEKS_BEFORE, 0) : first].mean(axis=1, keepdims=True)
@@ -49,7 +49,7 @@ def falls_in(log_contact: np.ndarray) -> list[Fall]:
 
 
 def trade_off(key: np.ndarray, log_contact: np.ndarray, active: np.ndarray) -> float:
-    """The strongest correlation of a measure's key with contact while it is `active`, relative to other weeks."""
+    """The strongest correlation of a measure's key with contact while it is `active`, less other weeks'."""
     contrasts = list((log_contact - log_contact.mean(axis=1, keepdims=True))[:, active].T)
     if active.any() and not active.all():
         contrasts.append(log_contact[:, active].mean(axis=1) - log_contact[:, ~active].mean(axis=1))

@@ -35,13 +35,14 @@ class Week(NamedTuple):
 def renew(before: Epidemic, interval: Array, seeded: Array, log_r: Array) -> Week:
     """`seeded` has an entry for each day."""
 
-    def day(now: Epidemic, seeded: Array) -> tuple[Epidemic, tuple[Array, Array]]:
+    def day(now: Epidemic, seeded: Array) -> tuple[Epidemic, Array]:
         pressure = now.recent @ interval
         local = (now.at_risk - now.infected).clip(0) * -jnp.expm1(-jnp.exp(log_r) * pressure)
         recent = jnp.append(seeded + local, now.recent[:-1])
-        return now._replace(recent=recent, infected=now.infected + recent[0]), (local, pressure)
+        return now._replace(recent=recent, infected=now.infected + recent[0]), jnp.array([local, pressure])
 
-    after, (local, pressure) = jax.lax.scan(day, before, seeded, unroll=True)
+    after, days = jax.lax.scan(day, before, seeded, unroll=True)
+    local, pressure = days.T
     return Week(after, seeded + local, local.sum(), pressure.sum())
 
 

@@ -13,7 +13,7 @@ class RunTable(NamedTuple):
     all for each person. Single figures follow: R0, and the share infected for each survey.
 
     Attributes:
-        key_scales: for each key, the scale on which it acts most nearly in a straight line, for `values_from`.
+        key_scales: for each key, the scale on which it acts most nearly linearly, for `values_from`.
         start: the first infections, the daily imports and the immune, for each person, likewise.
         start_keys: the places of the keys that decide those three.
         contact: an array with the shape of the log contact, (week, everyone and then each group).

@@ -1,8 +1,8 @@
 """How the simulator responds to its inputs, learnt from an ensemble's runs one week at a time.
 
-A week's reproduction number depends on that week's contact, on the scenario's keys, and on how many people have
-been infected. Regressing on those alone localises the ensemble in time: it needs about a dozen slopes a week,
-however long the season is. The renewal equation joins the weeks, so growth, imports and running out of
+A week's reproduction number depends on that week's contact, on the scenario's keys, and on how many people
+have been infected. Regressing on those alone localises the ensemble in time: it needs about a dozen slopes a
+week, however long the season is. The renewal equation joins the weeks, so growth, imports and running out of
 susceptible people, which no straight line could follow, need not be learnt.
 """
 
@@ -33,7 +33,7 @@ _TINY = 1e-30
 
 
 class _Past(NamedTuple):
-    """`effects` are last week's regression targets, and `rates` and `totals` its row and their running sums."""
+    """`effects` are last week's regression targets, `rates` its row, and `totals` the running sums."""
 
     epidemic: Epidemic
     effects: Any
@@ -51,7 +51,7 @@ class _Inputs(NamedTuple):
 
 
 class WeeklyResponse(NamedTuple):
-    """Each column of a week has an effect: log R, the log share of imports let in, or log visits for each case.
+    """Each column of a week has an effect: the log of R, of the share of imports let in, or of visits a case.
 
     `weekly` are their coefficients, shaped (week, column, feature). `group_shares` weigh the groups' contact.
     """
@@ -72,7 +72,7 @@ class WeeklyResponse(NamedTuple):
         def week(past: _Past, given: tuple[_Inputs, Array]) -> tuple[_Past, Array]:
             inputs, coefficients = given
             shared, own = _features(past, inputs.contact, keys)
-            of_shared, of_own = jnp.hsplit(coefficients, [len(shared)])
+            of_shared, of_own = jnp.split(coefficients, [len(shared)], axis=1)
             effects = (of_shared @ shared + (of_own * own).sum(axis=1)).clip(*_EFFECTS_RANGE)
             imports = inputs.imports * jnp.exp(effects[IMPORTS])
             log_r = effects[INFECTIONS].clip(*LOG_R_RANGE)
@@ -114,8 +114,8 @@ class Reading(NamedTuple):
 def learn_response(table: RunTable, runs: Runs, sizes: np.ndarray) -> WeeklyResponse:
     """Slopes change slowly over the weeks, unless the runs show that one jumps, as when a measure begins.
 
-    `sizes` are each run's people, over those for whom the table is stated. A run's dynamics depend a little on its
-    size, so the smaller ones get a level of their own.
+    `sizes` are each run's people, over those for whom the table is stated. A run's dynamics depend a little
+    on its size, so the smaller ones get a level of their own.
     """
     (rows, singles), weights = table.split(runs.outputs), runs.weights
     visits = (rows[..., FIRST_GROUP:] / table.one_case[FIRST_GROUP:]).sum(axis=(0, 1)) + 1
@@ -160,22 +160,16 @@ def _features(past: _Past, contact: Array, keys: Array) -> tuple[Array, Array]:
     """Those that the columns share, and each one's own. In these units their slopes are of similar size."""
     at_risk, imported = past.epidemic.at_risk, past.rates[IMPORTS] / (past.rates[INFECTIONS] + _TINY)
     infected, last_week = past.epidemic.infected / at_risk, past.rates[INFECTIONS] / at_risk
-    shared = jnp.array(
-        [
-            5 * infected,
-            5 * infected**2,
-            -jnp.expm1(-20 * infected),
-            10 * last_week,
-            imported,
-            past.effects[INFECTIONS],
-        ]
-    )
-    shared = jnp.concatenate([jnp.ones(1), keys, keys**2 / 3, 3 * infected * keys, shared])
-    own = jnp.column_stack(
-        [past.effects, (past.totals / VISITS_PER_INFECTION / at_risk - infected).clip(max=3)]
-    )
-    is_group = (jnp.arange(len(contact)) >= FIRST_GROUP) & (len(contact) > FIRST_GROUP + 1)
-    return shared, jnp.hstack([is_group[:, None] * own, 2 * contact, past.contact])
+    depletion = jnp.array([5 * infected, 5 * infected**2, -jnp.expm1(-20 * infected), 10 * last_week])
+    shared = [1, keys, keys**2 / 3, 3 * infected * keys, depletion, imported, past.effects[INFECTIONS]]
+    own = [2 * contact, past.contact]
+    if len(contact) > FIRST_GROUP + 1:
+        # Groups differ in how much they pass on, so it matters whose contact changed, and who was ill last week.
+        of_groups, mix = contact[FIRST_GROUP:, -1], past.effects[FIRST_GROUP:]
+        shared += [4 * of_groups, 20 * infected * of_groups, mix]
+        excess = (past.totals / VISITS_PER_INFECTION / at_risk - infected).clip(max=3)
+        own.append(excess.at[:FIRST_GROUP].set(0))
+    return jnp.hstack(shared), jnp.column_stack(own)
 
 
 def _usual_visits(past: _Past, week: Week) -> Array:

@@ -62,8 +62,8 @@ def backtest_calibration(
     result.details |= {"model": "the influenza simulator", "dated_by": history.columns}
     if setup.measures:
         result.warnings.append(
-            "Every forecast knows the scenario's measures, even those that began after its cut-off. A forecast "
-            "made at the time might not have."
+            "Every forecast knows the scenario's measures, even those that began after its cut-off. A "
+            "forecast made at the time might not have."
         )
     return plans[max(plans)][0], result
 

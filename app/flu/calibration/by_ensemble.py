@@ -133,7 +133,7 @@ class FluEnsemble:
         return learn_response(self.simulator.table, runs, sizes)
 
     def _choose_size(self, response: Any, positions: np.ndarray) -> None:
-        """The model doubles until its own randomness is small: drift leaves little else to miss the data by."""
+        """The model doubles until its own randomness is small: with drift, that is most of its error."""
         if not self.plan.may_grow:
             return
         outputs = lucky_outputs(response, positions, np.random.default_rng(0))

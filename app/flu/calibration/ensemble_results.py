@@ -64,9 +64,9 @@ def _explain_drift(result: Result, plan: Plan, log_contact: np.ndarray) -> None:
         )
         if correlation >= MIN_CORRELATION:
             result.warnings.append(
-                f"Drift and the measure '{measure.name}' can explain the same fall or rise in transmission, in the "
-                f"weeks of {first} to {last} (correlation {correlation:.2f}). The visits cannot tell them apart, so "
-                "do not read that measure's estimate as its effect."
+                f"Drift and the measure '{measure.name}' can explain the same fall or rise in transmission, "
+                f"in the weeks of {first} to {last} (correlation {correlation:.2f}). The visits cannot tell "
+                "them apart, so do not read that measure's estimate as its effect."
             )
     result.details |= {"contact_falls": falls, "measure_weeks": measures}
 
@@ -85,6 +85,7 @@ def _check_surveys(result: Result, plan: Plan, shares: np.ndarray) -> None:
         lower, upper = np.quantile(shares[:, place], BOUNDS)
         result.warnings.append(
             f"The fit does not match the survey of {surveys.dates[place]} at ages {surveys.ages[place]}: "
-            f"{surveys.positive[place] / surveys.tested[place]:.1%} were positive, and it gives {lower:.1%} to "
-            f"{upper:.1%}. The simulator's ages, or the share positive beforehand, may be wrong for these people."
+            f"{surveys.positive[place] / surveys.tested[place]:.1%} were positive, and it gives {lower:.1%} "
+            f"to {upper:.1%}. The simulator's ages, or the share positive beforehand, may be wrong for these "
+            "people."
         )

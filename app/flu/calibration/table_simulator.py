@@ -65,9 +65,11 @@ class TableSimulator:
         people = np.add.reduceat(setup.regions.ages.sum(axis=0), [0, *BAND_EDGES])
         stated = {f"seeding.{key}": getattr(setup.scenario.seeding, key) for key in SEEDS}
         stated["disease.immune.all"] = immune_shares(setup.scenario.disease) @ people / people.sum()
+        # Seeds act through the renewal equation. A slope for them could only be noise.
+        has_slope = [name not in stated or name.startswith("disease") for name in self.keys.names]
         places = [self.keys.names.index(key) if key in self.keys.names else 0 for key in stated]
         return RunTable(
-            self.keys.straightened(),
+            self.keys.straightened() * np.c_[has_slope],
             self.keys.tables_of(stated) / [[setup.stated_people], [setup.stated_people], [1]],
             np.array(places),
             np.zeros((len(starts), columns)),

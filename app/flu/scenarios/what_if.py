@@ -76,7 +76,7 @@ def over_posterior(
 def _with_contact(
     setup: RunSetup, calibrated: Mapping[str, Any], paths: ContactPaths, posterior: xr.Dataset
 ) -> RunSetup:
-    """Each draw keeps its contact. After the calibration's weeks it goes on as that of a typical draw would."""
+    """Each draw keeps its contact. After the calibration's weeks it goes on as a typical draw's would."""
     require(
         paths.members is None or paths.members.shape[1] == len(AGE_BANDS) * len(setup.regions.counties),
         "The calibration has a drift for each of its groups, so this scenario must have the same counties.",

@@ -29,8 +29,8 @@ class FluCalibrationReport(Report):
         self.caption = (
             "Recorded visits (dots), and fresh runs of the simulator."
             if self.failed
-            else "Recorded visits (dots), the fitted visits, and the infections behind them: medians with 95 % "
-            "intervals."
+            else "Recorded visits (dots), the fitted visits, and the infections behind them: medians with 95 "
+            "% intervals."
         )
 
     @property
@@ -43,8 +43,9 @@ class FluCalibrationReport(Report):
     def answer(self) -> str:
         if self.failed:
             return (
-                f"The calibration failed. The simulator misses a typical week's visits by {percent(self.error)}, so "
-                "this fit cannot be relied on, and gives no estimate of infections."
+                "The calibration failed. The simulator misses a typical week's visits by "
+                f"{percent(self.error)}, so this fit cannot be relied on, and gives no estimate of "
+                "infections."
             )
         visits = self.saved.rows("visits")
         text = (
@@ -61,8 +62,8 @@ class FluCalibrationReport(Report):
             )
         if self.error > MAX_ERROR:
             text += (
-                f" But the simulator misses a typical week's visits by {percent(self.error)}, so this fit cannot "
-                "be relied on for the share infected."
+                f" But the simulator misses a typical week's visits by {percent(self.error)}, so this fit "
+                "cannot be relied on for the share infected."
             )
         return text
 
@@ -140,12 +141,12 @@ class FluCalibrationReport(Report):
 
     def limits(self) -> list[Block]:
         return [
-            "The share infected rests on the antibody surveys. They are taken to be random samples of people who "
-            "were not vaccinated, in which everyone infected two weeks earlier tests positive."
+            "The share infected rests on the antibody surveys. They are taken to be random samples of people "
+            "who were not vaccinated, in which everyone infected two weeks earlier tests positive."
             if self.saved.group("surveys")
-            else "Visits alone cannot separate many infections with few visits each from the reverse. The share "
-            "infected comes from the shape of the curve, the priors and the simulator's assumptions, not from a "
-            f"count. An antibody survey would settle it: pass one with {option('serology')}.",
+            else "Visits alone cannot separate many infections with few visits each from the reverse. The "
+            "share infected comes from the shape of the curve, the priors and the simulator's assumptions, "
+            f"not from a count. An antibody survey would settle it: pass one with {option('serology')}.",
             "Every key without a prior is held at the scenario's value, and the intervals leave out that "
             "uncertainty. A forecast assumes that the scenario's measures and seasons run as written.",
         ]

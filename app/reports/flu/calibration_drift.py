@@ -100,13 +100,13 @@ def _in_words(saved: Saved) -> list[Block]:
             for fall in falls
         ]
         blocks.append(
-            f"{' '.join(sentences)} Each fall is from the three weeks before, and the scenario does not explain it. "
-            "If schools closed or another measure began then, add it to the scenario: a what-if cannot lift a "
-            "measure that drift stands in for."
+            f"{' '.join(sentences)} Each fall is from the three weeks before, and the scenario does not "
+            "explain it. If schools closed or another measure began then, add it to the scenario: a what-if "
+            "cannot lift a measure that drift stands in for."
         )
     blocks += [
-        f"Drift and the measure “{words(measure['name'])}” can explain the same fall in {_weeks(measure)}, so "
-        "neither estimate says how large that measure's effect was."
+        f"Drift and the measure “{words(measure['name'])}” can explain the same fall in {_weeks(measure)}, "
+        "so neither estimate says how large that measure's effect was."
         for measure in saved.details["measure_weeks"]
         if measure["correlation"] >= MIN_CORRELATION
     ]

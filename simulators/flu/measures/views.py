@@ -52,7 +52,7 @@ class Site:
         return chosen
 
     def _once(self, key: Hashable, make: Callable[[], Any]) -> Any:
-        """For work that depends only on the population and `key`, which a calibration would repeat each run."""
+        """For work that depends only on the population and `key`, which a calibration would repeat."""
         if key not in self._kept:
             self._kept[key] = make()
         return self._kept[key]

@@ -16,7 +16,8 @@ from scipy import special, stats
 import epiberg
 from epiberg import InputError, flu
 from epiberg.data.flu.visits import read_visits
-from epiberg.flu.calibration.plan import CalibrationOptions, make_plan
+from epiberg.flu.calibration.options import CalibrationOptions
+from epiberg.flu.calibration.plan import make_plan
 from epiberg.flu.scenarios.loading import load_setup
 from epiberg.inference.runtime import fitting_context
 from epiberg.models.flu.observation import NEGLIGIBLE_RATE, PREFIX
