@@ -98,7 +98,7 @@ def update(misfit: Misfit, response: Response, members: Members, middle: Middle,
     starts = np.tile(middle.normal, (len(members.prior), 1))
     starts[:, misfit.scales] += members.prior[:, misfit.scales] @ middle.scales_root.T
     normal, cost = in_batches(_solve, (starts, members), misfit, response, np.array([power, _ENOUGH_GAIN]))
-    # A member may fit better far from the middle. If none of the first few does, the rest are not tried.
+    # A member may fit better far from the middle. If hardly any of the first few do, the rest are not tried.
     for tried in np.split(np.arange(len(starts)), [_FIRST_FEW]) if power == 1 else ():
         if not len(tried):
             break
@@ -107,7 +107,7 @@ def update(misfit: Misfit, response: Response, members: Members, middle: Middle,
             other, other_cost = in_batches(_solve, (other, some), misfit, response, np.array(settings))
         is_better = other_cost < cost[tried] - 1
         normal[tried[is_better]] = other[is_better]
-        if not is_better.any():
+        if is_better.sum() <= 1:
             break
     return in_batches(positions_of, normal, misfit)
 

@@ -28,7 +28,7 @@ _DISPERSION = 2.3
 _DAYS_TO_ONSET = 2
 _EFFECTS_RANGE = -9.0, 5.0
 _POOLED_SD = 1.0
-_LEVEL_STEP, _SLOPE_STEP = 0.1, 0.01
+_LEVEL_STEP, _SLOPE_STEP = 0.1, 0.05
 _TINY = 1e-30
 
 
@@ -164,7 +164,7 @@ def _features(past: _Past, contact: Array, keys: Array) -> tuple[Array, Array]:
     shared = [1, keys, keys**2 / 3, 3 * infected * keys, depletion, imported, past.effects[INFECTIONS]]
     own = [2 * contact, past.contact]
     if len(contact) > FIRST_GROUP + 1:
-        # Groups differ in how much they pass on, so it matters whose contact changed, and who was ill last week.
+        # Groups differ in how much they pass on, so it matters whose contact changed, and who was last ill.
         of_groups, mix = contact[FIRST_GROUP:, -1], past.effects[FIRST_GROUP:]
         shared += [4 * of_groups, 20 * infected * of_groups, mix]
         excess = (past.totals / VISITS_PER_INFECTION / at_risk - infected).clip(max=3)
