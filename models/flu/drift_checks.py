@@ -26,7 +26,10 @@ class Fall(NamedTuple):
 
 
 def falls_in(log_contact: np.ndarray) -> list[Fall]:
-    """The clearest few, in order of time. Each is of a tenth or more, and its interval lies above zero."""
+    """The clearest few, in order of time.
+
+    So many spans of weeks are tried that an interval must do more than exclude zero.
+    """
     weeks, candidates = log_contact.shape[1], []
     for first in range(1, weeks):
         before = log_contact[:, max(first - _WEEKS_BEFORE, 0) : first].mean(axis=1, keepdims=True)
@@ -35,7 +38,11 @@ def falls_in(log_contact: np.ndarray) -> list[Fall]:
         for length in range(1, len(depths) + 1):
             drop = below[:, :length].mean(axis=1)
             lower, median, upper = -np.expm1(-np.quantile(drop, [BOUNDS[0], 0.5, BOUNDS[1]]))
-            if lower > 0 and median >= _LEAST_FALL and depths[[0, length - 1]].min() >= _AS_LOW * drop.mean():
+            if (
+                lower > _LEAST_FALL / 2
+                and median >= _LEAST_FALL
+                and depths[[0, length - 1]].min() >= _AS_LOW * drop.mean()
+            ):
                 fall = Fall(first, first + length - 1, float(median), float(lower), float(upper))
                 candidates.append((drop.mean() * np.sqrt(length), fall))
     falls: list[Fall] = []

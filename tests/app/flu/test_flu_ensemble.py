@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import coverage, rows, scalar
+from helpers import rows, scalar
 from hypothesis import given
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
@@ -149,10 +149,10 @@ def test_drift_shows_an_omitted_closure_a_survey_settles_the_scale_and_what_ifs_
 
     attack_rate = scalar(fit, "attack_rate")
     assert infected - 0.06 < attack_rate.lower < infected < attack_rate.upper < infected + 0.06
-    assert coverage(rows(fit, "infections")[:-2], infections) > 0.8
+    assert np.median(abs(rows(fit, "infections")["median"][:-2] / infections - 1)) < 0.2
     assert fit.record["details"]["fresh_runs"]["weekly_error"] < 0.2
     assert fit.tree["fresh_runs"]["model_visits"].sizes["run"] == 40
-    fall = fit.record["details"]["contact_falls"][0]
+    (fall,) = fit.record["details"]["contact_falls"]
     assert fall["first"] == "2030-12-01" and fall["last"] in ("2030-12-08", "2030-12-15")
     assert "in the weeks of 1 December 2030 to" in (tmp_path / "fit" / "report.html").read_text("utf-8")
 

@@ -10,7 +10,7 @@ SEEDING = {"infections": 100, "imports_per_day": 2}
 
 def test_drift_is_a_stationary_autoregression_that_goes_on_from_what_is_given():
     drift = WeeklyDrift(np.full(4000, 0.15), 0.85, np.full((8, 4000), np.nan))
-    w = np.asarray(drift.drawn(jax.random.key(0)).log_contact)
+    w = np.asarray(drift.drawn(jax.random.key_data(jax.random.key(0))).log_contact)
     lags = abs(np.subtract.outer(range(8), range(8)))
     assert_allclose(np.cov(w) / 0.15**2, 0.85**lags, atol=0.07)
     given = np.array([0.1, -0.4, np.nan, np.nan])
