@@ -62,7 +62,7 @@ def calibrate(
             treat their randomness as normal, so return logs or roots of counts.
         noise: the standard deviation of `observed` about the simulator's output: one, or one for each number.
         method: `emulator`; `ensemble`, for many parameters on which the outputs depend smoothly; or `smc`,
-        which assumes nothing about the outputs and takes far more runs.
+            which assumes nothing about the outputs and takes far more runs.
         budget: the most runs to make.
         resume: a file in which to keep finished runs. A few are made again, to see that they still hold.
     """

@@ -61,16 +61,18 @@ def test_results_are_those_of_a_local_run_even_if_a_worker_is_lost(cluster):
 
     def end_a_worker_midway(stage, done):
         if done > 0.3 and workers[0].poll() is None:
-            assert stage.startswith("Wave") and len(client.nthreads()) == 2
+            assert stage.startswith("Ensemble") and len(client.nthreads()) == 2
             workers[0].kill()
             workers[0].wait()
 
     job = {
         "visits": data.example("simulated_visits"),
         "scenario": "one-season",
+        "drift": True,
         "people": 50_000,
         "confirm": 0,
-        "budget": 150,
+        "budget": 200,
+        "draws": 100,
     }
     local, remote = (
         flu.calibrate(**job),

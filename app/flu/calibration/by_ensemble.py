@@ -139,8 +139,6 @@ class FluEnsemble:
         outputs = lucky_outputs(response, positions, np.random.default_rng(0))
         expected, lucky = (in_batches(_total_visits, (positions, each), self.misfit) for each in outputs)
         needed = self.people * (np.median(abs(np.log(lucky / expected))) / _SMALL_RANDOMNESS) ** 2
-        # Ages share their luck, but each place has much of its own.
-        needed *= np.sqrt(len(np.unique(self.plan.groups.weights.any(axis=1), axis=0)))
         setup = self.plan.weekly.setup
         while self.people < min(needed, _MOST_PEOPLE) and has_room(2 * self.people, len(setup.measures)):
             self.people *= 2
