@@ -13,7 +13,7 @@ from epiberg.data.errors import InputError
 from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.reading.words import simplify
-from epiberg.data.structure.count_columns import named_counts
+from epiberg.data.structure.count_columns import COUNT, named_counts
 from epiberg.data.structure.strata import REPORTED
 from epiberg.data.times import DATE, RELEASE, YEAR, Timing, parse_years, read_timing, timing_in
 
@@ -46,7 +46,8 @@ class History(NamedTuple):
 def history_of(table: RawTable, calendar: Calendar) -> History:
     """A row is known once its period has come, and any date of report or of release beside it."""
     rows = table.part()
-    is_line_list = DATE in rows.roles and not named_counts(rows)
+    has_other_counts = COUNT not in rows.roles and any(role.adds for role in rows.roles)
+    is_line_list = DATE in rows.roles and not (has_other_counts or named_counts(rows))
     timing = _timing(rows)
     known_on = own = _as_days(timing)
     columns = []

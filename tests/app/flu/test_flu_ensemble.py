@@ -54,6 +54,14 @@ def test_drift_is_the_default_only_where_no_released_option_says_otherwise(no_ru
     assert stopped.value.args[0].startswith(stage) and stopped.value.args[1] == drifts
 
 
+@pytest.mark.parametrize("file", ["taiwan_nhi_weekly.csv", "taiwan_rods_age_2009_2010.csv"])
+def test_a_backtest_reads_the_files_that_a_fit_does(no_runs, reference, file):
+    with pytest.raises(AboutToRun):
+        flu.calibrate(
+            reference / "influenza" / file, "taiwan-2009-fit", backtest=["2009-10-18"], people=20_000
+        )
+
+
 @pytest.mark.parametrize(
     ("survey", "options", "message"),
     [
