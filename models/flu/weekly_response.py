@@ -28,7 +28,8 @@ _DISPERSION = 2.3
 _DAYS_TO_ONSET = 2
 _EFFECTS_RANGE = -9.0, 5.0
 _POOLED_SD = 1.0
-_LEVEL_STEP, _SLOPE_STEP = 0.1, 0.05
+_LEVEL_STEP, _SLOPE_STEP, _SLOPE_STEP_WITH_GROUPS = 0.1, 0.05, 0.01
+"""First guesses of a week's change. Groups bring twice the slopes, so each is held steadier."""
 _TINY = 1e-30
 
 
@@ -131,7 +132,8 @@ def learn_response(table: RunTable, runs: Runs, sizes: np.ndarray) -> WeeklyResp
     is_smaller = np.broadcast_to((sizes < sizes.max())[:, None, None, None], (*effects.shape, 1))
     features = np.concatenate([reading.features, is_smaller], axis=-1)
     x, y, w, chance = (np.moveaxis(each, 0, 2) for each in (features, effects, trust, chance))
-    steps = np.append(_LEVEL_STEP, np.full(x.shape[-1] - 1, _SLOPE_STEP))
+    slope_step = _SLOPE_STEP_WITH_GROUPS if len(visits) > 1 else _SLOPE_STEP
+    steps = np.append(_LEVEL_STEP, np.full(x.shape[-1] - 1, slope_step))
     weekly = changing_regression(x, y, w * weights, chance, steps)[..., :-1]
 
     added = _ADDED_CASES * table.one_case[INFECTIONS]
@@ -161,7 +163,15 @@ def _features(past: _Past, contact: Array, keys: Array) -> tuple[Array, Array]:
     at_risk, imported = past.epidemic.at_risk, past.rates[IMPORTS] / (past.rates[INFECTIONS] + _TINY)
     infected, last_week = past.epidemic.infected / at_risk, past.rates[INFECTIONS] / at_risk
     depletion = jnp.array([5 * infected, 5 * infected**2, -jnp.expm1(-20 * infected), 10 * last_week])
-    shared = [1, keys, keys**2 / 3, 3 * infected * keys, depletion, imported, past.effects[INFECTIONS]]
+    shared: list[Any] = [
+        1,
+        keys,
+        keys**2 / 3,
+        3 * infected * keys,
+        depletion,
+        imported,
+        past.effects[INFECTIONS],
+    ]
     own = [2 * contact, past.contact]
     if len(contact) > FIRST_GROUP + 1:
         # Groups differ in how much they pass on, so it matters whose contact changed, and who was last ill.

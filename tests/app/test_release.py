@@ -39,7 +39,7 @@ def test_the_public_names_arguments_flags_and_keys_are_those_promised():
     new = {name: words for name, words in new.items() if words}
     assert new == added, "a new name is a promise too: add it to public_surface_added.txt"
     for name in added.keys() & released.keys():
-        if not name.startswith("$"):
+        if not name.startswith(("$", "scenarios")):  # flags and bundled scenarios have no order
             assert now[name][: len(released[name])] == released[name] or "*" in released[name], name
 
 
@@ -76,6 +76,9 @@ def test_format_1_results_still_feed_the_commands_that_take_them():
     assert epiberg.Anchor.from_fit(epiberg.load(FORMAT_1 / "hiv-ode")).year == 2000
     assert epiberg.delays.parse(FORMAT_1 / "delay").covariance
     assert "126 days" in repr(epiberg.flu.Simulator(posterior=FORMAT_1 / "flu-calibration", people=20_000))
+    assert "140 days" in repr(
+        epiberg.flu.Simulator(posterior=FORMAT_1 / "flu-calibration-drift", people=20_000)
+    )
 
 
 def test_a_format_1_scenario_still_means_what_it_meant():

@@ -160,7 +160,7 @@ def test_the_emulator_gives_an_output_that_stops_at_zero_its_true_chance_of_zero
     ("simulate", "options", "message"),
     [
         (known.simulate, {"budget": 10}, "budget= must be from 80"),
-        (known.simulate, {"method": "abc"}, "Choose from: emulator, smc"),
+        (known.simulate, {"method": "abc"}, "Choose from: ensemble, emulator, smc"),
         (known.simulate, {"scheduler": "nonsense://"}, "No Dask scheduler"),
         (lambda key, parameters: [1.0], {}, "gives 1 numbers, and 10"),
         (lambda key, parameters: np.full(10, np.nan), {}, "not finite at"),
