@@ -8,6 +8,7 @@ _REWEIGHTINGS = 4
 _DEGREES_OF_FREEDOM = 4
 _EM_ROUNDS, _STEP_FREEDOM = 12, 2
 _LEAST_STEP, _LEAST_ERROR = 1e-3, 5e-3
+_SHRINKING_ROUNDS, _RELATIVE_STEP = 30, 0.1
 _TINY = 1e-12
 
 
@@ -60,6 +61,43 @@ def changing_regression(
         variance = known_variance + excess.clip(_LEAST_ERROR**2)[:, None]
         precision = weights * (_DEGREES_OF_FREEDOM + 1) / (_DEGREES_OF_FREEDOM * variance + squares)
     return coefficients
+
+
+def pooled_regression(
+    features: np.ndarray,
+    targets: np.ndarray,
+    weights: np.ndarray,
+    known_variance: np.ndarray,
+    steps: np.ndarray,
+) -> np.ndarray:
+    """`changing_regression` for series that are alike. The first feature must be the constant.
+
+    They share their slopes, and each departs from those only as far as the runs show that series do.
+    """
+    arrays = features, targets, weights, known_variance
+    x, y, w, variance = (each.reshape(len(each), 1, -1, *each.shape[3:]) for each in arrays)
+    shared = changing_regression(x, y, w, variance, steps)
+    left = targets - (features @ shared[..., None])[..., 0]
+
+    precision = weights / known_variance
+    precision *= (weights.sum(axis=(0, 2)) / ((precision * left**2).sum(axis=(0, 2)) + _TINY))[:, None]
+    sizes = np.append(1, _slope_sizes(features[..., 1:], left, precision))
+    own_steps = np.full(len(sizes), _RELATIVE_STEP)
+    return shared + sizes * changing_regression(features * sizes, left, weights, known_variance, own_steps)
+
+
+def _slope_sizes(features: np.ndarray, targets: np.ndarray, precision: np.ndarray) -> np.ndarray:
+    """The standard deviation of each slope over the series, by MacKay's rule (1992, Neural Comput. 4:415)."""
+    shares = precision / (precision.sum(axis=-1, keepdims=True) + _TINY)
+    centred = features - shares[..., None, :] @ features
+    weighted = (centred * precision[..., None]).mT
+    information, pull = (weighted @ centred).sum(axis=0), (weighted @ targets[..., None]).sum(axis=0)
+    variance = np.full(features.shape[-1], 0.1**2)
+    for _ in range(_SHRINKING_ROUNDS):
+        covariance = np.linalg.inv(information + np.diag(1 / variance))
+        determined = (1 - _diagonal(covariance) / variance).sum(axis=0).clip(_TINY)
+        variance = (((covariance @ pull) ** 2).sum(axis=(0, 2)) / determined).clip(_LEAST_STEP**2, 1)
+    return np.sqrt(variance)
 
 
 def _smoothed(information: np.ndarray, pull: np.ndarray, step_variance: np.ndarray) -> tuple[np.ndarray, ...]:

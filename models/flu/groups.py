@@ -24,6 +24,12 @@ class Groups(NamedTuple):
     population_shares: np.ndarray
     notes: list[str]
 
+    @property
+    def by_place(self) -> bool:
+        """There are several, and they cover the same ages."""
+        ages = self.weights.any(axis=2)
+        return len(ages) > 1 and bool((ages == ages[0]).all())
+
 
 def group_visits(data: Visits, regions: Regions, by: str | None, most: int) -> Groups:
     """Beyond `most` groups, neighbouring ages or the smallest counties are pooled."""

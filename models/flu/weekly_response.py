@@ -16,7 +16,11 @@ from jax import Array
 from epiberg.inference.compiling import compiled
 from epiberg.inference.likelihood_free.ensemble import Runs
 from epiberg.inference.likelihood_free.kalman import in_batches
-from epiberg.inference.likelihood_free.regression import changing_regression, robust_regression
+from epiberg.inference.likelihood_free.regression import (
+    changing_regression,
+    pooled_regression,
+    robust_regression,
+)
 from epiberg.inference.likelihood_free.space import FURTHEST, values_from
 from epiberg.models.flu.renewal import LOG_R_RANGE, Epidemic, Week, log_r_for, renew
 from epiberg.models.flu.run_table import FIRST_GROUP, IMPORTS, INFECTIONS, VISITS_PER_INFECTION, RunTable
@@ -112,11 +116,11 @@ class Reading(NamedTuple):
     rt: Any
 
 
-def learn_response(table: RunTable, runs: Runs, sizes: np.ndarray) -> WeeklyResponse:
+def learn_response(table: RunTable, runs: Runs, sizes: np.ndarray, by_place: bool = False) -> WeeklyResponse:
     """Slopes change slowly over the weeks, unless the runs show that one jumps, as when a measure begins.
 
     `sizes` are each run's people, over those for whom the table is stated. A run's dynamics depend a little
-    on its size, so the smaller ones get a level of their own.
+    on its size, so the smaller ones get a level of their own. Groups `by_place` respond alike, as ages do not.
     """
     (rows, singles), weights = table.split(runs.outputs), runs.weights
     visits = (rows[..., FIRST_GROUP:] / table.one_case[FIRST_GROUP:]).sum(axis=(0, 1)) + 1
@@ -134,7 +138,12 @@ def learn_response(table: RunTable, runs: Runs, sizes: np.ndarray) -> WeeklyResp
     x, y, w, chance = (np.moveaxis(each, 0, 2) for each in (features, effects, trust, chance))
     slope_step = _SLOPE_STEP_WITH_GROUPS if len(visits) > 1 else _SLOPE_STEP
     steps = np.append(_LEVEL_STEP, np.full(x.shape[-1] - 1, slope_step))
-    weekly = changing_regression(x, y, w * weights, chance, steps)[..., :-1]
+    of_groups = pooled_regression if by_place else changing_regression
+    parts = [
+        regress(x[:, columns], y[:, columns], w[:, columns] * weights, chance[:, columns], steps)
+        for regress, columns in ((changing_regression, np.s_[:FIRST_GROUP]), (of_groups, np.s_[FIRST_GROUP:]))
+    ]
+    weekly = np.concatenate(parts, axis=1)[..., :-1]
 
     added = _ADDED_CASES * table.one_case[INFECTIONS]
     ratios, by_figure = np.log((singles + added) / (base + added)), np.moveaxis(single_features, 0, 1)
@@ -149,6 +158,14 @@ def lucky_outputs(
     """The outputs that are expected at each position, and those of a run there with some luck of its own."""
     luck = rng.normal(size=(len(positions), len(response.weekly)))
     return in_batches(_lucky_outputs, (positions, luck), response)
+
+
+def infections_from(
+    rates: np.ndarray, population: float, people: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Whole people, with the luck of a model of this size, which says little of weeks with few cases."""
+    shape = (rates * min(people, population) + _ADDED_CASES) / _DISPERSION
+    return rng.poisson(population * rates * rng.gamma(shape, 1 / shape)).astype(float)
 
 
 def reproduction_numbers(table: RunTable, positions: np.ndarray, outputs: np.ndarray) -> np.ndarray:
@@ -178,7 +195,7 @@ def _features(past: _Past, contact: Array, keys: Array) -> tuple[Array, Array]:
         of_groups, mix = contact[FIRST_GROUP:, -1], past.effects[FIRST_GROUP:]
         shared += [4 * of_groups, 20 * infected * of_groups, mix]
         excess = (past.totals / VISITS_PER_INFECTION / at_risk - infected).clip(max=3)
-        own.append(excess.at[:FIRST_GROUP].set(0))
+        own += [each.at[:FIRST_GROUP].set(0) for each in (excess, past.effects)]
     return jnp.hstack(shared), jnp.column_stack(own)
 
 

@@ -37,6 +37,8 @@ from epiberg.simulators.flu.layout import BAND_EDGES
 _MOST_PEOPLE = 16_000_000
 _SMALL_RANDOMNESS = 0.06
 """By which a run's luck changes a typical week's visits."""
+_MORE_FOR_PLACES = 4
+"""Each county has luck of its own, whereas ages share theirs."""
 
 
 class FluEnsemble:
@@ -130,7 +132,7 @@ class FluEnsemble:
 
     def _learn(self, runs: Runs) -> WeeklyResponse:
         sizes = np.where(runs.rough, self._rough_people, self.people) / self.simulator.people
-        return learn_response(self.simulator.table, runs, sizes)
+        return learn_response(self.simulator.table, runs, sizes, self.plan.groups.by_place)
 
     def _choose_size(self, response: Any, positions: np.ndarray) -> None:
         """The model doubles until its own randomness is small: with drift, that is most of its error."""
@@ -139,6 +141,7 @@ class FluEnsemble:
         outputs = lucky_outputs(response, positions, np.random.default_rng(0))
         expected, lucky = (in_batches(_total_visits, (positions, each), self.misfit) for each in outputs)
         needed = self.people * (np.median(abs(np.log(lucky / expected))) / _SMALL_RANDOMNESS) ** 2
+        needed *= _MORE_FOR_PLACES if self.plan.groups.by_place else 1
         setup = self.plan.weekly.setup
         while self.people < min(needed, _MOST_PEOPLE) and has_room(2 * self.people, len(setup.measures)):
             self.people *= 2

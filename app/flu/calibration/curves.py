@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from jax import Array
 
+from epiberg.flu.calibration.options import ENSEMBLE
 from epiberg.flu.calibration.plan import Plan
 from epiberg.flu.calibration.weekly import Outputs, WeeklySimulator
 from epiberg.inference.compiling import compiled
@@ -15,6 +16,7 @@ from epiberg.inference.likelihood_free.problem import Sampled
 from epiberg.inference.runtime import on_all_cores
 from epiberg.models.components.noise import Count
 from epiberg.models.flu.observation import VisitModel
+from epiberg.models.flu.weekly_response import infections_from
 
 _BATCH = 100
 
@@ -41,7 +43,12 @@ def posterior_curves(
 
     visits = Count(expected * np.exp(delta), overdispersion).sample_in_numpy(rng)
     curves = {"visits": visits, "model_visits": expected}
-    return _labelled(plan, ("chain", "draw"), curves, plan.weekly.unpack(outputs))
+    unpacked = plan.weekly.unpack(outputs)
+    labelled = _labelled(plan, ("chain", "draw"), curves, unpacked)
+    if plan.method == ENSEMBLE:
+        counts = infections_from(unpacked.infections, plan.population, plan.weekly.setup.people, rng)
+        labelled["infections"] = labelled["infections"].copy(data=counts)
+    return labelled
 
 
 def run_curves(

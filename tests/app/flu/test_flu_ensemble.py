@@ -17,6 +17,7 @@ from epiberg.inference.runtime import fitting_context
 from epiberg.models.flu.checks import check_fit, failure_of
 from epiberg.models.flu.drift_checks import MIN_CORRELATION, falls_in, trade_off
 from epiberg.models.flu.renewal import Epidemic, log_r_for, renew
+from epiberg.models.flu.weekly_response import infections_from
 
 VISITS = epiberg.data.example("simulated_visits")
 TAIWAN = 23_162_123
@@ -112,6 +113,13 @@ def test_a_week_follows_the_renewal_equation_and_gives_back_its_r(there_and_back
     with fitting_context():
         local, found = map(float, both(log_r, rate, infected))
     assert local == pytest.approx(sum(days[4:]) - 7e-6) and found == pytest.approx(log_r, abs=1e-4)
+
+
+def test_infections_keep_their_mean_and_may_be_none_where_the_model_has_under_one_case():
+    rates = np.tile([1e-2, 1e-7], (20_000, 1))
+    counts = infections_from(rates, TAIWAN, 500_000, np.random.default_rng(0))
+    assert counts.mean(axis=0) == pytest.approx(TAIWAN * rates[0], rel=0.05)
+    assert counts[:, 0].std() < 0.03 * counts[:, 0].mean() and np.quantile(counts[:, 1], 0.025) == 0
 
 
 def test_a_fall_in_contact_is_found_on_its_weeks_and_doubt_is_no_fall():

@@ -5,7 +5,7 @@ from pandas.testing import assert_frame_equal
 from scipy import linalg
 
 import epiberg
-from epiberg.inference.likelihood_free.regression import _smoothed, changing_regression
+from epiberg.inference.likelihood_free.regression import _smoothed, changing_regression, pooled_regression
 
 UNKNOWNS, OUTPUTS, NOISE, PRIOR_MEAN, PRIOR_SD = 12, 20, 0.5, 1, 2
 SLOPES = np.random.default_rng(0).normal(size=(OUTPUTS, UNKNOWNS)).cumsum(axis=1) / 3
@@ -87,3 +87,14 @@ def test_a_steady_slope_is_learnt_from_all_periods_and_another_may_jump():
     found = changing_regression(features, targets, 1 + 0 * targets, 0 * targets, np.full(2, 0.01))
     error_of_one_period = 0.2 / np.sqrt(25)
     assert abs(found - truth)[..., 0].max() < error_of_one_period and abs(found - truth).max() < 0.1
+
+
+def test_series_that_are_alike_share_a_slope_and_keep_one_that_differs():
+    rng = np.random.default_rng(0)
+    features = np.insert(rng.normal(size=(10, 8, 10, 2)), 0, 1, axis=-1)
+    truth = np.column_stack([rng.normal(size=8), np.full(8, 0.5), rng.normal(0, 0.5, 8)])
+    targets = (features @ truth[..., None])[..., 0] + rng.normal(0, 0.3, (10, 8, 10))
+    found = pooled_regression(features, targets, 1 + 0 * targets, 0.09 + 0 * targets, np.full(3, 0.01))
+    error_of_one_series = 0.3 / np.sqrt(100)
+    assert found[..., 1].std(axis=1).max() < error_of_one_series / 2
+    assert abs(found - truth)[..., 1:].max() < 5 * error_of_one_series
