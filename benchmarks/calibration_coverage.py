@@ -1,7 +1,7 @@
 """Coverage of the ensemble's 95 % intervals, over simulated seasons with drift: 40, or the number given.
 
-Each season's keys, contact and noise are drawn from the priors. It is simulated with ten times the people of
-the model that is then fitted to it.
+Each season's keys, contact and noise are drawn from the priors. It is simulated for all of Taiwan, and fitted
+with a model of 300,000 people, which is smaller than any default.
 """
 
 import sys
@@ -13,11 +13,11 @@ from seasons import TAIWAN, draw_truth
 
 import epiberg
 
-SIMULATED, FITTED = 3_000_000, 300_000
+FITTED = 300_000
 
 
 def season(number):
-    rng = np.random.default_rng([2032, number])
+    rng = np.random.default_rng([2033, number])
     truth = draw_truth(rng)
     scenario = {
         "extends": "one-season",
@@ -26,9 +26,9 @@ def season(number):
         "seeding": {"infections": round(truth["seeding.infections"]), "scaled": True},
         "measures": [{"name": "holiday", "coverage": truth["measures.holiday.coverage"]}],
     }
-    run = epiberg.flu.Simulator(scenario, people=SIMULATED).run(seed=1000 + number).tree["simulation"]
+    run = epiberg.flu.Simulator(scenario).run(seed=1000 + number).tree["simulation"]
     infections, visits = (
-        run[name].sum(("age", "county")).to_numpy().reshape(-1, 7).sum(axis=1) * TAIWAN / SIMULATED
+        run[name].sum(("age", "county")).to_numpy().reshape(-1, 7).sum(axis=1)
         for name in ("infections", "visits")
     )
     sd, persistence, noise = rng.lognormal(np.log(0.04), 0.6), rng.beta(2, 3), rng.lognormal(np.log(0.02), 1)

@@ -33,6 +33,8 @@ _TEMPERED_STEPS, _ROUGH_STEPS = 3, 4
 _FORGETTING = 0.2
 _DRAWS_COMPARED = 64
 _RARELY = 1e-3
+_STILL_IMPROVING = 0.6
+"""A step's squared miss over the last one's. Below it, the runs were not yet made where the posterior is."""
 
 
 class Runs(NamedTuple):
@@ -99,9 +101,13 @@ class _Ensemble:
         """From runs at draws from the prior."""
         self._problem, self._misfit = problem, problem.misfit
         self.steps = [(positions, outputs)]
-        misses = (in_batches(kalman.scores_of, self.steps[0], self._misfit) ** 2).mean(axis=1)
-        self._first_power = 1 / max(np.median(misses), 1)
+        self._first_power = 1 / max(self.miss(0), 1)
         self._learn(np.zeros(problem.size))
+
+    def miss(self, step: int) -> float:
+        """Of a typical run of that step, squared, in units of the noise."""
+        scores = in_batches(kalman.scores_of, self.steps[step], self._misfit)
+        return float(np.median((scores**2).mean(axis=1)))
 
     def add(self, positions: np.ndarray, outputs: np.ndarray) -> None:
         self.steps.append((positions, outputs))
@@ -138,7 +144,7 @@ def least_budget(members: int) -> int:
 def invert(
     problem: EnsembleProblem, runner: BudgetedRunner, sampling: Sampling, held_back: int = 0
 ) -> Inverted:
-    """It takes further steps until the halves agree, as far as the budget allows, less `held_back` runs."""
+    """It goes on until the fit settles and the halves agree, within the budget less `held_back` runs."""
     runs, rng = runner.left - FRESH_RUNS - held_back, np.random.default_rng([sampling.seed, 8])
     count = max(runs // (2 * MAX_STEPS), min(problem.members[1], runs // (2 * USUAL_STEPS)))
     most = min(runs // (2 * count), MAX_STEPS)
@@ -157,7 +163,8 @@ def invert(
             problem.prepare(halves[0].response, np.vstack(moved))
         for half, made in zip(halves, run_halves(moved, step), strict=True):
             half.add(*made)
-        if step >= USUAL_STEPS:
+        now, before = (sum(half.miss(place) for half in halves) for place in (-1, -2))
+        if step == most or (step >= USUAL_STEPS and now >= _STILL_IMPROVING * before):
             gaps = _gaps(problem, halves, problem.draw_members(rng, _DRAWS_COMPARED))
             if max(gaps.values()) <= MAX_GAP:
                 break

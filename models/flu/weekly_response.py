@@ -120,7 +120,7 @@ def learn_response(table: RunTable, runs: Runs, sizes: np.ndarray, by_place: boo
     """Slopes change slowly over the weeks, unless the runs show that one jumps, as when a measure begins.
 
     `sizes` are each run's people, over those for whom the table is stated. A run's dynamics depend a little
-    on its size, so the smaller ones get a level of their own. Groups `by_place` respond alike, as ages do not.
+    on its size, so the smaller ones get a level of their own. Groups `by_place` share their slopes.
     """
     (rows, singles), weights = table.split(runs.outputs), runs.weights
     visits = (rows[..., FIRST_GROUP:] / table.one_case[FIRST_GROUP:]).sum(axis=(0, 1)) + 1
