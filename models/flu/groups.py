@@ -27,7 +27,7 @@ class Groups(NamedTuple):
     @property
     def by_place(self) -> bool:
         """There are several, and they cover the same ages."""
-        ages = self.weights.any(axis=2)
+        ages = self.weights.sum(axis=2) > 0
         return len(ages) > 1 and bool((ages == ages[0]).all())
 
 
