@@ -133,10 +133,11 @@ def _staging_folder(folder: Path) -> Iterator[Path]:
         staging.mkdir()
         yield staging
     finally:
-        shutil.rmtree(staging, ignore_errors=True)
-        lock.release()
-        with suppress(OSError):
-            _lock_of(staging).unlink()
+        with _uninterrupted():  # by a second Ctrl-C
+            shutil.rmtree(staging, ignore_errors=True)
+            lock.release()
+            with suppress(OSError):
+                _lock_of(staging).unlink()
 
 
 def _remove_abandoned(folder: Path, our_names: Collection[str]) -> None:

@@ -156,7 +156,7 @@ class Scenario(Section, frozen=True, kw_only=True):
     disease: Disease = field(default_factory=Disease)
     seeding: Seeding = field(default_factory=Seeding)
     reservoirs: Reservoirs | None = None
-    drift: Drift | None = None
     outcomes: Outcomes = field(default_factory=Outcomes)
     measures: Annotated[list[Any], Meta(max_length=100)] = field(default_factory=list)
     fit: dict[str, str] = field(default_factory=dict)
+    drift: Drift | None = None

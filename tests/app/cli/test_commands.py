@@ -102,9 +102,11 @@ def test_chinese_and_korean_labels_have_glyphs(command, tmp_path):
 def test_ctrl_c_while_saving_leaves_one_whole_run(command, tmp_path, monkeypatch, step):
     assert command(*EMS, "--out", "out").status == 0
     before, original = contents(tmp_path / "out"), getattr(os, step)
+    presses = iter([signal.SIGINT])
 
     def interrupted(*arguments):
-        signal.raise_signal(signal.SIGINT)
+        for press in presses:
+            signal.raise_signal(press)
         original(*arguments)
 
     with monkeypatch.context() as patch:
