@@ -75,7 +75,7 @@ def _timing(rows: RawTable) -> Timing:
     if YEAR in rows.roles:
         header = rows.need(YEAR)
         return Timing(parse_years(rows, header), "year", False, header)
-    labels = as_columns(rows).labels
+    labels = as_columns(rows, sort=False).labels
     if labels.dtype.kind == "M":
         days = labels.astype("datetime64[D]")
         return Timing(np.where(np.isnat(days), np.nan, days.astype(np.int64)), "day", True, "")

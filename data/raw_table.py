@@ -255,6 +255,11 @@ class RawTable:
         place, moved = self._rows[position], self._grid.source_rows
         return int(place if moved is None else moved[place]) + self._grid.first_row
 
+    @property
+    def row_numbers(self) -> np.ndarray:
+        moved = self._grid.source_rows
+        return (self._rows if moved is None else np.asarray(moved)[self._rows]) + self._grid.first_row
+
     def text(self, position: int, header: str) -> str:
         return self._grid.row(self._rows[position])[self._places[header]]
 

@@ -17,8 +17,8 @@ from epiberg.inference.conditioning import run_at
 from epiberg.inference.runtime import fitting_context
 from epiberg.models.backprojection import misfit
 from epiberg.models.backprojection.choices import WEEKDAY_LEVEL, weekday_p_value
-from epiberg.models.backprojection.reporting import as_reported
 from epiberg.models.components.noise import CountInRange, Ranges
+from epiberg.models.reported import as_reported
 
 FLU = delays.parse("influenza")
 DAYS = np.arange(70)  # day 0 is a Sunday
