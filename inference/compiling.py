@@ -9,8 +9,8 @@ therefore traces them once, and recognises them by the program that results. Tho
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Mapping
-from contextlib import nullcontext
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from functools import cache, partial, wraps
 from typing import Any, TypeVar
 
@@ -50,6 +50,13 @@ class StableDistribution(Distribution):
     @classmethod
     def gather_pytree_aux_fields(cls) -> tuple[str, ...]:
         return tuple(sorted(super().gather_pytree_aux_fields()))
+
+
+@contextmanager
+def tracing_afresh() -> Iterator[None]:
+    """For running a user's code as it stands in this analysis."""
+    with _TRACING, _traced_for(current_analysis()):
+        yield
 
 
 def compiled(
@@ -154,7 +161,7 @@ class _Compiler:
 
             load = partial(_load_or_compile, self._function, fingerprint, compile_now)
             return self._by_fingerprint.get_or_make(fingerprint, load)
-        with _TRACING, _traced_for(current_analysis()):
+        with tracing_afresh():
             traced = self._jitted(arguments, keep_unused=True).trace(*leaves)
             lowered = traced.lower()
         make = partial(_compile, lowered, self._options)

@@ -7,7 +7,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 from numpyro import handlers
-from numpyro.distributions import Independent, MaskedDistribution
+from numpyro.distributions import ExpandedDistribution, Independent, MaskedDistribution
 
 from epiberg.inference.compiling import RUN_ONCE, compiled
 from epiberg.inference.target import Data, ModelFunction, is_observation
@@ -45,4 +45,11 @@ def pointwise(site: Mapping[str, Any]) -> Any:
 
 def observed_mask(distribution: Any) -> Any:
     """Which of a site's observations count: those that `.mask(...)` has not switched off."""
-    return distribution._mask if isinstance(distribution, MaskedDistribution) else True
+    if isinstance(distribution, MaskedDistribution):
+        mask = distribution._mask
+        if jnp.ndim(mask):
+            mask = mask.reshape(mask.shape + (1,) * distribution.event_dim)
+        return mask & observed_mask(distribution.base_dist)
+    if isinstance(distribution, Independent | ExpandedDistribution):
+        return observed_mask(distribution.base_dist)
+    return True

@@ -5,6 +5,7 @@ They change only the sampler's speed: the Jacobian is carried, so the posterior 
 
 import itertools
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple, Protocol
 
@@ -15,8 +16,9 @@ from jax import Array
 from jax.typing import ArrayLike
 from scipy import optimize
 
-from epiberg.data.errors import require
+from epiberg.data.errors import InputError
 from epiberg.inference.compiling import RUN_ONCE, compiled
+from epiberg.inference.failures import RaisedInRun, as_raised_in_run
 from epiberg.inference.target import Data, Target, potential_and_gradient, typical_position
 
 MAX_DENSE_PARAMETERS = 400
@@ -24,6 +26,10 @@ WIDEST_SD = 3.0
 RIVAL_MODE_NATS = 8.0
 
 Energy = Callable[[np.ndarray], tuple[float, np.ndarray]]
+
+
+class Impossible(InputError):
+    """No draw from the priors gives the data any chance."""
 
 
 class Coordinates(Protocol):
@@ -73,9 +79,11 @@ def energy_of(target: Target, data: Data) -> Energy:
     """The potential and its gradient, as SciPy's optimisers take them."""
 
     def energy(position: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = map(np.asarray, potential_and_gradient(target, position, data))
-        finite = np.isfinite(value) and np.isfinite(gradient).all()
-        return (float(value), gradient) if finite else (np.inf, np.zeros_like(position))
+        with suppress(RaisedInRun), as_raised_in_run():
+            value, gradient = map(np.asarray, potential_and_gradient(target, position, data))
+            if np.isfinite(value) and np.isfinite(gradient).all():
+                return float(value), gradient
+        return np.inf, np.zeros_like(position)
 
     return energy
 
@@ -106,7 +114,10 @@ def start_at_modes(
         guesses += [guess] if np.isfinite(energy(guess)[0]) else []
         if len(guesses) == chains:
             break
-    require(guesses, "The data are impossible under the model's priors. Check the data, or widen the priors.")
+    if not guesses:
+        raise Impossible(
+            "The data are impossible under the model's priors. Check the data, or widen the priors."
+        )
     guesses = [guesses[chain % len(guesses)] for chain in range(chains)]
     unwhitened = Start(Affine(np.zeros(target.size), np.float64(1)), np.array(guesses))
     if target.size > MAX_DENSE_PARAMETERS:

@@ -41,11 +41,16 @@ def compare_by_loo(
         gap = pointwise[ranked[0]] - pointwise[name]
         rows[name] = {
             "elpd": weights @ pointwise[name],
+            "se": _standard_error(pointwise[name], weights),
             "elpd_behind": weights @ gap,
-            "se_behind": np.sqrt(weights @ (gap - np.average(gap, weights=weights)) ** 2),
+            "se_behind": _standard_error(gap, weights),
             "unreliable": int(weights @ unreliable[name]),
         }
     return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def _standard_error(terms: np.ndarray, repeats: np.ndarray) -> float:
+    return float(np.sqrt(repeats @ (terms - np.average(terms, weights=repeats)) ** 2))
 
 
 def _score(values: np.ndarray, efficiency: float) -> tuple[float, bool]:

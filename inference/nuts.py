@@ -8,6 +8,7 @@ import numpy as np
 
 from epiberg.inference.coordinates import Affine, Start
 from epiberg.inference.diagnostics import Diagnostics, diagnose_nuts, judged, trajectory_faults
+from epiberg.inference.failures import as_raised_in_run
 from epiberg.inference.funnel import find_funnel
 from epiberg.inference.latent_coordinates import LatentCoordinates
 from epiberg.inference.numpyro_nuts import NumpyroRun
@@ -48,9 +49,11 @@ def sample_nuts(
         from epiberg.inference.pymc_nuts import PymcRun as kind  # PyMC takes seconds to import
     for attempt, acceptance in enumerate(ACCEPTANCE_LADDER):
         may_restart = acceptance != ACCEPTANCE_LADDER[-1]
-        run = kind(target, data, start, replace(sampling, warmup=warmup), acceptance, attempt)
+        with as_raised_in_run():
+            run = kind(target, data, start, replace(sampling, warmup=warmup), acceptance, attempt)
         while True:
-            run.extend(length, stop_on_divergence=may_restart)
+            with as_raised_in_run():
+                run.extend(length, stop_on_divergence=may_restart)
             stats = run.collected()
             positions = stats.pop("position")
             diverged_at = np.concatenate([diverged_at, positions[stats["diverging"]]])

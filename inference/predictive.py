@@ -1,21 +1,26 @@
-"""Runs a model forwards: from posterior positions, or from its prior."""
+"""Runs a model forwards: from posterior positions, from fitted values, or from its prior."""
 
 import threading
+from collections import OrderedDict
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from operator import itemgetter
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpyro import handlers
-from numpyro.distributions import Unit
+from numpyro.distributions import MaskedDistribution, Unit
 from numpyro.primitives import Messenger
 
 from epiberg.inference.compiling import LONG_RUNNING, RUN_ONCE, compiled
 from epiberg.inference.conditioning import observed_mask, pointwise
+from epiberg.inference.continuation import fitted_value
+from epiberg.inference.failures import RaisedInRun, as_raised_in_run, one_at_a_time
 from epiberg.inference.target import Data, Draws, ModelFunction, Target, is_observation, is_parameter
 
 PRIOR_DRAWS = 1000
@@ -26,7 +31,7 @@ _IN_TURN = threading.Lock()
 class Evaluated(NamedTuple):
     """Everything that a model says at each draw, under the names of ArviZ's groups.
 
-    `weights` are those that `handlers.scale` gave to observations.
+    `weights` are those that `handlers.scale` gave to observations. `log_prior` is in the model's own order.
     """
 
     posterior: Draws
@@ -34,6 +39,18 @@ class Evaluated(NamedTuple):
     log_likelihood: Draws
     log_prior: Draws
     weights: Draws
+
+
+class Simulated(NamedTuple):
+    """Draws of the `latent` quantities and the `predicted` observations, and what was really `observed`."""
+
+    latent: Draws
+    predicted: Draws
+    observed: Draws
+
+    def only(self, draws: np.ndarray) -> "Simulated":
+        latent, predicted = jax.tree.map(lambda each: each[:, draws], self[:2])
+        return Simulated(latent, predicted, self.observed)
 
 
 def evaluate(
@@ -45,60 +62,38 @@ def evaluate(
     Code that will run `often` is optimised, which takes a second.
     """
     flat = positions.reshape(-1, positions.shape[-1])
-    padded = np.resize(flat, (-(-len(flat) // _BATCH), _BATCH, flat.shape[1]))
-    run = _EVALUATE[often]
-    results = _in_batches(lambda batch: run(target, factors, seed, batch, padded[batch], data), len(padded))
-    results = jax.tree.map(lambda v: v[: len(flat)].reshape(*positions.shape[:2], *v.shape[1:]), results)
+    results = _each_draw(_Evaluation(target, factors), flat, len(flat), seed, data, often)
+    results = jax.tree.map(lambda values: values.reshape(*positions.shape[:2], *values.shape[1:]), results)
     return results._replace(posterior_predictive=_drawn(results.posterior_predictive, seed))
 
 
-def sample_prior(
-    model: ModelFunction, data: Data, draws: int, seed: int, often: bool = False
-) -> tuple[Draws, Draws, Draws]:
-    """Parameters and observations from the prior, shaped (1, draw, ...), and the observations they replace.
+def sample_prior(model: ModelFunction, data: Data, draws: int, seed: int, often: bool = False) -> Simulated:
+    """Draws are shaped (1, draw, ...).
 
     Nothing can be drawn from an improper prior, so the sites from the first such one on are left out.
     """
-    results = _in_batches(lambda batch: _SAMPLE_PRIOR[often](model, seed, batch, data), -(-draws // _BATCH))
-    latent, simulated = jax.tree.map(lambda values: values[None, :draws], results[:2])
-    return latent, _drawn(simulated, seed), {name: values[0] for name, values in results[2].items()}
+    return _simulated(_Simulation(model), None, (1, draws), seed, data, often)
 
 
-def _replicate(site: dict[str, Any], draw: Callable[[], Array]) -> Any:
-    """A draw, or the distribution itself if it can `sample_in_numpy`, which saves seconds of compiling."""
-    distribution = getattr(site["fn"], "base_dist", site["fn"])
-    deferred = hasattr(distribution, "sample_in_numpy") and distribution.shape() == jnp.shape(site["value"])
-    return distribution if deferred else draw()
+def predict_at(model: ModelFunction, values: Draws, data: Data, seed: int) -> Simulated:
+    """At fitted `values`, shaped (chain, draw, ...). A site that has grown goes on by its prior."""
+    flat = {name: each.reshape(-1, *each.shape[2:]).astype(float) for name, each in values.items()}
+    return _simulated(_Simulation(model), flat, next(iter(values.values())).shape[:2], seed, data, False)
 
 
-def _drawn(replicates: dict[str, Any], seed: int) -> Draws:
-    rng = np.random.default_rng([seed, 1])
-    return {
-        name: value.sample_in_numpy(rng) if hasattr(value, "sample_in_numpy") else value
-        for name, value in replicates.items()
-    }
+@dataclass(frozen=True)
+class _Evaluation:
+    target: Target
+    factors: bool
+    stream: ClassVar = 1
 
-
-def _in_batches(run: Callable[[int], Any], batches: int) -> Any:
-    """In turn: batched LAPACK calls from two threads can wait on each other for ever."""
-    with _IN_TURN:
-        results = [jax.block_until_ready(run(batch)) for batch in range(batches)]
-    return jax.tree.map(lambda *parts: np.concatenate(parts), *results)
-
-
-def _keys(seed: Array, stream: int, batch: Array) -> Array:
-    key = jax.random.fold_in(jax.random.key(seed), stream)
-    return jax.random.split(jax.random.fold_in(key, batch), _BATCH)
-
-
-def _evaluate(
-    target: Target, factors: bool, seed: Array, batch: Array, positions: Array, data: Data
-) -> Evaluated:
-    def one(key: Array, position: Array) -> Evaluated:
-        trace = handlers.trace(handlers.seed(target.at(position), key)).get_trace(data)
-        result = Evaluated({}, {}, {}, {}, {})
+    def __call__(self, key: Array, position: Array, data: Data, in_full: bool) -> Evaluated:
+        trace = handlers.trace(handlers.seed(self.target.at(position), key)).get_trace(data)
+        result = Evaluated({}, {}, {}, OrderedDict(), {})
         for index, (name, site) in enumerate(trace.items()):
-            if is_observation(site) and isinstance(site["fn"], Unit) and not factors:
+            if is_parameter(site):
+                result.log_prior[name] = site["fn"].log_prob(site["value"]).sum()
+            elif not in_full or (is_observation(site) and isinstance(site["fn"], Unit) and not self.factors):
                 continue
             if is_observation(site):
                 result.log_likelihood[name] = pointwise(site)
@@ -110,11 +105,113 @@ def _evaluate(
                     result.posterior_predictive[name] = _replicate(site, draw)
             elif site["type"] in ("sample", "deterministic"):
                 result.posterior[name] = site["value"]
-            if is_parameter(site):
-                result.log_prior[name] = site["fn"].log_prob(site["value"]).sum()
         return result
 
-    return jax.vmap(one)(_keys(seed, 1, batch), positions)
+
+@dataclass(frozen=True)
+class _Simulation:
+    model: ModelFunction
+    stream: ClassVar = 2
+
+    def __call__(self, key: Array, values: Draws | None, data: Data, in_full: bool) -> Simulated:
+        model = self.model
+        if values is not None:
+            fitted = partial(fitted_value, values, jax.random.fold_in(key, 2**20))
+            model = handlers.substitute(model, substitute_fn=fitted)
+        with suppress(NotImplementedError), handlers.trace() as trace:
+            handlers.seed(_Unobserved(model, key), key)(data)
+        result = Simulated({}, {}, {})
+        for name, site in trace.items():
+            if "replaces" in site.get("infer", {}):
+                result.observed[name] = site["infer"]["replaces"]
+                if in_full:
+                    result.predicted[name] = _replicate(site, partial(site.get, "value"))
+            elif site["type"] in ("sample", "deterministic")[: 1 + in_full] and not is_observation(site):
+                result.latent[name] = site["value"]
+        return result
+
+
+class _Unobserved(Messenger):
+    def __init__(self, model: ModelFunction, key: Array) -> None:
+        self.key = jax.random.fold_in(key, 2**21)
+        super().__init__(model)
+
+    def process_message(self, message: dict[str, Any]) -> None:
+        if is_observation(message) and not isinstance(message["fn"], Unit):
+            message["kwargs"]["sample_shape"] = _extra_shape(message)
+            seen = jnp.where(observed_mask(message["fn"]), message["value"], jnp.nan)
+            message.update(value=None, is_observed=False, infer=message["infer"] | {"replaces": seen})
+            if message.get("_control_flow_done"):  # `seed` passes over the sites of a finished `scan`
+                self.key, message["kwargs"]["rng_key"] = jax.random.split(self.key)
+
+
+def _simulated(
+    run: _Simulation, values: Draws | None, shape: tuple[int, ...], seed: int, data: Data, often: bool
+) -> Simulated:
+    results = _each_draw(run, values, shape[0] * shape[1], seed, data, often)
+    latent, predicted = jax.tree.map(lambda each: each.reshape(*shape, *each.shape[1:]), results[:2])
+    return Simulated(latent, _drawn(predicted, seed), jax.tree.map(itemgetter(0), results.observed))
+
+
+def _each_draw(run: Any, inputs: Any, count: int, seed: int, data: Data, often: bool) -> Any:
+    """In batches, and in turn: batched LAPACK calls from two threads can wait on each other for ever."""
+    batches = -(-count // _BATCH)
+    padded = jax.tree.map(lambda each: np.resize(each, (batches, _BATCH, *each.shape[1:])), inputs)
+
+    def batch(number: int) -> Any:
+        part = jax.tree.map(itemgetter(number), padded)
+        return jax.block_until_ready(_BATCHED[often](run, seed, number, part, data))
+
+    def single(in_full: bool, index: int) -> Any:
+        return _single(run, in_full, seed, index, jax.tree.map(itemgetter(index), inputs), data)
+
+    try:
+        with _IN_TURN, as_raised_in_run():
+            results = [batch(number) for number in range(batches)]
+    except RaisedInRun:
+        return one_at_a_time(partial(single, True), partial(single, False), count)
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
+
+
+def _keys(seed: Array, stream: int, batch: Array) -> Array:
+    key = jax.random.fold_in(jax.random.key(seed), stream)
+    return jax.random.split(jax.random.fold_in(key, batch), _BATCH)
+
+
+def _batched(run: Any, seed: Array, batch: Array, inputs: Any, data: Data) -> Any:
+    return jax.vmap(lambda key, each: run(key, each, data, True))(_keys(seed, run.stream, batch), inputs)
+
+
+@compiled(0, 1, options=RUN_ONCE)
+def _single(run: Any, in_full: bool, seed: Array, index: Array, inputs: Any, data: Data) -> Any:
+    """Unless it is `in_full`, it gives the parameters alone, and the compiler drops whatever might raise."""
+    return run(_keys(seed, run.stream, index // _BATCH)[index % _BATCH], inputs, data, in_full)
+
+
+def _replicate(site: dict[str, Any], draw: Callable[[], Array]) -> Any:
+    """A draw, or the distribution itself if it can `sample_in_numpy`, which saves seconds of compiling."""
+    distribution = site["fn"]
+    while isinstance(distribution, MaskedDistribution):
+        distribution = distribution.base_dist
+    if hasattr(distribution, "sample_in_numpy") and distribution.shape() == jnp.shape(site["value"]):
+        return distribution
+    # A count drawn at a rate of NaN would look like any other.
+    is_broken = jnp.array([jnp.isnan(leaf).any() for leaf in jax.tree.leaves(distribution)]).any()
+    return _Replicate(draw(), is_broken)
+
+
+class _Replicate(NamedTuple):
+    values: Any
+    is_broken: Any
+
+    def sample_in_numpy(self, rng: np.random.Generator) -> np.ndarray:
+        broken = (self.is_broken != 0).reshape(self.is_broken.shape + (1,) * (self.values.ndim - 2))
+        return np.where(broken, np.nan, self.values) if broken.any() and not broken.all() else self.values
+
+
+def _drawn(replicates: dict[str, Any], seed: int) -> Draws:
+    rng = np.random.default_rng([seed, 1])
+    return {name: each.sample_in_numpy(rng) for name, each in replicates.items()}
 
 
 def _extra_shape(site: dict[str, Any]) -> tuple[int, ...]:
@@ -122,30 +219,5 @@ def _extra_shape(site: dict[str, Any]) -> tuple[int, ...]:
     return jnp.shape(site["value"])[: max(0, jnp.ndim(site["value"]) - len(site["fn"].shape()))]
 
 
-class _Unobserved(Messenger):
-    def process_message(self, message: dict[str, Any]) -> None:
-        if is_observation(message) and not isinstance(message["fn"], Unit):
-            message["kwargs"]["sample_shape"] = _extra_shape(message)
-            seen = jnp.where(observed_mask(message["fn"]), message["value"], jnp.nan)
-            message.update(value=None, is_observed=False, infer=message["infer"] | {"replaces": seen})
-
-
-def _sample_prior(model: ModelFunction, seed: Array, batch: Array, data: Data) -> tuple[Draws, Draws, Draws]:
-    def one(key: Array) -> tuple[Draws, Draws, Draws]:
-        with suppress(NotImplementedError), handlers.trace() as trace:
-            handlers.seed(_Unobserved(model), key)(data)
-        latent, simulated, observed = {}, {}, {}
-        for name, site in trace.items():
-            if "replaces" in site.get("infer", {}):
-                simulated[name] = _replicate(site, partial(site.get, "value"))
-                observed[name] = site["infer"]["replaces"]
-            elif site["type"] in ("sample", "deterministic") and not is_observation(site):
-                latent[name] = site["value"]
-        return latent, simulated, observed
-
-    return jax.vmap(one)(_keys(seed, 2, batch))
-
-
 _OPTIONS = {False: RUN_ONCE, True: RUN_ONCE | LONG_RUNNING | {"xla_backend_optimization_level": 1}}
-_EVALUATE = {often: compiled(0, 1, options=each)(_evaluate) for often, each in _OPTIONS.items()}
-_SAMPLE_PRIOR = {often: compiled(0, options=each)(_sample_prior) for often, each in _OPTIONS.items()}
+_BATCHED = {often: compiled(0, options=each)(_batched) for often, each in _OPTIONS.items()}

@@ -11,6 +11,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
 
 Field = Callable[[Array, Array, Any], Array]
@@ -95,3 +96,24 @@ def _push_forward(function: Callable[[Any, Any], Array], primals: Any, tangents:
         flat
     )
     return value, jacobian @ ravel_pytree(tangents[0])[0]
+
+
+def forwards_where_needed(function: Callable[..., Array], *arguments: Any) -> Array:
+    """As `differentiated_forwards`, where it is not known beforehand which arguments are parameters."""
+    leaves, structure = jax.tree.flatten(arguments)
+
+    @jax.custom_jvp
+    def on_leaves(*leaves: Any) -> Array:
+        return function(*jax.tree.unflatten(structure, leaves))
+
+    @partial(on_leaves.defjvp, symbolic_zeros=True)
+    def push(primals: Any, tangents: Any) -> tuple[Array, Array]:
+        moving = {place: each for place, each in enumerate(tangents) if not isinstance(each, SymbolicZero)}
+
+        def of_moving(values: dict[int, Array], fixed: Any) -> Array:
+            merged = [values.get(place, leaf) for place, leaf in enumerate(fixed)]
+            return function(*jax.tree.unflatten(structure, merged))
+
+        return _push_forward(of_moving, ({place: primals[place] for place in moving}, primals), (moving,))
+
+    return on_leaves(*leaves)
