@@ -1,20 +1,25 @@
 """The contract that every model meets, built in or not: options, priors, and one NumPyro function."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from epiberg.data.columns import Columns, as_columns
 from epiberg.data.errors import InputError, require
 from epiberg.data.options import ReadOptions
 from epiberg.data.raw_table import RawTable, TableFormat
-from epiberg.inference.target import Data, Draws
+from epiberg.inference.predictive import Simulated
+from epiberg.inference.target import Data, Draws, ModelFunction
 from epiberg.models.dataset import Dataset
 from epiberg.models.estimates import BY
 from epiberg.models.outcomes import Outcomes
-from epiberg.models.result import Result
+from epiberg.models.own.program import OwnProgram
+from epiberg.models.own.table_use import as_used
+from epiberg.models.result import Result, public
 from epiberg.models.sampler import Sampler, SamplerHints
 from epiberg.models.simulated_case import PriorDraw, SimulatedCase, reobserved
 
@@ -30,9 +35,11 @@ class Model(Generic[Table]):
     """The roles of its columns, and the reading options that apply to it."""
     pools_groups: ClassVar[bool] = False
     """Whether the groups of a table belong in one joint fit, and not in a fit each."""
+    sorts_rows: ClassVar[bool] = True
+    """Whether the default `read_table` puts the rows in order of date."""
 
     def __call__(self, data: Data) -> None:
-        """The NumPyro model. `data` maps names to arrays: by default, the table's numeric columns."""
+        """The NumPyro model. `data` maps names to arrays: by default, the table's columns and `time`."""
         raise NotImplementedError
 
     def prepare(self, source: Any, reading: ReadOptions | None = None) -> Dataset:
@@ -46,13 +53,18 @@ class Model(Generic[Table]):
 
     def read_table(self, rows: RawTable, /) -> Table:
         """From rows of text to a typed table."""
-        return as_columns(rows)  # type: ignore[return-value]
+        return as_columns(rows, self.sorts_rows)  # type: ignore[return-value]
 
     def arrange(self, table: Table, /) -> Dataset:
         """From that table to arrays, checked against the model's options."""
         assert isinstance(table, Columns), "A model with its own `read_table` needs its own `arrange`."
         groups = {BY: table.groups} if table.groups else {}
-        return Dataset(table.arrays, table.origin, {"time": table.labels} | groups)
+        coords = {"time": table.labels} | groups
+        return Dataset(table.arrays | table.extras, table.origin, coords, source=table)
+
+    def _constants(self, dataset: Dataset) -> Iterable[str]:
+        """The arrays that are compiled into the model, so that their values can set a shape."""
+        return dataset.source.extras if isinstance(dataset.source, Columns) else ()
 
     def derive(self, draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
         """Further quantities, computed in NumPy from draws shaped (chain, draw, ...)."""
@@ -74,10 +86,22 @@ class Model(Generic[Table]):
         """For validation: data like `design`, simulated at one draw from the prior. None discards them."""
         return reobserved(design, draw)
 
+    def _prior_groups(
+        self, simulated: Simulated, dataset: Dataset, rng: np.random.Generator
+    ) -> dict[str, xr.Dataset]:
+        """For `prior_predictive`. Where the likelihood is a factor, something must stand for the data."""
+        latent = simulated.latent | self.derive(simulated.latent, dataset, rng)
+        return {
+            "prior": dataset.labelled(public(latent)),
+            "prior_predictive": dataset.labelled(public(simulated.predicted)),
+            "observed_data": dataset.labelled(public(simulated.observed), leading=()),
+        }
+
     def with_horizon(self, periods: int, table: Table) -> Self:
         """The same model, forecasting so many of the table's periods."""
         raise InputError(
-            f"{type(self).__name__} does not forecast. Give it `with_horizon` and `outcomes_in`."
+            f"{type(self).__name__} does not forecast. Base it on SeriesModel, or give it `with_horizon` and "
+            "`outcomes_in`."
         )
 
     def periods_ahead(self, table: Table) -> int:
@@ -90,6 +114,18 @@ class Model(Generic[Table]):
         The draws of that name have an entry for each of these periods, and then for each that is forecast.
         """
         return {}
+
+
+def is_own(model: Model) -> bool:
+    """Whether a user wrote it, and not by extending a built-in model, which reports in its own way."""
+    ours = [kind.__name__ for kind in type(model).__mro__ if kind.__module__.startswith("epiberg.")]
+    return set(ours) <= {"Model", "SeriesModel"}
+
+
+def program_of(model: Model, dataset: Dataset, hints: SamplerHints | None = None) -> ModelFunction:
+    """The function that is compiled."""
+    program = (hints or model.sampler_hints(dataset)).program or model
+    return OwnProgram.of(program, dataset.arrays, model._constants(dataset)) if is_own(model) else program
 
 
 def outcomes_of(model: Model, table: Any) -> Outcomes | None:
@@ -112,8 +148,17 @@ def rows_for(model: Model, data: Any, reading: ReadOptions | None) -> RawTable:
 def prepared(model: Model, data: Any, reading: ReadOptions | None) -> Dataset:
     _check(model, data, reading)
     if isinstance(data, RawTable) and type(model).prepare is not Model.prepare:  # it expects a source
-        return replace(model.prepare(data.as_frame(), None), origin=data.origin)
-    return model.prepare(data, reading)
+        return checked(model, replace(model.prepare(data.as_frame(), None), origin=data.origin))
+    return checked(model, model.prepare(data, reading))
+
+
+def checked(model: Model, dataset: Dataset) -> Dataset:
+    """A plain table is held to what the model reads of it."""
+    table = dataset.source
+    if not (isinstance(table, Columns) and table.times and dataset.coords.get("time") is table.labels):
+        return dataset
+    program = program_of(model, dataset)
+    return as_used(program, dataset) if isinstance(program, OwnProgram) else dataset
 
 
 def _check(model: Model, data: Any, reading: ReadOptions | None) -> None:

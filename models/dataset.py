@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from epiberg.data.sources import Origin
+from epiberg.models.estimates import ROW_LABEL
 from epiberg.models.outcomes import Outcomes
 
 
@@ -47,7 +48,10 @@ class Dataset:
         sizes = {
             dim: n for dims, array in variables.values() for dim, n in zip(dims, array.shape, strict=False)
         }
-        return xr.Dataset(variables, {dim: self.coords.get(dim, np.arange(n)) for dim, n in sizes.items()})
+        coords = {dim: self.coords.get(dim, np.arange(n)) for dim, n in sizes.items()}
+        if ROW_LABEL in self.coords and "time" in sizes:
+            coords[ROW_LABEL] = ("time", self.coords[ROW_LABEL])
+        return xr.Dataset(variables, coords)
 
     def _guess(self, name: str, shape: tuple[int, ...]) -> tuple[str, ...]:
         fitting = [dim for dim, labels in self.coords.items() if (len(labels),) == shape]

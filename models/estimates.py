@@ -13,6 +13,8 @@ KEYS = ("quantity", "group", "time")
 STATISTICS = ("mean", "sd", "median", "lower", "upper")
 BY = "by"
 """The last column, in a run that has groups."""
+ROW_LABEL = "row_label"
+"""A coordinate of `time` that names each row's group, where rows share their times."""
 BOUNDS = (0.025, 0.975)
 
 
@@ -36,6 +38,10 @@ def summarise(draws: xr.Dataset, quantities: Iterable[str]) -> pd.DataFrame:
         sd = values.std(axis=0, ddof=1) if len(values) > 1 else np.nan
         figures = dict(zip(STATISTICS, (values.mean(axis=0), sd, median, lower, upper), strict=True))
         tables.append(_columns(name, _axes(draws, variable.dims[2:]), figures))
+        if ROW_LABEL in draws.coords and variable.dims[2:] == ("time",):
+            order = np.argsort(draws["time"].to_numpy(), kind="stable")
+            tables[-1]["group"] = draws[ROW_LABEL].to_numpy()
+            tables[-1] = {key: column[order] for key, column in tables[-1].items()}
     table = _defined({name: np.concatenate([each[name] for each in tables]) for name in (*KEYS, *STATISTICS)})
     return table.reset_index(drop=True)
 

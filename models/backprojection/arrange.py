@@ -10,12 +10,12 @@ from epiberg.data.calendar import DAYS_IN, WEEKDAYS
 from epiberg.data.counts import Counts
 from epiberg.data.errors import InputError, require
 from epiberg.data.option_names import option
-from epiberg.models.backprojection.grid import LONGEST_BATCH, Grid, step_unit
+from epiberg.models.backprojection.grid import Grid
 from epiberg.models.backprojection.quantities import event_steps
-from epiberg.models.backprojection.reporting import batch_members
 from epiberg.models.components.lags import combined_pmf, default_pad, lag_count, lag_table
 from epiberg.models.components.noise import Ranges
 from epiberg.models.dataset import Dataset
+from epiberg.models.reported import batch_members, long_batch_warnings, step_unit
 
 if TYPE_CHECKING:
     from epiberg.models.backprojection.model import BackProjection
@@ -93,7 +93,7 @@ def arrange_counts(model: "BackProjection", counts: Counts) -> Dataset:
         **dict.fromkeys(("counts", "expected_counts"), ("count_time",)),
         "weekday_effect": ("weekday",),
     }
-    warnings = counts.origin.warnings + _unit_warnings(delays, grid) + _long_batches(grid)
+    warnings = counts.origin.warnings + _unit_warnings(delays, grid) + long_batch_warnings(grid)
     return Dataset(arrays, replace(counts.origin, warnings=warnings), coords, dims, grid)
 
 
@@ -129,12 +129,3 @@ def _unit_warnings(delays: tuple[Any, ...], grid: Grid) -> list[str]:
         "the counts. Delays are in days unless they say otherwise, as in "
         f"gamma:mean=3,sd=2,unit={grid.unit}s."
     ]
-
-
-def _long_batches(grid: Grid) -> list[str]:
-    left_out = np.isfinite(grid.observed) & ~grid.in_a_total & (grid.ends < len(grid.ends))
-    cases = grid.observed[left_out].sum()
-    return [
-        f"{cases:,.0f} cases are in counts that each cover over {LONGEST_BATCH} {grid.unit}s, and were left "
-        "out."
-    ] * bool(cases)

@@ -2,27 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from epiberg.data.calendar import DAYS_IN, Calendar
-from epiberg.data.counts import Counts
-from epiberg.data.structure.batches import batch_ends
+from epiberg.models.reported import Reported
 from epiberg.simulators.delays import Delay
-
-LONGEST_BATCH = 35
-"""In steps. A count that covers more says little about timing, and would slow the fit."""
-
-
-def step_unit(counts: Counts) -> str:
-    """Infections are estimated by day under daily or weekly counts, and otherwise by the counts' period."""
-    return "day" if counts.calendar.unit == "week" else counts.calendar.unit
 
 
 @dataclass(frozen=True)
-class Grid:
+class Grid(Reported):
     """Steps of infection, numbered from `pad` steps before the first count, and periods of observation.
 
     Attributes:
@@ -31,24 +21,14 @@ class Grid:
         delay_sd: in steps.
     """
 
-    counts: Counts
     pad: int
     ahead: int
     zero_before: bool
     delay_sd: float
 
     @property
-    def unit(self) -> str:
-        return step_unit(self.counts)
-
-    @property
     def step_days(self) -> float:
         return DAYS_IN[self.unit]
-
-    @property
-    def stride(self) -> int:
-        """Steps in a period."""
-        return 7 if self.counts.calendar.unit == "week" else 1
 
     @property
     def lead(self) -> int:
@@ -77,40 +57,6 @@ class Grid:
     def first_number(self) -> int:
         """The first step's number in `peak_day`. With dates, the first count's step is 1."""
         return (1 if self.calendar.dated else self.calendar.first) - self.pad
-
-    @property
-    def observed(self) -> np.ndarray:
-        return np.concatenate([np.zeros(self.lead), self.counts.values])
-
-    @cached_property
-    def ends(self) -> np.ndarray:
-        """For each observed period, the one whose count holds its cases."""
-        if self.counts.batched is None:
-            return np.arange(len(self.observed))
-        return batch_ends(np.pad(self.counts.batched, (self.lead, 0)))
-
-    @cached_property
-    def totals(self) -> np.ndarray:
-        """The counts as they were reported: each batch's total in its last period, and NaN in its others."""
-        spans = np.bincount(self.ends)[: len(self.ends)]
-        usable = (spans > 0) & (spans * self.stride <= LONGEST_BATCH)
-        return np.where(usable, np.bincount(self.ends, self.observed)[: len(self.ends)], np.nan)
-
-    @cached_property
-    def in_a_total(self) -> np.ndarray:
-        return np.append(np.isfinite(self.totals), False)[self.ends]
-
-    @cached_property
-    def spread(self) -> np.ndarray:
-        """The totals, each shared evenly among its periods."""
-        return np.append(self.totals, np.nan)[self.ends] / np.bincount(self.ends)[self.ends]
-
-    @cached_property
-    def margins(self) -> np.ndarray:
-        """How far each of the totals may be from the truth, because it is suppressed."""
-        margins = np.zeros(len(self.counts.values)) if self.counts.margins is None else self.counts.margins
-        summed = np.bincount(self.ends, np.pad(margins, (self.lead, 0)))[: len(self.ends)]
-        return np.where(np.isfinite(self.totals), summed, 0)
 
     def to_totals(self, operator: sparse.csr_array) -> sparse.csr_array:
         """An `operator` with the rows of each batch added together."""

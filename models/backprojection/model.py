@@ -6,7 +6,6 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import reduce
 from typing import ClassVar, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
@@ -26,15 +25,16 @@ from epiberg.models.backprojection.choices import with_choices_made
 from epiberg.models.backprojection.classical import by_ems
 from epiberg.models.backprojection.hints import curve_hints, padded
 from epiberg.models.backprojection.quantities import derive_from_curve
-from epiberg.models.backprojection.reporting import in_batches
 from epiberg.models.backprojection.simulation import simulate_counts
 from epiberg.models.base import Model
 from epiberg.models.components.lags import uncertain_pmf
 from epiberg.models.components.noise import Count, CountInRange
 from epiberg.models.components.walks import DampedWalk
+from epiberg.models.components.weekdays import weekday_effect
 from epiberg.models.dataset import Dataset
 from epiberg.models.equality import ComparedByValue, same
 from epiberg.models.priors import prior_names, refuse_unused
+from epiberg.models.reported import in_batches
 from epiberg.models.result import Result
 from epiberg.models.sampler import Sampler, SamplerHints
 from epiberg.simulators.convolution import delayed
@@ -137,9 +137,7 @@ class BackProjection(ComparedByValue, Model[Counts]):
 
         expected = (onsets[:periods] * data["completeness"]).sum(axis=1)
         if self.weekday:
-            log_effect = numpyro.sample("_log_weekday", dist.ZeroSumNormal(0.5, (7,)))
-            effect = numpyro.deterministic("weekday_effect", 7 * jax.nn.softmax(log_effect))
-            expected *= jnp.dot(data["weekdays"], effect)
+            expected *= jnp.dot(data["weekdays"], weekday_effect())
         if "batches" in data:
             expected = in_batches(expected, data["batches"])
         numpyro.deterministic("expected_counts", expected)

@@ -9,9 +9,9 @@ from scipy import ndimage
 from epiberg.data.option_names import option
 from epiberg.inference.target import Draws
 from epiberg.models.backprojection.grid import Grid
-from epiberg.models.backprojection.reporting import as_reported
 from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
+from epiberg.models.reported import as_reported
 from epiberg.simulators.delays import Delay
 
 if TYPE_CHECKING:

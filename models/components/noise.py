@@ -17,15 +17,23 @@ _MAX_TERMS = 64
 
 
 class Count(StableDistribution):
-    """Poisson, or negative binomial with variance mean + (overdispersion × mean)²."""
+    """Poisson, or negative binomial with variance mean + (overdispersion × mean)².
+
+    So `overdispersion` is the coefficient of variation of large counts. Counts need not be whole.
+
+    Example:
+        numpyro.sample("cases", Count(expected, overdispersion), obs=data["cases"])
+    """
 
     support = constraints.nonnegative
     pytree_data_fields: tuple[str, ...] = ("expected", "overdispersion")
 
     def __init__(self, expected: Any, overdispersion: Any = None) -> None:
         self.expected = expected + 1e-10  # a mean of exactly zero has no gradient
+        if jnp.ndim(overdispersion if overdispersion is not None else 0) > jnp.ndim(expected):
+            self.expected = self.expected * jnp.ones_like(overdispersion)
         self.overdispersion = overdispersion
-        super().__init__(batch_shape=jnp.shape(expected), validate_args=False)
+        super().__init__(batch_shape=jnp.shape(self.expected), validate_args=False)
 
     @property
     def mean(self) -> Array:

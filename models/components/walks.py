@@ -14,6 +14,9 @@ class DampedWalk(Distribution):
     Persistence 1 is the second-order random walk, which suits a smooth wave, and 0 the first-order one,
     which suits a run of separate clusters. The first slope is drawn from the slopes' stationary law.
     The first `spare` elements are padding: standard normal, and no part of the walk.
+
+    Example:
+        log_rate = numpyro.sample("log_rate", DampedWalk(3.0, 2.0, roughness, 0.9, periods))
     """
 
     support = constraints.real_vector
@@ -91,3 +94,18 @@ class RandomWalks(Distribution):
         shocks = shocks.reshape(*sample_shape, len(self.drift), -1)
         steps = (self.drift[:, None] * shocks).at[..., 0].set(self.start + self.start_sd * shocks[..., 0])
         return steps.cumsum(-1).reshape(sample_shape + self.event_shape)
+
+
+class RandomWalk(RandomWalks):
+    """x_0 ~ Normal(start, start_sd), and x_t = x_{t−1} + step ε_t with standard normal ε.
+
+    Example:
+        log_rt = numpyro.sample("log_rt", RandomWalk(0.0, 0.3, step, periods))
+    """
+
+    def __init__(self, start: Any, start_sd: Any, step: Any, length: int) -> None:
+        super().__init__(jnp.atleast_1d(start), jnp.atleast_1d(start_sd), jnp.atleast_1d(step), length)
+
+    def continued(self, value: Array, shocks: Array) -> Array:
+        """The walk with a further step for each standard normal shock."""
+        return jnp.append(value, value[-1] + jnp.cumsum(self.drift * shocks))

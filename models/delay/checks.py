@@ -8,6 +8,7 @@ from epiberg.models.base import Model
 from epiberg.models.dataset import Dataset
 from epiberg.models.delay.classical import survival_curve
 from epiberg.models.delay.likelihood import place_of_each
+from epiberg.models.delay.misfit import check_family
 from epiberg.models.delay.quantities import fitted_survival
 from epiberg.models.estimates import summarise
 from epiberg.models.pointwise import MAX_ENTRIES, for_each_case
@@ -32,6 +33,7 @@ def annotate(model: Model, result: Result, dataset: Dataset, sample: Sampler) ->
     details["sensitivity"] = {name: row for name, row in details["sensitivity"].items() if name in posterior}
     details |= {"unit": durations.unit, "whole_days": durations.whole_days}
     result.warnings += _warnings(pd.DataFrame.from_dict(details["ranking"], orient="index"), observed[-1])
+    check_family(result, durations, sample.settings.seed)
 
 
 def _warnings(ranking: pd.DataFrame, still_going: float) -> list[str]:

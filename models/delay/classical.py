@@ -3,6 +3,7 @@
 import numpy as np
 
 from epiberg.data.durations import Durations
+from epiberg.simulators.delays import Delay
 
 TURNBULL_TOLERANCE = 1e-8
 
@@ -10,6 +11,11 @@ TURNBULL_TOLERANCE = 1e-8
 def survival_curve(durations: Durations) -> tuple[np.ndarray, np.ndarray]:
     """Times, and the share of durations longer than each."""
     return (turnbull if durations.whole_days else kaplan_meier)(durations.shortest, durations.longest)
+
+
+def survival_as_recorded(delay: Delay, times: np.ndarray, whole_days: bool) -> np.ndarray:
+    """More than d whole days is, on average, more than d + ½ days."""
+    return delay.survival(times + 0.5 * whole_days)
 
 
 def kaplan_meier(shortest: np.ndarray, longest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

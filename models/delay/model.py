@@ -23,7 +23,7 @@ from epiberg.models.delay.checks import annotate
 from epiberg.models.delay.likelihood import log_likelihoods
 from epiberg.models.delay.quantities import described
 from epiberg.models.delay.ranking import rank_families
-from epiberg.models.delay.simulation import simulate_durations
+from epiberg.models.delay.simulation import prior_curves, simulate_durations
 from epiberg.models.equality import ComparedByValue
 from epiberg.models.sampler import SamplerHints
 from epiberg.simulators.delays import FAMILIES
@@ -65,6 +65,7 @@ class DelayDistribution(ComparedByValue, Model[Durations]):
     estimate_from = rank_families
     annotate_result = annotate
     simulate_case = simulate_durations
+    _prior_groups = prior_curves
 
     def sampler_hints(self, dataset: Dataset) -> SamplerHints:
         """The family is among the arrays, so one program serves all, unless a subclass has its own."""

@@ -1,12 +1,15 @@
-"""Durations simulated case by case, under a design's windows and follow-up, for validation."""
+"""Durations simulated case by case, under a design's windows and follow-up; and the priors' curves."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+import xarray as xr
 
 from epiberg.data.durations import Durations
+from epiberg.inference.predictive import Simulated
 from epiberg.models.dataset import Dataset
+from epiberg.models.delay.classical import survival_as_recorded, survival_curve
 from epiberg.models.delay.likelihood import Cases, distinct_cases
 from epiberg.models.simulated_case import PriorDraw, SimulatedCase, with_arrays
 from epiberg.simulators.delays import FAMILIES, Delay
@@ -16,16 +19,23 @@ if TYPE_CHECKING:
 
 
 _MIN_KNOTS = 64
+_MAX_POINTS = 60
 
 
 def simulate_durations(
     model: "DelayDistribution", design: Dataset, draw: PriorDraw, rng: np.random.Generator
 ) -> SimulatedCase | None:
     """Each case takes one of the model's families, and is fitted with it."""
-    durations: Durations = design.source
     family = str(rng.choice(model.families))
     spread = 1.0 if family == "exponential" else float(draw.parameters["spread"])
     delay = Delay(family, float(draw.parameters["mean"]), spread)
+    cases = _padded(distinct_cases(durations_like(design.source, delay, rng)), design)
+    arrays = {"cases": cases, "family": np.array(FAMILIES.index(family))}
+    options = {"families": (family,)}
+    return cases and SimulatedCase(draw.parameters, with_arrays(design, arrays), options=options)
+
+
+def durations_like(durations: Durations, delay: Delay, rng: np.random.Generator) -> Durations:
     shortest = longest = np.array([delay.quantile(level) for level in rng.random(len(durations.shortest))])
     ended = np.isfinite(durations.longest)
     if durations.whole_days:
@@ -34,10 +44,7 @@ def simulate_durations(
         shortest = np.maximum(longest - window, 0)
     censored = ~ended & (shortest >= durations.shortest)
     shortest, longest = np.where(censored, durations.shortest, shortest), np.where(censored, np.inf, longest)
-    cases = _padded(distinct_cases(replace(durations, shortest=shortest, longest=longest)), design)
-    arrays = {"cases": cases, "family": np.array(FAMILIES.index(family))}
-    options = {"families": (family,)}
-    return cases and SimulatedCase(draw.parameters, with_arrays(design, arrays), options=options)
+    return replace(durations, shortest=shortest, longest=longest)
 
 
 def _padded(cases: Cases, design: Dataset) -> Cases | None:
@@ -57,3 +64,27 @@ def _padded(cases: Cases, design: Dataset) -> Cases | None:
     repeats = np.pad(exact, (0, count + len(usual.censored) - len(exact)))
     repeats[count + np.searchsorted(usual.censored, cases.censored)] = censored
     return usual._replace(exact=np.resize(cases.exact, count), repeats=repeats)
+
+
+def prior_curves(
+    model: "DelayDistribution", simulated: Simulated, dataset: Dataset, rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    """The survival curve stands for the observations. Each draw takes one of the model's families."""
+    times, observed = survival_curve(durations := dataset.source)
+    kept = np.unique(np.linspace(0, len(times) - 1, _MAX_POINTS).astype(int))
+    means, spreads = (simulated.latent[name][0] for name in ("mean", "spread"))
+    families = rng.choice(model.families, len(means))
+    curves = [
+        survival_as_recorded(
+            Delay(str(family), mean, 1.0 if family == "exponential" else spread),
+            times[kept],
+            durations.whole_days,
+        )
+        for family, mean, spread in zip(families, means, spreads, strict=True)
+    ]
+    by_duration = Dataset({}, coords={"time": times[kept]})
+    return {
+        "prior": dataset.labelled(simulated.latent),
+        "prior_predictive": by_duration.labelled({"survival": np.array([curves])}),
+        "observed_data": by_duration.labelled({"survival": observed[kept]}, leading=()),
+    }

@@ -11,6 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from epiberg.simulators.renewal import newly_infected
+
 _NEWTON_STEPS = 6
 LOG_R_RANGE = -4.0, 3.0
 
@@ -37,7 +39,7 @@ def renew(before: Epidemic, interval: Array, seeded: Array, log_r: Array) -> Wee
 
     def day(now: Epidemic, seeded: Array) -> tuple[Epidemic, Array]:
         pressure = now.recent @ interval
-        local = (now.at_risk - now.infected).clip(0) * -jnp.expm1(-jnp.exp(log_r) * pressure)
+        local = newly_infected(now.at_risk - now.infected, jnp.exp(log_r) * pressure)
         recent = jnp.append(seeded + local, now.recent[:-1])
         return now._replace(recent=recent, infected=now.infected + recent[0]), jnp.array([local, pressure])
 

@@ -6,6 +6,7 @@ from typing import ClassVar
 import jax.numpy as jnp
 import numpy as np
 import numpyro
+import xarray as xr
 from jax import Array
 from numpyro import distributions as dist
 
@@ -14,6 +15,7 @@ from epiberg.data.errors import InputError, require, require_choice, require_wit
 from epiberg.data.option_names import option
 from epiberg.data.rounds import ROUNDS, Rounds, as_rounds
 from epiberg.data.sources import Source
+from epiberg.inference.predictive import Simulated
 from epiberg.inference.target import Data
 from epiberg.models.base import Model
 from epiberg.models.components.noise import Count
@@ -27,7 +29,7 @@ from epiberg.models.removal.methods import by_gibbs, by_quadrature
 from epiberg.models.removal.quantities import draw_population
 from epiberg.models.removal.recruitment import expected_pool
 from epiberg.models.removal.simulation import simulate_rounds
-from epiberg.models.result import Result
+from epiberg.models.result import Result, public
 from epiberg.models.sampler import Sampler
 from epiberg.simulators.ode import differentiated_forwards
 
@@ -90,6 +92,18 @@ class Removal(ComparedByValue, Model[Rounds]):
     derive = draw_population
     annotate_result = annotate
     simulate_case = simulate_rounds
+
+    def _prior_groups(
+        self, simulated: Simulated, dataset: Dataset, rng: np.random.Generator
+    ) -> dict[str, xr.Dataset]:
+        require(
+            self.growth == "poisson",
+            f"The prior on the population is improper. Use {option('growth', 'poisson')} with `initial`.",
+        )
+        groups = super()._prior_groups(simulated, dataset, rng)
+        # `derive` adds those who were really found, which no prior knows of.
+        groups["prior"] = dataset.labelled(public(simulated.latent))
+        return groups
 
     def estimate_from(self, dataset: Dataset, sample: Sampler) -> Result:
         if self.sampler == "nuts":

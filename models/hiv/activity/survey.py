@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 import numpyro
 import pandas as pd
+import xarray as xr
 from numpyro import distributions as dist
 from scipy import stats
 
@@ -17,11 +18,13 @@ from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.roles import Role
 from epiberg.data.sources import Source
-from epiberg.inference.target import Data
+from epiberg.inference.predictive import Simulated
+from epiberg.inference.target import Data, Draws
 from epiberg.models.base import Model
 from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
 from epiberg.models.equality import ComparedByValue
+from epiberg.models.misfit import is_wide_gap, warn_of_misfit
 from epiberg.models.pointwise import MAX_ENTRIES, for_each_case
 from epiberg.models.result import Result
 from epiberg.models.sampler import Sampler
@@ -103,6 +106,28 @@ class PartnerSurvey(ComparedByValue, Model[Columns]):
             places = np.repeat(np.arange(len(people)), people.astype(int))
             chance = size / (size + mean * self.recall_months / 12)
             result.groups |= for_each_case("answers", stats.nbinom.logpmf(partners[places], size, chance))
+        middle = {name: posterior[name].median().to_numpy() for name in ("mean", "variation")}
+        at_most, shares = np.stack([partners - 1, partners]), people.cumsum() / people.sum()
+        gap = np.abs(self._share_up_to(at_most, middle) - [shares - people / people.sum(), shares]).max()
+        if is_wide_gap(gap, people.sum()):
+            evidence = (
+                f"its share with at most so many partners is up to {100 * gap:.0f} points from the survey's"
+            )
+            warn_of_misfit(result, evidence, "Look for a separate group, or for rounded answers.")
+
+    def _share_up_to(self, partners: np.ndarray, draws: Draws) -> np.ndarray:
+        mean, size = draws["mean"][..., None] * self.recall_months / 12, draws["variation"][..., None] ** -2
+        return stats.nbinom.cdf(partners, size, size / (size + mean))
+
+    def _prior_groups(
+        self, simulated: Simulated, dataset: Dataset, rng: np.random.Generator
+    ) -> dict[str, xr.Dataset]:
+        partners, people, name = dataset.arrays["partners"], dataset.arrays["people"], "share_with_at_most"
+        return {
+            "prior": dataset.labelled(simulated.latent),
+            "prior_predictive": dataset.labelled({name: self._share_up_to(partners, simulated.latent)}),
+            "observed_data": dataset.labelled({name: people.cumsum() / people.sum()}, leading=()),
+        }
 
 
 def validation_design() -> tuple[Model, Source]:

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 from numpyro import distributions as dist
 
@@ -16,6 +17,7 @@ from epiberg.data.errors import InputError, require, require_choice
 from epiberg.data.option_names import option
 from epiberg.data.sources import Source
 from epiberg.data.yearly import Yearly, yearly_format
+from epiberg.inference.predictive import Simulated
 from epiberg.inference.target import Data
 from epiberg.models.base import Model
 from epiberg.models.components.noise import Count
@@ -28,7 +30,7 @@ from epiberg.models.hiv.discrete.checks import annotate
 from epiberg.models.hiv.discrete.classical import classical_result
 from epiberg.models.hiv.discrete.course import DRIFTING, follow, rates_from, shortfall
 from epiberg.models.hiv.discrete.quantities import by_year, observed_by_year
-from epiberg.models.hiv.discrete.simulation import simulate_years
+from epiberg.models.hiv.discrete.simulation import passes_taper, simulate_years
 from epiberg.models.hiv.years import check_forecast, refuse_holding_out
 from epiberg.models.priors import prior_names, refuse_unused
 from epiberg.models.result import Result
@@ -130,6 +132,14 @@ class HivDiscrete(ComparedByValue, Model[Yearly]):
     derive = by_year
     annotate_result = annotate
     simulate_case = simulate_years
+
+    def _prior_groups(
+        self, simulated: Simulated, dataset: Dataset, rng: np.random.Generator
+    ) -> dict[str, xr.Dataset]:
+        kept = np.array([passes_taper(scales, rng) for scales in simulated.latent["_scales"][0]])
+        require(kept.sum() > 1, f"Too few draws keep infections above zero. Raise {option('draws')}.")
+        return super()._prior_groups(simulated.only(kept), dataset, rng)
+
     outcomes_in = staticmethod(observed_by_year)
 
     def sampler_hints(self, dataset: Dataset) -> SamplerHints:

@@ -16,11 +16,16 @@ if TYPE_CHECKING:
     from epiberg.models.hiv.discrete.model import HivDiscrete
 
 
+def passes_taper(scales: np.ndarray, rng: np.random.Generator) -> bool:
+    """The taper is part of the prior, though the model writes it as an observation."""
+    return bool(rng.random() <= np.exp(-0.5 * (shortfall(scales, np) ** 2).sum()))
+
+
 def simulate_years(
     model: "HivDiscrete", design: Dataset, draw: PriorDraw, rng: np.random.Generator
 ) -> SimulatedCase | None:
     scales, (undetected, *others) = draw.deterministic["_scales"], draw.deterministic["_stocks"]
-    if rng.random() > np.exp(-0.5 * (shortfall(scales, np) ** 2).sum()):  # the taper is part of the prior
+    if not passes_taper(scales, rng):
         return None
     yearly = scales if model.drifts else scales[:, design.arrays["period"]]
     course = [Stocks(undetected[0], *(stock[0] for stock in others))]

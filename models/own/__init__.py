@@ -1,0 +1,1 @@
+"""What stands between a table and a model that a user wrote."""

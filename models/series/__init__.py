@@ -1,0 +1,1 @@
+"""The base of a model of one series of counts."""
