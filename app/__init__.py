@@ -7,7 +7,7 @@ import epiberg.inference.source_code as _source_code  # it notes the code before
 from epiberg.catalogue import MODELS as _MODELS
 
 if TYPE_CHECKING:  # for editors, which take a name that is not here as Any
-    from epiberg import data, delays, flu
+    from epiberg import components, data, delays, flu
     from epiberg.data.errors import InputError
     from epiberg.models.backprojection.model import BackProjection
     from epiberg.models.base import Model
@@ -20,10 +20,13 @@ if TYPE_CHECKING:  # for editors, which take a name that is not here as Any
     from epiberg.models.hiv.ode.model import HivOde
     from epiberg.models.removal.model import Removal
     from epiberg.models.sampler import SamplerHints
+    from epiberg.models.series.model import SeriesModel
     from epiberg.results import Fit, load
     from epiberg.workflows.backtest import backtest
     from epiberg.workflows.calibrate import calibrate
+    from epiberg.workflows.compare import compare
     from epiberg.workflows.fit import fit
+    from epiberg.workflows.prior_predictive import prior_predictive
     from epiberg.workflows.pymc_bridge import PymcLikelihood
     from epiberg.workflows.validation.validate import validate
 
@@ -36,13 +39,16 @@ _HOMES = _MODELS | {
     "Model": "models.base",
     "PymcLikelihood": "workflows.pymc_bridge",
     "SamplerHints": "models.sampler",
+    "SeriesModel": "models.series.model",
     "backtest": "workflows.backtest",
     "calibrate": "workflows.calibrate",
+    "compare": "workflows.compare",
     "fit": "workflows.fit",
     "load": "results",
+    "prior_predictive": "workflows.prior_predictive",
     "validate": "workflows.validation.validate",
 }
-__all__ = sorted([*_HOMES, "data", "delays", "flu"])
+__all__ = sorted([*_HOMES, "components", "data", "delays", "flu"])
 
 
 def __getattr__(name: str) -> Any:

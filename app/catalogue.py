@@ -77,6 +77,7 @@ ENTRIES = {
     "Groups": Entry("reports.groups:GroupsReport", format=2),
     "Backtest": Entry("reports.backtest:BacktestReport", format=2),
     "BacktestGroups": Entry("reports.backtest:BacktestGroupsReport", format=2),
+    "PriorPredictive": Entry("reports.priors:PriorReport", format=2),
     "Validation": Entry("reports.validation:ValidationReport"),
 }
 """Under the name that `run.json` gives as its `model`."""

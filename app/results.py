@@ -3,7 +3,9 @@
 import copy
 import os
 import time
+import warnings
 from collections.abc import Iterator
+from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +14,7 @@ import xarray as xr
 
 from epiberg.catalogue import ENTRIES
 from epiberg.data.errors import listed, require
+from epiberg.data.options import ReadOptions
 from epiberg.data.sources import Origin
 from epiberg.inference.diagnostics import Diagnostics
 from epiberg.models.result import Result
@@ -22,12 +25,18 @@ from epiberg.storage.results import Saved, from_files, read_results, write_resul
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from epiberg.models.base import Model
+
 
 class Fit:
     """The result of an analysis. Get one from `epiberg.fit` or `epiberg.load`."""
 
-    def __init__(self, saved: Saved) -> None:
-        self._saved = saved
+    def __init__(self, saved: Saved, model: "Model | None" = None) -> None:
+        self._saved, self._model = saved, model
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A user's class may not be importable where this is unpickled."""
+        return {"_saved": self._saved, "_model": None}
 
     @property
     def tree(self) -> xr.DataTree:
@@ -65,7 +74,7 @@ class Fit:
         part = from_files(self._saved.parts[text]())
         if "hub" in part.record:
             part.record["hub"] = self.record["hub"]
-        return Fit(part)
+        return Fit(part, self._model)
 
     def quantiles(self, *, target: str | None = None, reference_date: Day | None = None) -> pd.DataFrame:
         """The forecasts as hubs take them, as in `quantiles.csv`.
@@ -90,6 +99,31 @@ class Fit:
         """For each scalar: its contraction from prior to posterior, and its shift under power-scaling."""
         return pd.DataFrame.from_dict(self._saved.details.get("sensitivity", {}), orient="index")
 
+    def predict(
+        self, data: Any, *, model: "Model | None" = None, seed: int = 0, reading: ReadOptions | None = None
+    ) -> "Fit":
+        """Run a model of your own on a longer or changed table, at this posterior's draws.
+
+        Observations may be blank or absent. A latent site that grows with the table goes on by its prior.
+
+        Args:
+            model: the one that was fitted, which results that were loaded do not hold.
+        """
+        from epiberg.workflows.predict import predict
+
+        return predict(self._saved, self._model if model is None else model, data, reading, seed)
+
+    def to_arviz(self) -> Any:
+        """The draws as the installed ArviZ takes them: an `InferenceData` before 1.0, and then a DataTree."""
+        require(not self.groups, "Each group has draws of its own. Use fit[label].to_arviz().")
+        if int(version("arviz").partition(".")[0]) >= 1:
+            return self.tree.copy()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)  # it announces version 1 on being imported
+            import arviz
+        groups: dict[str, Any] = {name: self._saved.group(name) for name in self.tree.children}
+        return arviz.InferenceData(**groups)
+
     def plot(self) -> "Figure":
         """The report's main figure."""
         from epiberg.reports.fonts import with_fonts
@@ -109,8 +143,8 @@ class Fit:
         record = self._saved.record
         source = Path(record["input"]["name"]).name
         title = f"<Fit: {record['model']} by {record['method']}, on {source}>"
-        warnings = [f"Warning: {warning}" for warning in self.warnings]
-        return "\n".join([title, report_of(self._saved).answer(), str(self.diagnostics()), *warnings])
+        lines = [f"Warning: {warning}" for warning in self.warnings]
+        return "\n".join([title, report_of(self._saved).headline(), str(self.diagnostics()), *lines])
 
     def _repr_html_(self) -> str:
         from epiberg.reports.page import render_summary

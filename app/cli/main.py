@@ -11,7 +11,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from epiberg import catalogue
-from epiberg.cli import demo, flu, hiv, memory_limit, read, removal, report, validate
+from epiberg.cli import demo, fit, flu, hiv, memory_limit, read, removal, report, validate
 from epiberg.cli.spelling import as_flag
 from epiberg.cli.streams import printing_anything
 from epiberg.data.errors import InputError
@@ -30,6 +30,7 @@ for words, place in catalogue.COMMANDS.items():
 for group, commands in _GROUPS.items():
     app.add_typer(commands, name=group)
 app.command()(removal.removal_study)
+app.command()(fit.fit)
 app.command()(validate.validate)
 app.command()(report.report)
 
@@ -61,6 +62,7 @@ def run() -> None:
     """
     memory_limit.watch_if_tight()
     shared = any(word.startswith(("--scheduler", "validate")) for word in sys.argv)
+    shared |= sys.argv[1:2] == ["fit"]
     start_lightly(with_dask=shared)
     if shared:
         atexit.register(gc.freeze)

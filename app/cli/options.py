@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, fields
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from typer import Argument, Context, Option
 
@@ -142,6 +142,7 @@ class ModelFlags(FitFlags):
         str | None, Option(metavar="COLUMN", help="Fit each value of this column as a series of its own.")
     ] = None
     scheduler: Scheduler = None
+    runs_own_code: ClassVar = False
 
 
 @dataclass(frozen=True)
@@ -175,6 +176,7 @@ def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
 def _spare_process(flags: RunFlags) -> AbstractContextManager[None]:
     many = (
         isinstance(flags, ModelFlags)
+        and not flags.runs_own_code
         and not flags.scheduler
         and (flags.by or getattr(flags, "backtest", None))
     )

@@ -86,7 +86,7 @@ def _hub_options(flags: RunFlags) -> dict[str, str]:
     """Checked as far as they can be before the long work."""
     values = {each.name: getattr(flags, each.name, None) for each in fields(HubFlags)}
     given = {name: escaped(value) for name, value in values.items() if value is not None}
-    forecasts = any(flags.context.params.get(name) for name in ("forecast", "backtest", "until"))
+    forecasts = any(flags.context.params.get(name) for name in ("forecast", "backtest", "until", "model"))
     for name in given:
         require(forecasts, f"{option(name)} is for quantiles.csv, which needs --forecast or --backtest.")
     if "reference_date" in given:

@@ -53,7 +53,7 @@ def show_results(saved: Saved, folder: Path, quiet: bool) -> None:
     if not quiet:
         report = report_of(saved)
         console.print(Text(f"\n{report.title()}", "bold"))
-        console.print(Text(report.answer()))
+        console.print(Text(report.headline()))
         show_table(report.summary())
         if saved.record["converged"]:
             console.print(Text(verdict, "green"), soft_wrap=True)

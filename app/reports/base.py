@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from epiberg.models.estimates import is_time
+from epiberg.models.misfit import MISFIT
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.checks import prior_against_posterior
@@ -28,6 +29,9 @@ class Report:
 
     def title(self) -> str:
         return self.saved.record["model"]
+
+    def headline(self) -> str:
+        return f"{MISFIT}. " * bool(self.details.get("misfit")) + self.answer()
 
     def answer(self) -> str:
         """The opening sentence or two."""

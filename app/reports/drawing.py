@@ -41,8 +41,8 @@ def panels(count: int = 1, columns: int = 1, height: float = 3.7) -> tuple[Figur
         axis.spines[["top", "right"]].set_visible(False)
         axis.spines[["left", "bottom"]].set_color(GREY)
         axis.tick_params(color=GREY, labelcolor=INK, labelsize=9)
-        axis.yaxis.set_major_formatter(_tick)
-        axis.xaxis.set_major_formatter(_tick)
+        axis.yaxis.set_major_formatter(tick)
+        axis.xaxis.set_major_formatter(tick)
         axis.locator_params(nbins=6 if columns == 1 else 4)
     return figure, axes
 
@@ -122,7 +122,7 @@ def as_data_url(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(as_svg(with_fonts(figure)).encode()).decode()
 
 
-def _tick(value: float, _: object) -> str:
+def tick(value: float, _: object) -> str:
     if abs(value) >= 1e6:
         return f"{value / 1e6:g}M" if abs(value) < 1e10 else f"{value:.0e}"
     return f"{round(value, 10):,g}"

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from epiberg.data.calendar import DAYS_IN
-from epiberg.data.errors import joined
+from epiberg.data.errors import joined, listed
 from epiberg.models.estimates import BY
 from epiberg.reports import drawing, multiples
 from epiberg.reports.base import Report
@@ -45,6 +45,12 @@ class GroupsReport(Report):
 
     def title(self) -> str:
         return f"{'Cases' if self.has_trends else 'Estimates'} by {words(self.details['by'])}"
+
+    def headline(self) -> str:
+        labels = [group["label"] for group in self.fitted if group.get("misfit")]
+        named = listed(labels, most=_MAX_NAMED)
+        misfit = f"The model misfits {named}, where its intervals are not to be trusted. "
+        return misfit * bool(labels) + self.answer()
 
     def answer(self) -> str:
         pooled = " The model pools the groups, so each one's result depends on the others."
@@ -164,7 +170,8 @@ class GroupsReport(Report):
         return text + f" There is no sound, recent estimate for {_some(named[None])}." * bool(named[None])
 
     def _range(self) -> str:
-        sound = [group for group in self.fitted if group["converged"] and group["figures"][0][2] is not None]
+        sound = [group for group in self.fitted if group["converged"] and not group.get("misfit")]
+        sound = [group for group in sound if group["figures"][0][2] is not None]
         text = f"{self.details['model']} was fitted to {len(self.fitted):,} of {len(self.groups):,} groups."
         titles = Counter(group["figures"][0][0] for group in sound)
         alike = [group for group in sound if group["figures"][0][0] == titles.most_common(1)[0][0]]
@@ -209,6 +216,8 @@ class GroupsReport(Report):
 def _verdict(group: Group) -> Cell:
     if not group["converged"]:
         return Cell("not converged" if "folder" in group else "refused", -1, colour=drawing.RED)
+    if group.get("misfit"):
+        return Cell("misfits", -0.5, colour=drawing.RED)
     count = group["warnings"]
     return Cell(f"{count} warning{'s' * (count > 1)}" if count else "converged", count)
 

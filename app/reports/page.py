@@ -12,12 +12,13 @@ from epiberg.reports import checks
 from epiberg.reports.base import Report
 from epiberg.reports.blocks import Block, Code
 from epiberg.reports.drawing import as_data_url
+from epiberg.reports.own import OwnReport
 from epiberg.storage.results import Saved
 
 
 def report_of(saved: Saved) -> Report:
     if not saved.record["built_in"]:
-        return Report(saved)
+        return OwnReport(saved)
     return catalogue.imported(catalogue.ENTRIES[saved.record["model"]].report)(saved)
 
 

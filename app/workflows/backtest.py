@@ -45,6 +45,7 @@ class _Series(NamedTuple):
 class _ForecastSampler(FitSampler):
     def _finish(self, posterior: Posterior, result: Result) -> None:
         """A backtest is its own check."""
+        require(not posterior.warnings, "".join(posterior.warnings[:1]))
 
 
 def backtest(

@@ -26,6 +26,7 @@ def add_forecast(result: Result, outcomes: Outcomes | None, location: str = ALL)
         return
     _label_periods(result, outcomes)
     draws = forecast_draws(result, outcomes)
+    draws = {name: values for name, values in draws.items() if np.isfinite(values).all()}
     if not draws or next(iter(draws.values()))[..., 0].size == 1:
         return
     calendar, last = outcomes.calendar, outcomes.last
@@ -41,9 +42,9 @@ def add_forecast(result: Result, outcomes: Outcomes | None, location: str = ALL)
 
 def forecast_draws(result: Result, outcomes: Outcomes) -> dict[str, np.ndarray]:
     """Each target's draws beyond the last period fitted, shaped (chain, draw, period)."""
-    posterior, found = result.groups["posterior"], {}
+    drawn, found = {**result.groups.get("posterior_predictive", {}), **result.groups["posterior"]}, {}
     for name in outcomes.values:
-        if name in posterior and (draws := posterior[name]).ndim == 3:
+        if name in drawn and (draws := drawn[name]).ndim == 3:
             labels = draws[draws.dims[-1]].to_numpy()
             if is_time(draws.dims[-1]):
                 later = outcomes.calendar.periods_of(labels) > outcomes.last
@@ -89,7 +90,7 @@ def _label_periods(result: Result, outcomes: Outcomes) -> None:
     """A user's target that runs on past the table has no dimension of that length to take its labels from."""
     for name, draws in forecast_draws(result, outcomes).items():
         posterior = result.groups["posterior"]
-        if not is_time(dim := posterior[name].dims[-1]):
+        if name in posterior and not is_time(dim := posterior[name].dims[-1]):
             periods = np.append(outcomes.periods, outcomes.last + 1 + np.arange(draws.shape[-1]))
             posterior = posterior.rename({dim: f"{name}_time"})
             result.groups["posterior"] = posterior.assign_coords(

@@ -42,7 +42,7 @@ def packed(saved: Saved, groups: int) -> Findings:
         "record": {name: saved.record[name] for name in ("method", "converged", "diagnostics", "warnings")},
         "estimates": {name: column.to_numpy() for name, column in saved.estimates.items()},
         "forecasts": {name: array.to_numpy() for name, array in saved.group(FORECASTS).data_vars.items()},
-        "glance": plain(replace(glance, curve=None)),
+        "glance": plain(replace(glance, curve=None)) | {"misfit": bool(saved.details.get("misfit"))},
         "curve": {name: column.to_numpy() for name, column in glance.curve.items()}
         if glance.curve is not None
         else {},
@@ -67,7 +67,7 @@ def gathered(
         for label, each in found.items()
         if not isinstance(each, InputError)
     }
-    return Fit(replace(as_fit(kind, options, origin, result, seed, began)._saved, parts=parts))
+    return Fit(replace(as_fit(kind, options, origin, result, seed, began)._saved, parts=parts), model)
 
 
 def _joint_result(found: Mapping[str, Findings | InputError], by: str) -> Result:

@@ -76,13 +76,14 @@ def _together(
     rows.groups = labels, numbers
     with fitting_context():
         whole = fit_dataset(model, prepared(model, rows, None), sampling, rows.options, began)._saved
-    return {label: packed(_share(whole, label), len(labels)) for label in labels}
+    return {label: packed(_share(whole, label, labels), len(labels)) for label in labels}
 
 
-def _share(whole: Saved, label: str) -> Saved:
+def _share(whole: Saved, label: str, labels: list[str]) -> Saved:
     groups = {name: whole.group(name) for name in whole.tree.children}
     split = [name for name, draws in groups["posterior"].items() if BY in draws.dims]
-    of_a_group, estimates = whole.estimates["quantity"].isin(split), whole.estimates
+    by_row = whole.estimates["group"].isin(labels)
+    of_a_group, estimates = whole.estimates["quantity"].isin(split) | by_row, whole.estimates
     own = estimates[of_a_group & (estimates["group"] == label)].assign(group="all")
     tree = {
         name: each.sel({BY: label}, drop=True) if BY in each.dims else each for name, each in groups.items()

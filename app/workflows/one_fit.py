@@ -3,11 +3,13 @@
 from epiberg import catalogue
 from epiberg.data.options import ReadOptions
 from epiberg.inference.settings import Sampling
-from epiberg.models.base import Model
+from epiberg.models.base import Model, is_own
 from epiberg.models.dataset import Dataset
+from epiberg.models.misfit import check_band, check_runs
 from epiberg.results import Fit, as_fit
 from epiberg.storage.record import options_of
 from epiberg.workflows.forecast import ALL, add_forecast
+from epiberg.workflows.own_results import add_predicted, layout_of, survived
 from epiberg.workflows.sampling import FitSampler
 
 
@@ -21,7 +23,16 @@ def fit_dataset(
 ) -> Fit:
     sample = FitSampler(sampling)
     result = model.estimate_from(dataset, sample)
-    model.annotate_result(result, dataset, sample)
-    add_forecast(result, dataset.outcomes, location)
+    with survived(model, "its annotation", result.warnings):
+        model.annotate_result(result, dataset, sample)
+    with survived(model, "its forecast", result.warnings):
+        add_forecast(result, dataset.outcomes, location)
+    with survived(model, "setting it against the data", result.warnings):
+        check_band(result, dataset)
+        if is_own(model):
+            check_runs(result, dataset)
+            add_predicted(result)
+            result.details["table"] = layout_of(dataset)
     options, built_in = options_of(model) | {"reading": reading}, catalogue.holds(type(model))
-    return as_fit(type(model).__name__, options, dataset.origin, result, sampling.seed, began, built_in)
+    fit = as_fit(type(model).__name__, options, dataset.origin, result, sampling.seed, began, built_in)
+    return Fit(fit._saved, model)

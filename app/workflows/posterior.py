@@ -4,23 +4,30 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-import xarray as xr
 
 from epiberg.data.errors import require, require_choice
+from epiberg.inference.compiling import tracing_afresh
 from epiberg.inference.conditioning import REPLACED, Reobserved
-from epiberg.inference.coordinates import Start, start_at_modes
+from epiberg.inference.coordinates import Impossible, Start, start_at_modes
+from epiberg.inference.failures import as_raised_in_run
 from epiberg.inference.laplace import Approximation, LatentGaussian, approximate
 from epiberg.inference.latent_coordinates import LatentCoordinates, whiten
 from epiberg.inference.predictive import PRIOR_DRAWS, Evaluated, evaluate, sample_prior
 from epiberg.inference.sensitivity import prior_sensitivity
 from epiberg.inference.settings import Sampling
-from epiberg.inference.target import Draws, Target, guessed_position
-from epiberg.models.base import Model
+from epiberg.inference.target import Draws, Target, guessed_position, typical_position
+from epiberg.models.base import Model, is_own, program_of
 from epiberg.models.dataset import Dataset
+from epiberg.models.own.mistakes import FirstImpossible
 from epiberg.models.pointwise import pointwise_group
 from epiberg.models.result import Result, public
 from epiberg.models.sampler import Padding
+from epiberg.workflows.own_results import count_failures, survived, without_failed
+
+PRIVATE = "private_parameters"
 
 
 class Posterior:
@@ -31,9 +38,11 @@ class Posterior:
 
     def __init__(self, model: Model, dataset: Dataset, settings: Sampling, factors: bool = False) -> None:
         self.model, self.dataset, self.settings, self._factors = model, dataset, settings, factors
+        self.warnings: list[str] = []
+        self._draws: Draws = {}
         self.hints = hints = model.sampler_hints(dataset)
         self.data, self._extra = hints.padding or Padding(dataset.arrays, {})
-        program = hints.program or model
+        program = program_of(model, dataset, hints)
         self.target = Target.of(Reobserved(program) if REPLACED in self.data else program, self.data)
         for name in (*filter(None, [hints.latent]), *hints.guess, *hints.scales):
             require_choice("parameter in the model's hints", name, self.target.slices)
@@ -56,7 +65,14 @@ class Posterior:
             points = np.random.default_rng(seed).normal(size=(chains, self.target.size))
             return Start(self.coordinates(), points)
         guesses = [self._guess()] if self.hints.guess else []
-        start = start_at_modes(self.target, self.data, chains, seed, guesses)
+        try:
+            start = start_at_modes(self.target, self.data, chains, seed, guesses)
+        except Impossible:
+            if is_own(self.model):
+                position = typical_position(self.target, seed, self.data)
+                with tracing_afresh(), as_raised_in_run(), FirstImpossible():
+                    self.target.trace(position, jax.tree.map(jnp.asarray, self.data))
+            raise
         return self.hints.straighten(self.target, start) if self.hints.straighten else start
 
     def evaluate(self, positions: np.ndarray) -> None:
@@ -69,26 +85,24 @@ class Posterior:
     def draws_at(self, positions: np.ndarray) -> Draws:
         self.evaluate(positions)
         draws, rng = self.evaluated.posterior, np.random.default_rng(self.settings.seed)
-        return public(draws | self.model.derive(draws, self.dataset, rng))
+        with survived(self.model, "working out its further quantities", self.warnings):
+            draws = draws | self.model.derive(draws, self.dataset, rng)
+        self._draws = public(draws)
+        return without_failed(self._draws) if is_own(self.model) else self._draws
 
     def add_checks(self, result: Result) -> None:
         """The groups that serve checks of the fit, and how much each estimate owes to the priors."""
-        dataset, evaluated, seed = self.dataset, self.evaluated, self.settings.seed
-        prior, predicted, observed = sample_prior(
-            self.target.model, self.data, PRIOR_DRAWS, seed, self.is_quick
-        )
-        prior = public(self._unpadded(prior))
-        drawn = {
-            "posterior_predictive": public(evaluated.posterior_predictive),
-            "prior": prior,
-            "prior_predictive": public(self._unpadded(predicted)),
-        }
-        groups: dict[str, xr.Dataset] = {name: dataset.labelled(each) for name, each in drawn.items() if each}
-        groups |= pointwise_group(evaluated, dataset)
-        if observed:
-            groups["observed_data"] = dataset.labelled(public(self._unpadded(observed, 0)), leading=())
+        dataset, evaluated = self.dataset, self.evaluated
+        if is_own(self.model):
+            self._keep_in_full(result)
+        if predicted := public(evaluated.posterior_predictive):
+            result.groups["posterior_predictive"] = dataset.labelled(predicted)
+        prior: Draws = {}
+        with survived(self.model, "drawing from the prior", result.warnings):
+            prior = self._add_prior(result)
         log_priors = {name.lstrip("_"): values for name, values in evaluated.log_prior.items()}
-        result.groups |= groups | {"log_prior": replace(dataset, dims={}).labelled(log_priors)}
+        result.groups |= pointwise_group(evaluated, dataset)
+        result.groups["log_prior"] = replace(dataset, dims={}).labelled(log_priors)
 
         # The prior of a latent vector is part of the model's structure: only the scalars' priors are scaled.
         log_prior = sum(evaluated.log_prior[name] * (shape == ()) for name, shape in self.target.shapes)
@@ -96,6 +110,37 @@ class Posterior:
         reported = {name: posterior[name].to_numpy() for name in result.estimates["quantity"].unique()}
         sensitivity = prior_sensitivity(reported, prior, np.asarray(log_prior))
         result.details["sensitivity"] = sensitivity.to_dict("index")
+
+    def _add_prior(self, result: Result) -> Draws:
+        drawn = sample_prior(self.target.model, self.data, PRIOR_DRAWS, self.settings.seed, self.is_quick)
+        prior, predicted = (public(self._unpadded(each)) for each in (drawn.latent, drawn.predicted))
+        groups = {"prior": prior, "prior_predictive": predicted}
+        result.groups |= {name: self.dataset.labelled(each) for name, each in groups.items() if each}
+        if drawn.observed:
+            observed = public(self._unpadded(drawn.observed, 0))
+            result.groups["observed_data"] = self.dataset.labelled(observed, leading=())
+        if is_own(self.model) and (failures := count_failures(result.details, "prior", *drawn[:2])):
+            result.warnings.append(
+                f"{failures}. The priors reach values that break the model. If those are far from the "
+                "posterior, the estimates stand."
+            )
+        return prior
+
+    def _keep_in_full(self, result: Result) -> None:
+        """With the draws that failed, and the private parameters that `predict` needs."""
+        result.warnings += self.warnings
+        evaluated = self.evaluated
+        if failures := count_failures(
+            result.details, "posterior", self._draws, evaluated.posterior_predictive
+        ):
+            result.groups["posterior"] = self.dataset.labelled(self._draws)
+            result.warnings.append(f"{failures}. The figures that failed have no estimate.")
+        result.details["parameters"] = names = list(evaluated.log_prior)
+        if not self.model.quantities:
+            scalars = (name for name in names if name in self._draws and self._draws[name].ndim == 2)
+            result.details["leading"] = next(scalars, None)
+        if private := {name: evaluated.posterior[name] for name in names if name.startswith("_")}:
+            result.groups[PRIVATE] = self.dataset.labelled(private)
 
     def _guess(self) -> np.ndarray:
         guess = {name: np.asarray(value, float) for name, value in self.hints.guess.items()}

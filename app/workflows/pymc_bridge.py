@@ -15,7 +15,7 @@ from epiberg.inference.predictive import evaluate
 from epiberg.inference.pymc_op import JaxDensity
 from epiberg.inference.runtime import fitting_context
 from epiberg.inference.target import Data, ModelFunction, Target, typical_position
-from epiberg.models.base import Model, prepared
+from epiberg.models.base import Model, prepared, program_of
 
 _PROBES = 4
 
@@ -30,8 +30,8 @@ class PymcLikelihood:
     def __init__(self, model: Model, data: Any, *, reading: ReadOptions | None = None) -> None:
         with fitting_context():
             require(data is not None, "A likelihood needs data.")
-            dataset = prepared(model, data, reading)
-            arrays, program = dataset.arrays, model.sampler_hints(dataset).program or model
+            self._name, dataset = type(model).__name__, prepared(model, data, reading)
+            arrays, program = dataset.arrays, program_of(model, dataset)
             probes = _typical_values(Target.of(program, arrays), arrays)
             used = [name for name in probes[0] if _matters(name, program, probes, arrays)]
             self._layout = Target(program, tuple((name, probes[0][name].shape) for name in used))
@@ -58,7 +58,7 @@ class PymcLikelihood:
         return self._density.log_density(pt.concatenate(parts))
 
     def __repr__(self) -> str:
-        return f"<PymcLikelihood of {type(self._layout.model).__name__}: {self.parameters}>"
+        return f"<PymcLikelihood of {self._name}: {self.parameters}>"
 
 
 def _agree(known: int | None, wanted: int) -> bool:

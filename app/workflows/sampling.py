@@ -11,6 +11,7 @@ from epiberg.models.base import Model
 from epiberg.models.dataset import Dataset
 from epiberg.models.estimates import summarise
 from epiberg.models.result import Result
+from epiberg.workflows.own_results import survived
 from epiberg.workflows.posterior import Posterior
 
 LAPLACE_DRAWS = 2000
@@ -70,4 +71,5 @@ class FitSampler:
         return result
 
     def _finish(self, posterior: Posterior, result: Result) -> None:
-        posterior.add_checks(result)
+        with survived(posterior.model, "checking it", result.warnings):
+            posterior.add_checks(result)

@@ -12,7 +12,7 @@ from epiberg.inference.predictive import evaluate
 from epiberg.inference.settings import ABOUT_SAMPLING, Sampling
 from epiberg.inference.target import Draws, Target
 from epiberg.inference.workers import Tick
-from epiberg.models.base import Model
+from epiberg.models.base import Model, program_of
 from epiberg.models.dataset import Dataset
 from epiberg.models.result import Result, public
 from epiberg.models.simulated_case import SimulatedCase
@@ -36,7 +36,7 @@ class _CaseSampler(FitSampler):
 
 
 def unpadded_target(model: Model, dataset: Dataset) -> Target:
-    program = model.sampler_hints(dataset).program or model
+    program = program_of(model, dataset)
     return Target.of(Reobserved(program) if REPLACED in dataset.arrays else program, dataset.arrays)
 
 
