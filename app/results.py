@@ -143,8 +143,10 @@ class Fit:
         record = self._saved.record
         source = Path(record["input"]["name"]).name
         title = f"<Fit: {record['model']} by {record['method']}, on {source}>"
+        report = report_of(self._saved)
         lines = [f"Warning: {warning}" for warning in self.warnings]
-        return "\n".join([title, report_of(self._saved).headline(), str(self.diagnostics()), *lines])
+        lines += [f"Note: {' '.join(report.notices())}"] * bool(report.notices())
+        return "\n".join([title, report.headline(), str(self.diagnostics()), *lines])
 
     def _repr_html_(self) -> str:
         from epiberg.reports.page import render_summary

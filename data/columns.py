@@ -42,6 +42,8 @@ class Columns(NamedTuple):
     places: Places | None = None
     counted_from: Calendar | None = None
     """An earlier table's calendar, if this one's time is to go on from it."""
+    in_strata: bool = False
+    """Whether that table's rows shared their times, and were told apart by their text."""
 
     @property
     def extras(self) -> dict[str, np.ndarray]:
@@ -53,7 +55,9 @@ class Columns(NamedTuple):
     def fault(self, position: int, name: str, problem: str) -> InputError:
         assert self.places
         row, header = self.places.rows[position], self.places.headers.get(name, name)
-        return InputError(f"{self.origin.name}, row {row}, column '{header}': {problem}")
+        is_dated = self.labels.dtype.kind == "M" and not np.isnat(self.labels[position])
+        date = f" ({np.datetime_as_string(self.labels[position], 'D')})" if is_dated else ""
+        return InputError(f"{self.origin.name}, row {row}{date}, column '{header}': {problem}")
 
 
 def as_columns(table: RawTable, sort: bool = True) -> Columns:

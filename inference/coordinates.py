@@ -4,6 +4,7 @@ They change only the sampler's speed: the Jacobian is carried, so the posterior 
 """
 
 import itertools
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -24,6 +25,7 @@ from epiberg.inference.target import Data, Target, potential_and_gradient, typic
 MAX_DENSE_PARAMETERS = 400
 WIDEST_SD = 3.0
 RIVAL_MODE_NATS = 8.0
+_SHORT_MOVES = 15
 
 Energy = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
@@ -123,12 +125,27 @@ def start_at_modes(
     if target.size > MAX_DENSE_PARAMETERS:
         return unwhitened
 
-    with np.errstate(all="ignore"):
-        climbs = [optimize.minimize(energy, guess, jac=True, method="BFGS") for guess in guesses]
-    best = min(climbs, key=lambda climb: climb.fun)
-    if np.abs(best.jac @ best.hess_inv @ best.jac) > 0.1 or np.abs(best.x - guesses[0]).max() > 1e6:
+    for cautiously in (False, True):
+        climbs = [_climb(energy, guess, cautiously) for guess in guesses]
+        best = min(climbs, key=lambda climb: climb.fun)
+        if np.abs(best.jac @ best.hess_inv @ best.jac) <= 0.1 and np.abs(best.x - guesses[0]).max() <= 1e6:
+            break
+    else:
         return unwhitened  # a funnel has no mode to whiten at
     scale = scale_from_curvature(curvature_at(energy, best.x))
     modes = np.array([climb.x if climb.fun < best.fun + RIVAL_MODE_NATS else best.x for climb in climbs])
     points = np.linalg.solve(scale, (modes - best.x).T).T
     return Start(Affine(best.x, scale), points + np.random.default_rng(seed).normal(size=points.shape))
+
+
+def _climb(energy: Energy, position: np.ndarray, cautiously: bool) -> optimize.OptimizeResult:
+    """A steep start can throw BFGS far past the mode. A cautious climb begins with moves of one unit."""
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The line search|Rounding errors prevent")
+        for _ in range(_SHORT_MOVES * cautiously):
+            box = optimize.Bounds(position - 1, position + 1)
+            moved = optimize.minimize(energy, position, jac=True, bounds=box, options={"maxiter": 15}).x
+            position, step = moved, np.abs(moved - position).max()
+            if step < 0.5:
+                break
+        return optimize.minimize(energy, position, jac=True, method="BFGS")

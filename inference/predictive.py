@@ -1,5 +1,6 @@
 """Runs a model forwards: from posterior positions, from fitted values, or from its prior."""
 
+import copy
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
@@ -14,7 +15,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpyro import handlers
-from numpyro.distributions import MaskedDistribution, Unit
+from numpyro.distributions import Distribution, MaskedDistribution, Unit
+from numpyro.distributions.batch_util import promote_batch_shape
 from numpyro.primitives import Messenger
 
 from epiberg.inference.compiling import LONG_RUNNING, RUN_ONCE, compiled
@@ -32,6 +34,7 @@ class Evaluated(NamedTuple):
     """Everything that a model says at each draw, under the names of ArviZ's groups.
 
     `weights` are those that `handlers.scale` gave to observations. `log_prior` is in the model's own order.
+    `factors` has only their names to give.
     """
 
     posterior: Draws
@@ -39,6 +42,7 @@ class Evaluated(NamedTuple):
     log_likelihood: Draws
     log_prior: Draws
     weights: Draws
+    factors: Draws
 
 
 class Simulated(NamedTuple):
@@ -89,20 +93,23 @@ class _Evaluation:
 
     def __call__(self, key: Array, position: Array, data: Data, in_full: bool) -> Evaluated:
         trace = handlers.trace(handlers.seed(self.target.at(position), key)).get_trace(data)
-        result = Evaluated({}, {}, {}, OrderedDict(), {})
+        result = Evaluated({}, {}, {}, OrderedDict(), {}, {})
         for index, (name, site) in enumerate(trace.items()):
+            if is_observation(site) and isinstance(site["fn"], Unit):
+                result.factors[name] = np.zeros(())
             if is_parameter(site):
                 result.log_prior[name] = site["fn"].log_prob(site["value"]).sum()
-            elif not in_full or (is_observation(site) and isinstance(site["fn"], Unit) and not self.factors):
+            elif not in_full or (name in result.factors and not self.factors):
                 continue
             if is_observation(site):
                 result.log_likelihood[name] = pointwise(site)
                 if site["scale"] is not None:
                     result.weights[name] = site["scale"]
-                if not isinstance(site["fn"], Unit):
+                if name not in result.factors:
                     own_key = jax.random.fold_in(key, 2**20 + index)
-                    draw = partial(site["fn"].sample, own_key, _extra_shape(site))
-                    result.posterior_predictive[name] = _replicate(site, draw)
+                    draw = partial(_drawable(site).sample, own_key, _extra_shape(site))
+                    with suppress(NotImplementedError):
+                        result.posterior_predictive[name] = _replicate(site, draw)
             elif site["type"] in ("sample", "deterministic"):
                 result.posterior[name] = site["value"]
         return result
@@ -138,7 +145,7 @@ class _Unobserved(Messenger):
 
     def process_message(self, message: dict[str, Any]) -> None:
         if is_observation(message) and not isinstance(message["fn"], Unit):
-            message["kwargs"]["sample_shape"] = _extra_shape(message)
+            message["fn"], message["kwargs"]["sample_shape"] = _drawable(message), _extra_shape(message)
             seen = jnp.where(observed_mask(message["fn"]), message["value"], jnp.nan)
             message.update(value=None, is_observed=False, infer=message["infer"] | {"replaces": seen})
             if message.get("_control_flow_done"):  # `seed` passes over the sites of a finished `scan`
@@ -186,6 +193,19 @@ def _batched(run: Any, seed: Array, batch: Array, inputs: Any, data: Data) -> An
 def _single(run: Any, in_full: bool, seed: Array, index: Array, inputs: Any, data: Data) -> Any:
     """Unless it is `in_full`, it gives the parameters alone, and the compiler drops whatever might raise."""
     return run(_keys(seed, run.stream, index // _BATCH)[index % _BATCH], inputs, data, in_full)
+
+
+def _drawable(site: dict[str, Any]) -> Distribution:
+    """NumPyro's `scan` tells a distribution that it has stacked it, but not those inside it."""
+
+    def stacked(distribution: Distribution) -> Distribution:
+        distribution = copy.copy(distribution)
+        for name, inner in vars(distribution).items():
+            if isinstance(inner, Distribution):
+                vars(distribution)[name] = promote_batch_shape(stacked(inner))
+        return distribution
+
+    return stacked(site["fn"]) if site.get("_control_flow_done") else site["fn"]
 
 
 def _replicate(site: dict[str, Any], draw: Callable[[], Array]) -> Any:

@@ -157,6 +157,8 @@ def checked(model: Model, dataset: Dataset) -> Dataset:
     table = dataset.source
     if not (isinstance(table, Columns) and table.times and dataset.coords.get("time") is table.labels):
         return dataset
+    if type(model).__call__ is Model.__call__:  # it has a method of its own, in `estimate_from`
+        return dataset
     program = program_of(model, dataset)
     return as_used(program, dataset) if isinstance(program, OwnProgram) else dataset
 

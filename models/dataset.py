@@ -51,6 +51,9 @@ class Dataset:
         coords = {dim: self.coords.get(dim, np.arange(n)) for dim, n in sizes.items()}
         if ROW_LABEL in self.coords and "time" in sizes:
             coords[ROW_LABEL] = ("time", self.coords[ROW_LABEL])
+        if taken := {dim: f"each_{dim}" for dim in coords if dim in variables}:
+            unnamed = xr.Dataset({f" {name}": each for name, each in variables.items()}, coords)
+            return unnamed.rename(taken).rename({f" {name}": name for name in variables})
         return xr.Dataset(variables, coords)
 
     def _guess(self, name: str, shape: tuple[int, ...]) -> tuple[str, ...]:

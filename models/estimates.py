@@ -33,7 +33,8 @@ def summarise(draws: xr.Dataset, quantities: Iterable[str]) -> pd.DataFrame:
     tables = []
     for name in quantities:
         variable = draws.variables[name].transpose("chain", "draw", ...)
-        values = variable.values.astype(float, copy=False).reshape(-1, *variable.shape[2:])
+        count = variable.shape[0] * variable.shape[1]
+        values = variable.values.astype(float, copy=False).reshape(count, *variable.shape[2:])
         median, lower, upper = quantiles(np.moveaxis(values, 0, -1), [0.5, *BOUNDS])
         sd = values.std(axis=0, ddof=1) if len(values) > 1 else np.nan
         figures = dict(zip(STATISTICS, (values.mean(axis=0), sd, median, lower, upper), strict=True))

@@ -18,7 +18,7 @@ def pointwise_group(evaluated: Evaluated, dataset: Dataset) -> dict[str, xr.Data
     sites = {
         name: values
         for name, values in evaluated.log_likelihood.items()
-        if name in evaluated.posterior_predictive and name not in evaluated.weights and name[0] != "_"
+        if name not in evaluated.factors and name not in evaluated.weights and name[0] != "_"
     }
     labelled = dataset.labelled(sites)
     # A masked observation scores exactly zero in every draw.

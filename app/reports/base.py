@@ -43,6 +43,10 @@ class Report:
         """Those that stand beside the answer."""
         return self.saved.record["warnings"]
 
+    def notices(self) -> list[str]:
+        """What a notebook says of how the table was read."""
+        return []
+
     def opening(self) -> list[Block]:
         """What follows the answer."""
         return [Picture(self.figure(), self.caption), self.summary(), *self.findings()]

@@ -44,6 +44,10 @@ class OwnReport(Report):
             text += f" The forecast of {words(target)} for {last['time']} is {with_interval(last)}."
         return text
 
+    def notices(self) -> list[str]:
+        """All but the first, which only names the kind of file."""
+        return self.saved.record["input"]["notes"][1:]
+
     def summary(self) -> Table:
         """The last time of each quantity, in each of a few groups."""
         estimates, leading = self.saved.estimates, self._leading()["quantity"]
@@ -81,6 +85,10 @@ class OwnReport(Report):
         return [f"The 95 % {band}, in the first figure, holds {inside:,} of {total:,} observations."] * bool(
             total
         )
+
+    def parameters(self) -> dict[str, str]:
+        """Without any that failed in some draws, and so have no estimate."""
+        return {name: title for name, title in super().parameters().items() if self.saved.has(name)}
 
     def _curves(self) -> list[predictions.Series]:
         drawn, predicted = self.saved.group(self.drawn_from), self.saved.group("observed_data")

@@ -23,9 +23,22 @@ def report_of(saved: Saved) -> Report:
 
 
 def render_report(saved: Saved) -> str:
+    """A user's model can hold what no figure allows for, and its results must still be saved."""
+    try:
+        return _in_full(saved)
+    except Exception as error:
+        if saved.record["built_in"]:
+            raise
+        problem = (
+            f"The figures could not be drawn ({type(error).__name__}: {error}). The other files are whole."
+        )
+        return _page(report_of(saved), [problem], {"How to rerun": _rerun(saved)})
+
+
+def _in_full(saved: Saved) -> str:
     report = report_of(saved)
     parameters = report.parameters()
-    sections = report.sections() | {
+    usual: dict[str, list[Block]] = {
         "Convergence": checks.convergence(saved),
         "Fit to the data": report.fit_to_data(),
         "The classical estimate": report.baseline(),
@@ -35,11 +48,15 @@ def render_report(saved: Saved) -> str:
         "How the input was read": [" ".join(saved.record["input"]["notes"])],
         "How to rerun": _rerun(saved),
     }
+    return _page(report, report.opening(), report.sections() | usual)
+
+
+def _page(report: Report, opening: list[Block], sections: dict[str, list[Block]]) -> str:
     return _template("report.html").render(
         report=report,
-        record=saved.record,
-        source=PurePath(saved.record["input"]["name"]).name,
-        answer_blocks=report.opening(),
+        record=report.saved.record,
+        source=PurePath(report.saved.record["input"]["name"]).name,
+        answer_blocks=opening,
         sections={title: blocks for title, blocks in sections.items() if blocks},
     )
 

@@ -71,16 +71,18 @@ def draw(axis: Axes, series: Series, most_ticks: int, with_curves: bool = False)
     else:
         step = -(-len(x) // (2 * most_ticks))
         axis.set_xticks(x[::step], [drawing.literal(label)[:12] for label in series.ticks[::step]])
-    top = np.nanmax(series.observed) if seen.any() else rows["median"].max()
-    is_wide = rows["upper"].max() > _WIDE * top > 0 and rows["lower"].min() >= 0
+    usual = np.abs(series.observed[seen] if seen.any() else rows["median"])
+    top, lowest, highest = usual.max() or 1, min(rows["lower"].min(), 0), max(rows["upper"].max(), 0)
+    is_wide = highest - lowest > _WIDE * top and (lowest == 0 or (seen.any() and with_curves))
     if is_wide:
         floor = 10 ** min(np.floor(np.log10(top)) - 1, 0)
         axis.set_yscale("symlog", linthresh=floor)
-        axis.set_ylim(0, min(3 * rows["upper"].max(), 1e6 * top))
+        ends = np.nanmin([lowest, *series.observed]), np.nanmax([highest, *series.observed])
+        axis.set_ylim(*np.clip(3 * np.array(ends), -1e6 * top, 1e6 * top))
         axis.yaxis.get_major_locator().set_params(numticks=7)  # type: ignore[call-arg]
         axis.yaxis.set_major_formatter(drawing.tick)
     elif with_curves and series.ticks is None:
-        ends = np.nanmin([*rows["lower"], *series.observed]), np.nanmax([*rows["upper"], top])
+        ends = np.nanmin([*rows["lower"], *series.observed]), np.nanmax([*rows["upper"], *series.observed])
         margin = 0.05 * (ends[1] - ends[0]) or 1
         axis.set_ylim(ends[0] - margin, ends[1] + margin)
     drawing.label(axis, title=series.title + ", on a logarithmic scale" * bool(is_wide))

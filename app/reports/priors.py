@@ -19,8 +19,8 @@ class PriorReport(OwnReport):
 
     def answer(self) -> str:
         inside, total = predictions.held(self.observed)
-        text = "These are draws from the priors, and nothing was fitted."
-        return text + f" Their 95 % band holds {inside:,} of the {total:,} observations." * bool(total)
+        text = "These are draws from the priors, and are not estimates."
+        return text + f" Their 95 % band holds {inside:,} of the {total:,} observed points." * bool(total)
 
     def findings(self) -> list[Block]:
         if not (parameters := self._scalars()):

@@ -11,7 +11,7 @@ from epiberg.inference.failures import failed_cells, failed_draws
 from epiberg.inference.target import Draws
 from epiberg.models.base import Model, is_own
 from epiberg.models.dataset import Dataset
-from epiberg.models.estimates import as_text, summarise
+from epiberg.models.estimates import ROW_LABEL, as_text, summarise
 from epiberg.models.own.mistakes import pointing_at
 from epiberg.models.reported import Reported
 from epiberg.models.result import Result
@@ -72,6 +72,8 @@ def layout_of(dataset: Dataset) -> dict[str, Any]:
         "calendar": table.counted_from or table.times.calendar,
         "first": as_text(times[:1])[0],
         "last": as_text(np.sort(times)[-1:])[0],
+        "timed": list(table.times.names),
+        "in_strata": ROW_LABEL in dataset.coords,
         "columns": list(table.arrays),
         "labels": {name: text.labels for name, text in table.texts.items() if name in dataset.coords},
     }

@@ -1,5 +1,7 @@
 """A model with its data, as the samplers see it; and their positions as labelled draws."""
 
+import warnings
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -8,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from epiberg.data.errors import require, require_choice
+from epiberg.data.errors import InputError, require, require_choice
 from epiberg.inference.compiling import tracing_afresh
 from epiberg.inference.conditioning import REPLACED, Reobserved
 from epiberg.inference.coordinates import Impossible, Start, start_at_modes
@@ -22,9 +24,11 @@ from epiberg.inference.target import Draws, Target, guessed_position, typical_po
 from epiberg.models.base import Model, is_own, program_of
 from epiberg.models.dataset import Dataset
 from epiberg.models.own.mistakes import FirstImpossible
+from epiberg.models.own.walks import walk_in
 from epiberg.models.pointwise import pointwise_group
 from epiberg.models.result import Result, public
 from epiberg.models.sampler import Padding
+from epiberg.models.series.model import SeriesModel
 from epiberg.workflows.own_results import count_failures, survived, without_failed
 
 PRIVATE = "private_parameters"
@@ -46,6 +50,11 @@ class Posterior:
         self.target = Target.of(Reobserved(program) if REPLACED in self.data else program, self.data)
         for name in (*filter(None, [hints.latent]), *hints.guess, *hints.scales):
             require_choice("parameter in the model's hints", name, self.target.slices)
+        self._is_hinted = bool(hints.latent)
+        if is_own(model) and not hints.latent:  # a plain model keeps to the path that it was released with
+            self.hints = replace(
+                hints, latent=walk_in(self.target, self.data, isinstance(model, SeriesModel))
+            )
 
     @cached_property
     def approximation(self) -> Approximation:
@@ -63,14 +72,17 @@ class Posterior:
         chains, seed = self.settings.chains, self.settings.seed
         if self.hints.latent:
             points = np.random.default_rng(seed).normal(size=(chains, self.target.size))
-            return Start(self.coordinates(), points)
+            with suppress(*[InputError, np.linalg.LinAlgError] * (not self._is_hinted)):
+                if self._is_hinted or self.approximation.converged:
+                    return Start(self.coordinates(), points)
         guesses = [self._guess()] if self.hints.guess else []
         try:
             start = start_at_modes(self.target, self.data, chains, seed, guesses)
         except Impossible:
             if is_own(self.model):
                 position = typical_position(self.target, seed, self.data)
-                with tracing_afresh(), as_raised_in_run(), FirstImpossible():
+                with tracing_afresh(), as_raised_in_run(), FirstImpossible(), warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Out-of-support")
                     self.target.trace(position, jax.tree.map(jnp.asarray, self.data))
             raise
         return self.hints.straighten(self.target, start) if self.hints.straighten else start
@@ -135,6 +147,18 @@ class Posterior:
         ):
             result.groups["posterior"] = self.dataset.labelled(self._draws)
             result.warnings.append(f"{failures}. The figures that failed have no estimate.")
+        if not (evaluated.log_likelihood or evaluated.factors):
+            result.warnings.append(
+                "The model observes nothing, so these are its priors, and owe nothing to the data. Pass a "
+                "column as `obs`."
+            )
+        for name in sorted(
+            evaluated.log_likelihood.keys() - {*evaluated.posterior_predictive, *evaluated.factors}
+        ):
+            result.warnings.append(
+                f"Nothing can be drawn from the distribution of '{name}', so it is not predicted, and the "
+                "fit is not checked against it."
+            )
         result.details["parameters"] = names = list(evaluated.log_prior)
         if not self.model.quantities:
             scalars = (name for name in names if name in self._draws and self._draws[name].ndim == 2)

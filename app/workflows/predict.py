@@ -9,6 +9,7 @@ from epiberg.data.calendar import Calendar
 from epiberg.data.columns import Columns, Text
 from epiberg.data.errors import InputError, listed, require
 from epiberg.data.options import ReadOptions
+from epiberg.data.row_times import RowTimes
 from epiberg.inference.diagnostics import Diagnostics
 from epiberg.inference.predictive import predict_at
 from epiberg.inference.runtime import fitting_context
@@ -101,8 +102,13 @@ def _in_step(
 def _like(table: Columns, layout: dict[str, Any]) -> Columns:
     assert table.times
     calendar, rows = Calendar(**layout["calendar"]), len(table.labels)
+    has_time = table.labels.dtype.kind == "M" or table.arrays.keys() & layout["timed"]
+    if layout["timed"] and has_time and len(np.unique(table.labels)) == 1:  # alone, it would not count as one
+        table = table._replace(times=RowTimes(table.labels, table.labels, tuple(layout["timed"])))
+    assert table.times
     require(
-        (table.times.times.dtype.kind == "M") == ("-" in layout["first"][1:]),
+        bool(table.times.names) >= bool(layout["timed"])
+        and (table.times.times.dtype.kind == "M") == ("-" in layout["first"][1:]),
         f"{table.origin.name}: give its times as the fitted table does, whose first is {layout['first']}.",
     )
     texts = dict(table.texts)
@@ -116,7 +122,8 @@ def _like(table: Columns, layout: dict[str, Any]) -> Columns:
                 raise table.fault(int((recoded == len(labels)).argmax()), name, problem)
             texts[name] = Text(labels, recoded)
     absent = {name: np.full(rows, np.nan) for name in layout["columns"] if name not in table.arrays}
-    return table._replace(arrays=table.arrays | absent, texts=texts, counted_from=calendar)
+    like = table._replace(arrays=table.arrays | absent, texts=texts)
+    return like._replace(counted_from=calendar, in_strata=layout["in_strata"])
 
 
 def _check_start(model: Model, dataset: Dataset, table: Columns, first: str, fitted: Draws) -> None:

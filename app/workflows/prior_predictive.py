@@ -20,7 +20,7 @@ from epiberg.results import Fit, as_fit
 from epiberg.storage.record import options_of
 from epiberg.workflows.own_results import add_predicted, count_failures
 
-_NOTHING_FITTED = Diagnostics(True, "Drawn from the priors. Nothing was fitted, so these are not estimates.")
+_NOTHING_FITTED = Diagnostics(True, "Nothing was fitted, so there is no convergence to check.")
 
 
 def prior_predictive(

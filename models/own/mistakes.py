@@ -21,7 +21,8 @@ from epiberg.inference.target import is_observation, is_parameter
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _NOT_YET_KNOWN = (
     "A value is used here as a Python or NumPy number, but the model is compiled before the values of its "
-    "parameters and columns are known. Use jax.numpy for numpy or math, and jnp.where for `if`."
+    "parameters and columns are known. Use jax.numpy for numpy or math, and jnp.where for `if`. "
+    "A size can come from len(), or from the .max() of `time` or of a column of text."
 )
 _TRACER_ERRORS = (
     jax.errors.ConcretizationTypeError,
@@ -93,6 +94,15 @@ class CheckedSites(Messenger):
     """Finds at each `sample` what NumPyro would find only later, when the user's line is out of sight."""
 
     def process_message(self, site: dict[str, Any]) -> None:
+        if site["type"] in ("sample", "deterministic") and not (name := site["name"]).startswith("_"):
+            require(
+                "/" not in name, f"'{name}' cannot be saved. Leave out the '/', or give `scope` a divider."
+            )
+            require(name not in ("chain", "draw"), f"The results need the name '{name}'. Choose another.")
+            require(
+                not isinstance(site["value"], list | tuple | dict) or is_observation(site),
+                f"'{name}' must be one array. Use jnp.stack, or give each part a name of its own.",
+            )
         if is_parameter(site) and site["value"] is None:
             require(
                 not site["fn"].support.is_discrete,

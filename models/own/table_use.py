@@ -126,7 +126,7 @@ def _labelled(dataset: Dataset, use: Use, repeats: bool) -> Dataset:
         texts[BY], axes[BY] = Text(table.groups, table.arrays[BY]), table.groups
     coords, rows = {**dataset.coords, **axes}, len(table.labels)
     naming = [text for text in (texts or table.texts).values() if len(text.labels) > 1]
-    if naming and (repeats or (texts and not table.times.names)):
+    if naming and (repeats or table.in_strata or (texts and not table.times.names)):
         parts = [np.array([*text.labels, ""], object)[text.codes] for text in naming]
         coords[ROW_LABEL] = np.array([", ".join(each) for each in zip(*parts, strict=True)])
     if repeats and use.reads_time(table) and "time" in table.extras:

@@ -92,3 +92,23 @@ def regions(rates, periods=30, start="2024-01-06", freq="D"):
         ],
         ignore_index=True,
     )
+
+
+WEEKS = pd.DataFrame(
+    {
+        "date": pd.date_range("2024-01-01", periods=6, freq="7D").strftime("%Y-%m-%d"),
+        "cases": [11, 18, 43, 77, 171, 310],
+    }
+)
+
+
+@dataclass(frozen=True)
+class Doubling(epiberg.Model):
+    def __call__(self, data):
+        first = numpyro.sample("first", dist.Gamma(2.0, 0.1))
+        numpyro.sample("cases", dist.Poisson(first * 2.0 ** data["time"]), obs=data["cases"])
+
+
+def assert_gamma(estimate, shape, rate):
+    sd = shape**0.5 / rate
+    assert abs(estimate.mean - shape / rate) < 0.12 * sd and abs(estimate.sd - sd) < 0.08 * sd

@@ -7,6 +7,7 @@ from typing import get_args
 
 import msgspec
 from folders import ROOT
+from numpyro.distributions import Distribution
 
 import epiberg
 from epiberg.catalogue import DESIGNS
@@ -23,7 +24,7 @@ MANUAL = runpy.run_path(str(ROOT / "docs" / "regenerate.py"))
 def public_objects():
     return {
         f"{module.__name__}.{name}": getattr(module, name)
-        for module in (epiberg, epiberg.data, epiberg.delays, epiberg.flu)
+        for module in (epiberg, epiberg.components, epiberg.data, epiberg.delays, epiberg.flu)
         for name in module.__all__
         if not inspect.ismodule(getattr(module, name))
     }
@@ -61,7 +62,7 @@ def scenario_keys(section, name):
 def entries(inherited):
     for name, value in public_objects().items():
         yield name, ["()"] if value in (epiberg.InputError, epiberg.Fit, epiberg.Model) else arguments(value)
-        if inspect.isclass(value):
+        if inspect.isclass(value) and not issubclass(value, Distribution):  # whose methods are NumPyro's
             yield from members(name, value, inherited)
     for kind in (Diagnostics, views.Now, views.People, views.Cases, views.Meeting, views.Site):
         yield from members(kind.__name__, kind, inherited)
