@@ -83,6 +83,11 @@ def compiled(
     return decorate
 
 
+def precompile(function: Any, *arguments: Any) -> None:
+    """Make a `compiled` function ready for arguments like these, without running it."""
+    function.compiler.executable(arguments, *function.compiler.split(arguments))
+
+
 class Pinned:
     """A `compiled` function of its last argument alone, which keeps to the code as it stands now."""
 

@@ -4,7 +4,7 @@ import copy
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from functools import partial
 from operator import itemgetter
@@ -19,10 +19,11 @@ from numpyro.distributions import Distribution, MaskedDistribution, Unit
 from numpyro.distributions.batch_util import promote_batch_shape
 from numpyro.primitives import Messenger
 
-from epiberg.inference.compiling import LONG_RUNNING, RUN_ONCE, compiled
+from epiberg.inference.compiling import LONG_RUNNING, RUN_ONCE, compiled, precompile
 from epiberg.inference.conditioning import observed_mask, pointwise
 from epiberg.inference.continuation import fitted_value
 from epiberg.inference.failures import RaisedInRun, as_raised_in_run, one_at_a_time
+from epiberg.inference.runtime import meanwhile
 from epiberg.inference.target import Data, Draws, ModelFunction, Target, is_observation, is_parameter
 
 PRIOR_DRAWS = 1000
@@ -83,6 +84,15 @@ def predict_at(model: ModelFunction, values: Draws, data: Data, seed: int) -> Si
     """At fitted `values`, shaped (chain, draw, ...). A site that has grown goes on by its prior."""
     flat = {name: each.reshape(-1, *each.shape[2:]).astype(float) for name, each in values.items()}
     return _simulated(_Simulation(model), flat, next(iter(values.values())).shape[:2], seed, data, False)
+
+
+def compiling_ahead(target: Target, data: Data, factors: bool, prior: bool) -> AbstractContextManager[None]:
+    """While the sampler compiles, another core gets `evaluate` ready, and `sample_prior` if it is wanted."""
+    runs = [
+        (_Evaluation(target, factors), np.zeros((_BATCH, target.size))),
+        (_Simulation(target.model), None),
+    ]
+    return meanwhile(lambda run: precompile(_BATCHED[False], run[0], 0, 0, run[1], data), runs[: 1 + prior])
 
 
 @dataclass(frozen=True)

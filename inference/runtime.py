@@ -60,14 +60,30 @@ def on_all_cores(
     work: Callable[[Item], Output], items: Iterable[Item], most: int | None = None
 ) -> list[Output]:
     """Map over threads. Compiled JAX code releases the interpreter, so no global device count is needed."""
+    pool = ThreadPoolExecutor(min(cores(), most) if most else cores())
+    try:
+        return list(pool.map(_for_another_thread(work), items))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def meanwhile(work: Callable[[Item], object], items: Iterable[Item]) -> Iterator[None]:
+    """Work that only saves time later, in turn on another thread. Its errors are left to be met again."""
+    pool = ThreadPoolExecutor(1)
+    for item in items:
+        pool.submit(_for_another_thread(work), item)
+    try:
+        yield
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _for_another_thread(work: Callable[[Item], Output]) -> Callable[[Item], Output]:
     double, context = jax.enable_x64.value, copy_context()
 
     def in_same_precision(item: Item) -> Output:
         with jax.enable_x64(double):
             return jax.block_until_ready(context.copy().run(work, item))
 
-    pool = ThreadPoolExecutor(min(cores(), most) if most else cores())
-    try:
-        return list(pool.map(in_same_precision, items))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    return in_same_precision

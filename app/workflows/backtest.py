@@ -43,6 +43,8 @@ class _Series(NamedTuple):
 
 
 class _ForecastSampler(FitSampler):
+    _with_prior = False
+
     def _finish(self, posterior: Posterior, result: Result) -> None:
         """A backtest is its own check."""
         require(not posterior.warnings, "".join(posterior.warnings[:1]))

@@ -64,7 +64,7 @@ def layout_of(dataset: Dataset) -> dict[str, Any]:
     """What `predict` must know of the table that was fitted."""
     table = dataset.source
     if isinstance(table, Reported):
-        return {"calendar": table.counts.calendar}
+        return {"calendar": table.counts.calendar, "periods": len(table.counts.values)}
     if not (isinstance(table, Columns) and table.times):
         return {}
     times = table.times.times[table.times.known]

@@ -148,8 +148,11 @@ def _check_start(model: Model, dataset: Dataset, table: Columns, first: str, fit
 
 def _outcomes(dataset: Dataset, layout: dict[str, Any], observed: Draws) -> Outcomes | None:
     """Rows that follow straight on from the last that was fitted, one to a period, are a forecast."""
+    if (given := dataset.outcomes) and (fitted := layout.get("periods")):
+        cut = {name: each[:fitted] for name, each in given.values.items()}
+        return Outcomes(given.calendar, cut, given.periods[:fitted])
     if "last" not in layout:
-        return dataset.outcomes
+        return given
     table, calendar = dataset.source, Calendar(**layout["calendar"])
     if (
         not isinstance(table, Columns)

@@ -1,13 +1,16 @@
 """The `Sampler` that a fit hands to its model."""
 
+from contextlib import nullcontext
+
 import numpy as np
 
 from epiberg.inference.approximate_draws import draw_approximately
 from epiberg.inference.diagnostics import met_tolerance
 from epiberg.inference.laplace import Approximation
 from epiberg.inference.nuts import Chains, sample_nuts
+from epiberg.inference.predictive import compiling_ahead
 from epiberg.inference.settings import ABOUT_SAMPLING, Sampling
-from epiberg.models.base import Model
+from epiberg.models.base import Model, is_own
 from epiberg.models.dataset import Dataset
 from epiberg.models.estimates import summarise
 from epiberg.models.result import Result
@@ -19,6 +22,7 @@ LAPLACE_DRAWS = 2000
 
 class FitSampler:
     _with_factors = False
+    _with_prior = True
 
     def __init__(self, settings: Sampling) -> None:
         self.settings = settings
@@ -29,7 +33,10 @@ class FitSampler:
             return self.laplace(model, dataset)
         posterior = self._posterior(model, dataset)
         start = posterior.start()
-        run = sample_nuts(posterior.target, posterior.data, start, self.settings, posterior.draws_at)
+        target, data = posterior.target, posterior.data
+        ahead = compiling_ahead(target, data, self._with_factors, self._with_prior) if is_own(model) else None
+        with ahead or nullcontext():
+            run = sample_nuts(target, data, start, self.settings, posterior.draws_at)
         return self._result("nuts", posterior, run)
 
     def laplace(self, model: Model, dataset: Dataset) -> Result:

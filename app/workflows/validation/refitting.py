@@ -24,7 +24,7 @@ LOG_LIKELIHOOD = "log_likelihood"
 
 
 class _CaseSampler(FitSampler):
-    _with_factors = True
+    _with_factors, _with_prior = True, False
 
     def refuse(self, method: str, names: tuple[str, ...] = ABOUT_SAMPLING) -> None:
         require("draws" not in names, f"{method} has no posterior to test. Use {option('method', 'bayes')}.")

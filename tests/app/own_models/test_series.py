@@ -48,6 +48,10 @@ def test_a_command_fits_a_series_with_a_gap_and_forecasts_it(command, doubling, 
     assert list(last["value"]) == pytest.approx(exact, rel=0.01)
     assert command("report", "out").status == 0
 
+    longer = pd.concat([WEEKS, pd.DataFrame({"date": ["2024-02-12", "2024-02-19"]})])
+    predicted = fit.predict(longer, model=doubling()).quantiles()
+    assert list(predicted["value"]) == pytest.approx(list(fit.quantiles()["value"]), rel=0.02)
+
 
 def test_a_suppressed_count_has_the_chance_of_its_whole_range(doubling, table):
     fit = epiberg.fit(doubling(), table("date,cases|2024-01-01,<5|2024-01-08,<5|2024-01-15,9|2024-01-22,12"))
