@@ -108,6 +108,7 @@ class Fit:
 
         Args:
             model: the one that was fitted, which results that were loaded do not hold.
+            reading: by default the fit's own, without `until`, where it suits the new table.
         """
         from epiberg.workflows.predict import predict
 

@@ -1,6 +1,9 @@
 """`Fit.predict`: a user's model on another table, at the draws of a fit."""
 
 import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,7 +43,7 @@ def predict(saved: Saved, model: Model | None, data: Any, reading: ReadOptions |
     )
     layout, fitted = saved.details.get("table", {}), _parameters(saved)
     with fitting_context():
-        dataset = _in_step(model, data, reading, layout, fitted)
+        dataset, reading = _read(partial(_in_step, model, data, layout, fitted), reading, saved)
         latent, predicted, observed = predict_at(program_of(model, dataset), fitted, dataset.arrays, seed)
 
     warnings = list(record["warnings"][:1]) if saved.details.get("misfit") else []
@@ -80,8 +83,21 @@ def _parameters(saved: Saved) -> Draws:
     return {name: draws[name] for name in saved.details.get("parameters", draws)}
 
 
+def _read(
+    read: Callable[[ReadOptions | None], Dataset], reading: ReadOptions | None, saved: Saved
+) -> tuple[Dataset, ReadOptions | None]:
+    """As the fitted table was read, but to its end. Options that do not suit the new one are dropped."""
+    if (
+        reading is None
+        and (earlier := ReadOptions(**saved.options["reading"] | {"until": None})) != ReadOptions()
+    ):
+        with suppress(InputError):
+            return read(earlier), earlier
+    return read(reading), reading
+
+
 def _in_step(
-    model: Model, data: Any, reading: ReadOptions | None, layout: dict[str, Any], fitted: Draws
+    model: Model, data: Any, layout: dict[str, Any], fitted: Draws, reading: ReadOptions | None
 ) -> Dataset:
     """The new table, with the fitted one's calendar and codes."""
     if "columns" not in layout or type(model).prepare is not Model.prepare:

@@ -55,6 +55,7 @@ def test_the_priors_curves_are_drawn_and_set_against_the_data(tmp_path):
     assert "holds 6 of the 6" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "data"),
     [
@@ -89,11 +90,13 @@ def test_a_band_that_misses_the_data_is_in_the_headline_and_follows_a_prediction
     assert repr(poisson.predict(SCATTERED)).splitlines()[1].startswith(MISFIT)
 
 
+@pytest.mark.slow
 def test_noise_that_widens_to_hide_a_wrong_shape_is_a_misfit_too():
     wave = SCATTERED.assign(cases=(2000 * np.exp(-(((np.arange(16) - 7.5) / 4) ** 2))).round())
     assert "long runs" in epiberg.fit(Flat(), wave).warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", ["poisson", "negbin"])
 def test_a_built_in_model_warns_of_misfit_in_its_headline(noise):
     counts = np.random.default_rng(0).negative_binomial(8, 0.004, 60)

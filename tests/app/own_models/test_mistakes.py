@@ -87,6 +87,7 @@ def test_a_solver_that_raises_in_the_priors_tail_is_counted_and_the_posterior_ke
     assert not capfd.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_quantity_that_fails_in_some_draws_has_no_estimate(tmp_path):
     fit = epiberg.fit(Extended(lambda rate, _: numpyro.deterministic("log", jnp.log(rate - 6))), CASES)
     failed, drawn = fit.record["details"]["failed_draws"]["posterior"]

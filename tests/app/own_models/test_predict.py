@@ -112,6 +112,7 @@ class Stepping(epiberg.Model):
         numpyro.deterministic("level", scan(step, 2.0, data["cases"])[1])
 
 
+@pytest.mark.slow
 def test_a_private_site_in_a_scan_is_saved_and_carried_on(tmp_path):
     fit = epiberg.fit(Stepping(), WEEKS)
     fit.save(tmp_path)

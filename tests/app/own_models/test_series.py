@@ -37,7 +37,7 @@ def doubling(tmp_path):
 
 def test_a_command_fits_a_series_with_a_gap_and_forecasts_it(command, doubling, tmp_path):
     WEEKS.assign(cases=WEEKS["cases"].mask(WEEKS.index == 2))[::-1].to_csv("weeks.csv", index=False)
-    flags = "--model", "mine.py:Doubling", "--forecast", 2, "--out", "out"
+    flags = "--model", "mine.py:Doubling", "--forecast", 2, "--counts", "new", "--out", "out"
     assert command("fit", "weeks.csv", *flags).status == 0
     (tmp_path / "mine.py").write_text("raise SystemExit('Loading must not run this.')")
     fit, shape, rate = epiberg.load("out"), 2 + WEEKS["cases"].sum() - 43, 63.1 - 4
@@ -53,6 +53,7 @@ def test_a_command_fits_a_series_with_a_gap_and_forecasts_it(command, doubling, 
     assert list(predicted["value"]) == pytest.approx(list(fit.quantiles()["value"]), rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_suppressed_count_has_the_chance_of_its_whole_range(doubling, table):
     fit = epiberg.fit(doubling(), table("date,cases|2024-01-01,<5|2024-01-08,<5|2024-01-15,9|2024-01-22,12"))
     (note,) = [note for note in fit.record["input"]["notes"] if "suppressed" in note]
