@@ -6,6 +6,7 @@ from typing import Any
 
 from epiberg.data.option_names import option
 from epiberg.data.options import ReadOptions
+from epiberg.data.raw_table import RawTable
 from epiberg.inference.runtime import fitting_context
 from epiberg.inference.settings import Progress, Sampling, silent
 from epiberg.models.base import Model, prepared, rows_for
@@ -47,9 +48,8 @@ def fit(
     if by is None:
         Spread(scheduler, resume).refuse(f"Without {option('by')} there is one fit")
         with fitting_context():
-            return fit_dataset(
-                model, prepared(model, data, reading), sampling, reading or ReadOptions(), began
-            )
+            as_read = data.options if isinstance(data, RawTable) else reading or ReadOptions()
+            return fit_dataset(model, prepared(model, data, reading), sampling, as_read, began)
     from epiberg.workflows.groups import fit_groups  # it imports Matplotlib
 
     return fit_groups(model, rows_for(model, data, reading), by, sampling, Spread(scheduler, resume), began)

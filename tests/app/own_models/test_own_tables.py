@@ -7,11 +7,12 @@ import numpy as np
 import numpyro
 import pandas as pd
 import pytest
+from folders import FIXTURES
 from helpers import rows, scalar
 from hypothesis import given
 from hypothesis import strategies as st
 from numpyro import distributions as dist
-from own_models import WEEKS, Doubling, assert_gamma
+from own_models import CASES, WEEKS, Doubling, Steady, assert_gamma
 from scipy import stats
 
 import epiberg
@@ -138,6 +139,13 @@ def test_text_arrives_as_codes_and_its_labels_reach_the_estimates_and_prediction
     assert scalar(fit.predict(later), "cases", "65+").mean == pytest.approx(66 / 2.1, rel=0.03)
     with pytest.raises(epiberg.InputError, match="the fit has no '15-64'"):
         fit.predict(later.assign(age_band="15-64"))
+
+
+def test_a_model_of_the_first_release_gives_the_answer_that_it_saved():
+    then, now = epiberg.load(FIXTURES / "format1" / "own-model"), epiberg.fit(Steady(), CASES)
+    columns = ["mean", "sd", "lower", "upper"]
+    assert np.allclose(now.estimates()[columns][:2], then.estimates()[columns], atol=0.15)
+    assert list(now.estimates()["quantity"].unique()) == ["rate", "unused", "cases"] and not now.warnings
 
 
 def test_a_model_that_loops_over_its_columns_meets_those_of_the_first_release():
