@@ -61,7 +61,8 @@ def row_times(table: RawTable, candidates: dict[str, np.ndarray], numbers: dict[
         return RowTimes(labels, labels, names)
 
     # Numbers that start again with each year or month can only show which way the rows run.
-    steps = np.diff(values := labels if varying or not parts else numbers[parts[0]])
+    values = labels if varying or not parts else numbers[parts[0]]
+    steps = np.diff(values).astype(float)
     backwards = (steps < 0).sum() > 3 * (steps > 0).sum()
     places = rows[::-1] if backwards else rows
     runs_on = _distinct(values) > 1 and (steps <= 0 if backwards else steps >= 0).all()

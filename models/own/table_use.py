@@ -109,7 +109,7 @@ def _gaps(table: Columns) -> str:
     for at in odd[:_GAPS_NAMED]:
         text = f"{names[at]} is followed by {names[at + 1]}"
         if is_dated and usual == 1 < steps[at]:
-            shift = distinct[at] - calendar.labels(periods[at]) if calendar.unit == "week" else 0
+            shift = (distinct[at] - calendar.labels(periods[at])) * (calendar.unit == "week")
             lacking = as_text(calendar.labels(np.unique([periods[at] + 1, periods[at + 1] - 1])) + shift)
             text += f", with no row for {' to '.join(lacking)}"
         named.append(text)

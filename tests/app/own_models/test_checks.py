@@ -110,7 +110,8 @@ def test_compare_ranks_by_the_scores_that_arviz_gives(fits):
     assert list(table.index) == ["negbin", "poisson"] and list(table["misfit"]) == [False, True]
     theirs = arviz.loo(fits["negbin"].to_arviz())
     elpd = theirs.elpd_loo if hasattr(theirs, "elpd_loo") else theirs.elpd  # ArviZ 0.23, or 1
-    assert list(table.loc["negbin", ["elpd", "se"]]) == pytest.approx([elpd, theirs.se], abs=0.05)
+    assert table.loc["negbin", "elpd"] == pytest.approx(elpd, abs=0.05)
+    assert table.loc["negbin", "se"] == pytest.approx(theirs.se, rel=0.04)  # version 1 divides by n − 1
 
 
 def test_compare_refuses_other_data_and_a_fit_with_no_pointwise_likelihood(fits):
