@@ -109,7 +109,7 @@ def ours(name):
     for _ in range(2):
         began, before = time.perf_counter(), len(compiled)
         fit = run(*CASES[name])
-        found.append({"seconds": time.perf_counter() - began, "compilations": len(compiled) - before})
+        found.append({"seconds": time.perf_counter() - began, "compiled": compiled[before:]})
     names = [each for each in fit.record["details"]["parameters"] if not each.startswith("_")]
     return found, names, least_effective(fit.tree["posterior"][each] for each in names)
 
@@ -139,17 +139,18 @@ def apart(*arguments):
 def main(names):
     for name in names or CASES:
         (first, second), parameters, effective = apart("ours", name)
-        seconds, theirs = apart("plain", name, PILOT_DRAWS, *parameters)
-        draws = round(PILOT_DRAWS * effective / theirs)
-        if draws < 4 * PILOT_DRAWS:  # otherwise its shorter run stands for it, which favours it
-            seconds, theirs = apart("plain", name, draws, *parameters)
+        _, theirs = apart("plain", name, PILOT_DRAWS, *parameters)
+        seconds, theirs = apart("plain", name, round(PILOT_DRAWS * effective / theirs), *parameters)
         report(f"{name}: first fit, to {effective:,.0f} effective draws", f"{first['seconds']:.1f} s")
         report(f"  plain NumPyro, to {theirs:,.0f}", f"{seconds:.1f} s")
         report("  ours over NumPyro's", f"{first['seconds'] / seconds:.2f}", "at most 1")
         report("  second fit", f"{second['seconds']:.1f} s")
-        report(
-            f"  its compilations, against the first's {first['compilations']}", second["compilations"], "0"
-        )
+        for which, fit, target in (("first", first, ""), ("second", second, "none")):
+            report(
+                f"  compiled by the {which}",
+                f"{len(fit['compiled'])} in {sum(fit['compiled']):.2f} s",
+                target,
+            )
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ therefore traces them once, and recognises them by the program that results. Tho
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache, partial, wraps
 from typing import Any, TypeVar
 
@@ -57,6 +57,11 @@ def tracing_afresh() -> Iterator[None]:
     """For running a user's code as it stands in this analysis."""
     with _TRACING, _traced_for(current_analysis()):
         yield
+
+
+def holding_no_users_code() -> AbstractContextManager[object]:
+    """Within `tracing_afresh`, lets JAX reuse what it has traced and compiled of a library's functions."""
+    return _traced_for(None)
 
 
 def compiled(

@@ -88,6 +88,6 @@ def _share(whole: Saved, label: str, labels: list[str]) -> Saved:
     tree = {
         name: each.sel({BY: label}, drop=True) if BY in each.dims else each for name, each in groups.items()
     }
-    return Saved(
-        whole.record, xr.DataTree.from_dict(tree), pd.concat([own, estimates[~of_a_group]], ignore_index=True)
-    )
+    record = whole.record | {"details": whole.details | {"leading": None}} if split else whole.record
+    table = pd.concat([own, estimates[~of_a_group]], ignore_index=True)  # what sets the groups apart leads
+    return Saved(record, xr.DataTree.from_dict(tree), table)

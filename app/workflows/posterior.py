@@ -72,8 +72,10 @@ class Posterior:
         chains, seed = self.settings.chains, self.settings.seed
         if self.hints.latent:
             points = np.random.default_rng(seed).normal(size=(chains, self.target.size))
-            with suppress(*[InputError, np.linalg.LinAlgError] * (not self._is_hinted)):
-                if self._is_hinted or self.approximation.converged:
+            if self._is_hinted:
+                return Start(self.coordinates(), points)
+            with suppress(InputError, np.linalg.LinAlgError), as_raised_in_run():  # nobody asked for this way
+                if self.approximation.converged:
                     return Start(self.coordinates(), points)
         guesses = [self._guess()] if self.hints.guess else []
         try:

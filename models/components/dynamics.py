@@ -10,6 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from epiberg.data.errors import require
+from epiberg.inference.compiling import holding_no_users_code
 from epiberg.models.components.lags import combined_pmf
 from epiberg.simulators import convolution, ode
 from epiberg.simulators.delays import Delay
@@ -85,7 +86,8 @@ def solve_ode(
         def traced(t: Array, y: Array, used: list[Array]) -> Array:
             return jax.core.eval_jaxpr(slope.jaxpr, used, t, y)[0]
 
-        return ode.solve(traced, start, jnp.append(0.0, times), used, rtol, atol, jumps)[1:]
+        with holding_no_users_code():  # the field is by now a program
+            return ode.solve(traced, start, jnp.append(0.0, times), used, rtol, atol, jumps)[1:]
 
     # A stray time gives NaN here, where diffrax would raise an error that ends the sampling.
     in_order = (jnp.diff(times, prepend=0) >= 0).all()

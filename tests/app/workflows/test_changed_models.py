@@ -18,6 +18,7 @@ from numpyro import distributions as dist
 from scipy import stats
 
 import epiberg
+from epiberg.components import solve_ode
 from epiberg.inference import compiling
 from epiberg.inference.runtime import fitting_context, on_all_cores
 from epiberg.inference.settings import Sampling
@@ -82,6 +83,10 @@ def new_sd(patch):
     patch.setattr(HERE, "SD", 5.0)
 
 
+def steady_rise(t, y):
+    return [jitted(1.0)]
+
+
 CHANGES = {
     "global": (lambda x: x * SD, new_sd),
     "container": (lambda x: x * SETTINGS["sd"], lambda patch: patch.setitem(SETTINGS, "sd", 5.0)),
@@ -93,6 +98,7 @@ CHANGES = {
     "class attribute": (lambda x: x * Holder.sd, lambda patch: patch.setattr(Holder, "sd", 5.0)),
     "step of a scan": (lambda x: jax.lax.scan(step, x, length=1)[0], new_sd),
     "jitted helper": (lambda x: jitted(x), new_sd),
+    "field of an ODE": (lambda x: solve_ode(steady_rise, [0.0], [x])[0, 0].round(6), new_sd),
     "checked": (lambda x: equinox.error_if(x * SD, x < 0, "negative"), new_sd),
 }
 
