@@ -23,9 +23,9 @@ _MORE_NOISE = "Allow more noise, or change the model or its priors."
 
 
 def warn_of_misfit(result: Result, evidence: str, remedy: str = _MORE_NOISE) -> None:
-    """It goes first among the warnings, and into the headline."""
+    """It goes into the headline too."""
     result.details["misfit"] = True
-    result.warnings.insert(0, f"{MISFIT}: {evidence}. {remedy}")
+    result.warnings.append(f"{MISFIT}: {evidence}. {remedy}")
 
 
 def is_wide_gap(gap: float, cases: float) -> bool:

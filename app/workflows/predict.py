@@ -20,6 +20,7 @@ from epiberg.inference.target import Draws
 from epiberg.models.base import Model, checked, is_own, prepared, program_of, rows_for
 from epiberg.models.dataset import Dataset
 from epiberg.models.estimates import ROW_LABEL, as_text, summarise
+from epiberg.models.misfit import MISFIT
 from epiberg.models.outcomes import Outcomes
 from epiberg.models.own.program import OwnProgram
 from epiberg.models.own.table_use import use_of
@@ -46,7 +47,7 @@ def predict(saved: Saved, model: Model | None, data: Any, reading: ReadOptions |
         dataset, reading = _read(partial(_in_step, model, data, layout, fitted), reading, saved)
         latent, predicted, observed = predict_at(program_of(model, dataset), fitted, dataset.arrays, seed)
 
-    warnings = list(record["warnings"][:1]) if saved.details.get("misfit") else []
+    warnings = [each for each in record["warnings"] if each.startswith(MISFIT)]
     with survived(model, "working out its further quantities", warnings):
         latent |= model.derive(latent, dataset, np.random.default_rng(seed))
     latent, predicted = public(latent), public(predicted)
