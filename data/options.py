@@ -75,7 +75,7 @@ def refuse_options(options: ReadOptions, names: Sequence[str], what: str) -> Non
     """For options that would otherwise be ignored."""
     for name in names:
         require(
-            getattr(options, name) == getattr(ReadOptions, name),
+            getattr(options, name) == getattr(ReadOptions(), name),
             f"{option(name)} does not apply to {what}. Drop it.",
         )
 

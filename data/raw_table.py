@@ -23,7 +23,7 @@ from epiberg.data.reading.numbers import as_plain_numbers
 from epiberg.data.reading.selection import matching_rows
 from epiberg.data.reading.words import is_missing, simplify, tidy
 from epiberg.data.roles import Role
-from epiberg.data.sources import Source, load_grid
+from epiberg.data.sources import Origin, Source, load_grid
 
 _SAMPLE, _SAMPLED_ROWS = 200, 20_000
 _EARLY_JANUARY = re.compile(r"\d{4}-01-(0\d|1[012])")
@@ -46,12 +46,14 @@ class TableFormat(NamedTuple):
         takes: the reading options that apply, besides those for any table.
         reshape: turns a grid if it needs it, given the position of its header and its name.
         typed: the class that a reader in `epiberg.data` makes of it, if there is one.
+        load: in place of `load_grid`, for a table that can also come as several files.
     """
 
     roles: Sequence[Role] = ()
     takes: Sequence[str] = ()
     reshape: Callable[[Grid, int | None, str], Reshaped | None] = lambda *_: None
     typed: type | tuple[()] = ()
+    load: Callable[[Source, ReadOptions, Callable[[str], bool]], tuple[Grid, int | None, Origin]] = load_grid
 
 
 class RawTable:
@@ -73,7 +75,7 @@ class RawTable:
         refuse_options(options, options_besides(*kind.takes), "this kind of table")
         self.roles = roles = kind.roles or [Role((name,)) for name in options.columns]
         named = set(map(simplify, [*options.columns.values(), *options.where]))
-        grid, header, self.origin = load_grid(
+        grid, header, self.origin = kind.load(
             source,
             options,
             lambda text: simplify(text) in named or any(role.candidates([text]) for role in roles),

@@ -54,7 +54,13 @@ def load_grid(
         isinstance(source, str | os.PathLike),
         f"Expected a file path, or a pandas or Polars frame or series, not {type(source).__name__}.",
     )
-    content, name = read_bytes(source)
+    return grid_in(*read_bytes(source), options, known)
+
+
+def grid_in(
+    content: bytes, name: str, options: ReadOptions, known: Callable[[str], bool]
+) -> tuple[Grid, int | None, Origin]:
+    """As `load_grid`, for a file's content."""
     origin = Origin(name, hashlib.sha256(content).hexdigest())
     content, unpacked = unpack(content, name)
     grid = _decode(content, options, known, origin)

@@ -59,7 +59,7 @@ def yearly_format(*roles: Role) -> TableFormat:
     return TableFormat((YEAR, *roles), ["pool"], transpose_years)
 
 
-def as_yearly(table: RawTable, roles: Sequence[Role]) -> Yearly:
+def as_yearly(table: RawTable, roles: Sequence[Role], count: cells.Parser = cells.count) -> Yearly:
     """Whichever of the roles the table has. Strata are summed, and each case counts once."""
     header = table.need(YEAR)
     found = {role: name for role in roles if (name := table.find(role))}
@@ -73,11 +73,11 @@ def as_yearly(table: RawTable, roles: Sequence[Role]) -> Yearly:
     )
     if found and np.bincount(index).max() > 1:
         calendar = Calendar("year", int(years.min()), False)
-        index = _parts_of_each_year(table, calendar, index, found)
+        index = _parts_of_each_year(table, calendar, index, found, count)
     every_year = int(years.min()) + np.arange(index.max() + 1)
     columns = {}
     for role, name in found.items():
-        values = np.where(np.bincount(index), np.bincount(index, table.parse(name, cells.count)), np.nan)
+        values = np.where(np.bincount(index), np.bincount(index, table.parse(name, count)), np.nan)
         columns[role.names[0]] = values
         if blank := np.intersect1d(every_year[np.isnan(values)], years).astype(int).tolist():
             table.note(f"Column '{name}' is unobserved in {', '.join(map(str, blank))}.")
@@ -89,12 +89,12 @@ def as_yearly(table: RawTable, roles: Sequence[Role]) -> Yearly:
 
 
 def _parts_of_each_year(
-    table: RawTable, calendar: Calendar, index: np.ndarray, found: dict[Role, str]
+    table: RawTable, calendar: Calendar, index: np.ndarray, found: dict[Role, str], count: cells.Parser
 ) -> np.ndarray:
     """Sets aside the rows that must not be added, and gives the year of each that is left."""
     strata = find_strata(table, index, next(iter(found)), ())
     refuse_mixed_measures(table, strata)
-    counts = np.array([table.parse(name, cells.count) for name in found.values()])
+    counts = np.array([table.parse(name, count) for name in found.values()])
     summed = np.where(np.isnan(counts).all(axis=0), np.nan, np.nansum(counts, axis=0))
     rows = CountRows(table, "+".join(found.values()), calendar, index, summed, strata=strata)
     keep_what_can_be_added(rows)

@@ -1,10 +1,11 @@
-"""The one table inside a gzip file or a zip archive."""
+"""The tables inside a gzip file or a zip archive."""
 
 import gzip
 import io
 import re
 import zipfile
 import zlib
+from collections.abc import Collection
 from itertools import pairwise
 from pathlib import PurePosixPath
 
@@ -32,11 +33,35 @@ def unpack(content: bytes, name: str) -> tuple[bytes, str | None]:
     except InputError:
         raise
     except _DAMAGE:
-        raise InputError(
-            f"{name}: the archive or workbook is damaged, or needs a password. Fetch or save it again."
-        ) from None
+        raise _damaged(name) from None
     require(not nested, f"{name} holds another archive. Unpack it, and give the table inside.")
     return inner, note
+
+
+def files_named(names: Collection[str], content: bytes, name: str, largest: int) -> dict[str, bytes]:
+    """Those files of a zip archive that have one of these lower-case names, by their paths in it."""
+    if not content.startswith(ZIP):
+        return {}
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            found = {}
+            for member in archive.infolist():
+                path = PurePosixPath(member.filename.replace("\\", "/"))
+                if path.name.lower() in names and not _is_hidden_or_a_note(path):
+                    require(len(found) < len(names), f"{name} holds several sets of files. Give one set.")
+                    with archive.open(member) as file:
+                        found[str(path)] = read_within_limits(file, f"{name}/{path}", largest)
+            return found
+    except InputError:
+        raise
+    except _DAMAGE:
+        raise _damaged(name) from None
+
+
+def _damaged(name: str) -> InputError:
+    return InputError(
+        f"{name}: the archive or workbook is damaged, or needs a password. Fetch or save it again."
+    )
 
 
 def _gunzip(content: bytes, name: str) -> bytes:
