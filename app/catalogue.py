@@ -41,6 +41,12 @@ ENTRIES = {
         ("delay", "cli.delay:delay"),
         ("delay", "models.delay.model:validation_design"),
     ),
+    "HivStaged": Entry(
+        "reports.hiv_staged:StagedReport",
+        "models.hiv.staged.model",
+        ("hiv staged", "cli.hiv:staged"),
+        ("hiv-staged", "models.hiv.staged.model:validation_design"),
+    ),
     "HivOde": Entry(
         "reports.hiv_ode:OdeReport",
         "models.hiv.ode.model",

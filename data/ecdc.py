@@ -1,4 +1,4 @@
-"""The zip or folder that ECDC's HIV Modelling Platform takes: a file for each count, a column a population."""
+"""The zip or folder that ECDC's HIV Modelling Platform takes: one file for each kind of count."""
 
 import hashlib
 import os
@@ -119,7 +119,7 @@ def _counts(content: bytes, name: str, options: ReadOptions, origin: Origin) -> 
 
 
 def _with_zeros(table: pd.DataFrame, file: str, origin: Origin) -> pd.DataFrame:
-    """A gap is zero, as in the tool. Years beyond a file's ends, or with no diagnoses at all, are unobserved."""
+    """A gap is zero, as in the tool. Years beyond a file's ends, or missing from HIV.csv, are unobserved."""
     table = table.dropna(how="all").sort_index()
     if len(table) and file != "HIV.csv":
         table = table.reindex(pd.RangeIndex(table.index[0], table.index[-1] + 1, name="year"))

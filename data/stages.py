@@ -12,7 +12,7 @@ COLUMNS = ("new_hiv", *STAGES, "new_aids", "deaths")
 
 
 def refuse_excess(columns: Mapping[str, np.ndarray], place: Callable[[int], str]) -> None:
-    """The stages are parts of `new_hiv`. Counts that were adjusted and then rounded may add up to a bit more."""
+    """The stages are parts of `new_hiv`. Adjusted and then rounded, they may add up to a little more."""
     total = columns["new_hiv"]
     staged = sum((np.nan_to_num(columns[name]) for name in STAGES if name in columns), np.zeros(len(total)))
     wrong = staged > total + np.clip(0.01 * total, 0.5, len(STAGES) / 2)

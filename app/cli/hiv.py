@@ -1,4 +1,4 @@
-"""`epiberg hiv ode`, `hiv discrete` and `hiv activity`."""
+"""`epiberg hiv staged`, `hiv ode`, `hiv discrete` and `hiv activity`."""
 
 import os
 from collections.abc import Collection
@@ -11,7 +11,11 @@ from epiberg.cli.spelling import pairs
 from epiberg.data.errors import InputError, require_choice
 from epiberg.data.specs import spec_number, spec_numbers, split_spec
 
-app = Typer(help="The three HIV models.", rich_markup_mode=None, no_args_is_help=True)
+app = Typer(
+    help="The HIV models. Start with staged if you have CD4 counts.",
+    rich_markup_mode=None,
+    no_args_is_help=True,
+)
 
 From = Annotated[
     int | None, Option("--from", metavar="YEAR", help="Start from the state at the end of this year.")
@@ -23,6 +27,56 @@ Forecast = Annotated[int, Option(metavar="YEARS", help="Forecast this far past t
 Priors = Annotated[
     list[str] | None, Option(metavar="NAME=SPEC", help="Replace a prior; the manual lists their names.")
 ]
+
+
+@with_shared_flags
+def staged(
+    file: Annotated[
+        str, Argument(metavar="FILE", help="The table, or the zip or folder that ECDC's tool takes.")
+    ],
+    flags: ForecastFlags,
+    first: Annotated[
+        int | None,
+        Option("--from", metavar="YEAR", help="The first year of HIV diagnoses to fit.  [default: 1984]"),
+    ] = None,
+    until: Until = None,
+    aids_until: Annotated[
+        str, Option(metavar="YEAR|none", help="The last year of AIDS cases to fit, before therapy began.")
+    ] = "1995",
+    survivors_to: Annotated[
+        int | None,
+        Option(metavar="YEAR", help="Earlier diagnoses count only those alive when this year began."),
+    ] = None,
+    progression: Annotated[
+        float, Option(metavar="FACTOR", help="Multiplies the rates at which untreated HIV progresses.")
+    ] = 1.0,
+    forecast: Forecast = 0,
+    method: Annotated[
+        Literal["bayes", "laplace"], Option(help="laplace approximates the posterior, without sampling.")
+    ] = "bayes",
+    prior: Priors = None,
+) -> None:
+    """Infections, the undiagnosed and the time to diagnosis, from CD4 counts at diagnosis.
+
+    FILE has the columns year, new_hiv, cd4_500, cd4_350_499, cd4_200_349, cd4_0_199 and hiv_aids, and
+    optionally new_aids and deaths.
+    """
+    from epiberg.cli.running import run_fit
+    from epiberg.models.hiv.staged.model import HivStaged
+
+    if aids_until.lower() != "none" and not aids_until.isdecimal():
+        raise InputError(f"--aids-until is a year or 'none', not '{aids_until}'.")
+    model = HivStaged(
+        first_year=first,
+        last_year=until,
+        aids_until=int(aids_until) if aids_until.isdecimal() else None,
+        survivors_to=survivors_to,
+        progression=progression,
+        forecast=forecast,
+        method=method,
+        **_priors(HivStaged, prior),
+    )
+    run_fit(model, file, flags)
 
 
 @with_shared_flags

@@ -1,4 +1,4 @@
-"""What the three HIV reports share."""
+"""What the HIV reports share."""
 
 from collections.abc import Mapping
 
@@ -27,6 +27,8 @@ class HivReport(Report):
     caption = (
         "People living with HIV, undiagnosed and diagnosed, with 95 % intervals. Dots are the table's counts."
     )
+    hidden = "undetected"
+    """The model's name for the undiagnosed."""
 
     @property
     def year(self) -> int:
@@ -34,11 +36,11 @@ class HivReport(Report):
 
     @property
     def bayesian(self) -> bool:
-        return self.saved.record["method"] == "nuts"
+        return self.saved.record["method"] in ("nuts", "laplace")
 
     @property
     def final_year(self) -> str:
-        return self.saved.last("undetected")["time"]
+        return self.saved.last(self.hidden)["time"]
 
     @property
     def forecasts(self) -> bool:
@@ -60,7 +62,7 @@ class HivReport(Report):
         ]
 
     def undiagnosed_clause(self) -> str:
-        hidden = self.at("undetected")
+        hidden = self.at(self.hidden)
         interval = f"95 % interval {span(hidden, people)}"
         sureness = interval if self.bayesian else "a classical estimate, with no interval"
         return (
@@ -87,6 +89,9 @@ class HivReport(Report):
 
     def curve(self, axis: Axes, quantity: str, colour: str, name: str = "") -> None:
         drawing.band(axis, self.saved.rows(quantity), colour, name)
+        self.observations(axis, quantity)
+
+    def observations(self, axis: Axes, quantity: str) -> None:
         if quantity in (counted := self.saved.group("constant_data")):
             years, values = counted["year"].to_numpy(), counted[quantity].to_numpy()
             fitted = years <= self.year

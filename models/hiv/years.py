@@ -12,6 +12,7 @@ from epiberg.models.base import Model
 from epiberg.models.outcomes import Outcomes
 
 MAX_FORECAST_YEARS = 50
+FIRST_THERAPY = 1996
 
 
 class Years(NamedTuple):

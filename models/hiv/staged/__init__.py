@@ -1,0 +1,1 @@
+"""HIV back-calculation by CD4 stage."""
