@@ -52,8 +52,9 @@ def staged(
     ] = 1.0,
     forecast: Forecast = 0,
     method: Annotated[
-        Literal["bayes", "laplace"], Option(help="laplace approximates the posterior, without sampling.")
-    ] = "bayes",
+        Literal["bayes", "laplace"] | None,
+        Option(help="laplace approximates the posterior.  [default: bayes, if there are CD4 counts]"),
+    ] = None,
     prior: Priors = None,
 ) -> None:
     """Infections, the undiagnosed and the time to diagnosis, from CD4 counts at diagnosis.

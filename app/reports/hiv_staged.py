@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -18,8 +17,12 @@ TARGET = 0.95
 
 
 def _share(value: float) -> str:
-    """Rounded down, so that a share just under the target is never shown as meeting it."""
-    return f"{np.floor(1000 * value + 1e-9) / 10:.1f}\N{NO-BREAK SPACE}%"
+    """A share just under the target is not rounded up to it."""
+    return f"{100 * (min(value, TARGET - 0.001) if value < TARGET else value):.1f}\N{NO-BREAK SPACE}%"
+
+
+def _roughly(value: float) -> str:
+    return f"about {people(float(f'{value:.2g}'))}"
 
 
 def _years(value: float) -> str:
@@ -79,7 +82,7 @@ class StagedReport(HivReport):
     def _other_progressions(self) -> str:
         if not self._has_progressions:
             return ""
-        slower, faster = (people(self.at(f"undiagnosed_{pace}")["median"]) for pace in ("slower", "faster"))
+        slower, faster = (_roughly(self.at(f"undiagnosed_{pace}")["median"]) for pace in ("slower", "faster"))
         return (
             f"If HIV progresses 20 % more slowly than assumed it is {slower}, and if 20 % faster, {faster}."
         )
@@ -167,15 +170,16 @@ class StagedReport(HivReport):
     def _progression_table(self) -> list[Block]:
         if not self._has_progressions:
             return []
-        rows = [
-            (title, *(with_span(self.at(each), style) for each in self._paces(name)))
+        columns = {"Progression": ["20 % slower", "As assumed", "20 % faster"]} | {
+            f"{title}, {self.year}": [with_span(self.at(each), style) for each in self._paces(name)]
             for name, (title, style) in self._shown.items()
-        ]
+            if name in ("undiagnosed", "share_diagnosed", "years_to_diagnosis")
+        }
         return [
-            "The model takes the pace at which untreated HIV lowers the CD4 count from earlier cohorts, and "
-            "its intervals take that pace as known. Slower progression would mean that people had been "
-            "infected for longer when they were found.",
-            Table((f"In {self.year}, if progression is", "20 % slower", "as assumed", "20 % faster"), rows),
+            "The pace at which untreated HIV lowers the CD4 count comes from earlier cohorts, and the "
+            "intervals take it as known. If it is slower, people had been infected for longer when they were "
+            "found. These rows approximate a refit at two other paces.",
+            Table.of(columns),
         ]
 
     def fit_to_data(self) -> list[Block]:

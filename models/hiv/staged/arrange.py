@@ -8,11 +8,11 @@ import numpy as np
 
 from epiberg.data import cells
 from epiberg.data.ecdc import load_table_or_files
-from epiberg.data.errors import require
+from epiberg.data.errors import listed, require
 from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.roles import Role
-from epiberg.data.stages import CD4, COLUMNS, refuse_excess
+from epiberg.data.stages import CD4, COLUMNS, STAGES, refuse_excess
 from epiberg.data.times import YEAR, parse_years
 from epiberg.data.yearly import Yearly, as_yearly, yearly_format
 from epiberg.models.dataset import Dataset
@@ -75,6 +75,11 @@ def arrange_stages(model: "HivStaged", table: Yearly) -> Dataset:
         f"{option('first_year')} and {option('last_year')}.",
     )
     require(diagnoses.any(), f"{name}: nobody was diagnosed in the fitted years, so there is no scale.")
+    require(
+        model.method or any(np.nansum(counts[:, SERIES.index(each)]) for each in (*STAGES, "new_aids")),
+        f"{name} has no CD4 counts or AIDS cases to fit, and diagnoses alone cannot tell how many people "
+        f"are undiagnosed. Add the columns {listed(STAGES)}, or use the discrete model with an anchor.",
+    )
     arrays = {
         "years": fitted.years,
         "level": math.log(diagnoses.mean() / 10),

@@ -35,7 +35,9 @@ def annotate(model: "HivStaged", result: Result, dataset: Dataset, sample: Sampl
 
     result.details["first_fitted_year"] = first
     _check_cd4(result, dataset)
-    _check_aids(result, table, seen[:, SERIES.index("new_aids")], diagnoses)
+    _check_aids(
+        result, table, seen[:, SERIES.index("new_aids")], np.where(table.years < first, modelled, diagnoses)
+    )
     if "living_with_hiv" in result.groups["posterior"]:
         _check_deaths(result, table, diagnoses, modelled)
     _check_fit(result)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epiberg.inference.conditioning import REPLACED
+from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data
 from epiberg.models.dataset import Dataset
 from epiberg.models.hiv.staged.curves import CURVES, FIRST_LOG_RATE, FIRST_TESTS
@@ -13,6 +14,7 @@ from epiberg.models.sampler import Padding, SamplerHints
 
 DRIFTS = ("growth_drift", "testing_drift", "stage_drift")
 YEARS_IN_A_SIZE = 8
+MIN_STAGED = 50
 _LEAD = 3
 
 
@@ -20,6 +22,12 @@ def staged_hints(model: object, dataset: Dataset) -> SamplerHints:
     guess: dict[str, ArrayLike] = {"_curves": _first_guess(dataset.arrays), "overdispersion": 0.1}
     guess |= dict(zip(DRIFTS, (0.15, 0.05, 0.03), strict=True))
     return SamplerHints("_curves", guess=guess, scales=DRIFTS, padding=padded(dataset.arrays))
+
+
+def too_few_to_sample(dataset: Dataset, sampling: Sampling) -> bool:
+    """Without CD4 counts the stages' rates trade off along thin curved ridges, which NUTS cannot follow."""
+    asked_for = sampling.warmup is not None or sampling.sampler != "nuts"
+    return dataset.arrays["staged"].sum() < MIN_STAGED and not asked_for
 
 
 def spare_years(years: int) -> int:

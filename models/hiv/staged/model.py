@@ -30,7 +30,7 @@ from epiberg.models.hiv.staged.arrange import (
 )
 from epiberg.models.hiv.staged.checks import annotate
 from epiberg.models.hiv.staged.curves import CURVES, FIRST_INFECTIONS, Curves, infections_and_rates
-from epiberg.models.hiv.staged.hints import DRIFTS, staged_hints
+from epiberg.models.hiv.staged.hints import DRIFTS, staged_hints, too_few_to_sample
 from epiberg.models.hiv.staged.quantities import by_year
 from epiberg.models.hiv.years import check_forecast, refuse_holding_out
 from epiberg.models.result import Result
@@ -50,7 +50,8 @@ class HivStaged(ComparedByValue, Model[Yearly]):
         survivors_to: earlier diagnoses count only those who were alive when this year began.
         progression: multiplies the rates at which untreated HIV passes through the CD4 stages.
         forecast: years to forecast.
-        method: `bayes`, or `laplace` to approximate the posterior without sampling.
+        method: `bayes`, or `laplace` to approximate the posterior without sampling. By default it is
+            sampled, unless the table has next to no CD4 counts.
         growth_drift: prior on σ, the yearly change in the growth of infections.
         testing_drift: prior on τ, the yearly step that the log diagnosis rates share.
         stage_drift: prior on ω, the step that each takes alone.
@@ -63,7 +64,7 @@ class HivStaged(ComparedByValue, Model[Yearly]):
     survivors_to: int | None = None
     progression: float = 1.0
     forecast: int = 0
-    method: str = "bayes"
+    method: str | None = None
     growth_drift: dist.Distribution = dist.LogNormal(math.log(0.1), 0.7)
     testing_drift: dist.Distribution = dist.LogNormal(math.log(0.05), 0.7)
     stage_drift: dist.Distribution = dist.LogNormal(math.log(0.03), 0.7)
@@ -72,7 +73,9 @@ class HivStaged(ComparedByValue, Model[Yearly]):
     quantities: ClassVar = (*YEARLY, "diagnosis_rate", *DRIFTS, "overdispersion")
 
     def __post_init__(self) -> None:
-        require_choice(option("method"), self.method, ("bayes", "laplace"))
+        require_choice(option("method"), self.method or "bayes", ("bayes", "laplace"))
+        if str(self.aids_until) == "none":
+            object.__setattr__(self, "aids_until", None)
         check_forecast(self.forecast)
         for name in ("first_year", "last_year", "aids_until", "survivors_to"):
             year = getattr(self, name)
@@ -112,7 +115,14 @@ class HivStaged(ComparedByValue, Model[Yearly]):
 
     def estimate_from(self, dataset: Dataset, sample: Sampler) -> Result:
         sample.approximation(self, dataset)  # kept, for the other rates of progression
-        return (sample.laplace if self.method == "laplace" else sample)(self, dataset)
+        if self.method or not too_few_to_sample(dataset, sample.settings):
+            return (sample.laplace if self.method == "laplace" else sample)(self, dataset)
+        result = sample.laplace(self, dataset)
+        result.warnings.append(
+            "With so few CD4 counts the posterior is approximated, by Laplace's method. "
+            f"{option('method', 'bayes')} samples it, but can take many minutes and fail to converge."
+        )
+        return result
 
     def simulate_case(
         self, design: Dataset, draw: PriorDraw, rng: np.random.Generator
