@@ -88,21 +88,15 @@ class StagedReport(HivReport):
         )
 
     def _against_target(self) -> str:
-        if self.details.get("deaths_do_not_match"):
-            return "The share diagnosed cannot be given, since the deaths do not match the diagnoses."
         if not self.saved.has("share_diagnosed"):
-            return "The share diagnosed needs a column of deaths."
-        share = with_span(self.at("share_diagnosed"), _share)
-        if first := self.details.get("deaths_counted_from"):
-            verdict = f"but with no deaths before {first} it cannot be held against the 95 % target"
-        elif not self.details["share_with_cd4"]:
-            verdict = "but without CD4 counts it cannot be held against the 95 % target"
-        else:
-            verdict = self._verdict()
-        return f"The share diagnosed is {share}, {verdict}."
+            reason = self.details.get("no_share_since", "the table has no deaths")
+            return f"The share diagnosed cannot be given, since {reason}."
+        return f"The share diagnosed is {with_span(self.at('share_diagnosed'), _share)}, {self._verdict()}."
 
     def _verdict(self) -> str:
         """It is firm only if it holds at the other rates of progression too."""
+        if not self.details["share_with_cd4"]:
+            return "but without CD4 counts it cannot be held against the 95 % target"
         shares = [self.at(name) for name in self.estimated(dict.fromkeys(self._paces("share_diagnosed"), ""))]
         if all(share["upper"] < TARGET for share in shares):
             return "short of the 95 % target"

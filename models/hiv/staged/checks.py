@@ -87,34 +87,34 @@ def _check_aids(result: Result, table: Yearly, fitted: np.ndarray, diagnoses: np
 
 
 def _check_deaths(result: Result, table: Yearly, diagnoses: np.ndarray, modelled: np.ndarray) -> None:
-    deaths = np.nancumsum(table["deaths"])
-    living = max(modelled.sum() - deaths[-1], 0)
+    deaths, counted = np.nancumsum(table["deaths"]), table.years[~np.isnan(table["deaths"])]
+    matters = MATERIAL * max(modelled.sum() - deaths[-1], 0)
     excess = deaths - np.minimum(diagnoses.cumsum(), modelled.cumsum())
-    if len(years := table.years[excess >= 1]):
-        warning = (
-            f"Deaths so far exceed diagnoses so far, by {excess.max():,.0f} in "
-            f"{table.years[excess.argmax()]}. Check that 'deaths' counts each year's deaths among the people "
-            f"in this table, and that no diagnoses are missing before {years[0] + 1}."
-        )
-        if excess.max() > MATERIAL * living:
-            result.warnings.append(f"{warning} Those living with HIV, and the share diagnosed, are left out.")
-            result.details["deaths_do_not_match"] = True
-            result.groups["posterior"] = result.groups["posterior"].drop_vars(_FROM_DEATHS)
-            result.estimates = result.estimates.query("quantity not in @_FROM_DEATHS").reset_index(drop=True)
-            return
-        result.warnings.append(warning)
-    counted = table.years[~np.isnan(table["deaths"])]
-    if modelled[table.years < counted[0]].sum() > MATERIAL * living:
-        result.details["deaths_counted_from"] = counted[0]
+    if (excess >= 1).any():
         result.warnings.append(
-            f"The table has no deaths before {counted[0]}, so everyone diagnosed earlier is taken to have "
-            "lived until then. The number living with HIV and the share diagnosed are unreliable. Add the "
-            "earlier years if you have them."
+            f"Deaths so far exceed diagnoses so far, by {excess.max():,.0f} in {table.years[excess.argmax()]}. "
+            "Check that 'deaths' counts each year's deaths among the people in this table, and that no "
+            "earlier diagnoses are missing."
         )
-    if counted[-1] < table.years[-1]:
+    if excess.max() > matters:
+        _withhold_the_living(result, "the deaths do not match the diagnoses")
+    elif modelled[table.years < counted[0]].sum() > matters:
+        _withhold_the_living(result, f"the table has no deaths before {counted[0]}")
+    elif counted[-1] < table.years[-1]:
         result.warnings.append(
             f"The deaths end in {counted[-1]}. Each later year is taken to have as many as that one."
         )
+
+
+def _withhold_the_living(result: Result, reason: str) -> None:
+    result.warnings.append(
+        f"The number living with HIV and the share diagnosed are left out, since {reason}."
+    )
+    result.details["no_share_since"] = reason
+    result.groups["posterior"] = result.groups["posterior"].drop_vars(_FROM_DEATHS)
+    result.estimates = result.estimates[~result.estimates["quantity"].isin(_FROM_DEATHS)].reset_index(
+        drop=True
+    )
 
 
 def _check_fit(result: Result) -> None:
