@@ -58,7 +58,7 @@ def main(epidemics="200", seed="2026", method="bayes"):
     scores = []
     for index in range(int(epidemics)):
         scores.append(score(index, int(seed), method))
-        print(f"{index + 1} of {epidemics}", *scores[-1].values(), file=sys.stderr)
+        print(f"{index + 1} of {epidemics}", end="\r", file=sys.stderr)
     scores = pd.DataFrame(scores)
     table = pd.concat([scores.groupby(key).mean(numeric_only=True) for key in ("kind", lambda _: "all")])
     print("Simulated epidemics: the share of 95 % intervals that hold the truth. The target is 0.90 to 0.99.")

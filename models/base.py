@@ -97,6 +97,10 @@ class Model(Generic[Table]):
             "observed_data": dataset.labelled(public(simulated.observed), leading=()),
         }
 
+    def _as_likelihood(self) -> Self:
+        """The model that `PymcLikelihood` takes, where a default prior changes which parameters it has."""
+        return self
+
     def with_horizon(self, periods: int, table: Table) -> Self:
         """The same model, forecasting so many of the table's periods."""
         raise InputError(

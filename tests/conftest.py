@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 from epiberg.cli.main import main
+from epiberg.inference import compiling
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -31,6 +32,13 @@ def table(tmp_path):
         return tmp_path / name
 
     return write
+
+
+@pytest.fixture
+def compilations(monkeypatch):
+    made, original = [], compiling._compile
+    monkeypatch.setattr(compiling, "_compile", lambda *given: made.append(1) or original(*given))
+    return made
 
 
 class Outcome(NamedTuple):

@@ -30,8 +30,9 @@ def removal(
     ] = None,
     survival: Annotated[float, Option(help="Share of known cases who remain from round to round.")] = 1.0,
     growth: Annotated[
-        Literal["flat", "poisson", "closed"], Option(help="How the population may grow.")
-    ] = "flat",
+        Literal["flat", "poisson", "closed"] | None,
+        Option(help="How the population may grow, in place of the default prior. flat is as published."),
+    ] = None,
     initial: Annotated[
         str | None,
         Option(
@@ -81,7 +82,7 @@ def removal_study(
     if not flags.quiet:
         rows = []
         for row in study.query("round == 5").itertuples():
-            figures = f"{row.mean_estimate:.0f}", f"{row.relative_bias:+.0%}", f"{row.coverage:.0%}"
+            figures = f"{row.median_estimate:.0f}", f"{row.mean_estimate:.0f}", f"{row.coverage:.0%}"
             rows.append((row.chances, str(row.truth), row.prior, *figures))
-        show_table(Table(("Chances of being found", "True N5", "Prior", "Mean", "Bias", "Coverage"), rows))
+        show_table(Table(("Chances of being found", "True N5", "Prior", "Median", "Mean", "Coverage"), rows))
         print(f"Simulated data. Every round is in {flags.folder / 'removal_study.csv'}")

@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 from epiberg.reports import drawing
 from epiberg.reports.base import Line, Report
-from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.wording import number, people, percent, span, with_span
+from epiberg.reports.blocks import Block, Picture
+from epiberg.reports.held_out import held_out_blocks
+from epiberg.reports.wording import number, people, span, with_span
 
 NAMES = {
     "undetected": "Undiagnosed",
@@ -85,7 +86,7 @@ class HivReport(Report):
             self.curve(axis, quantity, drawing.PURPLE)
             self.finish_axis(axis, title=NAMES[quantity])
         caption = "The forecast begins at the dotted line. Open dots were held out of the fit."
-        return [Picture(figure, caption), *self._scores()]
+        return [Picture(figure, caption), *held_out_blocks(self.details["holdout"], NAMES)]
 
     def curve(self, axis: Axes, quantity: str, colour: str, name: str = "") -> None:
         drawing.band(axis, self.saved.rows(quantity), colour, name)
@@ -108,24 +109,3 @@ class HivReport(Report):
         drawing.label(axis, y=y, title=title)
         if not title:
             drawing.legend(axis)
-
-    def _scores(self) -> list[Block]:
-        scores = pd.DataFrame(self.details["holdout"]).apply(lambda column: column.fillna(np.nan))
-        if scores.empty:
-            return []
-        rows = scores.to_dict("records")
-        columns = {
-            "Held out": [f"{NAMES[row['quantity']]}, {row['year']}" for row in rows],
-            "Observed": map(people, scores["observed"]),
-            "Forecast": map(people, scores["median"]),
-            "95 % interval": [span(row, people) for row in rows],
-            "Error": ["–" if pd.isna(error) else percent(error) for error in scores["error"]],
-            "CRPS": map(people, scores["crps"]),
-        }
-        held = f", and its 95 % intervals hold {scores['covered'].sum():.0f} of the {len(rows)} observations"
-        return [
-            "On the held-out years the forecast's mean absolute error is "
-            f"{100 * scores['error'].abs().mean():.1f} %{held * self.bayesian}. CRPS scores the whole "
-            "forecast distribution, in people; lower is better.",
-            Table.of(columns),
-        ]

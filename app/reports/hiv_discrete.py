@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from epiberg.reports import drawing
 from epiberg.reports.base import SUMMARY_HEADER
 from epiberg.reports.blocks import Block, Picture, Table
+from epiberg.reports.held_out import error_in_diagnoses
 from epiberg.reports.hiv import HivReport
 from epiberg.reports.wording import number, people
 
@@ -37,12 +38,13 @@ class DiscreteReport(HivReport):
 
     def answer(self) -> str:
         anchor = self.options["anchor"]
-        return (
+        text = (
             f"{self.undiagnosed_clause()}, beside {people(self.at('known')['median'])} living with one. The "
             f"counts cannot give that scale: it comes from an anchor of {people(anchor['mean'])} ± "
             f"{people(anchor['sd'])} undiagnosed in {anchor['year']} ({anchor['source']}), and from how fast "
             "the rates are allowed to change."
         )
+        return f"{text} {error_in_diagnoses(self.details['holdout'])}".strip()
 
     def summary(self) -> Table:
         rows = self.headlines(ratios={})

@@ -2,6 +2,7 @@
 
 import math
 
+from epiberg.models.hiv.years import LAST_YEAR_OF_ODE
 from epiberg.reports import drawing
 from epiberg.reports.base import SUMMARY_HEADER
 from epiberg.reports.blocks import Block, Picture, Table
@@ -41,6 +42,10 @@ class OdeReport(HivReport):
             "person living with one. That scale rests on an outside estimate of how fast untreated HIV "
             "becomes AIDS."
         )
+        if self.year > LAST_YEAR_OF_ODE:
+            text += (
+                " These years are outside the model's era, and it may be far too low: use the staged model."
+            )
         return f"{text} {self._threshold()}" if self.saved.has("threshold_year") else text
 
     def _threshold(self) -> str:
@@ -102,6 +107,8 @@ class OdeReport(HivReport):
             "The model gives everyone the same chance of AIDS whether infected last year or ten years ago. "
             "In a young, fast-growing epidemic most infections are recent, and it then finds too few "
             "undiagnosed.",
+            "It dates from 2002, and those living with a diagnosis progress and die in it as they did before "
+            "treatment was usual. If you have CD4 counts at diagnosis, use the staged model.",
         ]
         if not self.options["detected_transmit"]:
             blocks.append("Diagnosed people are taken to infect nobody. The counts can barely test that.")

@@ -17,9 +17,12 @@ _PRIORS = {
     "closed": "the wide default for a closed population",
     "given": "the one supplied",
 }
+_ASSUMED = "about 41 % (5 to 88 %)"
+"""The median and 95 % interval of the default prior's Beta(1.5, 2)."""
 _SCALES = {0.5: "Halved", 1.0: "As used", 2.0: "Doubled"}
 _CHANGES = {0.5: "halving", 2.0: "doubling"}
 _GROWTH = {
+    None: "gains newcomers at a nearly steady rate",
     "flat": "never shrinks",
     "poisson": "gains newcomers at a steady rate",
     "closed": "neither grows nor shrinks",
@@ -41,6 +44,8 @@ class RemovalReport(Report):
             f"still undetected (95 % interval {span(undetected, people)}), out of "
             f"{with_interval(population, people)}."
         )
+        if self.options["growth"] is None:
+            return f"{text} {self._by_default()}"
         if self.details["prior_sets_scale"]:
             medians = {row["scale"]: row["median"] for row in self.details["under_priors"]}
             change = " or ".join(word for scale, word in _CHANGES.items() if scale in medians)
@@ -49,12 +54,26 @@ class RemovalReport(Report):
             text += f": {change} the prior moves the total between {least} and {most}." if change else "."
         return text
 
+    def _by_default(self) -> str:
+        assumed = f"the busiest round to have tested {_ASSUMED} of the infected who were not yet known"
+        text = f"The prior takes {assumed}, but these counts make it matter little."
+        if self.details["prior_sets_scale"]:
+            text = (
+                f"That scale rests on the prior, which takes {assumed}. If it reached far fewer, there may "
+                "be many more."
+            )
+        if self.saved.has("population_published"):
+            total = with_span(self.saved.last("population_published"), people)
+            text += f" The published prior gives a total of {total}."
+        return text
+
     def summary(self) -> Table:
         last = self.saved.last("population")["time"]
         sizes = {
             "population": f"Infected population, round {last}",
             "undetected": f"Undetected after round {last}",
         }
+        sizes["population_published"] = "Infected population, under the published prior"
         shares = {
             "detection": "Chance of being found in the first round",
             "recruitment": "Newcomers a round, over the first population",
@@ -79,6 +98,9 @@ class RemovalReport(Report):
             "Infected population": [with_span(row, people) for _, row in population.iterrows()],
             "Still undetected": [with_span(row, people) for _, row in undetected.iterrows()],
         }
+        if self.saved.has("population_published"):
+            published = self.saved.rows("population_published").iterrows()
+            columns["Population, published prior"] = [with_span(row, people) for _, row in published]
         return [Table.of(columns)]
 
     def fit_to_data(self) -> list[Block]:
@@ -93,6 +115,8 @@ class RemovalReport(Report):
         return [Picture(figure, "New positives in each round, beside the model's 95 % predictive interval.")]
 
     def baseline(self) -> list[Block]:
+        if self.options["growth"] is None:
+            return [self._published()]
         if self.options["growth"] != "closed":
             return [
                 "A population that may grow has no classical estimate: with a free size in every round, "
@@ -107,6 +131,20 @@ class RemovalReport(Report):
         }
         return [Table(("Population", "Estimate", "95 % interval"), self.lines(titles, people))]
 
+    def _published(self) -> str:
+        if reason := self.details.get("no_published"):
+            return f"The published prior gives no answer here. {reason}"
+        text = (
+            "The published prior (Hsieh et al. 2002) lets the population grow freely, and takes a range for "
+            "detection from the first two rounds."
+        )
+        if self.details["published_prior_name"] == "fallback":
+            text += " Here those rounds give no such range, and a wide one stands in."
+        return (
+            f"{text} On its authors' simulated designs, its 95 % intervals hold the truth only 30 to 63 % of "
+            f"the time. {option('growth', 'flat')} gives its full report."
+        )
+
     def limits(self) -> list[Block]:
         rows = pd.DataFrame(self.details["under_priors"]).to_dict("records")
         ranges = {row["scale"]: f"{number(row['low'])} to {number(row['high'])}" for row in rows}
@@ -115,7 +153,7 @@ class RemovalReport(Report):
             "same counts, so the prior sets the scale of the population. Check it against outside "
             "knowledge of how many of the venue's people are tested."
             if self.details["prior_sets_scale"]
-            else "The counts fall from round to round, which pins down detection: the prior matters little."
+            else "The counts say enough about detection that halving or doubling its prior matters little."
         )
         columns = {
             "Prior on detection": [_SCALES[scale] for scale in ranges],
@@ -125,13 +163,25 @@ class RemovalReport(Report):
         }
         return [
             verdict,
-            f"The prior on detection is {_PRIORS[self.details['prior_name']]}: {self.details['prior']}, from "
-            f"{ranges[1]}. It can never pass the value at which the busiest round would find everyone.",
+            self._prior_on_detection(ranges[1]),
             Table.of(columns),
             f"The model assumes that the population {_GROWTH[self.options['growth']]}, and that "
             "everyone is equally likely to be tested. People who never come forward are outside the "
             "estimate.",
         ]
+
+    def _prior_on_detection(self, bounds: str) -> str:
+        if self.options["growth"] is None:
+            return (
+                f"The default prior takes the chance of being found in the busiest round to be {_ASSUMED}. "
+                "In simulations where that chance is under 4 %, its intervals often fall short of the truth. "
+                f"If your programme reaches so few, say so with {option('detection')} and "
+                f"{option('growth', 'poisson')}."
+            )
+        return (
+            f"The prior on detection is {_PRIORS[self.details['prior_name']]}: {self.details['prior']}, from "
+            f"{bounds}. It can never pass the value at which the busiest round would find everyone."
+        )
 
     def parameters(self) -> dict[str, str]:
         return self.estimated({"detection": "Detection probability", "recruitment": "Recruitment"})

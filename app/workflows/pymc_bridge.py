@@ -30,6 +30,7 @@ class PymcLikelihood:
     def __init__(self, model: Model, data: Any, *, reading: ReadOptions | None = None) -> None:
         with fitting_context():
             require(data is not None, "A likelihood needs data.")
+            model = model._as_likelihood() if isinstance(model, Model) else model
             self._name, dataset = type(model).__name__, prepared(model, data, reading)
             arrays, program = dataset.arrays, program_of(model, dataset)
             probes = _typical_values(Target.of(program, arrays), arrays)

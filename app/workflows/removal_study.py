@@ -1,4 +1,4 @@
-"""The publication's simulation study: bias and interval coverage of the exact posterior over nine designs."""
+"""The publication's simulation study: bias and interval coverage of the posterior over nine designs."""
 
 import jax
 import numpy as np
@@ -10,6 +10,8 @@ from epiberg.data.option_names import option
 from epiberg.inference.compiling import compiled
 from epiberg.inference.runtime import fitting_context, on_all_cores
 from epiberg.inference.settings import Progress, silent
+from epiberg.models.estimates import BOUNDS
+from epiberg.models.removal.default_prior import draw_by_weighting
 from epiberg.models.removal.detection import Detection, default_range
 from epiberg.models.removal.exact import Exact, integrate, size_figures, size_needed
 from epiberg.models.removal.lattice import Lattice, build_lattice
@@ -26,13 +28,12 @@ CHANCES = (
 DESIGNS = [
     (chances, extra) for row, chances in enumerate(CHANCES) for extra in ((0, 50, 100) if row < 2 else (0,))
 ]
-PRIORS = ("published", "true")
-_BATCH = 25
+_BATCH, _DRAWS, _WEIGHTED_TOGETHER = 25, 2000, 250
 
 
 def simulation_study(replicates: int = 500, seed: int = 0, progress: Progress = silent) -> pd.DataFrame:
-    """A row for each design, prior and round. The `published` prior estimates α from each data set, as a
-    default fit does; the `true` one is the same uniform with α at the true p."""
+    """A row for each design, prior and round. The `published` prior estimates α from each data set, and the
+    `true` one is the same uniform with α at the true p. The `default` one is that of a default fit."""
     require_within("replicates", replicates, 1, 100_000)
     require(seed >= 0, f"{option('seed')} must be zero or more, not {seed}.")
     tables = []
@@ -40,11 +41,15 @@ def simulation_study(replicates: int = 500, seed: int = 0, progress: Progress = 
         for design, (chances, extra) in enumerate(DESIGNS):
             progress("Simulating and fitting", design / len(DESIGNS))
             truth, effort = POPULATION + extra, np.array(chances) / chances[0]
-            found = screen(truth, np.array(chances), replicates, np.random.default_rng([seed, design]))
+            found = screen(truth, np.array(chances), replicates, rng := np.random.default_rng([seed, design]))
             published = [default_range(row, effort, "flat") for row in found]
-            true = [(chances[0] / 4, 7 * chances[0] / 4, "true")] * len(found)
-            for prior, ranges in zip(PRIORS, (published, true), strict=True):
-                mean, median, lower, upper = fit_together(found, effort, [bounds[:2] for bounds in ranges])
+            fallbacks = np.mean([name == "fallback" for *_, name in published])
+            fits = {
+                "published": fit_together(found, effort, [bounds[:2] for bounds in published]),
+                "true": fit_together(found, effort, [(chances[0] / 4, 7 * chances[0] / 4)] * len(found)),
+                "default": fit_by_default(found, effort, rng),
+            }
+            for prior, (mean, median, lower, upper) in fits.items():
                 table = {
                     "chances": " ".join(map(str, chances)),
                     "first_population": truth[0],
@@ -55,10 +60,19 @@ def simulation_study(replicates: int = 500, seed: int = 0, progress: Progress = 
                     "relative_bias": mean.mean(axis=0) / truth - 1,
                     "median_estimate": np.median(median, axis=0),
                     "coverage": ((lower <= truth) & (truth <= upper)).mean(axis=0),
-                    "fallback_share": np.mean([name == "fallback" for *_, name in ranges]),
+                    "fallback_share": fallbacks * (prior == "published"),
                 }
                 tables.append(pd.DataFrame(table))
     return pd.concat(tables, ignore_index=True)
+
+
+def fit_by_default(found: np.ndarray, effort: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """As `fit_together`, under the default prior."""
+    figures = []
+    for first in range(0, len(found), _WEIGHTED_TOGETHER):
+        draws = draw_by_weighting(found[first : first + _WEIGHTED_TOGETHER], effort, _DRAWS, rng)
+        figures.append([draws.mean(axis=1), *np.quantile(draws, [0.5, *BOUNDS], axis=1)])
+    return np.concatenate(figures, axis=1)
 
 
 def fit_together(found: np.ndarray, effort: np.ndarray, ranges: list[tuple[float, float]]) -> np.ndarray:

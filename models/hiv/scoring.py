@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from epiberg.inference.scoring import crps
+from epiberg.inference.flat_forecast import flat_forecast
+from epiberg.inference.scoring import LEVELS, crps
 from epiberg.models.dataset import Dataset
 from epiberg.models.estimates import point_estimate
 from epiberg.models.incomplete import incomplete_year_warnings
@@ -24,6 +25,7 @@ def record_years(result: Result, dataset: Dataset, observed: Mapping[str, pd.Ser
     scores = []
     for name, values in padded.items():
         rows = result.estimates.query("quantity == @name and group == 'all'").set_index("time")
+        naive = flat_forecast(values[years <= last_fitted], years[-1] - last_fitted)
         for year, actual in zip(years, values, strict=True):
             if year > last_fitted and not np.isnan(actual) and name in dataset.outcomes.values:
                 row = rows.loc[str(year)][["median", "lower", "upper"]]
@@ -31,10 +33,18 @@ def record_years(result: Result, dataset: Dataset, observed: Mapping[str, pd.Ser
                 error = row["median"] / actual - 1 if actual else np.nan
                 covered = float(row["lower"] <= actual <= row["upper"]) if draws.size > 1 else np.nan
                 score = {"error": error, "covered": covered, "crps": crps(draws, actual)}
+                score |= _naive_score(naive[year - last_fitted - 1], actual)
                 scores.append({"quantity": name, "year": year, "observed": actual, **row, **score})
     result.details |= {"first_year": years[0], "last_fitted_year": last_fitted, "holdout": scores}
     if scores:
         table = pd.DataFrame(scores).set_index(["quantity", "year"]).to_xarray()
-        result.add_estimates(
-            *(point_estimate(f"forecast_{k}", table[k], table[k]) for k in ("error", "covered", "crps"))
-        )
+        names = "error", "covered", "crps", "error_naive", "crps_naive"
+        result.add_estimates(*(point_estimate(f"forecast_{k}", table[k], table[k]) for k in names))
+
+
+def _naive_score(quantiles: np.ndarray, actual: float) -> dict[str, float]:
+    median, draws = (
+        np.interp(0.5, LEVELS, quantiles),
+        np.interp((np.arange(200) + 0.5) / 200, LEVELS, quantiles),
+    )
+    return {"error_naive": median / actual - 1 if actual else np.nan, "crps_naive": crps(draws, actual)}

@@ -13,6 +13,8 @@ from epiberg.models.outcomes import Outcomes
 
 MAX_FORECAST_YEARS = 50
 FIRST_THERAPY = 1996
+LAST_YEAR_OF_ODE = 2002
+"""The under-reporting model was published then, and its priors describe the epidemic of that time."""
 
 
 class Years(NamedTuple):

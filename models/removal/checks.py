@@ -1,5 +1,6 @@
 """Sets the classical estimate beside the posterior, and measures how much that owes to the prior."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +14,7 @@ from epiberg.models.priors import describe_prior
 from epiberg.models.removal.arrange import Arranged, arrange_rounds
 from epiberg.models.removal.classical import maximum_likelihood
 from epiberg.models.removal.exact import size_figures
+from epiberg.models.removal.methods import exact_estimates
 from epiberg.models.result import Result
 from epiberg.models.sampler import Sampler
 
@@ -29,14 +31,18 @@ def annotate(model: "Removal", result: Result, dataset: Dataset, sample: Sampler
     if model.growth == "closed":
         _add_maximum_likelihood(result, model, arranged)
 
+    if model.growth is None:
+        _add_published(result, model, arranged)
+
     scales = sorted((1.0, *PRIOR_SCALES))
     rows = [row for scale in scales if (row := _last_round(model, dataset, result, scale, sample))]
     medians = [row["median"] for row in rows]
+    may_be_known = model.growth == "closed" or (model.growth is None and len(medians) > 1)
     result.details |= {
-        "prior": describe_prior(model.detection) if model.detection else "Uniform",
+        "prior": describe_prior(arranged.prior.base) if arranged.prior.base else "Uniform",
         "prior_name": arranged.prior_name,
         "under_priors": rows,
-        "prior_sets_scale": model.growth != "closed" or max(medians) > PRIOR_DRIVEN_RATIO * min(medians),
+        "prior_sets_scale": not may_be_known or max(medians) > PRIOR_DRIVEN_RATIO * min(medians),
         "cap": arranged.exact and arranged.exact.lattice.sizes[-1],
     }
     if arranged.prior_name == "fallback":
@@ -49,7 +55,7 @@ def annotate(model: "Removal", result: Result, dataset: Dataset, sample: Sampler
         result.warnings.append(
             "The published priors favour large populations. On the publication's own simulated designs "
             "they gave means 3 to 5 times the truth, and 95 % intervals that held it only 30 to 63 % of "
-            f"the time. Set {option('detection')} from what you know of the venue."
+            f"the time. Use the default prior, or set {option('detection')} from what you know of the venue."
         )
     elif model.growth == "closed" and result.details["prior_sets_scale"]:
         result.warnings.append(
@@ -76,6 +82,16 @@ def _add_observations(result: Result, dataset: Dataset, seed: int) -> None:
             "not be proportional to effort, or the prior may conflict with the data: the intervals are too "
             "narrow."
         )
+
+
+def _add_published(result: Result, model: "Removal", arranged: Arranged) -> None:
+    try:
+        dataset = arrange_rounds(replace(model, growth="flat"), arranged.rounds)
+    except InputError as error:
+        result.details["no_published"] = str(error)
+        return
+    result.add_baseline("published", exact_estimates(dataset))
+    result.details["published_prior_name"] = dataset.source.prior_name
 
 
 def _add_maximum_likelihood(result: Result, model: "Removal", arranged: Arranged) -> None:

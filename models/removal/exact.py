@@ -12,11 +12,12 @@ from epiberg.data.option_names import option
 from epiberg.inference.compiling import compiled
 from epiberg.models.estimates import BOUNDS
 from epiberg.models.removal.detection import Detection
-from epiberg.models.removal.lattice import Lattice, build_lattice, log_marginal, round_terms
+from epiberg.models.removal.lattice import Lattice, first_cells, log_marginal, round_terms, standard_lattice
 
 NODES = 192
 NARROWINGS = 3
 NEGLIGIBLE_NATS = 25
+SHORT_LENGTH = 1024
 LARGEST_CAP = 1e13
 MAX_MASS_NEAR_CAP = 1e-7
 MAX_VARIANCE_NEAR_CAP = 1e-3
@@ -34,24 +35,26 @@ class Exact(NamedTuple):
 def exact_posterior(
     found: np.ndarray, effort: np.ndarray, survival: float, prior: Detection, closed: bool
 ) -> Exact:
-    """Raise the cap on N until the top half of its range holds no weight that could move an estimate."""
-    cap = 4 * found.sum() + 400
+    """Raise the cap on N until the top of its range holds no weight that could move an estimate."""
+    # A cap can hide a second mode at small p, so it must also leave room for the prior's own bulk.
+    least = cap = max(4 * found.sum() + 400, size_needed(found, effort, prior))
     while True:
-        lattice = build_lattice(found, effort, survival, cap)
-        exact = Exact(lattice, *map(np.asarray, integrate(lattice, prior, closed, NODES, NARROWINGS)))
-        last, top = exact.sizes[-1], lattice.sizes > lattice.sizes[-1] * 0.7
-        spread = last * (lattice.sizes - last @ lattice.sizes) ** 2
-        # A cap can hide a second mode at small p, so it must also leave room for the prior's own bulk.
-        roomy = lattice.sizes[-1] > size_needed(found, effort, prior)
-        light = last[top].sum() < MAX_MASS_NEAR_CAP
-        if roomy and light and spread[top].sum() <= MAX_VARIANCE_NEAR_CAP * spread.sum():
-            return exact
-        cap = lattice.sizes[-1] * (2 if cap < 1e4 else 8)
+        lattice = standard_lattice(found, effort, survival, cap)
+        detection, weights, sizes = map(np.asarray, integrate(lattice, prior, closed, NODES, NARROWINGS))
+        for count in (SHORT_LENGTH, 2 * SHORT_LENGTH, len(lattice.sizes)):
+            if lattice.sizes[count - 1] > least and _is_light_above(lattice.sizes, sizes[-1], count):
+                return Exact(first_cells(lattice, count), detection, weights, sizes[:, :count])
+        cap = lattice.sizes[-1] * 4
         require(
             cap < LARGEST_CAP,
             f"The population has no upper limit short of {LARGEST_CAP:.0e} under this prior. "
             f"Give a {option('detection')} prior that keeps further from zero.",
         )
+
+
+def _is_light_above(sizes: np.ndarray, masses: np.ndarray, count: int) -> bool:
+    top, spread = sizes > 0.7 * sizes[count - 1], masses * (sizes - masses @ sizes) ** 2
+    return masses[top].sum() < MAX_MASS_NEAR_CAP and spread[top].sum() <= MAX_VARIANCE_NEAR_CAP * spread.sum()
 
 
 def size_needed(found: np.ndarray, effort: np.ndarray, prior: Detection) -> float:

@@ -18,7 +18,8 @@ from epiberg.simulators.removal import known_alive
 
 IMPOSSIBLE = -1e30
 FINEST_CELL = 1 / 400
-CELLS_IN_AN_SD = 5
+CELLS_IN_AN_SD = (5, 2.5, 1.25)
+USUAL_LENGTH = 4096
 
 
 class Lattice(NamedTuple):
@@ -39,14 +40,20 @@ class Lattice(NamedTuple):
 
 
 def build_lattice(
-    found: np.ndarray, effort: np.ndarray, survival: float, cap: float, cell: float = FINEST_CELL
+    found: np.ndarray,
+    effort: np.ndarray,
+    survival: float,
+    cap: float,
+    cell: float = FINEST_CELL,
+    cells_in_an_sd: float = CELLS_IN_AN_SD[0],
+    multiple: int = 256,
 ) -> Lattice:
     """Sizes up to at least `cap`, in cells no wider than the share `cell` of their size."""
     seen = known_alive(found, survival) + found
     floors = np.unique(np.ceil(seen - 1e-9))
-    relative = min(cell, 1 / (CELLS_IN_AN_SD * np.sqrt(found.sum())))
+    relative = min(cell, 1 / (cells_in_an_sd * np.sqrt(found.sum())))
     edges = [floors[0]]
-    while edges[-1] <= cap or len(edges) % 256 != 1:  # a round length lets similar data share compiled code
+    while edges[-1] <= cap or len(edges) % multiple != 1:
         edge = edges[-1]
         below = np.searchsorted(floors, edge, side="right")
         # Just above a floor the likelihood is steep, so cells start small again.
@@ -59,6 +66,19 @@ def build_lattice(
     ways = special.gammaln(missed + found[:, None] + 1) - special.gammaln(missed + 1)
     ways -= special.gammaln(found + 1)[:, None]
     return Lattice(sizes, width, np.where(possible, ways, IMPOSSIBLE), missed, found, effort)
+
+
+def standard_lattice(found: np.ndarray, effort: np.ndarray, survival: float, cap: float) -> Lattice:
+    """The finest with the usual length, so that nearly all tables share compiled code."""
+    for fineness in CELLS_IN_AN_SD:
+        lattice = build_lattice(found, effort, survival, cap, cells_in_an_sd=fineness, multiple=USUAL_LENGTH)
+        if len(lattice.sizes) == USUAL_LENGTH:
+            break
+    return lattice
+
+
+def first_cells(lattice: Lattice, count: int) -> Lattice:
+    return lattice._replace(**{name: getattr(lattice, name)[..., :count] for name in Lattice._fields[:4]})
 
 
 def round_terms(lattice: Lattice, detection: Array) -> Array:

@@ -48,7 +48,13 @@ def by_quadrature(model: "Removal", dataset: Dataset, sample: Sampler) -> Result
     verdict = Diagnostics(True, "Converged: the posterior is exact, with no Monte Carlo error.")
     run = Chains({}, {}, verdict, {})
     result = sample.at(model, dataset, _unconstrained(detection, arranged), "exact", run)
-    by_round = result.groups["posterior"]["population"].isel(chain=0, draw=0, drop=True)
+    return replace(result, estimates=exact_estimates(dataset))
+
+
+def exact_estimates(dataset: Dataset) -> pd.DataFrame:
+    arranged: Arranged = dataset.source
+    assert arranged.exact is not None
+    by_round = dataset.labelled({"found": arranged.rounds.found}, leading=())["found"]
     population = size_figures(arranged.exact)
     seen = arranged.known + arranged.rounds.found
     undetected = {name: values - seen * (name != "sd") for name, values in population.items()}
@@ -57,7 +63,7 @@ def by_quadrature(model: "Removal", dataset: Dataset, sample: Sampler) -> Result
         tabulate("undetected", by_round, undetected),
         tabulate("detection", None, detection_figures(arranged.exact)),
     ]
-    return replace(result, estimates=pd.concat(tables, ignore_index=True))
+    return pd.concat(tables, ignore_index=True)
 
 
 def _unconstrained(detection: np.ndarray, arranged: Arranged) -> np.ndarray:

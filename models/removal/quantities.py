@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 def draw_population(model: "Removal", draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
     arranged: Arranged = dataset.source
     rounds, detection = arranged.rounds, draws["detection"]
-    if model.growth == "poisson":
+    if model.growth in (None, "poisson"):
         undetected = draw_undetected(draws["_pools"], detection[..., None] * rounds.effort, rounds.found, rng)
         return population_quantities(undetected + arranged.known + rounds.found, arranged)
     lattice = dataset.arrays["lattice"]

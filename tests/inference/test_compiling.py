@@ -18,13 +18,6 @@ def cache(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.fixture
-def compilations(monkeypatch):
-    made, original = [], compiling._compile
-    monkeypatch.setattr(compiling, "_compile", lambda *given: made.append(1) or original(*given))
-    return made
-
-
 def test_what_a_saved_executable_returns_can_be_differentiated(tmp_path, monkeypatch):
     monkeypatch.setattr(compiling, "cache_folder", lambda: tmp_path)
     arguments = Affine(np.ones(3), 2 * np.eye(3)), np.arange(3.0)

@@ -17,6 +17,7 @@ from epiberg.models.hiv.ode.arrange import COUNTS
 from epiberg.models.hiv.ode.classical import classical_result
 from epiberg.models.hiv.ode.quantities import observed_by_year
 from epiberg.models.hiv.scoring import record_years
+from epiberg.models.hiv.years import LAST_YEAR_OF_ODE
 from epiberg.models.result import Result
 from epiberg.models.sampler import Sampler
 
@@ -29,6 +30,12 @@ _BESIDE = ("undetected", "infection_rate", "detection_rate", "growth_rate", "r0"
 
 
 def annotate(model: "HivOde", result: Result, dataset: Dataset, sample: Sampler) -> None:
+    if dataset.source.fitted.years[-1] > LAST_YEAR_OF_ODE:
+        result.warnings.append(
+            f"This model is outside its era, which ended in {LAST_YEAR_OF_ODE}. On recent data it has "
+            "given 28 to 58 % of the undiagnosed that ECDC's tool gives, and it ignores treatment. With CD4 "
+            "counts at diagnosis, use the staged model: `epiberg hiv staged`, or HivStaged in Python."
+        )
     if model.method == "bayes":
         result.warnings += _misfit_warnings(result, dataset)
         with suppress(InputError):  # the report says when there is no classical estimate

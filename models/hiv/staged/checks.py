@@ -92,9 +92,9 @@ def _check_deaths(result: Result, table: Yearly, diagnoses: np.ndarray, modelled
     excess = deaths - np.minimum(diagnoses.cumsum(), modelled.cumsum())
     if (excess >= 1).any():
         result.warnings.append(
-            f"Deaths so far exceed diagnoses so far, by {excess.max():,.0f} in {table.years[excess.argmax()]}. "
-            "Check that 'deaths' counts each year's deaths among the people in this table, and that no "
-            "earlier diagnoses are missing."
+            f"Deaths so far exceed diagnoses so far, by {excess.max():,.0f} in "
+            f"{table.years[excess.argmax()]}. Check that 'deaths' counts each year's deaths among the people "
+            "in this table, and that no earlier diagnoses are missing."
         )
     if excess.max() > matters:
         _withhold_the_living(result, "the deaths do not match the diagnoses")

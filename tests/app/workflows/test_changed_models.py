@@ -67,13 +67,6 @@ def apply(function, x):
     return function(x)
 
 
-@pytest.fixture
-def compilations(monkeypatch):
-    made, original = [], compiling._compile
-    monkeypatch.setattr(compiling, "_compile", lambda *given: made.append(1) or original(*given))
-    return made
-
-
 def analysed(function, x=1.0):
     with fitting_context():
         return jax.device_get(apply(function, x))

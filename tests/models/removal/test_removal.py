@@ -48,7 +48,7 @@ def test_exact_posterior_has_the_checked_values():
 
 @pytest.mark.parametrize("sampler", ["nuts", "gibbs"])
 @pytest.mark.parametrize(
-    "options", [{}, {"growth": "closed", "survival": 0.9, "detection": dist.Beta(10, 90)}]
+    "options", [{"growth": "flat"}, {"growth": "closed", "survival": 0.9, "detection": dist.Beta(10, 90)}]
 )
 def test_samplers_agree_with_the_exact_posterior(sampler, options):
     fit = epiberg.fit(Removal(sampler=sampler, **options), TAIPEI, seed=3)
@@ -173,3 +173,15 @@ def test_the_studys_batched_fits_equal_single_ones():
         together = study.fit_together(np.array([rounds.found] * 2), rounds.effort, ranges)
     for mean, bounds in zip(together[0], ranges, strict=True):
         assert_allclose(mean, figures(Removal(detection=dist.Uniform(*bounds)), TAIPEI)["mean"], rtol=2e-3)
+
+
+def test_the_coarsest_lattice_gives_the_answer_of_the_finest():
+    found, effort = np.array([30_000.0, 26_000, 27_000, 25_000]), np.ones(4)
+    prior = Detection(None, 1.0, 0.03, 0.3)
+    with fitting_context():
+        coarse = exact.exact_posterior(found, effort, 1.0, prior, False)
+        cells = lattice.build_lattice(found, effort, 1.0, 1.2e6)
+        fine = exact.Exact(cells, *map(np.asarray, exact.integrate(cells, prior, False, 192, 3)))
+    assert len(cells.sizes) > 2 * len(coarse.lattice.sizes)
+    for name in ("mean", "sd", "median"):
+        assert_allclose(exact.size_figures(coarse)[name], exact.size_figures(fine)[name], rtol=0.01)
