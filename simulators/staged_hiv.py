@@ -5,7 +5,7 @@ P is primary infection, U_1 to U_4 are undiagnosed in falling CD4 stages, and U_
     P′ = I − α P        U_k′ = f_k α P + q_{k−1} U_{k−1} − (q_k + δ_k) U_k
 
 Infections I and diagnosis rates δ are constant within a year, so a year is a matrix exponential. That is the
-contour integral of e^z (z − A)⁻¹, which eight points give to nine digits (Trefethen, Weideman and Schmelzer
+contour integral of e^z (z − A)⁻¹, which eight points give to seven digits (Trefethen, Weideman and Schmelzer
 2006, BIT 46:653). A is triangular, so each stage follows from those before it, for all years at once.
 It needs double precision.
 """

@@ -44,7 +44,7 @@ def files_named(names: Collection[str], content: bytes, name: str, largest: int)
         return {}
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            found = {}
+            found: dict[str, bytes] = {}
             for member in archive.infolist():
                 path = PurePosixPath(member.filename.replace("\\", "/"))
                 if path.name.lower() in names and not _is_hidden_or_a_note(path):

@@ -21,8 +21,8 @@ import epiberg
 pytestmark = pytest.mark.slow
 
 REPORTS = [
-    "removal", "backprojection", "hiv-ode", "hiv-discrete", "hiv-activity", "flu", "flu-policies",
-    "flu-calibration",
+    "removal", "backprojection", "hiv-staged", "hiv-ode", "hiv-discrete", "hiv-activity", "flu",
+    "flu-policies", "flu-calibration",
 ]  # fmt: skip
 EXAMPLES = {
     f"{page.stem} {number}": block

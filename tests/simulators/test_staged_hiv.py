@@ -63,7 +63,7 @@ def test_the_matrix_exponential_agrees_with_diffrax(infections, rates, pace):
     with fitting_context():
         ours = compiled_run(infections, rates, pace * PROGRESSION)
         for mine, theirs in zip(ours, by_diffrax(infections, rates, pace * PROGRESSION), strict=True):
-            assert_allclose(mine, theirs.T, atol=1e-8 * (1 + infections.sum()))
+            assert_allclose(mine, theirs.T, atol=1e-7 * (1 + infections.sum()))
 
 
 def test_the_longest_run_at_the_fastest_rates_reaches_its_steady_state():

@@ -94,7 +94,7 @@ def arrange_stages(model: "HivStaged", table: Yearly) -> Dataset:
         "series": list(SERIES),
         "stage": list(CD4),
     }
-    dims = dict.fromkeys((*YEARLY, "diagnosed_total"), ("year",))
+    dims: dict[str, tuple[str, ...]] = dict.fromkeys((*YEARLY, "diagnosed_total"), ("year",))
     dims |= {"counts": ("count_time", "series"), "diagnosis_rate": ("stage", "year")}
     outcomes = outcomes_until(model, table, last)
     return Dataset(arrays, table.origin, coords, dims, Years(fitted, whole), "year", outcomes)

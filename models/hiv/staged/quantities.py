@@ -1,6 +1,6 @@
 """What is reported of the staged model's curves, and their forecast."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
@@ -45,7 +45,7 @@ def following(
 ) -> tuple[Draws, np.ndarray]:
     """The quantities that follow from draws of I and δ; and the diagnoses expected, by stage."""
     course = _run_each(infections, rates, arrays["progression"])
-    quantities = {
+    quantities: dict[str, Any] = {
         "infections": infections,
         "undiagnosed": course.undiagnosed,
         "years_to_diagnosis": years_to_diagnosis(np.moveaxis(rates, -2, 0), arrays["progression"]),
@@ -54,7 +54,7 @@ def following(
         diagnosed = np.maximum(course.diagnoses.sum(axis=-2).cumsum(axis=-1) - deaths.cumsum(), 0)
         living = course.undiagnosed + diagnosed
         quantities |= {"living_with_hiv": living, "share_diagnosed": diagnosed / np.maximum(living, 1e-300)}
-    return quantities, course.diagnoses
+    return quantities, np.asarray(course.diagnoses)
 
 
 def yearly_deaths(table: Yearly, years: int) -> np.ndarray | None:

@@ -60,7 +60,7 @@ def test_the_priors_density_is_that_of_its_draws():
     years, drifts = np.arange(1978, 1990), (0.1, 0.05, 0.03)
     with fitting_context():
         prior = Curves(years, 2.0, *drifts)
-        draws = np.asarray(jax.jit(lambda key: prior.sample(key, (100_000,)))(jax.random.key(0)))
+        draws = np.array(jax.jit(lambda key: prior.sample(key, (100_000,)))(jax.random.key(0)))
         curves = draws.reshape(len(draws), -1, 5)
         curves[:, years < 1980, 0] = np.random.default_rng(0).normal(size=(len(draws), 2))
         curves[:, years < 1984, 1:] = np.random.default_rng(1).normal(size=(len(draws), 6, 4))
