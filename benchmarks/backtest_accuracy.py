@@ -19,6 +19,9 @@ STUDIES = {
     "Taiwan, ODE from 1984": (epiberg.HivOde(), EARLY_HIV, "1996:1999", None),
     "Taiwan, ODE from 1993": (epiberg.HivOde(first_year=1993), EARLY_HIV, "1996:1999", None),
     "Taiwan, discrete": (epiberg.HivDiscrete(epiberg.Anchor(2000, 1796, 300)), LATER_HIV, "2009:2013", None),
+    "The Netherlands, staged": (
+        epiberg.HivStaged(survivors_to=1996), REFERENCE / "hiv_cd4" / "netherlands.csv", "2008:2017", None,
+    ),
 }  # fmt: skip
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ PARAMETERS = {
     "backproject": {"log_infections": np.linspace(1, 3, 75)},
     "delay": {"mean": 5.0, "spread": 0.5},
     "partner-survey": {"mean": 2.0, "variation": 0.8},
+    "hiv-staged": {"curves": np.tile([6.0, -2.0, -1.8, -1.5, -1.0], 41), "overdispersion": 0.1},
     "hiv-ode": {
         "aids_death_rate": 0.2,
         "detection_rate": 0.27,
@@ -98,6 +99,10 @@ def test_a_users_pymc_model_gets_the_conjugate_posterior_under_its_own_prior(ste
 def test_wrong_parameters_are_named(steady, values, message):
     with pytest.raises(epiberg.InputError, match=message):
         steady(**values)
+
+
+def test_the_removal_likelihood_keeps_the_parameters_that_it_was_released_with():
+    assert epiberg.PymcLikelihood(epiberg.Removal(), example("taipei_saunas")).parameters == {"detection": ()}
 
 
 def test_it_survives_the_pickling_that_spawned_chains_need(steady):

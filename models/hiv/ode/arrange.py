@@ -108,7 +108,8 @@ def with_totals(cells: RawTable) -> Yearly:
     require(
         set(COUNTS) <= set(table.columns),
         f"{cells.name}: give the running totals 'detected_total' and 'late_total', or the yearly counts "
-        f"'detected' and 'late'. Other headers can be named with {option('columns', {'ROLE': 'NAME'})}.",
+        f"'detected' and 'late'. Other headers can be named with {option('columns', {'ROLE': 'NAME'})}. "
+        "A table of diagnoses by CD4 count is for the staged model.",
     )
     table = table.with_year_before()
     sums = {f"{count}_total": np.append(0, table[count][1:].cumsum()) for count in COUNTS}
