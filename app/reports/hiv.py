@@ -36,6 +36,10 @@ class HivReport(Report):
         return self.details["last_fitted_year"]
 
     @property
+    def first_drawn(self) -> int:
+        return self.details["first_year"]
+
+    @property
     def bayesian(self) -> bool:
         return self.saved.record["method"] in ("nuts", "laplace")
 
@@ -89,11 +93,13 @@ class HivReport(Report):
         return [Picture(figure, caption), *held_out_blocks(self.details["holdout"], NAMES)]
 
     def curve(self, axis: Axes, quantity: str, colour: str, name: str = "") -> None:
-        drawing.band(axis, self.saved.rows(quantity), colour, name)
+        rows = self.saved.rows(quantity)
+        drawing.band(axis, rows[rows["time"].astype(int) >= self.first_drawn], colour, name)
         self.observations(axis, quantity)
 
     def observations(self, axis: Axes, quantity: str) -> None:
         if quantity in (counted := self.saved.group("constant_data")):
+            counted = counted.sel(year=slice(self.first_drawn, None))
             years, values = counted["year"].to_numpy(), counted[quantity].to_numpy()
             fitted = years <= self.year
             drawing.dots(axis, years[fitted], values[fitted], "")

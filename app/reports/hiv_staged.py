@@ -5,15 +5,15 @@ from collections.abc import Callable
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from epiberg.models.hiv.years import FIRST_TESTS, TARGET
 from epiberg.reports import drawing
-from epiberg.reports.base import SUMMARY_HEADER
+from epiberg.reports.base import SUMMARY_HEADER, Line
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.glance import OWN_SCALES, Glance, curve_of, figure_of
+from epiberg.reports.glance import LIKELY, OWN_SCALES, Glance, curve_of, figure_of
 from epiberg.reports.hiv import HivReport
 from epiberg.reports.wording import people, percent, span, with_span
 
 MOSTLY_PRIOR_YEARS = 3
-TARGET = 0.95
 
 
 def _share(value: float) -> str:
@@ -61,6 +61,11 @@ class StagedReport(HivReport):
     )
     hidden = "undiagnosed"
 
+    @property
+    def first_drawn(self) -> int:
+        first = self.details["first_fitted_year"]
+        return first if first > FIRST_TESTS else super().first_drawn
+
     def title(self) -> str:
         return "Undiagnosed HIV, from CD4 counts at diagnosis"
 
@@ -103,17 +108,12 @@ class StagedReport(HivReport):
         if all(share["lower"] >= TARGET for share in shares):
             return "which meets the 95 % target"
         chance = self.details["chance_of_target"]
-        if 0.2 < chance < 0.8:
+        if 1 - LIKELY < chance < LIKELY or len({share["median"] < TARGET for share in shares}) > 1:
             return "too close to the 95 % target to say whether it is met"
         return "probably short of the 95 % target" if chance < 0.5 else "which probably meets the 95 % target"
 
     def summary(self) -> Table:
-        rows = [
-            self.line(
-                f"{title}, {self.year}" + " (mostly prior)" * (name == "infections"), self.at(name), style
-            )
-            for name, (title, style) in self._shown.items()
-        ]
+        rows = list(self._latest().values())
         settled = self.saved.rows("infections").set_index("time").loc[str(self.year - MOSTLY_PRIOR_YEARS)]
         rows.insert(-2, self.line(f"New infections, {settled.name}", settled, people))
         if self.forecasts:
@@ -121,13 +121,17 @@ class StagedReport(HivReport):
             rows.append(self.line(f"Forecast new diagnoses, {last['time']}", last, people))
         return Table(SUMMARY_HEADER, rows)
 
+    def _latest(self) -> dict[str, Line]:
+        notes = {"infections": " (mostly prior)"}
+        return {
+            name: self.line(f"{title}, {self.year}{notes.get(name, '')}", self.at(name), style)
+            for name, (title, style) in self._shown.items()
+        }
+
     def glance(self) -> Glance:
         rows = self.saved.rows("undiagnosed")
-        shown = [name for name in self._shown if name != "living_with_hiv"]
-        figures = [
-            figure_of(*self.line(f"{_QUANTITIES[name][0]}, {self.year}", self.at(name), _QUANTITIES[name][1]))
-            for name in shown
-        ]
+        rows = rows[rows["time"].astype(int) >= self.first_drawn]
+        figures = [figure_of(*line) for name, line in self._latest().items() if name != "living_with_hiv"]
         curve = curve_of(rows, piece=(rows["time"].astype(int) > self.year).astype(int))
         return Glance(figures, curve, f"The undiagnosed, with their 95 % interval. {OWN_SCALES}")
 
@@ -143,9 +147,7 @@ class StagedReport(HivReport):
         return figure
 
     def _panel(self, axis: Axes, name: str) -> None:
-        first = self.details["first_fitted_year"]
-        rows = self.saved.rows(name)
-        drawing.band(axis, rows[rows["time"].astype(int) >= (first if first > 1984 else 0)])
+        self.curve(axis, name, drawing.BLUE)
         title = _QUANTITIES[name][0]
         if name == "infections":
             self.observations(axis, "new_diagnoses")
@@ -215,9 +217,9 @@ class StagedReport(HivReport):
                 f"In the last five years, {percent(share)} of those diagnosed without AIDS had a CD4 count. "
                 "Any without one are taken to be like those with one."
             )
-        if (first := self.details["first_fitted_year"]) > 1984:
+        if self.first_drawn > FIRST_TESTS:
             blocks.append(
-                f"Diagnoses are fitted from {first}. The estimates of earlier years are extrapolated, and "
+                f"Diagnoses are fitted from {self.first_drawn}. The estimates of earlier years are extrapolated, and "
                 "are not drawn."
             )
         if self.forecasts:

@@ -12,7 +12,9 @@ from epiberg.models.base import Model
 from epiberg.models.outcomes import Outcomes
 
 MAX_FORECAST_YEARS = 50
-FIRST_THERAPY = 1996
+TARGET = 0.95
+"""UNAIDS's, for the share of people with HIV who have a diagnosis."""
+FIRST_INFECTIONS, FIRST_TESTS, FIRST_THERAPY = 1980, 1984, 1996
 LAST_YEAR_OF_ODE = 2002
 """The under-reporting model was published then, and its priors describe the epidemic of that time."""
 

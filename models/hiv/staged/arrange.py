@@ -16,8 +16,7 @@ from epiberg.data.stages import CD4, COLUMNS, STAGES, refuse_excess
 from epiberg.data.times import YEAR, parse_years
 from epiberg.data.yearly import Yearly, as_yearly, yearly_format
 from epiberg.models.dataset import Dataset
-from epiberg.models.hiv.staged.curves import FIRST_INFECTIONS, FIRST_TESTS
-from epiberg.models.hiv.years import Years, outcomes_until
+from epiberg.models.hiv.years import FIRST_INFECTIONS, FIRST_TESTS, Years, outcomes_until
 from epiberg.simulators.staged_hiv import MAX_YEARS, PROGRESSION, survival
 
 if TYPE_CHECKING:

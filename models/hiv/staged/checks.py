@@ -10,14 +10,13 @@ from epiberg.models.dataset import Dataset
 from epiberg.models.hiv.scoring import record_years
 from epiberg.models.hiv.staged.arrange import SERIES
 from epiberg.models.hiv.staged.progression import add_other_progressions
-from epiberg.models.hiv.years import FIRST_THERAPY
+from epiberg.models.hiv.years import FIRST_THERAPY, TARGET
 from epiberg.models.result import Result
 from epiberg.models.sampler import Sampler
 
 if TYPE_CHECKING:
     from epiberg.models.hiv.staged.model import HivStaged
 
-TARGET_SHARE = 0.95
 RECENT_YEARS, FEW_STAGED = 5, 0.3
 MATERIAL = 0.05
 """An error in the number who live with a diagnosis matters from this share of it."""
@@ -44,7 +43,7 @@ def annotate(model: "HivStaged", result: Result, dataset: Dataset, sample: Sampl
     record_years(result, dataset, model.outcomes_in(dataset.source.whole))
     add_other_progressions(model, result, dataset, sample.approximation(model, dataset))
     if (shares := result.groups["posterior"].get("share_diagnosed")) is not None:
-        result.details["chance_of_target"] = float((shares.sel(year=table.years[-1]) >= TARGET_SHARE).mean())
+        result.details["chance_of_target"] = float((shares.sel(year=table.years[-1]) >= TARGET).mean())
 
 
 def _check_cd4(result: Result, dataset: Dataset) -> None:

@@ -9,7 +9,8 @@ import numpy as np
 from jax import Array
 from numpyro.distributions import Distribution, Normal, constraints
 
-FIRST_INFECTIONS, FIRST_TESTS = 1980, 1984
+from epiberg.models.hiv.years import FIRST_INFECTIONS, FIRST_TESTS
+
 CURVES = 5
 PERSISTENCE = 0.8
 LEVEL_SD, FIRST_GROWTH, FIRST_GROWTH_SD = 2.0, 0.5, 1.0

@@ -9,7 +9,8 @@ from epiberg.inference.conditioning import REPLACED
 from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data
 from epiberg.models.dataset import Dataset
-from epiberg.models.hiv.staged.curves import CURVES, FIRST_LOG_RATE, FIRST_TESTS
+from epiberg.models.hiv.staged.curves import CURVES, FIRST_LOG_RATE
+from epiberg.models.hiv.years import FIRST_TESTS
 from epiberg.models.sampler import Padding, SamplerHints
 
 DRIFTS = ("growth_drift", "testing_drift", "stage_drift")

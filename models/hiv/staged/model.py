@@ -29,10 +29,10 @@ from epiberg.models.hiv.staged.arrange import (
     read_stages,
 )
 from epiberg.models.hiv.staged.checks import annotate
-from epiberg.models.hiv.staged.curves import CURVES, FIRST_INFECTIONS, Curves, infections_and_rates
+from epiberg.models.hiv.staged.curves import CURVES, Curves, infections_and_rates
 from epiberg.models.hiv.staged.hints import DRIFTS, staged_hints, too_few_to_sample
 from epiberg.models.hiv.staged.quantities import by_year
-from epiberg.models.hiv.years import check_forecast, refuse_holding_out
+from epiberg.models.hiv.years import FIRST_INFECTIONS, check_forecast, refuse_holding_out
 from epiberg.models.result import Result
 from epiberg.models.sampler import Sampler, SamplerHints
 from epiberg.models.simulated_case import PriorDraw, SimulatedCase, reobserved

@@ -11,8 +11,9 @@ from epiberg.inference.compiling import LONG_RUNNING, USUAL, compiled
 from epiberg.inference.target import Data, Draws
 from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
-from epiberg.models.hiv.staged.curves import CURVES, FIRST_TESTS, continued
+from epiberg.models.hiv.staged.curves import CURVES, continued
 from epiberg.models.hiv.staged.hints import DRIFTS, spare_years
+from epiberg.models.hiv.years import FIRST_TESTS
 from epiberg.simulators.staged_hiv import Course, run, years_to_diagnosis
 
 if TYPE_CHECKING:

@@ -131,6 +131,10 @@ def test_held_out_years_do_not_touch_the_fit(tmp_path):
     assert rows(fit, "forecast_error", "known").loc["2014", "mean"] == pytest.approx(
         rows(fit, "known").loc["2014", "median"] / 24183 - 1
     )
+    naive = 1968 / np.array([2217, 2209, 2393]) - 1
+    assert_allclose(rows(fit, "forecast_error_naive", "new_diagnoses")["mean"], naive)
+    error = 100 * rows(fit, "forecast_error", "new_diagnoses")["mean"].abs().mean()
+    assert f"new diagnoses is off by {error:.1f}" in repr(fit)
     assert rows(other, "forecast_covered", "known")["mean"].sum() == 0
     assert rows(fit, "undetected").loc["2000", "sd"] > 200  # the counts do not pin the scale
     assert_arviz_agrees_on_loo(fit, tmp_path, 3 * 5)

@@ -223,6 +223,10 @@ def test_a_steeply_falling_epidemic_is_sampled_without_divergences():
 
 @pytest.mark.parametrize("later", [0, 18])
 def test_outside_its_era_it_names_the_staged_model(later):
-    table = pd.read_csv(example("taiwan_hiv_1984_2000")).query("year >= 1993").eval(f"year = year + {later}")
+    table = (
+        pd.read_csv(epiberg.data.example("taiwan_hiv_1984_2000"))
+        .query("year >= 1993")
+        .eval(f"year = year + {later}")
+    )
     fit = epiberg.fit(HivOde(method="classical"), table)
     assert ("hiv staged" in " ".join(fit.warnings)) == ("outside the model's era" in repr(fit)) == bool(later)
