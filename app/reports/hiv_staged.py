@@ -219,8 +219,8 @@ class StagedReport(HivReport):
             )
         if self.first_drawn > FIRST_TESTS:
             blocks.append(
-                f"Diagnoses are fitted from {self.first_drawn}. The estimates of earlier years are extrapolated, and "
-                "are not drawn."
+                f"Diagnoses are fitted from {self.first_drawn}. The estimates of earlier years are "
+                "extrapolated, and are not drawn."
             )
         if self.forecasts:
             blocks.append(

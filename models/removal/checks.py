@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 PRIOR_SCALES = (0.5, 2.0)
 PRIOR_DRIVEN_RATIO = 1.25
+FEW_UNDETECTED = 10
 
 
 def annotate(model: "Removal", result: Result, dataset: Dataset, sample: Sampler) -> None:
@@ -37,6 +38,9 @@ def annotate(model: "Removal", result: Result, dataset: Dataset, sample: Sampler
     scales = sorted((1.0, *PRIOR_SCALES))
     rows = [row for scale in scales if (row := _last_round(model, dataset, result, scale, sample))]
     medians = [row["median"] for row in rows]
+    if model.growth is None:  # after many rounds, the total is mostly those who were found
+        seen = arranged.known[-1] + arranged.rounds.found[-1]
+        medians = [max(median - seen, FEW_UNDETECTED) for median in medians]
     may_be_known = model.growth == "closed" or (model.growth is None and len(medians) > 1)
     result.details |= {
         "prior": describe_prior(arranged.prior.base) if arranged.prior.base else "Uniform",

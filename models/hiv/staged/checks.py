@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 RECENT_YEARS, FEW_STAGED = 5, 0.3
 MATERIAL = 0.05
 """An error in the number who live with a diagnosis matters from this share of it."""
+TOO_MANY_FOR_NO_DEATH = 200
 POOR_FIT = 0.2
 _FROM_DEATHS = ["living_with_hiv", "share_diagnosed"]
 
@@ -69,8 +70,9 @@ def _check_cd4(result: Result, dataset: Dataset) -> None:
 
 def _check_aids(result: Result, table: Yearly, fitted: np.ndarray, diagnoses: np.ndarray) -> None:
     """Everyone with AIDS has a diagnosis of HIV."""
-    excess = np.where(fitted, table["new_aids"], 0).cumsum() - diagnoses.cumsum()
-    if (excess > np.maximum(MATERIAL * diagnoses.cumsum(), 10)).any():
+    cases = np.where(fitted, table["new_aids"], 0).cumsum()
+    excess = cases - diagnoses.cumsum()
+    if excess.max() > max(MATERIAL * cases[-1], 10):
         result.warnings.append(
             f"By {table.years[excess.argmax()]} the table has {excess.max():,.0f} more AIDS cases than HIV "
             "diagnoses, so the two do not count the same people. If the early diagnoses are only of those "
@@ -99,6 +101,8 @@ def _check_deaths(result: Result, table: Yearly, diagnoses: np.ndarray, modelled
         _withhold_the_living(result, "the deaths do not match the diagnoses")
     elif modelled[table.years < counted[0]].sum() > matters:
         _withhold_the_living(result, f"the table has no deaths before {counted[0]}")
+    elif modelled[deaths == 0].sum() > max(matters, TOO_MANY_FOR_NO_DEATH):
+        _withhold_the_living(result, f"the deaths are zero until {table.years[deaths == 0][-1]}")
     elif counted[-1] < table.years[-1]:
         result.warnings.append(
             f"The deaths end in {counted[-1]}. Each later year is taken to have as many as that one."

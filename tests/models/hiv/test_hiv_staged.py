@@ -110,6 +110,7 @@ def test_what_cannot_be_fitted_is_refused(table, options, message):
     [
         (TABLE.drop(columns=list(CD4)), "no CD4 counts", "cannot be held against", True),
         (TABLE.assign(deaths=TABLE["deaths"].cumsum()), "Deaths so far exceed", "do not match", False),
+        (TABLE.assign(deaths=0), "left out", "zero until 2019", False),
         (TABLE.query("year >= 2003"), "left out", "no deaths before 2003", False),
         (
             TABLE.assign(new_aids=5 * TABLE["new_aids"]).drop(columns="deaths"),
