@@ -1,10 +1,12 @@
 """The staged model as a whole command, and its answers beside those that ECDC's tool has stored."""
 
 import tempfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from measuring import EPIBERG, REFERENCE, report, run_process
+from release_speed import seconds, unpack_release
 
 import epiberg
 
@@ -18,15 +20,15 @@ RUNS = {
 def measure(scratch, *arguments):
     """The first run's seconds, the median of three cached runs, and the most memory."""
     command = [EPIBERG, *arguments, "--quiet", "--out", f"{scratch}/out"]
-    seconds, memory, _ = zip(*(run_process(command, f"{scratch}/cache") for _ in range(4)), strict=True)
-    return seconds[0], np.median(seconds[1:]), max(memory)
+    times, memory, _ = zip(*(run_process(command, f"{scratch}/cache") for _ in range(4)), strict=True)
+    return times[0], np.median(times[1:]), max(memory)
 
 
 def beside_the_tool(place, fit):
     tool = pd.read_csv(FOLDER / f"{place}_ecdc.csv", index_col="year")
     tool["share_diagnosed"] = 1 - tool["undiagnosed"] / tool["living_with_hiv"]
     for row in fit.estimates().query("time in ['2010', '2018'] and quantity in @tool.columns").itertuples():
-        ours = f"{row.median:.4g} ({row.lower:.4g} to {row.upper:.4g})"
+        ours = f"{row.median:.5g} ({row.lower:.5g} to {row.upper:.5g})"
         report(
             f"  {row.quantity}, {row.time}: the tool has {tool.loc[int(row.time), row.quantity]:.5g}", ours
         )
@@ -34,8 +36,9 @@ def beside_the_tool(place, fit):
 
 def main():
     with tempfile.TemporaryDirectory() as scratch:
-        flu = measure(scratch, "flu", "run")[1]
-    report("The yardstick: `flu run`, cached", f"{flu:.1f} s")
+        unpack_release(Path(scratch))
+        flu = np.median([seconds(["flu", "run"], Path(scratch), released=True) for _ in range(4)][1:])
+    report("The yardstick: release 0.1.0's `flu run`, cached", f"{flu:.1f} s")
     for place, (options, target) in RUNS.items():
         with tempfile.TemporaryDirectory() as scratch:
             first, cached, memory = measure(scratch, "hiv", "staged", FOLDER / f"{place}.csv", *options)

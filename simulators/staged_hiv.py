@@ -54,14 +54,39 @@ class Course(NamedTuple):
     undiagnosed: Array
 
 
-def run(infections: Array, diagnosis_rates: Array, progression: Any = PROGRESSION) -> Course:
-    """From nobody infected. `diagnosis_rates` are δ_1 to δ_4 by year, and `progression` is q_1 to q_4."""
+class Progression(NamedTuple):
+    """
+    Attributes:
+        rates: q_1 to q_4.
+        last_stage: for each person infected in a year and never treated, the time spent with a CD4 count
+            under 200 in that year and in each that follows.
+    """
+
+    rates: np.ndarray
+    last_stage: np.ndarray
+
+    @classmethod
+    def at(cls, rates: np.ndarray = PROGRESSION) -> "Progression":
+        flows = np.zeros((7, 7))  # from column to row: I, P, the four stages, and the time in the last
+        flows[2:6, 2:6] = np.diag(rates[:3], -1) - np.diag(rates)
+        flows[1:6, 1] = END_OF_PRIMARY * np.append(-1, FIRST_STAGE[:4])
+        flows[1, 0] = flows[6, 5] = 1
+        year = linalg.expm(flows)
+        states = [year[1:, 0]]
+        while len(states) < MAX_YEARS:
+            states.append(year[1:, 1:6] @ states[-1][:5])
+        return cls(rates, np.array(states)[:, -1])
+
+
+def run(infections: Array, diagnosis_rates: Array, progression: Progression) -> Course:
+    """From nobody infected. `diagnosis_rates` are δ_1 to δ_4 by year."""
     rates = [*jnp.minimum(diagnosis_rates, AIDS_DIAGNOSIS), AIDS_DIAGNOSIS]
-    undiagnosed, years_spent = _follow(infections, rates, [*progression, AIDS_DEATH])
+    undiagnosed, years_spent = _follow(infections, rates, [*progression.rates, AIDS_DEATH])
     diagnoses = jnp.stack([rate * years for rate, years in zip(rates, years_spent, strict=True)])
     # Diagnosis does not slow progression, so D_4 is what U_4 would be without it, less U_4.
-    diagnosed_years = _follow(infections, [0.0] * 4, list(progression))[1][3] - years_spent[3]
-    aids = diagnoses[4] + progression[3] * diagnosed_years
+    since = np.subtract.outer(*[np.arange(len(infections))] * 2)
+    diagnosed_years = jnp.tril(progression.last_stage[since.clip(0)]) @ infections - years_spent[3]
+    aids = diagnoses[4] + progression.rates[3] * diagnosed_years
     return Course(*(jnp.maximum(each, 0) for each in (diagnoses, aids, undiagnosed)))
 
 
@@ -69,7 +94,7 @@ def _follow(infections: Array, diagnosis: list[Any], progression: list[Any]) -> 
     """Everyone undiagnosed at each year's end, and the person-years spent in each stage."""
     primary, undiagnosed = _stage(_Flow(infections, infections / _NODES), END_OF_PRIMARY)
     from_primary, progressing, years_spent = primary.times(END_OF_PRIMARY), _Flow(0.0, 0.0), []
-    for share, found, worsens in zip(FIRST_STAGE, diagnosis, progression, strict=False):
+    for share, found, worsens in zip(FIRST_STAGE, diagnosis, progression, strict=True):
         entering = _Flow(*(share * new + old for new, old in zip(from_primary, progressing, strict=True)))
         within, at_end = _stage(entering, found + worsens)
         progressing, undiagnosed = within.times(worsens), undiagnosed + at_end

@@ -9,7 +9,14 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose
 
 from epiberg.inference.runtime import fitting_context
-from epiberg.simulators.staged_hiv import MAX_YEARS, PROGRESSION, run, survival, years_to_diagnosis
+from epiberg.simulators.staged_hiv import (
+    MAX_YEARS,
+    PROGRESSION,
+    Progression,
+    run,
+    survival,
+    years_to_diagnosis,
+)
 
 RATES = np.array([0.2, 0.3, 0.4, 0.5])
 compiled_run = jax.jit(run)
@@ -17,7 +24,9 @@ compiled_run = jax.jit(run)
 
 def test_the_checked_values():
     with fitting_context():
-        course = jax.device_get(compiled_run(np.full(10, 100.0), np.tile(RATES[:, None], 10), PROGRESSION))
+        course = jax.device_get(
+            compiled_run(np.full(10, 100.0), np.tile(RATES[:, None], 10), Progression.at())
+        )
     table = np.vstack([course.diagnoses, course.aids, course.undiagnosed]).T
     assert_allclose(table[0], [3.3167, 2.0248, 1.9169, 0.5307, 0.3635, 0.4368, 91.8313], atol=6e-5)
     assert_allclose(table[9], [31.2908, 21.4404, 23.3500, 10.1401, 8.4269, 44.7702, 333.7920], atol=6e-5)
@@ -61,7 +70,7 @@ def by_diffrax(infections, rates, progression):
 )
 def test_the_matrix_exponential_agrees_with_diffrax(infections, rates, pace):
     with fitting_context():
-        ours = compiled_run(infections, rates, pace * PROGRESSION)
+        ours = compiled_run(infections, rates, Progression.at(pace * PROGRESSION))
         for mine, theirs in zip(ours, by_diffrax(infections, rates, pace * PROGRESSION), strict=True):
             assert_allclose(mine, theirs.T, atol=1e-7 * (1 + infections.sum()))
 
@@ -69,6 +78,8 @@ def test_the_matrix_exponential_agrees_with_diffrax(infections, rates, pace):
 def test_the_longest_run_at_the_fastest_rates_reaches_its_steady_state():
     rates = np.full((4, MAX_YEARS), 1e9)
     with fitting_context():
-        course = jax.device_get(compiled_run(np.full(MAX_YEARS, 100.0), rates, 1.8 * PROGRESSION))
+        course = jax.device_get(
+            compiled_run(np.full(MAX_YEARS, 100.0), rates, Progression.at(1.8 * PROGRESSION))
+        )
     wait = years_to_diagnosis(rates[:, 0], 1.8 * PROGRESSION)
     assert course.undiagnosed[-1] == pytest.approx(100 * wait, rel=1e-3)

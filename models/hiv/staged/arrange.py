@@ -17,7 +17,7 @@ from epiberg.data.times import YEAR, parse_years
 from epiberg.data.yearly import Yearly, as_yearly, yearly_format
 from epiberg.models.dataset import Dataset
 from epiberg.models.hiv.years import FIRST_INFECTIONS, FIRST_TESTS, Years, outcomes_until
-from epiberg.simulators.staged_hiv import MAX_YEARS, PROGRESSION, survival
+from epiberg.simulators.staged_hiv import MAX_YEARS, PROGRESSION, Progression, survival
 
 if TYPE_CHECKING:
     from epiberg.models.hiv.staged.model import HivStaged
@@ -102,7 +102,8 @@ def arrange_stages(model: "HivStaged", table: Yearly) -> Dataset:
 def progression_arrays(model: "HivStaged", years: np.ndarray, factor: float) -> dict[str, Any]:
     """`recorded` is the share of each stage's diagnoses that the table holds, shaped (stage, year)."""
     waits = np.maximum((model.survivors_to or 0) - years, 0)
-    return {"progression": factor * PROGRESSION, "recorded": survival(waits, factor * PROGRESSION)}
+    rates = factor * PROGRESSION
+    return {"progression": Progression.at(rates), "recorded": survival(waits, rates)}
 
 
 def share_staged(table: Yearly) -> np.ndarray:

@@ -14,7 +14,7 @@ from epiberg.models.dataset import Dataset
 from epiberg.models.hiv.staged.curves import CURVES, continued
 from epiberg.models.hiv.staged.hints import DRIFTS, spare_years
 from epiberg.models.hiv.years import FIRST_TESTS
-from epiberg.simulators.staged_hiv import Course, run, years_to_diagnosis
+from epiberg.simulators.staged_hiv import Course, Progression, run, years_to_diagnosis
 
 if TYPE_CHECKING:
     from epiberg.models.hiv.staged.model import HivStaged
@@ -49,7 +49,7 @@ def following(
     quantities: dict[str, Any] = {
         "infections": infections,
         "undiagnosed": course.undiagnosed,
-        "years_to_diagnosis": years_to_diagnosis(np.moveaxis(rates, -2, 0), arrays["progression"]),
+        "years_to_diagnosis": years_to_diagnosis(np.moveaxis(rates, -2, 0), arrays["progression"].rates),
     }
     if (deaths := yearly_deaths(fitted, infections.shape[-1])) is not None:
         diagnosed = np.maximum(course.diagnoses.sum(axis=-2).cumsum(axis=-1) - deaths.cumsum(), 0)
@@ -64,7 +64,7 @@ def yearly_deaths(table: Yearly, years: int) -> np.ndarray | None:
     return np.interp(np.arange(years), known, table["deaths"][known], left=0) if len(known) else None
 
 
-def _run_each(infections: np.ndarray, rates: np.ndarray, progression: np.ndarray) -> Course:
+def _run_each(infections: np.ndarray, rates: np.ndarray, progression: Progression) -> Course:
     """In batches of a few sizes, which are compiled once."""
     *leading, years = infections.shape
     count, spare = int(np.prod(leading)), spare_years(years)
@@ -81,5 +81,5 @@ def _run_each(infections: np.ndarray, rates: np.ndarray, progression: np.ndarray
 
 
 @compiled(options=USUAL | LONG_RUNNING)
-def _run_batch(curves: Array, progression: Array) -> Course:
+def _run_batch(curves: Array, progression: Progression) -> Course:
     return jax.vmap(lambda each: run(each[0], each[1:], progression))(curves)
