@@ -41,6 +41,8 @@ class SamplerHints:
         straighten: with no latent vector, turns the coordinates found at the mode into better ones.
         program: the function to compile. Models that differ only in their arrays can share one.
         padding: lets tables of nearly the same length share compiled code.
+        first_draws: fewer draws before the first look at convergence, where each is costly and nearly
+            independent.
     """
 
     latent: str | None = None
@@ -52,6 +54,7 @@ class SamplerHints:
     straighten: Callable[[Target, Start], Start] | None = None
     program: ModelFunction | None = None
     padding: Padding | None = None
+    first_draws: int | None = None
 
 
 class Sampler(Protocol):

@@ -1,6 +1,7 @@
 """The `Sampler` that a fit hands to its model."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class FitSampler:
         target, data = posterior.target, posterior.data
         ahead = compiling_ahead(target, data, self._with_factors, self._with_prior) if is_own(model) else None
         with ahead or nullcontext():
-            run = sample_nuts(target, data, start, self.settings, posterior.draws_at)
+            run = sample_nuts(target, data, start, self._hinted(posterior), posterior.draws_at)
         return self._result("nuts", posterior, run)
 
     def laplace(self, model: Model, dataset: Dataset) -> Result:
@@ -63,6 +64,10 @@ class FitSampler:
 
     def refuse(self, method: str, names: tuple[str, ...] = ABOUT_SAMPLING) -> None:
         self.settings.refuse(method, names)
+
+    def _hinted(self, posterior: Posterior) -> Sampling:
+        usual = self.settings.first_draws
+        return replace(self.settings, first_draws=min(posterior.hints.first_draws or usual, usual))
 
     def _posterior(self, model: Model, dataset: Dataset) -> Posterior:
         self.settings.progress("Preparing", 0)

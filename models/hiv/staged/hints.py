@@ -22,7 +22,9 @@ _LEAD = 3
 def staged_hints(model: object, dataset: Dataset) -> SamplerHints:
     guess: dict[str, ArrayLike] = {"_curves": _first_guess(dataset.arrays), "overdispersion": 0.1}
     guess |= dict(zip(DRIFTS, (0.15, 0.05, 0.03), strict=True))
-    return SamplerHints("_curves", guess=guess, scales=DRIFTS, padding=padded(dataset.arrays))
+    return SamplerHints(
+        "_curves", guess=guess, scales=DRIFTS, padding=padded(dataset.arrays), first_draws=2800
+    )
 
 
 def too_few_to_sample(dataset: Dataset, sampling: Sampling) -> bool:
