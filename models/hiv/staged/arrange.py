@@ -16,7 +16,8 @@ from epiberg.data.stages import CD4, COLUMNS, STAGES, refuse_excess
 from epiberg.data.times import YEAR, parse_years
 from epiberg.data.yearly import Yearly, as_yearly, yearly_format
 from epiberg.models.dataset import Dataset
-from epiberg.models.hiv.years import FIRST_INFECTIONS, FIRST_TESTS, Years, outcomes_until
+from epiberg.models.hiv.staged.curves import Onset
+from epiberg.models.hiv.years import FIRST_INFECTIONS, FIRST_TESTS, FIRST_THERAPY, Years, outcomes_until
 from epiberg.simulators.staged_hiv import MAX_YEARS, PROGRESSION, Progression, survival
 
 if TYPE_CHECKING:
@@ -81,7 +82,7 @@ def arrange_stages(model: "HivStaged", table: Yearly) -> Dataset:
     )
     arrays = {
         "years": fitted.years,
-        "level": math.log(diagnoses.mean() / 10),
+        "onset": _onset(diagnoses, early_counts=counts[fitted.years < FIRST_THERAPY]),
         "counts": np.nan_to_num(counts),
         "seen": ~np.isnan(counts),
         "staged": np.nan_to_num(counts[:, : len(CD4)].sum(axis=1)),
@@ -97,6 +98,13 @@ def arrange_stages(model: "HivStaged", table: Yearly) -> Dataset:
     dims |= {"counts": ("count_time", "series"), "diagnosis_rate": ("stage", "year")}
     outcomes = outcomes_until(model, table, last)
     return Dataset(arrays, table.origin, coords, dims, Years(fitted, whole), "year", outcomes)
+
+
+def _onset(diagnoses: np.ndarray, early_counts: np.ndarray) -> Onset:
+    """With no early counts, a wide prior would allow a vast epidemic that was over before the table began."""
+    if np.isnan(early_counts).all():
+        return Onset(math.log((diagnoses[:3].mean() + 1) / 10), level_sd=0.5, growth_sd=0.1)
+    return Onset(math.log(diagnoses.mean() / 10))
 
 
 def progression_arrays(model: "HivStaged", years: np.ndarray, factor: float) -> dict[str, Any]:

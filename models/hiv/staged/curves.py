@@ -1,7 +1,7 @@
 """The prior on the yearly infections and diagnosis rates."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,8 +13,16 @@ from epiberg.models.hiv.years import FIRST_INFECTIONS, FIRST_TESTS
 
 CURVES = 5
 PERSISTENCE = 0.8
-LEVEL_SD, FIRST_GROWTH, FIRST_GROWTH_SD = 2.0, 0.5, 1.0
+FIRST_GROWTH = 0.5
 FIRST_LOG_RATE, FIRST_LOG_RATE_SD = math.log(0.15), 1.0
+
+
+class Onset(NamedTuple):
+    """The prior on log I in the first year, and the sd of its first growth."""
+
+    level: Any
+    level_sd: Any = 2.0
+    growth_sd: Any = 1.0
 
 
 class Curves(Distribution):
@@ -25,10 +33,10 @@ class Curves(Distribution):
     """
 
     support = constraints.real_vector
-    pytree_data_fields = ("years", "level", "sigma", "tau", "omega")
+    pytree_data_fields = ("years", "onset", "sigma", "tau", "omega")
 
-    def __init__(self, years: Any, level: Any, sigma: Any, tau: Any, omega: Any) -> None:
-        self.years, self.level, self.sigma, self.tau, self.omega = years, level, sigma, tau, omega
+    def __init__(self, years: Any, onset: Onset, sigma: Any, tau: Any, omega: Any) -> None:
+        self.years, self.onset, self.sigma, self.tau, self.omega = years, onset, sigma, tau, omega
         super().__init__(event_shape=(CURVES * len(years),), validate_args=False)
 
     @property
@@ -47,8 +55,8 @@ class Curves(Distribution):
         age, growth = self.years - FIRST_INFECTIONS, jnp.diff(curve)
         shocks = growth[..., 1:] - PERSISTENCE * growth[..., :-1]
         return (
-            _normal(curve, self.level, LEVEL_SD) @ (age == 0)
-            + _normal(growth, FIRST_GROWTH, FIRST_GROWTH_SD) @ (age[1:] == 1)
+            _normal(curve, self.onset.level, self.onset.level_sd) @ (age == 0)
+            + _normal(growth, FIRST_GROWTH, self.onset.growth_sd) @ (age[1:] == 1)
             + _normal(shocks, 0, self.sigma) @ (age[2:] > 1)
             - curve**2 @ (age < 0) / 2
         )
@@ -71,9 +79,9 @@ class Curves(Distribution):
 
     def _from_shocks(self, shocks: Array) -> Array:
         age, own = self.years - FIRST_INFECTIONS, shocks[:, 0]
-        pushes = jnp.where(age == 1, FIRST_GROWTH + FIRST_GROWTH_SD * own, self.sigma * own * (age > 1))
+        pushes = jnp.where(age == 1, FIRST_GROWTH + self.onset.growth_sd * own, self.sigma * own * (age > 1))
         growth = _fading(len(age)) @ pushes
-        infections = jnp.cumsum(growth + (age == 0) * (self.level + LEVEL_SD * own))
+        infections = jnp.cumsum(growth + (age == 0) * (self.onset.level + self.onset.level_sd * own))
         age, own, shared = self.years[:, None] - FIRST_TESTS, shocks[:, 1:CURVES], shocks[:, CURVES:]
         steps = (self.tau * shared + self.omega * own) * (age > 0)
         rates = jnp.cumsum(steps + (age == 0) * (FIRST_LOG_RATE + FIRST_LOG_RATE_SD * own), axis=0)

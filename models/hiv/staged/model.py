@@ -87,7 +87,7 @@ class HivStaged(ComparedByValue, Model[Yearly]):
 
     def __call__(self, data: Data) -> None:
         drifts = [numpyro.sample(name, getattr(self, name)) for name in DRIFTS]
-        curves = numpyro.sample("_curves", Curves(data["years"], data["level"], *drifts))
+        curves = numpyro.sample("_curves", Curves(data["years"], data["onset"], *drifts))
         infections, rates = infections_and_rates(curves.reshape(-1, CURVES), data["years"])
         course = run(infections, rates, data["progression"])
 

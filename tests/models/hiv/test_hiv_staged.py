@@ -15,7 +15,7 @@ from epiberg.data import example
 from epiberg.data.stages import CD4
 from epiberg.inference.runtime import fitting_context
 from epiberg.models.hiv.staged.arrange import SERIES
-from epiberg.models.hiv.staged.curves import Curves, continued
+from epiberg.models.hiv.staged.curves import Curves, Onset, continued
 
 TABLE, TRUTH = runpy.run_path(Path(__file__).parents[3] / "examples" / "simulate_hiv_stages.py")["example"]()
 TABLE = TABLE.query("year < 2020").astype(float).astype({"year": int})
@@ -59,7 +59,7 @@ def test_the_other_rates_of_progression_are_close_to_a_refit(simulated):
 def test_the_priors_density_is_that_of_its_draws():
     years, drifts = np.arange(1978, 1990), (0.1, 0.05, 0.03)
     with fitting_context():
-        prior = Curves(years, 2.0, *drifts)
+        prior = Curves(years, Onset(2.0, 0.5, 0.3), *drifts)
         draws = np.array(jax.jit(lambda key: prior.sample(key, (100_000,)))(jax.random.key(0)))
         curves = draws.reshape(len(draws), -1, 5)
         curves[:, years < 1980, 0] = np.random.default_rng(0).normal(size=(len(draws), 2))
