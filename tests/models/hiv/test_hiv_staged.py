@@ -64,7 +64,8 @@ def test_the_priors_density_is_that_of_its_draws():
         curves = draws.reshape(len(draws), -1, 5)
         curves[:, years < 1980, 0] = np.random.default_rng(0).normal(size=(len(draws), 2))
         curves[:, years < 1984, 1:] = np.random.default_rng(1).normal(size=(len(draws), 6, 4))
-        density = jax.jit(prior.log_prob)(draws[:20])
+        unused = 2 + 6 * 4  # their constants are left out
+        density = jax.jit(prior.log_prob)(draws[:20]) + unused * stats.norm.logpdf(0)
     assert_allclose(
         density, stats.multivariate_normal(draws.mean(0), np.cov(draws.T)).logpdf(draws[:20]), atol=1
     )
