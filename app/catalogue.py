@@ -41,12 +41,6 @@ ENTRIES = {
         ("delay", "cli.delay:delay"),
         ("delay", "models.delay.model:validation_design"),
     ),
-    "HivStaged": Entry(
-        "reports.hiv_staged:StagedReport",
-        "models.hiv.staged.model",
-        ("hiv staged", "cli.hiv:staged"),
-        ("hiv-staged", "models.hiv.staged.model:validation_design"),
-    ),
     "HivOde": Entry(
         "reports.hiv_ode:OdeReport",
         "models.hiv.ode.model",
@@ -85,6 +79,12 @@ ENTRIES = {
     "BacktestGroups": Entry("reports.backtest:BacktestGroupsReport", format=2),
     "PriorPredictive": Entry("reports.priors:PriorReport", format=2),
     "Validation": Entry("reports.validation:ValidationReport"),
+    "HivStaged": Entry(
+        "reports.hiv_staged:StagedReport",
+        "models.hiv.staged.model",
+        ("hiv staged", "cli.hiv:staged"),
+        ("hiv-staged", "models.hiv.staged.model:validation_design"),
+    ),
 }
 """Under the name that `run.json` gives as its `model`."""
 

@@ -14,13 +14,13 @@ CREDITS = {
     "(Hsieh et al. 2002, Taiwan CDC report DOH91-DC-1059).",
     "taiwan_hiv_2000_2014": "HIV and AIDS in Taiwan at each year's end (Hsieh and Lin, Current trends and "
     "future projection of HIV/AIDS epidemic in Taiwan; the first row from Hsieh et al. 2002).",
-    "simulated_hiv_stages": "Simulated, not real: HIV diagnoses by CD4 stage. Infections halve between 2008 "
-    "and 2020, while testing doubles between 2011 and 2015.",
     "simulated_aids": "Simulated, not real: yearly AIDS cases among 100,000 people, from the activity model "
     "with R0 = 5 and its other defaults.",
     "simulated_visits": "Simulated, not real: weekly visits from the scenario one-season, with "
     "transmissibility 0.105, 15,000 first infections, 80 % of pupils away in the holiday, and a multiplier "
     "of 1.5.",
+    "simulated_hiv_stages": "Simulated, not real: HIV diagnoses by CD4 stage. Infections halve between 2008 "
+    "and 2020, while testing doubles between 2011 and 2015.",
 }
 
 

@@ -37,8 +37,6 @@ def test_the_public_names_arguments_flags_and_keys_are_those_promised():
         for name, words in surface.describe(inherited=False).items()
     }
     new = {name: words for name, words in new.items() if words}
-    for each in (new, added):
-        each["validation designs"].sort()
     assert new == added, "a new name is a promise too: add it to public_surface_added.txt"
     for name in added.keys() & released.keys():
         if not name.startswith(("$", "scenarios")):  # flags and bundled scenarios have no order
