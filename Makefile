@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 TREE := build/tree/epiberg
 
-.PHONY: demo test test-slow test-install lint benchmarks docs notebooks
+.PHONY: demo test test-slow test-long test-install lint benchmarks docs notebooks
 
 demo: .venv/installed
 	$(BIN)/epiberg demo --out results/demo
@@ -11,7 +11,10 @@ test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
 
 test-slow: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile -m slow
+	$(BIN)/pytest -n 2 --dist loadfile -m "slow and not long"
+
+test-long: .venv/installed-dev
+	$(BIN)/pytest -m long
 
 test-install:
 	tests/install.sh $(PYTHON)

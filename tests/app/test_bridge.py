@@ -140,7 +140,7 @@ def test_pymcs_sampler_gets_the_conjugate_posterior_and_repeats():
 @pytest.mark.parametrize(
     "arguments",
     [
-        ["removal", example("taipei_saunas")],
+        ["removal", example("taipei_saunas"), "--growth", "flat"],
         ["backproject", example("broad_street"), "--incubation", "cholera"],
         ["hiv", "ode", example("taiwan_hiv_1984_2000"), "--from", 1993],
     ],

@@ -107,8 +107,13 @@ def test_padding_a_trial_leaves_its_likelihood_alone(table, whole_days):
     assert float(energies[0]) == pytest.approx(float(energies[1]), rel=1e-12)
 
 
+LONG = ("flu-calibrate", "hiv-activity", "hiv-staged")
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.long] * (name in LONG)) for name in DESIGNS]
+)
 def test_each_built_in_model_passes_a_short_validation(command, tmp_path, name):
     outcome = command("validate", name, "--replications", 10, "--out", "out")
     validation = epiberg.load(tmp_path / "out")
