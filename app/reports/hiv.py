@@ -92,9 +92,12 @@ class HivReport(Report):
         caption = "The forecast begins at the dotted line. Open dots were held out of the fit."
         return [Picture(figure, caption), *held_out_blocks(self.details["holdout"], NAMES)]
 
-    def curve(self, axis: Axes, quantity: str, colour: str, name: str = "") -> None:
+    def drawn_rows(self, quantity: str) -> pd.DataFrame:
         rows = self.saved.rows(quantity)
-        drawing.band(axis, rows[rows["time"].astype(int) >= self.first_drawn], colour, name)
+        return rows[rows["time"].astype(int) >= self.first_drawn]
+
+    def curve(self, axis: Axes, quantity: str, colour: str, name: str = "") -> None:
+        drawing.band(axis, self.drawn_rows(quantity), colour, name)
         self.observations(axis, quantity)
 
     def observations(self, axis: Axes, quantity: str) -> None:

@@ -102,7 +102,7 @@ class StagedReport(HivReport):
         """It is firm only if it holds at the other rates of progression too."""
         if not self.details["share_with_cd4"]:
             return "but without CD4 counts it cannot be held against the 95 % target"
-        shares = [self.at(name) for name in self.estimated(dict.fromkeys(self._paces("share_diagnosed"), ""))]
+        shares = [self.at(name) for name in self._paces("share_diagnosed") if self.saved.has(name)]
         if all(share["upper"] < TARGET for share in shares):
             return "short of the 95 % target"
         if all(share["lower"] >= TARGET for share in shares):
@@ -129,8 +129,7 @@ class StagedReport(HivReport):
         }
 
     def glance(self) -> Glance:
-        rows = self.saved.rows("undiagnosed")
-        rows = rows[rows["time"].astype(int) >= self.first_drawn]
+        rows = self.drawn_rows("undiagnosed")
         figures = [figure_of(*line) for name, line in self._latest().items() if name != "living_with_hiv"]
         curve = curve_of(rows, piece=(rows["time"].astype(int) > self.year).astype(int))
         return Glance(figures, curve, f"The undiagnosed, with their 95 % interval. {OWN_SCALES}")

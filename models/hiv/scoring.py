@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from epiberg.inference.flat_forecast import flat_forecast
-from epiberg.inference.scoring import LEVELS, crps
+from epiberg.inference.scoring import LEVELS, crps, interval
 from epiberg.models.dataset import Dataset
 from epiberg.models.estimates import point_estimate
 from epiberg.models.incomplete import incomplete_year_warnings
@@ -43,8 +43,6 @@ def record_years(result: Result, dataset: Dataset, observed: Mapping[str, pd.Ser
 
 
 def _naive_score(quantiles: np.ndarray, actual: float) -> dict[str, float]:
-    median, draws = (
-        np.interp(0.5, LEVELS, quantiles),
-        np.interp((np.arange(200) + 0.5) / 200, LEVELS, quantiles),
-    )
+    median = interval(quantiles, 0)[0]
+    draws = np.interp((np.arange(200) + 0.5) / 200, LEVELS, quantiles)
     return {"error_naive": median / actual - 1 if actual else np.nan, "crps_naive": crps(draws, actual)}

@@ -53,7 +53,7 @@ def build_lattice(
     floors = np.unique(np.ceil(seen - 1e-9))
     relative = min(cell, 1 / (cells_in_an_sd * np.sqrt(found.sum())))
     edges = [floors[0]]
-    while edges[-1] <= cap or len(edges) % multiple != 1:
+    while edges[-1] <= cap or len(edges) % multiple != 1:  # a round length shares compiled code
         edge = edges[-1]
         below = np.searchsorted(floors, edge, side="right")
         # Just above a floor the likelihood is steep, so cells start small again.

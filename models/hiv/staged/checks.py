@@ -51,9 +51,9 @@ def _check_cd4(result: Result, dataset: Dataset) -> None:
     table, staged = dataset.source.fitted, dataset.arrays["staged"]
     without_aids = np.nan_to_num(table["new_hiv"] - np.nan_to_num(table["hiv_aids"]))
     share = min(1, staged[-RECENT_YEARS:].sum() / max(without_aids[-RECENT_YEARS:].sum(), 1e-9))
-    has_late = bool(np.nansum(table["hiv_aids"][-RECENT_YEARS:]))
-    result.details |= {"share_with_cd4": share, "has_late_diagnoses": has_late}
+    result.details["share_with_cd4"] = share
     if not share:
+        has_late = np.nansum(table["hiv_aids"][-RECENT_YEARS:]) > 0
         since = f" after {table.years[staged > 0][-1]}" if staged.any() else ""
         rests_on = "those found with AIDS, and on the priors" if has_late else "the priors"
         result.warnings.append(

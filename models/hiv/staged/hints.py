@@ -19,7 +19,7 @@ MIN_STAGED = 50
 _LEAD = 3
 
 
-def staged_hints(model: object, dataset: Dataset) -> SamplerHints:
+def staged_hints(dataset: Dataset) -> SamplerHints:
     guess: dict[str, ArrayLike] = {"_curves": _first_guess(dataset.arrays), "overdispersion": 0.1}
     guess |= dict(zip(DRIFTS, (0.15, 0.05, 0.03), strict=True))
     return SamplerHints(

@@ -111,7 +111,7 @@ class HivStaged(ComparedByValue, Model[Yearly]):
     def sampler_hints(self, dataset: Dataset) -> SamplerHints:
         """Every option but the priors acts through the arrays, so one compiled sampler serves them all."""
         program = HivStaged(**{name: getattr(self, name) for name in (*DRIFTS, "overdispersion")})
-        return replace(staged_hints(self, dataset), program=program if type(self) is HivStaged else None)
+        return replace(staged_hints(dataset), program=program if type(self) is HivStaged else None)
 
     def estimate_from(self, dataset: Dataset, sample: Sampler) -> Result:
         sample.approximation(self, dataset)  # kept, for the other rates of progression
