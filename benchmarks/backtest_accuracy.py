@@ -11,6 +11,7 @@ ITALY, STATES = (
     REFERENCE / "outbreaks" / name for name in ("italy_confirmed_2020.csv", "us_states_daily.csv")
 )
 EARLY_HIV, LATER_HIV = example("taiwan_hiv_1984_2000"), example("taiwan_hiv_2000_2014")
+DUTCH_HIV = REFERENCE / "hiv_cd4" / "netherlands.csv"
 STUDIES = {
     "Italy": (epiberg.BackProjection(INCUBATION), ITALY, "2020-03-15:2020-06-21:7", None),
     "Eight US states": (
@@ -19,9 +20,8 @@ STUDIES = {
     "Taiwan, ODE from 1984": (epiberg.HivOde(), EARLY_HIV, "1996:1999", None),
     "Taiwan, ODE from 1993": (epiberg.HivOde(first_year=1993), EARLY_HIV, "1996:1999", None),
     "Taiwan, discrete": (epiberg.HivDiscrete(epiberg.Anchor(2000, 1796, 300)), LATER_HIV, "2009:2013", None),
-    "The Netherlands, staged": (
-        epiberg.HivStaged(survivors_to=1996), REFERENCE / "hiv_cd4" / "netherlands.csv", "2008:2017", None,
-    ),
+    "The Netherlands, staged": (epiberg.HivStaged(), DUTCH_HIV, "2008:2017", None),
+    "The Netherlands, with survivors": (epiberg.HivStaged(survivors_to=1996), DUTCH_HIV, "2008:2017", None),
 }  # fmt: skip
 
 if __name__ == "__main__":
