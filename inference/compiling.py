@@ -93,6 +93,12 @@ def precompile(function: Any, *arguments: Any) -> None:
     function.compiler.executable(arguments, *function.compiler.split(arguments))
 
 
+def bound(function: Any, *arguments: Any) -> Callable[..., Any]:
+    """A `compiled` function for arguments like these, less the static ones. Its calls skip the look-up."""
+    executable = function.compiler.executable(arguments, *function.compiler.split(arguments))
+    return lambda *traced: executable(*jax.tree.leaves(traced))
+
+
 class Pinned:
     """A `compiled` function of its last argument alone, which keeps to the code as it stands now."""
 

@@ -2,9 +2,7 @@
 
 import copyreg
 import hashlib
-import os
 import pickle
-import time
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -14,9 +12,10 @@ import jax
 import numpy as np
 from jax.experimental import layout, serialize_executable
 
+from epiberg.inference.cache_files import staged_as
+
 MAX_ON_DISK = 1000
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
-_ABANDONED_SECONDS = 3600
 
 
 def as_bytes(executable: Any) -> bytes | None:
@@ -48,13 +47,9 @@ def read(path: Path) -> Any | None:
 def write(path: Path, executable: Any) -> None:
     if (content := as_bytes(executable)) is None:
         return
-    staged = path.with_suffix(f".{os.urandom(8).hex()}.unfinished")
     with suppress(OSError):
-        try:
+        with staged_as(path) as staged:
             staged.write_bytes(_checksum(path, content) + content)
-            os.replace(staged, path)
-        finally:
-            staged.unlink(missing_ok=True)
         _prune(path.parent)
 
 
@@ -67,9 +62,6 @@ def _prune(folder: Path) -> None:
     found = sorted(folder.glob("*-*.executable"), key=lambda path: path.stat().st_mtime)
     for path in found[:-MAX_ON_DISK]:
         path.unlink()
-    for path in folder.glob("*-*.*.unfinished"):
-        if path.stat().st_mtime < time.time() - _ABANDONED_SECONDS:
-            path.unlink()
 
 
 @cache

@@ -44,6 +44,10 @@ class Workers:
         if self._cluster is None:
             self._processes = Processes(min(room_for_processes(), tasks) - 1, module)
 
+    def threads_for_each(self, at_once: int) -> int:
+        """What keeps the local cores busy with so few tasks. A cluster's workers have their own limits."""
+        return 1 if self._cluster is not None else -(-cores() // at_once)
+
     def __enter__(self) -> Self:
         begin_analysis()
         if self._scheduler is not None:

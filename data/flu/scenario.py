@@ -7,6 +7,8 @@ from msgspec import Meta, Struct, field
 
 MIN_PEOPLE, MAX_DAYS = 10_000, 2000
 AGE_BANDS = ("0-4", "5-18", "19-29", "30-64", "65+")
+ADDED_SECTIONS = ("drift", "calendar")
+"""Newer than release 0.1.0. A record leaves them out unless they are used."""
 DRIFT_KEYS = ("drift.sd", "drift.persistence", "drift.group_sd")
 
 Share = Annotated[float, Meta(ge=0, le=1)]
@@ -45,6 +47,7 @@ class Population(Section, frozen=True, kw_only=True):
     flows: str | None = None
     household_size: Annotated[float, Meta(ge=1.5, le=6)] | None = None
     mixed_generations: Share | None = None
+    elders_move_out: bool = False
     employment: Share = 0.72
     long_distance: Share = 0.01
     seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
@@ -139,6 +142,14 @@ class Drift(Section, frozen=True, kw_only=True):
     group_sd: Annotated[float, Meta(ge=0, le=1)] = 0.08
 
 
+class Calendar(Section, frozen=True, kw_only=True):
+    """Days on which schools and workplaces close. `holidays` is a country's code, or a table of dates."""
+
+    weekends: bool = True
+    holidays: str | None = None
+    working_share: Share = 0.0
+
+
 class Outcomes(Section, frozen=True, kw_only=True):
     """Chances for someone who falls ill: one figure, or one for each age band."""
 
@@ -160,3 +171,4 @@ class Scenario(Section, frozen=True, kw_only=True):
     measures: Annotated[list[Any], Meta(max_length=100)] = field(default_factory=list)
     fit: dict[str, str] = field(default_factory=dict)
     drift: Drift | None = None
+    calendar: Calendar | None = None

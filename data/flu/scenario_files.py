@@ -12,6 +12,7 @@ import msgspec
 
 from epiberg.data.errors import InputError, require, require_choice
 from epiberg.data.flu.checking import errors_begin_with
+from epiberg.data.flu.days_off import COUNTRY_CODE
 from epiberg.data.flu.extending import extended
 from epiberg.data.flu.rescaling import for_the_childs_people
 from epiberg.data.flu.scenario import Scenario
@@ -21,7 +22,7 @@ from epiberg.data.sources import Origin, read_text
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | None
 BUNDLED = {path.stem: path for path in sorted((Path(__file__).parent / "scenarios").glob("*.toml"))}
-_TABLES = ("regions", "ages", "flows", "series")
+_TABLES = ("regions", "ages", "flows", "series", "holidays")
 _MAX_EXTENDED = 20
 
 
@@ -80,8 +81,10 @@ def _with_full_paths(value: Any, folder: Path) -> Any:
     if not isinstance(value, Mapping):
         return value
     return {
-        key: os.path.abspath(folder / item)
-        if key in _TABLES and isinstance(item, str | os.PathLike)
-        else item
-        for key, item in value.items()
+        key: os.path.abspath(folder / item) if _is_path(key, item) else item for key, item in value.items()
     }
+
+
+def _is_path(key: str, value: Any) -> bool:
+    is_country = key == "holidays" and isinstance(value, str) and COUNTRY_CODE.fullmatch(value)
+    return key in _TABLES and isinstance(value, str | os.PathLike) and not is_country

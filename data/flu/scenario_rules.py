@@ -60,6 +60,10 @@ def _check_together(scenario: Scenario) -> None:
         disease.transmissibility is None or disease.r0 is None,
         "give disease.transmissibility or r0, not both.",
     )
+    require(
+        population.mixed_generations is not None or not population.elders_move_out,
+        "population.elders_move_out needs population.mixed_generations, the share of households to reach.",
+    )
     require(population.regions or not population.ages, "population.ages needs population.regions.")
     require(
         population.sizes.neighbourhood <= population.sizes.community,

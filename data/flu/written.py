@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 
 from epiberg.data.flu.extending import RIVALS, measure_names
-from epiberg.data.flu.scenario import Reservoirs, Scenario
+from epiberg.data.flu.scenario import ADDED_SECTIONS, Reservoirs, Scenario
 from epiberg.data.flu.scenario_rules import dotted
 
 Written = tuple[frozenset[str], ...]
@@ -16,9 +16,8 @@ Written = tuple[frozenset[str], ...]
 def written_in(own: Mapping[str, Any], merged: Mapping[str, Any], inherited: int) -> frozenset[str]:
     """`merged` are the file's keys over its parent's, of whose measures there are `inherited`."""
     keys = dotted({key: value for key, value in own.items() if key != "measures"})
-    if own.keys() >= set(Scenario.__struct_fields__) - {
-        "drift"
-    }:  # a saved record, whose defaults nobody chose
+    is_saved_record = own.keys() >= set(Scenario.__struct_fields__) - set(ADDED_SECTIONS)
+    if is_saved_record:  # nobody chose its defaults
         defaults = dotted(msgspec.to_builtins(Scenario(reservoirs=Reservoirs())))
         keys = {key: value for key, value in keys.items() if value != defaults.get(key)}
     names = measure_names(merged.get("measures", []))

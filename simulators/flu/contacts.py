@@ -6,14 +6,17 @@ member, and a candidate is kept in proportion to that member's own rate. This is
 """
 
 from enum import IntEnum
+from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
+from epiberg.simulators.flu.days_off import DaysOff
 from epiberg.simulators.flu.draws import Draws, Purpose
 from epiberg.simulators.flu.gathering import Gathering
-from epiberg.simulators.flu.lanes import take
+from epiberg.simulators.flu.lanes import fetch, take, unfused
 from epiberg.simulators.flu.layout import AT_HOME, WORK_GROUP, Layout, Person
 from epiberg.simulators.flu.parameters import CLUSTER, COMMUNITY, FIRST_DAY_GROUP, HOUSEHOLD, NEIGHBOURHOOD
 
@@ -24,7 +27,7 @@ class Half(IntEnum):
 
 
 NIGHT, DAY = Half.NIGHT, Half.DAY
-Venue = Half | Gathering
+Venue = Half | DaysOff | Gathering
 
 
 class Hazards(NamedTuple):
@@ -38,8 +41,9 @@ class Hazards(NamedTuple):
 
 
 class Group(NamedTuple):
-    """`rate` is that of candidates from the case to the whole group."""
+    """A range of people, in the order of that `half`. `rate` is that of the case's candidates to all of it."""
 
+    half: Any
     setting: Any
     start: Array
     size: Array
@@ -55,57 +59,95 @@ def wide_groups(layout: Layout, half: Half) -> dict[int, tuple[Any, Any, Any]]:
     }
 
 
-def groups_of(layout: Layout, hazards: Hazards, case: Array, symptomatic: Array, venue: Venue) -> list[Group]:
-    person = Person.unpack(take(layout.person, case))
-    settings, bands = hazards.highest.shape[1:]
-    row = symptomatic * settings * bands + person.band
+class Case(NamedTuple):
+    """Infected people, with what the population holds about them. `symptomatic` is 0 or 1."""
 
-    def group(setting: Any, start: Array, size: Array, weight: Any = 1.0) -> Group:
+    id: Array
+    symptomatic: Array
+    person: Person
+    home: Array
+    day_group: Array
+    day_start: Array
+    day_size: Array
+    day_neighbourhood: Array
+
+    @classmethod
+    def looked_up(cls, layout: Layout, who: Array, symptomatic: Array) -> "Case":
+        person, home, own = fetch((layout.person, layout.home, layout.day_group), who)
+        start, where = fetch((layout.group_start, layout.group_neighbourhood), own)
+        size = fetch(layout.group_start, own + 1) - start
+        return cls(who, symptomatic.astype(jnp.int32), Person.unpack(person), home, own, start, size, where)
+
+
+def groups_of(layout: Layout, hazards: Hazards, case: Case, venue: Venue) -> list[Group]:
+    """On a day off, those who work anyway are listed as by day, and everyone else as by night."""
+    person, (settings, bands) = case.person, hazards.highest.shape[1:]
+    row = case.symptomatic * settings * bands + person.band
+
+    def group(half: Half, setting: Any, start: Array, size: Array, weight: Any = 1.0) -> Group:
         if isinstance(venue, Gathering):
             start, size = take(venue.moved, start), take(venue.moved, start + size) - take(venue.moved, start)
         highest = take(hazards.highest.ravel(), row + setting * bands)
-        return Group(setting, start, size, size * weight * highest)
+        return Group(half, setting, start, size, size * weight * highest)
 
-    half = DAY if venue is DAY else NIGHT
-    if half == NIGHT:
-        host = take(venue.host, case) if isinstance(venue, Gathering) else case
-        where, home = take(layout.home, host), Person.unpack(take(layout.person, host))
-        close = [
-            group(HOUSEHOLD, host - home.household_place, home.household_size),
-            group(CLUSTER, host - home.cluster_place, home.cluster_size),
-        ]
-    else:
-        own = take(layout.day_group, case)
-        where, start = take(layout.group_neighbourhood, own), take(layout.group_start, own)
+    def around(half: Half, where: Array, held: Any = True) -> list[Group]:
+        wide = unfused(lambda: jax.tree.map(partial(take, index=where), wide_groups(layout, half)), where)
+        return [group(half, name, start, size, held * weight) for name, (start, size, weight) in wide.items()]
+
+    def own_group(attends: Array) -> Group:
         setting = FIRST_DAY_GROUP + jnp.minimum(person.day_kind, WORK_GROUP)
-        close = [group(setting, start, take(layout.group_start, own + 1) - start, person.day_kind != AT_HOME)]
-    wide = wide_groups(layout, half)
-    return close + [group(setting, *(take(column, where) for column in wide[setting])) for setting in wide]
+        return group(DAY, setting, case.day_start, case.day_size, attends)
+
+    if venue is DAY:
+        return [own_group(person.day_kind != AT_HOME), *around(DAY, case.day_neighbourhood)]
+    if isinstance(venue, DaysOff):
+        works = venue.stays_open(person.day_kind, case.day_group)
+        where = jnp.where(works, case.day_neighbourhood, case.home)
+        at_home = group(NIGHT, HOUSEHOLD, case.id - person.household_place, person.household_size, ~works)
+        return [
+            at_home,
+            *around(NIGHT, where),
+            own_group(works),
+            *around(DAY, where, venue.working_share > 0),
+        ]
+    host = case
+    if isinstance(venue, Gathering):
+        host = Case.looked_up(layout, fetch(venue.host, case.id), case.symptomatic)
+    return [
+        group(NIGHT, HOUSEHOLD, host.id - host.person.household_place, host.person.household_size),
+        group(NIGHT, CLUSTER, host.id - host.person.cluster_place, host.person.cluster_size),
+        *around(NIGHT, host.home),
+    ]
 
 
-def total_rate(layout: Layout, hazards: Hazards, case: Array, symptomatic: Array, venue: Venue) -> Any:
-    return sum(group.rate for group in groups_of(layout, hazards, case, symptomatic, venue))
+def total_rate(layout: Layout, hazards: Hazards, case: Case, venue: Venue) -> Any:
+    return sum(group.rate for group in groups_of(layout, hazards, case, venue))
 
 
 def candidate(
-    layout: Layout, hazards: Hazards, draws: Draws, case: Array, symptomatic: Array, nth: Array, venue: Venue
-) -> tuple[Array, Array, Array]:
-    """A case's `nth` candidate of the step: who it is, in which setting, and the chance of keeping them."""
-    groups = groups_of(layout, hazards, case, symptomatic, venue)
-    point = draws.uniform(Purpose.SETTING, case, nth) * sum(group.rate for group in groups)
-    setting, start, size, passed = groups[0]
+    layout: Layout, hazards: Hazards, draws: Draws, case: Case, nth: Array, venue: Venue
+) -> tuple[Array, Array, Any]:
+    """A case's `nth` candidate of the step: who it is, in which setting, and whether they are there."""
+    groups = groups_of(layout, hazards, case, venue)
+    point = draws.uniform(Purpose.SETTING, case.id, nth) * sum(group.rate for group in groups)
+    half, setting, start, size, passed = groups[0]
     for group in groups[1:]:
-        setting, start, size = (
+        half, setting, start, size = (
             jnp.where(point >= passed, new, old)
-            for new, old in zip(group, (setting, start, size), strict=False)
+            for new, old in zip(group, (half, setting, start, size), strict=False)
         )
         passed += group.rate
-    target = start + draws.below(size, Purpose.MEMBER, case, nth)
+    target = start + draws.below(size, Purpose.MEMBER, case.id, nth)
+    if isinstance(venue, DaysOff):
+        target = jnp.where(half == DAY, fetch(layout.by_day, target * half), target)
+        return target, setting, venue.works_anyway(layout, target) == (half == DAY)
     if venue is not NIGHT:
-        target = take(venue.order if isinstance(venue, Gathering) else layout.by_day, target)
+        target = fetch(venue.order if isinstance(venue, Gathering) else layout.by_day, target)
+    return target, setting, True
 
-    source_band, target_band = (Person.unpack(take(layout.person, who)).band for who in (case, target))
+
+def chance_kept(hazards: Hazards, case: Case, setting: Array, target_band: Array) -> Array:
     settings, bands = hazards.highest.shape[1:]
-    row = (symptomatic * settings + setting) * bands + source_band
+    row = (case.symptomatic * settings + setting) * bands + case.person.band
     shares = hazards.pair / jnp.maximum(hazards.highest, 1e-30)[..., None]
-    return target, setting, take(shares.ravel(), row * bands + target_band)
+    return take(shares.ravel(), row * bands + target_band)

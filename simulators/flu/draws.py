@@ -28,6 +28,7 @@ class Purpose(IntEnum):
     DETECTION = auto()
     MEASURE = auto()
     DRIFT = auto()
+    STAYS_OPEN = auto()
 
 
 class Draws(NamedTuple):

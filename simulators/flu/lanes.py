@@ -1,19 +1,50 @@
 """Reading and writing arrays for a fixed number of lanes, some of which are idle."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+Output = TypeVar("Output")
+
 _TOP_MARK = 2**16 - 1
 _ROW = 16
+_WORTH_A_BRANCH = 1024
 
 
 def take(values: Array, index: Array) -> Array:
     """Idle lanes of a chunk may hold any index, so it is clipped; none is negative on purpose."""
     return values.at[index].get(mode="clip", wrap_negative_indices=False)
+
+
+def pick(few: Array, index: Array) -> Array:
+    """`take` from a short table, as arithmetic that the processor does on several lanes at once."""
+    return reduce(
+        lambda found, place: jnp.where(index == place, few[place], found),
+        range(1, len(few)),
+        few[0] + 0 * index,
+    )
+
+
+def fetch(tables: Any, index: Array) -> Any:
+    """`take` from a table or a tree of them, for entries that are not yet in the processor's cache."""
+    return unfused(lambda: jax.tree.map(lambda table: take(table, index), tables), index)
+
+
+def unfused(work: Callable[[], Output], lanes: Array) -> Output:
+    """`work()`, in loops of its own. `lanes` are any 32-bit integers that it depends on.
+
+    XLA repeats arithmetic for each of its users, and fuses it with reads of tables, which then wait for memory
+    one lane at a time. It ignores `optimization_barrier` on a CPU, but fuses nothing across a branch.
+    """
+    if len(lanes) < _WORTH_A_BRANCH:
+        return work()
+    always, like = lanes[0] > jnp.iinfo(jnp.int32).min, jax.eval_shape(work)
+    return jax.lax.cond(always, work, lambda: jax.tree.map(jnp.zeros_like, like))
 
 
 def claim(marks: Array, who: Array, wanted: Array) -> tuple[Array, Array]:
@@ -32,6 +63,25 @@ def compact(chosen: Array) -> tuple[Array, Array]:
     place = running_count(chosen)
     lanes = jnp.arange(len(chosen), dtype=jnp.int32)
     return put(jnp.zeros_like(lanes), place - 1, lanes, chosen), place[-1]
+
+
+def some_chosen(chosen: Array, skip: Array, most: int) -> tuple[Array, Array]:
+    """As `compact`, for `most` of the chosen lanes after the first `skip`. The number is of all after those.
+
+    It works on rows of lanes packed into words, so it is quicker where few are chosen.
+    """
+    words = (chosen.reshape(-1, _ROW).astype(jnp.float32) @ np.float32(2 ** np.arange(_ROW))).astype(
+        jnp.int32
+    )
+    counts = jax.lax.population_count(words)
+    ends = running_count(counts) - skip
+    row = running_count(put(jnp.zeros(most, jnp.int32), jnp.maximum(ends, 0), 1, ends < most, "add"))
+    word, before = fetch((words, ends - counts), row)
+    nth, lane = jnp.arange(most, dtype=jnp.int32) - before, 0
+    for width in (8, 4, 2, 1):
+        below = jax.lax.population_count((word >> lane) & (2**width - 1))
+        nth, lane = jnp.where(nth >= below, nth - below, nth), jnp.where(nth >= below, lane + width, lane)
+    return unfused(lambda: row * _ROW + lane, row), ends[-1]
 
 
 def put(values: Array, index: Array, new: Any, where: Array, how: str = "set") -> Array:

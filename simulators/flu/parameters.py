@@ -8,6 +8,7 @@ from epiberg.data.errors import require_choice
 from epiberg.data.flu.ages import YEARS
 from epiberg.data.flu.regions import Regions
 from epiberg.data.flu.scenario import AGE_BANDS, Contacts, Disease, Drift, Reservoirs, Scenario
+from epiberg.simulators.flu.days_off import DaysOff
 from epiberg.simulators.flu.drift import WeeklyDrift, weeks_in
 from epiberg.simulators.flu.layout import DAY_GROUPS
 
@@ -60,6 +61,7 @@ class Parameters(NamedTuple):
         landing: the weight of each region for those and for imports.
         measures: the scenario's, with their schedules. Change them through `Simulator.parameters_with`.
         drift: further weekly factors on contact, which each run draws from its key.
+        days_off: the scenario's calendar.
     """
 
     transmissibility: Any
@@ -76,6 +78,7 @@ class Parameters(NamedTuple):
     reservoir: Reservoir | None = None
     measures: tuple[Any, ...] = ()
     drift: WeeklyDrift | None = None
+    days_off: DaysOff | None = None
 
 
 def parameters_of(

@@ -1,16 +1,21 @@
 """R_0: the mean number infected by one random case in a susceptible population, as an expectation."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import optimize
 
 from epiberg.data.errors import require
 from epiberg.data.flu.scenario import AGE_BANDS
 from epiberg.simulators.flu.contacts import DAY, NIGHT, wide_groups
+from epiberg.simulators.flu.days_off import DaysOff
 from epiberg.simulators.flu.layout import AT_HOME, BAND_EDGES, WORK_GROUP, Layout, Person, age_of
 from epiberg.simulators.flu.parameters import (
     CLUSTER,
+    COMMUNITY,
     FIRST_DAY_GROUP,
     HOUSEHOLD,
+    NEIGHBOURHOOD,
     SETTINGS,
     Parameters,
     Stages,
@@ -19,11 +24,20 @@ from epiberg.simulators.flu.parameters import (
 MAX_CASES = 300_000
 
 
-def mean_contacts(layout: Layout) -> np.ndarray:
-    """The others in a person's groups, shaped (setting, own band, their band), over evenly spread people.
-
-    It is a mean over people of all ages, with night and day added together.
+class MeanContacts(NamedTuple):
     """
+    Attributes:
+        others: in a person's groups, shaped (night or day, setting, own band, their band). It is a mean over
+            people of all ages.
+        employed: the share of each band.
+    """
+
+    others: np.ndarray
+    employed: np.ndarray
+
+
+def mean_contacts(layout: Layout) -> MeanContacts:
+    """Over evenly spread people."""
     people, bands = len(layout.person), len(AGE_BANDS)
     case = np.arange(0, people, -(-people // MAX_CASES))
     person = Person.unpack(layout.person[case])
@@ -37,7 +51,7 @@ def mean_contacts(layout: Layout) -> np.ndarray:
         ],
         DAY: [(day_setting, layout.group_start[own], np.diff(layout.group_start)[own], attends)],
     }
-    contacts = np.zeros((len(SETTINGS) * bands, bands))
+    contacts = np.zeros((2, len(SETTINGS) * bands, bands))
     for half, where, in_order in (
         (NIGHT, layout.home[case], band_by_night),
         (DAY, layout.group_neighbourhood[own], band_by_night[layout.by_day]),
@@ -50,18 +64,20 @@ def mean_contacts(layout: Layout) -> np.ndarray:
             for setting, start, size, weight in groups:
                 others = before[start + size] - before[start] - (person.band == band)
                 row = setting * bands + person.band
-                contacts[:, band] += np.bincount(row, others * weight, len(contacts))
-    return contacts.reshape(len(SETTINGS), bands, bands) / len(case)
+                contacts[half, :, band] += np.bincount(row, others * weight, contacts.shape[1])
+    workers, everyone = (np.bincount(person.band, w, bands) for w in (person.day_kind == WORK_GROUP, None))
+    return MeanContacts(
+        contacts.reshape(2, len(SETTINGS), bands, bands) / len(case), workers / everyone.clip(1)
+    )
 
 
-def infections_by_setting(contacts: np.ndarray, parameters: Parameters) -> np.ndarray:
+def infections_by_setting(contacts: MeanContacts, parameters: Parameters) -> np.ndarray:
     """What one case causes in each setting, if nobody else transmits. Their sum is R_0.
 
-    A housemate is also in the cluster, and can be infected only once. Other overlaps are under 0.5 %.
+    With a calendar, the case is as likely to turn infectious on any day of an ordinary week.
     """
     stages, total = parameters.stages, np.zeros(len(SETTINGS))
-    pairs = contacts.copy()
-    pairs[CLUSTER] -= contacts[HOUSEHOLD]
+    working = 0 if parameters.days_off is None else parameters.days_off.working_share
     for share, strength in (
         (parameters.symptomatic, 1),
         (1 - parameters.symptomatic, parameters.asymptomatic_infectiousness),
@@ -69,16 +85,47 @@ def infections_by_setting(contacts: np.ndarray, parameters: Parameters) -> np.nd
         hazard = -np.log1p(-np.minimum(parameters.transmissibility * strength * parameters.contact, 1 - 1e-7))
         if (reservoir := parameters.reservoir) is not None:
             hazard += reservoir.hazard / (1 - reservoir.survival)
-        at_home = hazard[HOUSEHOLD] + hazard[CLUSTER]
-        via_cluster = hazard[CLUSTER] / np.where(at_home > 0, at_home, 1)
-        hazard[HOUSEHOLD] = at_home
         for days, chance in zip(stages.infectious, stages.infectious_chances, strict=True):
-            infected = pairs * -np.expm1(-days * hazard)
-            moved = infected[HOUSEHOLD] * via_cluster
-            infected[HOUSEHOLD] -= moved
-            infected[CLUSTER] += moved
-            total += share * chance * infected.sum(axis=(1, 2))
+            for off, how_often in _days_off_among(days, parameters.days_off):
+                total += share * chance * how_often * _infected(contacts, hazard, days, off, working)
     return total
+
+
+def _days_off_among(days: float, days_off: DaysOff | None) -> list[tuple[float, float]]:
+    """Each number that so many days in a row can hold, and its chance."""
+    if days_off is None:
+        return [(0, 1)]
+    so_far, first = np.cumsum([0, *np.resize(days_off.by_weekday, 8 + int(days))]), np.arange(7)
+    off = np.interp(first + days, np.arange(len(so_far)), so_far) - so_far[first]
+    return [(number, times / 7) for number, times in zip(*np.unique(off, return_counts=True), strict=True)]
+
+
+def _infected(
+    contacts: MeanContacts, hazard: np.ndarray, days: float, off: float, working: float
+) -> np.ndarray:
+    """By setting, over `days` of which `off` are days off.
+
+    A housemate is also in the cluster, and can be infected only once. Other overlaps are under 0.5 %.
+    """
+    night, day = contacts.others[NIGHT], contacts.others[DAY]
+    wide = np.isin(np.arange(len(SETTINGS)), [NEIGHBOURHOOD, COMMUNITY])[:, None, None]
+    goes_on = float(working) * wide
+    goes_on[FIRST_DAY_GROUP + WORK_GROUP] = working
+    infected = -(
+        night * np.expm1(-days * hazard)
+        + day * (goes_on * np.expm1(-days * hazard) + (1 - goes_on) * np.expm1((off - days) * hazard))
+        + night * wide * (1 - working) * np.expm1(-off * hazard)
+    )
+
+    infected[CLUSTER] = (night[CLUSTER] - night[HOUSEHOLD]) * -np.expm1(-days * hazard[CLUSTER])
+    infected[HOUSEHOLD] = 0
+    both_home = np.outer(*[1 - working * contacts.employed] * 2)
+    for chance, halves in ((both_home, days + off), (1 - both_home, days)):
+        exposures = np.array([halves * hazard[HOUSEHOLD], days * hazard[CLUSTER]])
+        either = exposures.sum(axis=0)
+        shares = exposures / np.where(either > 0, either, 1)
+        infected[[HOUSEHOLD, CLUSTER]] += night[HOUSEHOLD] * chance * -np.expm1(-either) * shares
+    return infected.sum(axis=(1, 2))
 
 
 def generation_interval(stages: Stages) -> np.ndarray:
@@ -92,7 +139,7 @@ def generation_interval(stages: Stages) -> np.ndarray:
     return np.diff(so_far[1:], prepend=0) / so_far[-1]
 
 
-def transmissibility_for(r0: float, contacts: np.ndarray, parameters: Parameters) -> float:
+def transmissibility_for(r0: float, contacts: MeanContacts, parameters: Parameters) -> float:
     def excess(transmissibility: float) -> float:
         tried = parameters._replace(transmissibility=transmissibility)
         return infections_by_setting(contacts, tried).sum() - r0

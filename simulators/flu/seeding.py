@@ -30,7 +30,7 @@ def seed(measures: MeasuresToday, infected: Infected) -> tuple[MeasuresToday, In
         first, end = take(layout.region_start, region), take(layout.region_start, region + 1)
         target = first + draws.below(end - first, Purpose.SEED_PERSON, attempt)
 
-        possible = susceptible(before, layout, parameters, measures.key, target)
+        possible = susceptible(take(before.mark, target))
         number = arrived + running_count(possible)
         chosen = possible & (number <= count)
         imported = chosen & (number > first_infections)

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from epiberg.simulators.flu.draws import Draws, Purpose
-from epiberg.simulators.flu.lanes import take
+from epiberg.simulators.flu.lanes import pick
 from epiberg.simulators.flu.parameters import Stages
 
 
@@ -19,15 +19,15 @@ class Clock:
         )
 
     def latency(self, person: Array) -> Array:
-        return take(self.latent, self._pair(person))
+        return pick(self.latent, self._pair(person))
 
     def infectious_steps(self, person: Array) -> Array:
         chosen = self._traits.choice(self._stages.infectious_chances, Purpose.INFECTIOUS, person)
-        return take(self.infectious, chosen)
+        return pick(self.infectious, chosen)
 
     def onset(self, person: Array, first_infectious: Array) -> Array:
         """The step at which symptoms begin, for those who have any."""
-        return first_infectious.astype(jnp.int32) + take(self.incubation - self.latent, self._pair(person))
+        return first_infectious.astype(jnp.int32) + pick(self.incubation - self.latent, self._pair(person))
 
     def _pair(self, person: Array) -> Array:
         return self._traits.choice(self._stages.incubation_chances, Purpose.INCUBATION, person)

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from epiberg.data.errors import require
+from epiberg.flu.running.threads import run_on_threads
 from epiberg.flu.scenarios.run_setup import RunSetup
 from epiberg.inference.compiling import LONG_RUNNING, RUN_ONCE, compiled
 from epiberg.inference.workers import Run, Tick, replicate_key
@@ -29,16 +30,23 @@ def simulate(setup: RunSetup, key: Array, parameters: Parameters) -> Counts:
     return _simulate(setup.shape, setup.population.on_device, in_32_bits(parameters), _key_data(key))
 
 
-def do_run(setup: RunSetup, run: Run, tick: Tick) -> Counts:
-    """The same as `simulate`, a few days at a time so that progress shows and Ctrl-C is heard."""
+def do_run(setup: RunSetup, run: Run, tick: Tick, threads: int = 1) -> Counts:
+    """The same as `simulate`, a few days at a time so that progress shows and Ctrl-C is heard.
+
+    A large population runs the same compiled code on any number of `threads`, one included.
+    """
     variant, shape = setup.holding_population().with_values(run.values), setup.shape
     parameters = jax.device_put(in_32_bits(variant.parameters_for(run.replicate)))
     fixed = variant.population.on_device, parameters, _key_data(replicate_key(run.seed, run.replicate))
-    state, stride = _begin(shape, parameters), max(5, int(_PERSON_DAYS_BETWEEN_TICKS / shape.people))
-    for first in range(0, shape.days, stride):
-        end = min(first + stride, shape.days)
-        state = jax.block_until_ready(_advance(shape, *fixed, state, first, end))
-        tick(end / shape.days)
+    state = _begin(shape, *fixed)
+    if shape.worth_sharing:
+        state = run_on_threads(shape, fixed, state, threads, tick)
+    else:
+        stride = max(5, int(_PERSON_DAYS_BETWEEN_TICKS / shape.people))
+        for first in range(0, shape.days, stride):
+            end = min(first + stride, shape.days)
+            state = jax.block_until_ready(_advance(shape, *fixed, state, first, end))
+            tick(end / shape.days)
     require(
         not state.over_ceiling,
         "A measure's contact() went above its ceiling(). Override that to say how high it goes.",
@@ -90,5 +98,6 @@ def _simulate(shape: Shape, layout: Layout, parameters: Parameters, key: Array) 
 
 
 def _whole_run(shape: Shape, layout: Layout, parameters: Parameters, key: Array) -> Counts:
-    state = engine.advance(shape, layout, parameters, key, engine.begin(shape, parameters), 0, shape.days)
+    state = engine.begin(shape, layout, parameters, key)
+    state = engine.advance(shape, layout, parameters, key, state, 0, shape.days)
     return engine.finish(shape, layout, parameters, key, state)

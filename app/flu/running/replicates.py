@@ -51,7 +51,8 @@ class Replication:
         runs = [Run(self._sampling.seed, r, setup.draw(r)) for r in range(self.replicates)]
         at_once = runs_at_once(setup.people, len(setup.measures))
         report = partial(self._sampling.progress, stage)
-        finished = dict(self._workers.each(do_run, setup, runs, report, at_once))
+        work = partial(do_run, threads=self._workers.threads_for_each(min(len(runs), at_once)))
+        finished = dict(self._workers.each(work, setup, runs, report, at_once))
         counts = jax.tree.map(lambda *parts: np.stack(parts), *(finished[r] for r in range(self.replicates)))
         coords = {
             "replicate": np.arange(self.replicates),

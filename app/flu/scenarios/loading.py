@@ -40,4 +40,6 @@ def load_setup(
         if fit:
             setup = over_posterior(setup, fit.record, fit._saved.group("posterior"), fit._saved.group(GROUP))
         origin.notes = [*setup.regions.notes, *origin.notes]
-        return replace(setup, origin=origin).check()
+        # A calibration can take its start from the visits, and checks the calendar then.
+        (setup.changed(calendar=None) if calibrating else setup).check()
+        return replace(setup, origin=origin)

@@ -9,9 +9,10 @@ import msgspec
 import numpy as np
 from msgspec import structs
 
-from epiberg.data.errors import require
+from epiberg.data.errors import InputError, require
+from epiberg.data.flu.days_off import Holidays, read_holidays
 from epiberg.data.flu.regions import Regions, read_regions
-from epiberg.data.flu.scenario import MIN_PEOPLE, Scenario
+from epiberg.data.flu.scenario import ADDED_SECTIONS, MIN_PEOPLE, Scenario
 from epiberg.data.flu.written import Written
 from epiberg.data.option_names import option
 from epiberg.data.sources import Origin
@@ -20,6 +21,7 @@ from epiberg.flu.scenarios.dotted_keys import with_values
 from epiberg.flu.scenarios.memory import MAX_PEOPLE, require_room
 from epiberg.flu.scenarios.population import SharedPopulation, shared_population
 from epiberg.simulators.flu.apportion import apportion
+from epiberg.simulators.flu.days_off import DaysOff
 from epiberg.simulators.flu.engine import chunk_for
 from epiberg.simulators.flu.measures.interface import Measure
 from epiberg.simulators.flu.measures.kinds import KINDS, read_measures
@@ -62,6 +64,7 @@ class RunSetup:
     r0_reference: R0Reference | None = None
     contact: ContactPaths | None = None
     origin: Origin = field(default_factory=lambda: Origin("the scenario", ""))
+    holidays: Holidays = Holidays()
 
     @property
     def full_size(self) -> int:
@@ -80,7 +83,7 @@ class RunSetup:
     def options(self) -> dict[str, Any]:
         """The scenario as stated, with every default filled in."""
         options = msgspec.to_builtins(self.scenario, enc_hook=str)
-        return {key: value for key, value in options.items() if key != "drift" or value}
+        return {key: value for key, value in options.items() if key not in ADDED_SECTIONS or value}
 
     @property
     def details(self) -> dict[str, Any]:
@@ -92,7 +95,7 @@ class RunSetup:
             "transmissibility": self.transmissibility,
             "drawn_keys": self.drawn_keys if self.posterior else None,
             "measures": [measure.name for measure in self.measures],
-        }
+        } | ({} if self.days_off is None else {"days_off": np.flatnonzero(self.days_off.by_day).tolist()})
 
     @property
     def own_measures(self) -> list[Measure]:
@@ -123,6 +126,17 @@ class RunSetup:
         """The scenario, with the people simulated."""
         population = structs.replace(self.scenario.population, people=self.people)
         return structs.replace(self.scenario, population=population)
+
+    @cached_property
+    def days_off(self) -> DaysOff | None:
+        if (calendar := self.scenario.calendar) is None:
+            return None
+        if (start := self.scenario.start) is None:
+            raise InputError("[calendar] needs dates, so add start = YYYY-MM-DD at the top of the scenario.")
+        by_day = self.holidays.days_off(calendar.weekends, start, self.scenario.days)
+        return DaysOff(
+            1.0 * by_day, 1.0 * calendar.weekends * self.holidays.weekend(start), calendar.working_share
+        )
 
     @cached_property
     def population(self) -> SharedPopulation:
@@ -179,9 +193,8 @@ class RunSetup:
         if (size := scenario.population.household_size) != self.scenario.population.household_size:
             regions = replace(regions, household_size=np.full(len(regions.names), size))
         reference = None if "disease.r0" in values else self.r0_reference
-        return RunSetup(
-            scenario, regions, measures, self.people, r0_reference=reference, contact=self.contact
-        )
+        kept: dict[str, Any] = {"contact": self.contact, "holidays": self.holidays}
+        return RunSetup(scenario, regions, measures, self.people, r0_reference=reference, **kept)
 
     def check(self) -> "RunSetup":
         """Refuses what it can before the population is built."""
@@ -207,7 +220,9 @@ class RunSetup:
 
     def _stated_parameters(self) -> Parameters:
         residents = apportion(self.people, self.regions.population)
-        return parameters_of(self.scenario, self.regions, residents, self.scale)
+        return parameters_of(self.scenario, self.regions, residents, self.scale)._replace(
+            days_off=self.days_off
+        )
 
 
 def make_setup(scenario: Scenario, people: int | None = None, usual_people: int = MAX_PEOPLE) -> RunSetup:
@@ -218,4 +233,5 @@ def make_setup(scenario: Scenario, people: int | None = None, usual_people: int 
     regions = read_regions(scenario.population)
     if people is None:
         people = scenario.population.people or min(round(regions.population.sum()), usual_people)
-    return RunSetup(scenario, regions, read_measures(scenario.measures), people)
+    measures, holidays = read_measures(scenario.measures), read_holidays(scenario.calendar)
+    return RunSetup(scenario, regions, measures, people, holidays=holidays)

@@ -25,4 +25,4 @@ def _bearing_on_r0(setup: RunSetup) -> tuple[Any, ...]:
     scenario = setup.simulated
     drawn = [key for key in setup.drawn_keys if not key.startswith(("measures.", "seeding."))]
     disease = structs.replace(scenario.disease, immune={})
-    return scenario.population, scenario.contacts, disease, scenario.reservoirs, drawn
+    return scenario.population, scenario.contacts, disease, scenario.reservoirs, scenario.calendar, drawn

@@ -1,4 +1,7 @@
-"""A pupil is away from school once, whatever the number of reasons. Only the first reason acts and costs."""
+"""A pupil is away from school once, whatever the number of reasons. Only the first reason acts and costs.
+
+A day off comes before them all.
+"""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -68,4 +71,4 @@ class Absence(Measure):
                 away *= 1 - theirs.active * other.share_away(theirs, people)
             return away.sum(dtype=jnp.float32)
 
-        return jax.lax.cond(now.active, count, lambda: jnp.float32(0))
+        return jax.lax.cond(now.active & ~now.day_off, count, lambda: jnp.float32(0))

@@ -98,7 +98,8 @@ class ClassSuspension(Absence):
         """Whole classes are quicker to count, and serve on a day with no other reason for absence."""
 
         def by_class() -> Array:
-            return now.active * (now.plan.pupils * (now.state.reopens > now.day)).sum(dtype=jnp.float32)
+            away = (now.plan.pupils * (now.state.reopens > now.day)).sum(dtype=jnp.float32)
+            return (now.active & ~now.day_off) * away
 
         if not (active := [theirs.active for _, theirs in self.earlier_reasons(now)]):
             return by_class()

@@ -35,6 +35,11 @@ class MeasuresToday:
     day: Array
     running: tuple[Running, ...]
 
+    @property
+    def day_off(self) -> Array:
+        days_off = self.parameters.days_off
+        return jnp.array(False) if days_off is None else days_off.by_day[self.day] > 0
+
     def begin_those_due(self, state: State) -> "MeasuresToday":
         yesterday = state.counts.symptomatic[jnp.maximum(self.day - 1, 0)].sum(axis=0) * (self.day > 0)
         running = []
@@ -100,7 +105,17 @@ class MeasuresToday:
         ends = jnp.minimum(each.timing.end_day, began + each.timing.length)
         draws, others = Draws(self.key).apart(each.stream), partial(self._others, place)
         return Now(
-            self.day, began, ends, own, each.plan, draws, each.ages, each.counties, self.layout, others
+            self.day,
+            began,
+            ends,
+            own,
+            each.plan,
+            draws,
+            each.ages,
+            each.counties,
+            self.layout,
+            others,
+            self.day_off,
         )
 
     def _others(self, place: int) -> list[tuple[Measure, Now, bool]]:

@@ -48,6 +48,9 @@ class SchoolClosure(Absence):
     def start(self, people: int, plan: Pupils) -> Tally:
         return Tally(jnp.float32(0), jnp.float32(0))
 
+    def in_force(self, now: Now) -> Any:
+        return now.active & ~now.day_off
+
     def share_away(self, now: Now, people: People) -> Any:
         return self.coverage * (people.attends(*self.schools) & now.targets(people))
 

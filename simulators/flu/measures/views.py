@@ -128,6 +128,7 @@ class Now:
         began: its first day, which may be before day 0; far in the future until it is triggered.
         ends: the day after its last.
         _others: gives each other measure, its own view of today, and whether it is listed before this one.
+        day_off: whether the scenario's calendar closes schools and workplaces today.
     """
 
     day: Array
@@ -140,6 +141,7 @@ class Now:
     _counties: Array | None
     _layout: Layout
     _others: Callable[[], list[tuple[Any, "Now", bool]]]
+    day_off: Array
 
     @property
     def active(self) -> Array:
