@@ -1,5 +1,6 @@
 """How much memory this process can still have."""
 
+import ctypes
 from contextlib import suppress
 
 import psutil
@@ -16,3 +17,9 @@ def free_bytes() -> float:
             if (limit := process.rlimit(kind)[0]) > 0:
                 free.append(limit - used)
     return float(max(min(free), 0))
+
+
+def return_freed_memory() -> None:
+    """To the system. glibc keeps what threads have freed, and does not use it for a later large array."""
+    with suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)

@@ -93,10 +93,19 @@ def precompile(function: Any, *arguments: Any) -> None:
     function.compiler.executable(arguments, *function.compiler.split(arguments))
 
 
-def bound(function: Any, *arguments: Any) -> Callable[..., Any]:
-    """A `compiled` function for arguments like these, less the static ones. Its calls skip the look-up."""
-    executable = function.compiler.executable(arguments, *function.compiler.split(arguments))
-    return lambda *traced: executable(*jax.tree.leaves(traced))
+class Prepared:
+    """A `compiled` function for arguments of these shapes. Calls leave out the static ones, and are quicker.
+
+    Attributes:
+        gives: the shapes of its result, which can stand for that in preparing another.
+    """
+
+    def __init__(self, function: Any, *arguments: Any) -> None:
+        self._executable = function.compiler.executable(arguments, *function.compiler.split(arguments))
+        self.gives = self._executable.out_info
+
+    def __call__(self, *traced: Any) -> Any:
+        return self._executable(*jax.tree.leaves(traced))
 
 
 class Pinned:

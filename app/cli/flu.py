@@ -2,6 +2,7 @@
 
 import tomllib
 from functools import partial
+from importlib import import_module
 from typing import Annotated
 
 from typer import Argument, Context, Option, Typer
@@ -42,10 +43,12 @@ def run(
     """Simulate an epidemic, one agent for each person."""
     from epiberg.cli.running import run_study
     from epiberg.flu import Simulator
+    from epiberg.inference.runtime import meanwhile
 
     simulator = Simulator(scenario, people=people, days=days, posterior=posterior)
     replicates = replicates if replicates is not None else 40 if posterior else 1
-    run_study(flags, simulator.run, replicates, scheduler=scheduler)
+    with meanwhile(import_module, ["epiberg.reports.page"]):
+        run_study(flags, simulator.run, replicates, scheduler=scheduler)
 
 
 @app.command()

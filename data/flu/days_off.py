@@ -15,30 +15,38 @@ from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.times import DATE, parse_days
 
 COUNTRY_CODE = re.compile("([A-Za-z]{2,3})(?:-([A-Za-z0-9]{1,3}))?")
-SATURDAY = 5
 
 
 @dataclass(frozen=True)
 class Holidays:
-    """A country's, from the `holidays` package; or those `listed` in the user's file, as its days."""
+    """A country's, from the `holidays` package; or those `listed` in the user's file.
+
+    With no country, `weekend` holds its days, counted from Monday as 0.
+    """
 
     country: str | None = None
     listed: frozenset[date] = frozenset()
+    weekend: tuple[int, ...] = (5, 6)
 
     def days_off(self, weekends: bool, start: date, days: int) -> np.ndarray:
         """A country has its own weekend, and may work on one to make up for a holiday."""
         dates = [start + timedelta(day) for day in range(days)]
         if self.country is None:
-            return np.array([day in self.listed or (weekends and day.weekday() >= SATURDAY) for day in dates])
+            return np.array(
+                [day in self.listed or (weekends and day.weekday() in self.weekend) for day in dates]
+            )
         known = _of_country(self.country, start.year, dates[-1].year)
         return np.array([not known.is_working_day(day) if weekends else day in known for day in dates])
 
-    def weekend(self, start: date) -> np.ndarray:
-        """From Monday, in the week of `start`."""
-        if self.country is None:
-            return np.arange(7) >= SATURDAY
-        known, monday = _of_country(self.country, start.year, start.year), start - timedelta(start.weekday())
-        return np.array([known.is_weekend(monday + timedelta(day)) for day in range(7)])
+    def none_but_weekends(self, start: date | None) -> "Holidays":
+        """As they are in the week from `start`."""
+        if self.country is None or start is None:
+            return Holidays(weekend=self.weekend)
+        known, week = (
+            _of_country(self.country, start.year, start.year),
+            [start + timedelta(n) for n in range(7)],
+        )
+        return Holidays(weekend=tuple(day.weekday() for day in week if known.is_weekend(day)))
 
     def years_unlisted(self, start: date, days: int) -> list[int]:
         years = range(start.year, (start + timedelta(days - 1)).year + 1)

@@ -3,7 +3,7 @@
 from enum import Enum, auto
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 FIZZLED_BELOW = 0.01
 """A run that infects no more than this share had no large epidemic."""
@@ -51,7 +51,7 @@ def _rising(daily: np.ndarray, window: int) -> bool:
         return False
     change = np.sqrt(later) - np.sqrt(earlier)
     error = max(change.std(ddof=1), np.sqrt(0.5)) / np.sqrt(len(change))  # no less than counting noise
-    return bool(change.mean() > stats.t.isf(_FALSE_ALARM, len(change) - 1) * error)
+    return bool(change.mean() > special.stdtrit(len(change) - 1, 1 - _FALSE_ALARM) * error)
 
 
 def _last_two(daily: np.ndarray, window: int) -> tuple[np.ndarray, np.ndarray]:

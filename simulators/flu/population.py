@@ -9,7 +9,8 @@ from epiberg.data.flu.regions import Regions
 from epiberg.data.flu.scenario import Population, Sizes
 from epiberg.simulators.flu import commuting, daytime
 from epiberg.simulators.flu.apportion import apportion, even_groups, starts_of
-from epiberg.simulators.flu.households import TYPES, form_households, with_mixed_generations
+from epiberg.simulators.flu.generations import with_elders_moved_out, with_elders_swapped
+from epiberg.simulators.flu.households import TYPES, form_households
 from epiberg.simulators.flu.layout import WORK_GROUP, Layout, Neighbourhoods, Person
 
 Mapper = Callable[[Callable[[int], Any], Iterable[int]], Iterable[Any]]
@@ -40,8 +41,10 @@ def build_population(regions: Regions, settings: Population, each: Mapper = map)
         by_age = apportion(count, regions.ages[region])
         households = form_households(by_age, regions.household_size[region], rng)
         if settings.mixed_generations is not None:
-            swaps = np.random.default_rng([settings.seed, region, 1])
-            households = with_mixed_generations(households, settings.mixed_generations, swaps)
+            change = with_elders_moved_out if settings.elders_move_out else with_elders_swapped
+            households = change(
+                households, settings.mixed_generations, np.random.default_rng([settings.seed, region, 1])
+            )
         first_households = np.arange(0, len(households.sizes), settings.sizes.cluster)
         clusters = np.add.reduceat(households.sizes, first_households)
         kinds = daytime.day_kinds(households.ages, settings.employment, regions.enrolled[region], rng)

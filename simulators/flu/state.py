@@ -8,7 +8,7 @@ from jax import Array
 
 from epiberg.data.flu.scenario import AGE_BANDS
 from epiberg.simulators.flu.draws import Draws, Purpose
-from epiberg.simulators.flu.lanes import claim, compact, take, write
+from epiberg.simulators.flu.lanes import claim, compact, pick, take, write
 from epiberg.simulators.flu.layout import Layout, Person
 from epiberg.simulators.flu.parameters import SEEDED, Parameters
 
@@ -28,7 +28,7 @@ class Shape:
     steps_per_day: int
     counties: int
     chunk: int
-    least_part: int = 2**15
+    least_part: int = 2**16
 
     @property
     def scan(self) -> int:
@@ -37,7 +37,7 @@ class Shape:
     @property
     def worth_sharing(self) -> bool:
         """Fewer people have too few cases at once, even at the peak, to repay handing steps to threads."""
-        return self.people >= 256 * self.least_part
+        return self.people >= 128 * self.least_part
 
 
 class Infected(NamedTuple):
@@ -153,8 +153,7 @@ def cell_of(layout: Layout, people: Array, counties: int) -> Array:
 def first_marks(layout: Layout, parameters: Parameters, key: Array) -> Array:
     band = Person.unpack(layout.person).band
     luck = Draws(key).uniform(Purpose.IMMUNE, jnp.arange(len(band), dtype=jnp.int32))
-    immune = jnp.select([band == each for each in range(len(AGE_BANDS))], list(parameters.immune))
-    return jnp.where(luck < immune, len(AGE_BANDS), band).astype(jnp.uint16)
+    return jnp.where(luck < pick(parameters.immune, band), len(AGE_BANDS), band).astype(jnp.uint16)
 
 
 def susceptible(mark: Array) -> Array:

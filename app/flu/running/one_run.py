@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from epiberg.data.errors import require
-from epiberg.flu.running.threads import run_on_threads
+from epiberg.flu.running.threads import Fixed, run_on_threads
 from epiberg.flu.scenarios.run_setup import RunSetup
 from epiberg.inference.compiling import LONG_RUNNING, RUN_ONCE, compiled
 from epiberg.inference.workers import Run, Tick, replicate_key
@@ -17,7 +17,7 @@ from epiberg.simulators.flu import engine
 from epiberg.simulators.flu.drift import WeeklyDrift
 from epiberg.simulators.flu.layout import Layout
 from epiberg.simulators.flu.parameters import Parameters
-from epiberg.simulators.flu.state import Counts, Shape
+from epiberg.simulators.flu.state import Counts, Shape, State
 
 _PERSON_DAYS_BETWEEN_TICKS = 1e8
 _begin = compiled(0)(engine.begin)
@@ -37,16 +37,10 @@ def do_run(setup: RunSetup, run: Run, tick: Tick, threads: int = 1) -> Counts:
     """
     variant, shape = setup.holding_population().with_values(run.values), setup.shape
     parameters = jax.device_put(in_32_bits(variant.parameters_for(run.replicate)))
-    fixed = variant.population.on_device, parameters, _key_data(replicate_key(run.seed, run.replicate))
-    state = _begin(shape, *fixed)
-    if shape.worth_sharing:
-        state = run_on_threads(shape, fixed, state, threads, tick)
-    else:
-        stride = max(5, int(_PERSON_DAYS_BETWEEN_TICKS / shape.people))
-        for first in range(0, shape.days, stride):
-            end = min(first + stride, shape.days)
-            state = jax.block_until_ready(_advance(shape, *fixed, state, first, end))
-            tick(end / shape.days)
+    fixed = variant.population.on_device, parameters, _key_of(run)
+    state = (
+        run_on_threads(shape, fixed, threads, tick) if shape.worth_sharing else _run_alone(shape, fixed, tick)
+    )
     require(
         not state.over_ceiling,
         "A measure's contact() went above its ceiling(). Override that to say how high it goes.",
@@ -54,12 +48,21 @@ def do_run(setup: RunSetup, run: Run, tick: Tick, threads: int = 1) -> Counts:
     return jax.tree.map(np.array, _finish(shape, *fixed, state) if setup.measures else state.counts)
 
 
+def _run_alone(shape: Shape, fixed: Fixed, tick: Tick) -> State:
+    state, stride = _begin(shape, *fixed), max(5, int(_PERSON_DAYS_BETWEEN_TICKS / shape.people))
+    for first in range(0, shape.days, stride):
+        end = min(first + stride, shape.days)
+        state = jax.block_until_ready(_advance(shape, *fixed, state, first, end))
+        tick(end / shape.days)
+    return state
+
+
 def contact_in(setup: RunSetup, run: Run) -> np.ndarray:
     """The factor that drift puts on everyone's contact, on each day."""
     variant = setup.holding_population().with_values(run.values).without_measures()
     drift = in_32_bits(variant.parameters_for(run.replicate)).drift
     assert drift
-    by_week = _drawn(drift, _key_data(replicate_key(run.seed, run.replicate))).log_contact[:, 0]
+    by_week = _drawn(drift, _key_of(run)).log_contact[:, 0]
     return np.exp(np.asarray(by_week)[(np.arange(setup.shape.days) - int(drift.first_day)) // 7])
 
 
@@ -84,6 +87,15 @@ def in_32_bits(parameters: Parameters) -> Parameters:
         for each in parameters.measures
     )
     return plain._replace(measures=tuple(measures))
+
+
+def _key_of(run: Run) -> Array:
+    return _replicate_key_data(np.uint32(run.seed), np.uint32(run.replicate))
+
+
+@compiled(options=RUN_ONCE)
+def _replicate_key_data(seed: Any, replicate: Any) -> Array:
+    return jax.random.key_data(replicate_key(seed, replicate))
 
 
 def _key_data(key: Array) -> Array:

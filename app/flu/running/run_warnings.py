@@ -63,7 +63,21 @@ def warnings_about(runs: xr.Dataset, setup: RunSetup) -> list[str]:
             "A reservoir is a tail that follows the case who left it, so a measure acts on it as on that "
             "case: isolating or treating someone also removes what they left before. Effects are overstated."
         )
-    return warnings
+    return warnings + _about_calendar(setup)
+
+
+def _about_calendar(setup: RunSetup) -> list[str]:
+    scenario = setup.scenario
+    if scenario.calendar is None or scenario.start is None:
+        return []
+    warnings = [
+        f"The file of holidays has no date in {year}, so the run takes none in that year."
+        for year in setup.holidays.years_unlisted(scenario.start, scenario.days)
+    ]
+    return warnings + [
+        "A reservoir is a tail that follows the case who left it, so on a day off people still add to the virus "
+        "at their school or workplace. The effect of days off is understated."
+    ] * (scenario.reservoirs is not None)
 
 
 def lifted_late(runs: xr.Dataset, setup: RunSetup) -> list[str]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from epiberg.data.flu.regions import Regions
 from epiberg.data.flu.scenario import Population
+from epiberg.data.memory import return_freed_memory
 from epiberg.flu.scenarios.population_files import SUFFIX, read_arrays, write_arrays
 from epiberg.inference.runtime import cache_folder, on_all_cores
 from epiberg.inference.source_code import code_version
@@ -87,4 +88,5 @@ def _build(regions: Regions, settings: Population) -> _Built:
         regions.county, np.split(layout.person, layout.region_start[1:-1]), strict=True
     ):
         residents[:, county] += np.add.reduceat(np.bincount(age_of(people), minlength=128), [0, *BAND_EDGES])
+    return_freed_memory()
     return _Built(layout, household_types, residents)

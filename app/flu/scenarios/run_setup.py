@@ -134,9 +134,8 @@ class RunSetup:
         if (start := self.scenario.start) is None:
             raise InputError("[calendar] needs dates, so add start = YYYY-MM-DD at the top of the scenario.")
         by_day = self.holidays.days_off(calendar.weekends, start, self.scenario.days)
-        return DaysOff(
-            1.0 * by_day, 1.0 * calendar.weekends * self.holidays.weekend(start), calendar.working_share
-        )
+        by_weekday = calendar.weekends & np.isin(range(7), self.holidays.none_but_weekends(start).weekend)
+        return DaysOff(1.0 * by_day, 1.0 * by_weekday, calendar.working_share)
 
     @cached_property
     def population(self) -> SharedPopulation:

@@ -1,5 +1,6 @@
-"""A scenario's R_0, with the early growth rate beside it. Both leave out measures, drift and immunity."""
+"""A scenario's R_0 and early growth rate, for an ordinary week. Both leave out measures, drift, immunity and holidays."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,11 +35,15 @@ class _EarlyInfections(NamedTuple):
 
     infections: xr.DataArray
     end: int
+    weekly: bool
 
     @property
     def length(self) -> int:
-        """Of each of two windows, which leave out a first third in which the seeds' ages matter."""
-        return self.end // 3
+        """Of each of two windows, which leave out a first third in which the seeds' ages matter.
+
+        With weekends they are whole weeks, if those fit with three days to spare.
+        """
+        return 7 * (self.end // 17) if self.weekly and self.end >= 17 else self.end // 3
 
     @property
     def counts(self) -> np.ndarray:
@@ -55,9 +60,9 @@ def measure_growth(setup: RunSetup, replication: Replication) -> Result:
     """There is no `growth_rate` among the estimates if infections die out too fast to give one."""
     require(not setup.posterior, "R0 and growth are for one set of values. A calibration gives its own r0.")
     people, had_measures = setup.people, bool(setup.measures)
-    setup = setup.without_measures().changed(
-        start=None, drift=None, days=GROWTH_DAYS, disease=structs.replace(setup.scenario.disease, immune={})
-    )
+    disease = structs.replace(setup.scenario.disease, immune={})
+    setup = setup.without_measures().changed(drift=None, days=GROWTH_DAYS, disease=disease)
+    setup = replace(setup, holidays=setup.holidays.none_but_weekends(setup.scenario.start))
     by_setting = xr.DataArray(r0_by_setting(setup), {"setting": list(SETTINGS)})
     early = _early_infections(setup, replication)
     (earlier, later), end, length = early.counts + 0.5, early.end, early.length
@@ -71,6 +76,7 @@ def measure_growth(setup: RunSetup, replication: Replication) -> Result:
         describe_runs(runs),
     ]
     details = {"people": people, "growth_days": [end - 2 * length, end - 1]}
+    details |= {"weekends": True} if early.weekly else {}
     warnings = []
     if early.fewest < ENOUGH_INFECTIONS:
         warnings.append(
@@ -84,11 +90,15 @@ def _early_infections(setup: RunSetup, replication: Replication) -> _EarlyInfect
     """Infections that dwindle leave nothing to count late on, so they get more seeds and earlier days."""
     most = UNSATURATED_SHARE * setup.people
     seeds = max(MIN_SEEDS, SEEDED_SHARE * setup.people)
+    weekly = setup.days_off is not None and setup.days_off.by_weekday.any()
     while True:
         runs = replication.run(setup.changed(seeding=Seeding(infections=round(seeds))))
         infections = runs["infections_by_setting"].drop_sel(setting="seeded").sum("setting")
+        infections["time"] = np.arange(GROWTH_DAYS)
         so_far = infections.to_numpy().mean(axis=0).cumsum()
-        early = _EarlyInfections(infections, int(np.clip(np.searchsorted(so_far, most), 6, GROWTH_DAYS)))
+        early = _EarlyInfections(
+            infections, int(np.clip(np.searchsorted(so_far, most), 6, GROWTH_DAYS)), weekly
+        )
         # A run that all but dies out drags the mean of the rates down, even where the epidemic grows.
         thin = early.fewest < ENOUGH_INFECTIONS or np.quantile(early.counts.min(axis=0), 0.1) < FEW_INFECTIONS
         more = min(MORE_SEEDS, most / max(seeds, so_far[-1]))

@@ -60,6 +60,12 @@ class FluExperimentsReport(FluReport):
                 " Counts are scaled up from a smaller model, which peaks sooner and runs out of people "
                 "sooner."
             )
+        if guests := self.details.get("reunion_guests"):
+            return [
+                text,
+                "The report does not say how guests are dealt to hosts in a reunion. Unless a row says otherwise, "
+                f"ours use the {guests} allocation, whose rise in contacts is nearest to the published one.",
+            ]
         return [text]
 
     def _ratios(self) -> dict[str, np.ndarray]:

@@ -22,9 +22,10 @@ class FluR0Report(FluReport):
         return "The simulated epidemic's R0"
 
     def answer(self) -> str:
+        week = ", on average over the week" * self.details.get("weekends", False)
         return (
             f"At transmissibility {number(self.saved.last('transmissibility')['mean'])}, one random case "
-            f"infects {self.saved.last('r0')['mean']:.2f} people in a susceptible population. "
+            f"infects {self.saved.last('r0')['mean']:.2f} people in a susceptible population{week}. "
             f"Early infections {self._pace()}."
         )
 
