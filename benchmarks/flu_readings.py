@@ -92,9 +92,7 @@ def reservoirs():
 
 
 def saturation():
-    print(
-        "The same in a tenth of the people from three first infections, scaled up, with a response that levels off"
-    )
+    print("With a response that levels off, in a tenth of the people from three infections, scaled up")
     scenario = merged(with_reservoirs(TAIWAN // 10), {"seeding": {"infections": 3}})
     setup = Simulator(scenario, people=TAIWAN // 10, days=75)._setup
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:

@@ -51,7 +51,7 @@ class SaturatingModel:
         return load / (1 + load / self.limit)
 
     def r0(self, dose_response):
-        """For each length of illness, the linear reservoir that gives one case's contacts the same exposure."""
+        """For each length of illness, from the linear reservoir that exposes a case's contacts as much."""
         stages, total = self.given.stages, 0
         for days, chance in zip(stages.infectious, stages.infectious_chances, strict=True):
             shed = np.convolve(np.ones(round(2 * days)), self.kept ** np.arange(STEPS_TO_VANISH))

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.times import DATE, parse_days
 
 COUNTRY_CODE = re.compile("([A-Za-z]{2,3})(?:-([A-Za-z0-9]{1,3}))?")
+_EITHER = "a country's code, such as TW or GB-ENG, or a CSV file with a column date"
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,10 @@ def read_holidays(calendar: Calendar | None) -> Holidays:
         return Holidays()
     if COUNTRY_CODE.fullmatch(calendar.holidays):
         return Holidays(country=calendar.holidays.upper())
+    require(
+        Path(calendar.holidays).exists(),
+        f"calendar.holidays: there is no file {calendar.holidays}. Give {_EITHER}.",
+    )
     table = RawTable(calendar.holidays, TableFormat((DATE,)), None)
     header = table.need(DATE)
     days, dated = parse_days(table, header)
@@ -75,10 +81,7 @@ def _of_country(code: str, first_year: int, last_year: int) -> Any:
     try:  # a holiday early in one year can be made up for late in the one before
         known = holidays.country_holidays(country, region or None, range(first_year, last_year + 2))
     except NotImplementedError:
-        raise InputError(
-            f"calendar.holidays: no holidays are known for '{code}'. Give a country's code, such as TW or "
-            "GB-ENG, or a CSV file with a column date."
-        ) from None
+        raise InputError(f"calendar.holidays: no holidays are known for '{code}'. Give {_EITHER}.") from None
     require(
         known.start_year <= first_year and last_year <= known.end_year,
         f"calendar.holidays: those of {code} are known only from {known.start_year} to {known.end_year}. "

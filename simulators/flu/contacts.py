@@ -41,7 +41,7 @@ class Hazards(NamedTuple):
 
 
 class Group(NamedTuple):
-    """A range of people, in the order of that `half`. `rate` is that of the case's candidates to all of it."""
+    """A range of people, in the order of that `half`. `rate` is that of the case's candidates to it."""
 
     half: Any
     setting: Any

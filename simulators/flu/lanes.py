@@ -1,7 +1,6 @@
 """Reading and writing arrays for a fixed number of lanes, some of which are idle."""
 
 from collections.abc import Callable
-from functools import reduce
 from typing import Any, TypeVar
 
 import jax
@@ -23,11 +22,10 @@ def take(values: Array, index: Array) -> Array:
 
 def pick(few: Array, index: Array) -> Array:
     """`take` from a short table, as arithmetic that the processor does on several lanes at once."""
-    return reduce(
-        lambda found, place: jnp.where(index == place, few[place], found),
-        range(1, len(few)),
-        few[0] + 0 * index,
-    )
+    found = jnp.full(index.shape, few[0])
+    for place in range(1, len(few)):
+        found = jnp.where(index == place, few[place], found)
+    return found
 
 
 def fetch(tables: Any, index: Array) -> Any:
@@ -38,8 +36,8 @@ def fetch(tables: Any, index: Array) -> Any:
 def unfused(work: Callable[[], Output], lanes: Array) -> Output:
     """`work()`, in loops of its own. `lanes` are any 32-bit integers that it depends on.
 
-    XLA repeats arithmetic for each of its users, and fuses it with reads of tables, which then wait for memory
-    one lane at a time. It ignores `optimization_barrier` on a CPU, but fuses nothing across a branch.
+    XLA repeats arithmetic for each of its users, and fuses it with reads of tables, which then wait for
+    memory one lane at a time. On a CPU it ignores `optimization_barrier`, but fuses nothing across a branch.
     """
     if len(lanes) < _WORTH_A_BRANCH:
         return work()
@@ -70,14 +68,13 @@ def some_chosen(chosen: Array, skip: Array, most: int) -> tuple[Array, Array]:
 
     It works on rows of lanes packed into words, so it is quicker where few are chosen.
     """
-    words = (chosen.reshape(-1, _ROW).astype(jnp.float32) @ np.float32(2 ** np.arange(_ROW))).astype(
-        jnp.int32
-    )
+    bits = np.float32(2 ** np.arange(_ROW))
+    words = (chosen.reshape(-1, _ROW).astype(jnp.float32) @ bits).astype(jnp.int32)
     counts = jax.lax.population_count(words)
     ends = running_count(counts) - skip
     row = running_count(put(jnp.zeros(most, jnp.int32), jnp.maximum(ends, 0), 1, ends < most, "add"))
     word, before = fetch((words, ends - counts), row)
-    nth, lane = jnp.arange(most, dtype=jnp.int32) - before, 0
+    nth, lane = jnp.arange(most, dtype=jnp.int32) - before, 0 * row
     for width in (8, 4, 2, 1):
         below = jax.lax.population_count((word >> lane) & (2**width - 1))
         nth, lane = jnp.where(nth >= below, nth - below, nth), jnp.where(nth >= below, lane + width, lane)

@@ -40,15 +40,15 @@ def build_population(regions: Regions, settings: Population, each: Mapper = map)
         first, count = region_start[region], residents[region]
         by_age = apportion(count, regions.ages[region])
         households = form_households(by_age, regions.household_size[region], rng)
-        if settings.mixed_generations is not None:
-            change = with_elders_moved_out if settings.elders_move_out else with_elders_swapped
-            households = change(
-                households, settings.mixed_generations, np.random.default_rng([settings.seed, region, 1])
-            )
-        first_households = np.arange(0, len(households.sizes), settings.sizes.cluster)
-        clusters = np.add.reduceat(households.sizes, first_households)
         kinds = daytime.day_kinds(households.ages, settings.employment, regions.enrolled[region], rng)
         female = rng.integers(0, 2, count, np.uint8)
+        if settings.mixed_generations is not None:
+            own = np.random.default_rng([settings.seed, region, 1])  # the other draws then stay the same
+            change = with_elders_moved_out if settings.elders_move_out else with_elders_swapped
+            households = change(households, settings.mixed_generations, own)
+            kinds = daytime.day_kinds(households.ages, settings.employment, regions.enrolled[region], own)
+        first_households = np.arange(0, len(households.sizes), settings.sizes.cluster)
+        clusters = np.add.reduceat(households.sizes, first_households)
         person[first : first + count] = Person(
             households.ages, female, *_places(households.sizes), *_places(clusters), kinds
         ).pack()

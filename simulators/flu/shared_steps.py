@@ -9,6 +9,7 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import DTypeLike
 
 from epiberg.simulators.flu import engine
 from epiberg.simulators.flu.illness import begin_illnesses, counted, illnesses_of
@@ -25,8 +26,8 @@ _PEOPLE_FOR_EACH_HIT = 64
 
 
 def room_for_finds(shape: Shape, state: State) -> Finds:
-    def column(dtype: object) -> Array:
-        return jnp.zeros(shape.people // _PEOPLE_FOR_EACH_HIT + 2 * shape.chunk, dtype)  # type: ignore[arg-type]
+    def column(dtype: DTypeLike) -> Array:
+        return jnp.zeros(shape.people // _PEOPLE_FOR_EACH_HIT + 2 * shape.chunk, dtype)
 
     hits = Hits(column(jnp.int32), column(jnp.int8), jnp.int32(0), jnp.array(False), jnp.array(False))
     courses = jax.tree.map(lambda logged: column(logged.dtype), state.courses)
@@ -67,9 +68,8 @@ def find(
         new = illnesses_of(shape, measures, routes, step, read(hits.person, first, shape.chunk))
         return first + shape.chunk, jax.tree.map(partial(write, first=first), illnesses, new)
 
-    return hits, jax.lax.while_loop(lambda carry: carry[0] < hits.length, describe, (jnp.int32(0), room[1]))[
-        1
-    ]
+    _, illnesses = jax.lax.while_loop(lambda carry: carry[0] < hits.length, describe, (jnp.int32(0), room[1]))
+    return hits, illnesses
 
 
 def admit(shape: Shape, state: State, finds: Finds, step: Array) -> State:

@@ -23,7 +23,7 @@ _ROUNDING = 1.0001
 
 
 class _Part(NamedTuple):
-    """Stretches of the log, each a scan long, that begin `stride` apart. Every part has early and late cases."""
+    """Stretches of the log, each a scan long, `stride` apart. So every part has early and late cases."""
 
     first: Array
     end: Array
@@ -65,16 +65,12 @@ def spread(
     sessions = sessions_of(measures, step % shape.steps_per_day < shape.steps_per_day // 2)
     clock = Clock(measures.parameters.stages, shape.steps_per_day, measures.key)
     # Only those infected within the longest illness, and before the shortest latency, can be infectious.
+    longest = clock.latent.max() + clock.infectious.max()
     end, *firsts = (
         state.logged_before[jnp.maximum(step - ago + 1, 0)]
-        for ago in (
-            clock.latent.min(),
-            *(clock.latent.max() + clock.infectious.max() + r.tail for r in routes),
-        )
+        for ago in (clock.latent.min(), *(longest + route.tail for route in routes))
     )
-    parts: Any = 1
-    for more in (2**power for power in range(1, MAX_PARTS.bit_length()) if shape.worth_sharing):
-        parts = jnp.where(end - firsts[-1] >= more * shape.least_part, more, parts)
+    parts, logged = _parts_for(shape, end - firsts[-1]), state.courses.rates
 
     def one_part(part: Any, state: State) -> State:
         for route, first, rates in zip(routes, firsts, logged, strict=True):
@@ -84,10 +80,19 @@ def spread(
                 state = _transmit(shape, measures, state, step, cases, route, session, known)
         return state
 
-    logged, (number, shares) = state.courses.rates, share
+    number, shares = share
     if not shape.worth_sharing:
         return one_part(0, state)
     return jax.lax.fori_loop(parts * number // shares, parts * (number + 1) // shares, one_part, state)
+
+
+def _parts_for(shape: Shape, cases: Array) -> Any:
+    """A power of two, so that the usual numbers of threads get equal shares."""
+    parts: Any = 1
+    if shape.worth_sharing:
+        for power in range(1, MAX_PARTS.bit_length()):
+            parts = jnp.where(cases >= shape.least_part << power, 2**power, parts)
+    return parts
 
 
 def _transmit(

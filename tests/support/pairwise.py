@@ -35,7 +35,7 @@ class Pairwise:
     """
     `reunion` is its days and each person's host, and `on_holiday` those who take it, if not everyone;
     `reservoir` the dose-response and survival; and `suspension` the day on which two cases in three days
-    start to close a class for five.
+    start to close a class for five. `calendar` is the days off, and who works on them.
     """
 
     def __init__(
@@ -47,6 +47,7 @@ class Pairwise:
         reservoir=None,
         suspension=None,
         on_holiday=None,
+        calendar=((), None),
     ):
         person, places = Person.unpack(layout.person), layout.neighbourhoods
         self.people, self.band = len(person.age), np.digitize(person.age, [5, 19, 30, 65])
@@ -78,6 +79,14 @@ class Pairwise:
         )
         self.day = [self.by_day, *around(layout.group_neighbourhood[layout.day_group])]
         self.night = staying_with(np.arange(self.people))
+        self.days_off, works = calendar
+        if self.days_off:
+            workplace = layout.group_neighbourhood[layout.day_group]
+            self.day_off = [
+                self.night[0].among(~works[:, None] & ~works),
+                self.by_day.among(works[:, None] & works),
+                *around(np.where(works, workplace, layout.home)),
+            ]
         self.gathered = staying_with(reunion[1]) if self.holiday else []
         self.holiday_by_day = self.gathered
         if on_holiday is not None:
@@ -118,7 +127,8 @@ class Pairwise:
             present = reopens[self.room] <= day
 
             sources = np.flatnonzero((infected_at + latent <= step) & (step < infected_at + latent + length))
-            halves = (self.holiday_by_day, self.gathered) if day in self.holiday else (self.day, self.night)
+            usual = self.day_off if day in self.days_off else self.day, self.night
+            halves = (self.holiday_by_day, self.gathered) if day in self.holiday else usual
             groups = halves[at_night]
             hazards = []
             for group in groups:

@@ -10,8 +10,9 @@ from scipy import stats
 
 from epiberg.data.flu.regions import read_regions
 from epiberg.data.flu.scenario_rules import as_scenario
-from epiberg.flu.running.one_run import _simulate, in_32_bits
+from epiberg.flu.running.one_run import _simulate, do_run, in_32_bits
 from epiberg.flu.scenarios.run_setup import RunSetup
+from epiberg.inference.workers import Run
 from epiberg.simulators.flu.measures.kinds import read_measures
 
 KEY = jax.random.key(0)
@@ -26,7 +27,14 @@ class SmallSetup(RunSetup):
         return replace(super().shape, chunk=16)
 
 
-def small_setup(folder, **keys):
+class SharedSetup(SmallSetup):
+    @property
+    def shape(self):
+        """Threads share even these few cases, and often run out of room for their hits."""
+        return replace(super().shape, least_part=8)
+
+
+def small_setup(folder, kind=SmallSetup, **keys):
     path = folder / "regions.csv"
     pd.DataFrame(
         {"region": ["East", "West"], "population": [900, 600], "lat": 24, "lon": [121, 120.9]}
@@ -42,7 +50,7 @@ def small_setup(folder, **keys):
         }
         | keys
     )
-    return SmallSetup(scenario, read_regions(scenario.population), read_measures(scenario.measures), 1500)
+    return kind(scenario, read_regions(scenario.population), read_measures(scenario.measures), 1500)
 
 
 def features(by_day_and_age, by_setting):
@@ -56,6 +64,15 @@ def engine_features(setup, parameters, replicates=600):
     runs = [
         _simulate(*fixed, key) for key in np.asarray(jax.random.key_data(jax.random.split(KEY, replicates)))
     ]
+    return _features_of(runs)
+
+
+def threaded_features(setup, replicates):
+    runs = [do_run(setup, Run(0, replicate), lambda _: None, threads=2) for replicate in range(replicates)]
+    return _features_of(runs)
+
+
+def _features_of(runs):
     infections, by_setting = (
         np.array([getattr(run, name) for run in runs]) for name in ("infections", "by_setting")
     )

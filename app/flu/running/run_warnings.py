@@ -74,10 +74,12 @@ def _about_calendar(setup: RunSetup) -> list[str]:
         f"The file of holidays has no date in {year}, so the run takes none in that year."
         for year in setup.holidays.years_unlisted(scenario.start, scenario.days)
     ]
-    return warnings + [
-        "A reservoir is a tail that follows the case who left it, so on a day off people still add to the virus "
-        "at their school or workplace. The effect of days off is understated."
-    ] * (scenario.reservoirs is not None)
+    if scenario.reservoirs is not None:
+        warnings.append(
+            "A reservoir is a tail that follows the case who left it, so on a day off people still add to "
+            "the virus at their school or workplace. The effect of days off is understated."
+        )
+    return warnings
 
 
 def lifted_late(runs: xr.Dataset, setup: RunSetup) -> list[str]:

@@ -63,7 +63,7 @@ class ScaledTaiwan:
 
 
 def _households(taiwan: ScaledTaiwan) -> Iterator[Figure]:
-    """Elders move out. Swapping them with other adults, which keeps every household's size, is the control."""
+    """Elders move out. Swapping them with other adults, which keeps households' sizes, is the control."""
     published = {
         None: ((1.02, 1.15, 1.28), 10_579_111, 240, 149_663, 0.1279),
         0.039: ((0.99, 1.12, 1.23), 9_303_728, 253, 117_487, 0.0960),
@@ -94,8 +94,8 @@ def _kindergartens(taiwan: ScaledTaiwan) -> Iterator[Figure]:
 
 
 def _reunion(taiwan: ScaledTaiwan) -> Iterator[Figure]:
-    """The report does not say how guests are dealt to hosts, but gives the rise in contacts. That is an input,
-    so the allocation nearest to it is used. Nor does it say which contact probabilities it took.
+    """The report does not say how guests are dealt to hosts, but gives the rise in contacts. That is an
+    input, so the allocation nearest to it is used. Nor does it say which contacts it took.
     """
 
     def setup(first: int | None, preset: str = "taiwan", guests: str = "even") -> RunSetup:

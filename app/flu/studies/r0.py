@@ -1,4 +1,4 @@
-"""A scenario's R_0 and early growth rate, for an ordinary week. Both leave out measures, drift, immunity and holidays."""
+"""A scenario's R_0 and early growth rate, without its measures, drift, immunity and holidays."""
 
 from dataclasses import replace
 from typing import NamedTuple

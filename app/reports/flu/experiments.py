@@ -60,13 +60,13 @@ class FluExperimentsReport(FluReport):
                 " Counts are scaled up from a smaller model, which peaks sooner and runs out of people "
                 "sooner."
             )
+        blocks: list[Block] = [text]
         if guests := self.details.get("reunion_guests"):
-            return [
-                text,
-                "The report does not say how guests are dealt to hosts in a reunion. Unless a row says otherwise, "
-                f"ours use the {guests} allocation, whose rise in contacts is nearest to the published one.",
-            ]
-        return [text]
+            blocks.append(
+                "The report does not say how guests are dealt to hosts in a reunion. Unless a row says "
+                f"otherwise, ours use the {guests} allocation, whose rise in contacts is nearest to theirs."
+            )
+        return blocks
 
     def _ratios(self) -> dict[str, np.ndarray]:
         means, ratios = self.saved.estimates.set_index(["quantity", "group"])["mean"], {}

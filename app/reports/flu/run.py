@@ -108,21 +108,23 @@ class FluRunReport(FluReport):
         blocks = self.assumptions()
         if self.details["drawn_keys"] is None:
             blocks.append(f"Transmissibility is {number(self.details['transmissibility'])}.")
-        if (days_off := self.details.get("days_off")) is None:
-            blocks.append(
-                "There are no weekends, and people change their behaviour only as the scenario's measures say, "
-                "so real epidemics of this strength grow more slowly. A [calendar] in the scenario adds days off."
-            )
-        else:
-            blocks.append(
-                f"Schools and workplaces close on {len(days_off)} of the {self.options['days']} days. People "
-                "are assumed to spend those at home and in their own neighbourhood, with no trips or gatherings."
-            )
+        blocks.append(self._days_off())
         if self.replicates == 1:
             blocks.append(
                 f"One run shows one of many possible timings. {option('replicates')} shows how they vary."
             )
         return blocks
+
+    def _days_off(self) -> str:
+        if (days_off := self.details.get("days_off")) is None:
+            return (
+                "There are no weekends, and people change their behaviour only as the scenario's measures "
+                "say, so real epidemics of this strength grow more slowly. A [calendar] adds days off."
+            )
+        return (
+            f"Of the {self.options['days']} days, {len(days_off)} are days off. People who do not work on "
+            "them are assumed to stay at home and in their own neighbourhood, with no trips or gatherings."
+        )
 
     def _measures(self) -> list[Block]:
         if not (names := self.details["measures"]):

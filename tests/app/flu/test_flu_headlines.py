@@ -22,7 +22,7 @@ def curves(monkeypatch):
     """By a scenario's description: one curve, or one for each replicate. Each measure reports `used`."""
     curves = {"": WAVE, "used": {"days_active": 10}}
 
-    def run(setup, run, tick):
+    def run(setup, run, tick, threads):
         each = np.atleast_2d(curves[setup.scenario.description])
         daily = np.zeros((DAYS, 5, 22), np.int32)
         daily[:, 3, 0] = each[run.replicate % len(each)]

@@ -90,6 +90,7 @@ def test_the_seir_grows_at_its_rate_and_ends_at_the_final_size():
 
 
 def test_one_population_and_one_count_of_its_contacts_serve_every_study(monkeypatch):
+    monkeypatch.setattr(population, "cache_folder", lambda: None)
     watched = {name: Mock(wraps=getattr(population, name)) for name in ("build_population", "mean_contacts")}
     for name, function in watched.items():
         monkeypatch.setattr(population, name, function)
@@ -104,7 +105,11 @@ def euler_lotka_rate(setup):
     """The growth rate of a branching process with the setup's ages and stages, and no depletion."""
     given = setup.parameters
     strength = given.symptomatic + (1 - given.symptomatic) * given.asymptomatic_infectiousness
-    daily = given.transmissibility * strength * (setup.population.contacts * given.contact).sum(axis=0)
+    daily = (
+        given.transmissibility
+        * strength
+        * (setup.population.contacts.others * given.contact).sum(axis=(0, 1))
+    )
     daily /= setup.population.residents.sum(axis=1)[:, None] / setup.people
     stages = given.stages
 
@@ -146,7 +151,6 @@ def test_even_mixing_infects_more_than_the_agents_do(command, tmp_path):
 
 @pytest.mark.slow
 def test_the_reunion_experiment_has_the_published_pattern(command, tmp_path):
-    """The default contacts overshoot days 3 and 4 by more than 30 %, as docs/experiments.md explains."""
     assert command("flu", "experiments", "reunion", "--people", 1_000_000, "--out", "o").status == 0
     fit = epiberg.load(tmp_path / "o")
     default, germann = (
@@ -157,4 +161,10 @@ def test_the_reunion_experiment_has_the_published_pattern(command, tmp_path):
         for case in ("", " with Germann's contacts")
     )
     assert default[0] == 1 and (np.diff(default) > 0).all()
-    assert_allclose(germann[2:], [2.68, 4.14, 5.58], rtol=0.3)
+    assert_allclose([default[2:], germann[2:]], [[2.68, 4.14, 5.58]] * 2, rtol=0.3)
+    usual, even, independent = (
+        scalar(fit, "ratio_of_contacts", f"reunion from day 90{case}, household").mean
+        for case in ("", " with even guests", " with independent guests")
+    )
+    assert usual == even and abs(even - 8.03) < abs(independent - 8.03)
+    assert "use the even allocation" in (tmp_path / "o" / "report.html").read_text()

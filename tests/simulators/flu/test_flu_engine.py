@@ -17,10 +17,11 @@ from epiberg.inference.compiling import compiled
 from epiberg.inference.workers import replicate_key
 from epiberg.simulators.flu import engine
 from epiberg.simulators.flu.draws import Draws, Purpose
-from epiberg.simulators.flu.lanes import compact
+from epiberg.simulators.flu.lanes import compact, some_chosen
 from epiberg.simulators.flu.layout import Person
 from epiberg.simulators.flu.parameters import SETTINGS
 from epiberg.simulators.flu.reproduction import infections_by_setting
+from epiberg.simulators.flu.state import susceptible
 
 UNOPTIMISED = {"xla_backend_optimization_level": 0}
 
@@ -70,9 +71,8 @@ def test_that_comparison_fails_when_one_probability_is_wrong_by_a_quarter(
 
 @compiled(0)
 def final_state(shape, layout, parameters):
-    return engine.advance(
-        shape, layout, parameters, jax.random.key_data(KEY), engine.begin(shape, parameters), 0, shape.days
-    )
+    fixed = shape, layout, parameters, jax.random.key_data(KEY)
+    return engine.advance(*fixed, engine.begin(*fixed), 0, shape.days)
 
 
 @pytest.mark.parametrize("transmissibility", [0.15, 1.0])
@@ -85,7 +85,7 @@ def test_nobody_is_infected_twice_or_lost_to_a_buffer(small, transmissibility):
         for chunk in (16, 4096)
     )
     log = np.asarray(small.infected.person[: small.infected.length])
-    assert_array_equal(np.sort(log), np.flatnonzero(small.infected.mark))
+    assert_array_equal(np.sort(log), np.flatnonzero(~susceptible(small.infected.mark)))
     assert small.counts.infections.sum() == small.counts.by_setting.sum() == len(log)
     assert len(log) == 1500 if transmissibility == 1 else len(log) < 1500
     assert_array_equal(small.counts.infections, large.counts.infections)
@@ -249,6 +249,15 @@ def test_compact_lists_the_chosen_lanes(seed, share):
     chosen = np.random.default_rng(seed).random(4096) < share
     order, count = jax.jit(compact)(chosen)
     assert_array_equal(np.asarray(order)[: int(count)], np.flatnonzero(chosen))
+
+
+@given(st.integers(0, 2**32), st.floats(0, 1), st.integers(0, 3))
+def test_some_chosen_lists_the_next_of_the_chosen_lanes(seed, share, turn):
+    chosen = np.random.default_rng(seed).random(4096) < share
+    order, count = jax.jit(some_chosen, static_argnums=2)(chosen, 1024 * turn, 1024)
+    expected = np.flatnonzero(chosen)[1024 * turn :]
+    assert max(count, 0) == len(expected)
+    assert_array_equal(np.asarray(order)[: len(expected)], expected[:1024])
 
 
 def test_packing_a_person_loses_nothing():

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from epiberg import InputError
 from epiberg.flu import Simulator
+from epiberg.flu.studies.r0 import r0_by_setting
 from epiberg.simulators.flu.households import form_households
 from epiberg.simulators.flu.layout import AT_HOME, WORK_GROUP, Person
 
@@ -153,16 +154,27 @@ def test_bad_tables_are_refused(table, regions, flows, message):
 
 
 @pytest.mark.parametrize("share", [0.001, 0.039, 0.18])
-def test_mixed_generations_are_set_without_changing_the_totals(share):
+@pytest.mark.parametrize("moving", [False, True])
+def test_mixed_generations_are_set_without_changing_the_totals(share, moving):
     usual, changed = (
         Person.unpack(Simulator({"population": keys}, people=100_000)._setup.population.layout.person)
-        for keys in ({}, {"mixed_generations": share})
+        for keys in ({}, {"mixed_generations": share, "elders_move_out": moving})
     )
     starts = np.flatnonzero(changed.household_place == 0)
     youngest, oldest = np.minimum.reduceat(changed.age, starts), np.maximum.reduceat(changed.age, starts)
     assert ((youngest < 15) & (oldest >= 65)).mean() == pytest.approx(share, abs=0.001)
     assert oldest.min() >= 19 and changed.female.sum() == usual.female.sum()
     assert_array_equal(np.bincount(changed.age), np.bincount(usual.age))
+    new_households = len(starts) - (usual.household_place == 0).sum()
+    assert new_households > 2500 if moving and share < 0.15 else new_households == 0
+
+
+def test_r0_falls_when_elders_move_out_and_not_when_they_swap():
+    changes = {}, {"mixed_generations": 0.001}, {"mixed_generations": 0.001, "elders_move_out": True}
+    usual, swapped, moved = (
+        r0_by_setting(Simulator({"population": keys}, people=100_000)._setup).sum() for keys in changes
+    )
+    assert swapped == pytest.approx(usual, rel=0.005) and moved < 0.97 * usual
 
 
 @pytest.mark.parametrize("size", [10, 30])
