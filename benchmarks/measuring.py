@@ -26,7 +26,11 @@ def run_process(command, cache=None, allowed=(0,)):
         _, status, usage = os.wait4(process.pid, 0)
     if os.waitstatus_to_exitcode(status) not in allowed:
         sys.exit(f"{command} ended with status {os.waitstatus_to_exitcode(status)}")
-    return time.perf_counter() - began, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6), output
+    return (
+        time.perf_counter() - began,
+        usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9,
+        output,
+    )
 
 
 def run_with_workers(command, cache):

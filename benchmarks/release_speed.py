@@ -31,9 +31,13 @@ def unpack_release(folder):
 
 
 def seconds(arguments, scratch, released=False):
+    return measured(arguments, scratch, released)[0]
+
+
+def measured(arguments, scratch, released=False):
     os.environ["PYTHONPATH"] = str(scratch) if released else ""
     command = [sys.executable, "-P", "-c", "from epiberg.cli.main import run; run()", *arguments]
-    return run_process([*command, "--quiet", "--out", scratch / "out"], scratch / "cache")[0]
+    return run_process([*command, "--quiet", "--out", scratch / "out"], scratch / "cache")
 
 
 def compare_with_release(scratch):

@@ -13,9 +13,13 @@ from epiberg.data import cells
 from epiberg.data.errors import InputError, require
 from epiberg.data.flu.scenario import Calendar
 from epiberg.data.raw_table import RawTable, TableFormat
+from epiberg.data.roles import Role
 from epiberg.data.times import DATE, parse_days
 
 COUNTRY_CODE = re.compile("([A-Za-z]{2,3})(?:-([A-Za-z0-9]{1,3}))?")
+WORKING = Role(("working",), ("(is_?)?work(ing)?_?day|is_?working",))
+_YES, _NO = ("1", "1.0", "true", "yes"), ("0", "0.0", "false", "no")
+_FOUR_WEEKS = 28
 _EITHER = "a country's code, such as TW or GB-ENG, or a CSV file with a column date"
 
 
@@ -23,20 +27,21 @@ _EITHER = "a country's code, such as TW or GB-ENG, or a CSV file with a column d
 class Holidays:
     """A country's, from the `holidays` package; or those `listed` in the user's file.
 
-    With no country, `weekend` holds its days, counted from Monday as 0.
+    Attributes:
+        weekend: its days, counted from Monday as 0, unless a country has its own.
+        worked: days of the weekend that make up for a holiday.
     """
 
     country: str | None = None
     listed: frozenset[date] = frozenset()
     weekend: tuple[int, ...] = (5, 6)
+    worked: frozenset[date] = frozenset()
 
     def days_off(self, weekends: bool, start: date, days: int) -> np.ndarray:
-        """A country has its own weekend, and may work on one to make up for a holiday."""
         dates = [start + timedelta(day) for day in range(days)]
         if self.country is None:
-            return np.array(
-                [day in self.listed or (weekends and day.weekday() in self.weekend) for day in dates]
-            )
+            resting = {day for day in dates if weekends and day.weekday() in self.weekend} - self.worked
+            return np.array([day in self.listed or day in resting for day in dates])
         known = _of_country(self.country, start.year, dates[-1].year)
         return np.array([not known.is_working_day(day) if weekends else day in known for day in dates])
 
@@ -44,10 +49,8 @@ class Holidays:
         """As they are in the week from `start`."""
         if self.country is None or start is None:
             return Holidays(weekend=self.weekend)
-        known, week = (
-            _of_country(self.country, start.year, start.year),
-            [start + timedelta(n) for n in range(7)],
-        )
+        known = _of_country(self.country, start.year, start.year)
+        week = [start + timedelta(day) for day in range(7)]
         return Holidays(weekend=tuple(day.weekday() for day in week if known.is_weekend(day)))
 
     def years_unlisted(self, start: date, days: int) -> list[int]:
@@ -64,13 +67,34 @@ def read_holidays(calendar: Calendar | None) -> Holidays:
         Path(calendar.holidays).exists(),
         f"calendar.holidays: there is no file {calendar.holidays}. Give {_EITHER}.",
     )
-    table = RawTable(calendar.holidays, TableFormat((DATE,)), None)
-    header = table.need(DATE)
+    return _from_table(RawTable(calendar.holidays, TableFormat((DATE,)), None))
+
+
+def _from_table(table: RawTable) -> Holidays:
+    """A list of holidays; or a calendar of every day, which says on which of them people work."""
+    header, working = table.need(DATE), table.find(WORKING)
     days, dated = parse_days(table, header)
     require(dated, f"{table.name}: column '{header}' needs the holidays' dates, such as 2010-02-15.")
+    table.refuse(np.isnan(days), header, "this date is missing. Fill it in, or remove the row.")
     origin = date(2000, 1, 1)
-    offsets = days[~np.isnan(days)] - cells.day(str(origin))
-    return Holidays(listed=frozenset(origin + timedelta(int(offset)) for offset in offsets))
+    dates = np.array([origin + timedelta(int(day)) for day in days - cells.day(str(origin))])
+    span = np.ptp(days) + 1
+    most_days = span >= _FOUR_WEEKS and len(set(dates)) > span / 2
+    if working is None:
+        require(
+            not most_days,
+            f"{table.name} has {len(set(dates)):,} of {span:,.0f} days, which would all be holidays. Keep "
+            "only the days off, or add a column working, with 0 for those and 1 for the rest.",
+        )
+        return Holidays(listed=frozenset(dates))
+    answers = np.char.lower(table.labels(working).astype(str))
+    table.refuse(~np.isin(answers, _YES + _NO), working, "write 1 for a working day, and 0 for a day off.")
+    works, weekday = np.isin(answers, _YES), np.array([day.weekday() for day in dates])
+    if not (most_days and works.mean() > 0.5):
+        return Holidays(listed=frozenset(dates[~works]), worked=frozenset(dates[works]))
+    weekend = tuple(day for day in range(7) if 2 * (~works & (weekday == day)).sum() > span / 7)
+    listed = dates[~works & ~np.isin(weekday, weekend)]
+    return Holidays(None, frozenset(listed), weekend, frozenset(dates[works]))
 
 
 @lru_cache(8)

@@ -29,7 +29,8 @@ def room_for_finds(shape: Shape, state: State) -> Finds:
     def column(dtype: DTypeLike) -> Array:
         return jnp.zeros(shape.people // _PEOPLE_FOR_EACH_HIT + 2 * shape.chunk, dtype)
 
-    hits = Hits(column(jnp.int32), column(jnp.int8), jnp.int32(0), jnp.array(False), jnp.array(False))
+    none, no = jnp.int32(0), jnp.array(False)
+    hits = Hits(column(jnp.int32), column(jnp.int8), none, no, none, no)
     courses = jax.tree.map(lambda logged: column(logged.dtype), state.courses)
     return hits, Illnesses(courses, column(jnp.int32), column(bool), column(jnp.int32))
 
@@ -38,8 +39,16 @@ def begin_day(
     shape: Shape, layout: Layout, parameters: Parameters, key: Array, state: State, day: Array
 ) -> State:
     measures, state = engine.morning(shape, MeasuresToday(layout, parameters, key, day, state.running), state)
-    routes, step = routes_of(parameters, shape.steps_per_day, key), day * shape.steps_per_day
-    return begin_illnesses(shape, measures, routes, step, state)._replace(running=measures.running)
+    return state._replace(running=measures.running)
+
+
+def begin_seeded_illnesses(
+    shape: Shape, layout: Layout, parameters: Parameters, key: Array, state: State, day: Array
+) -> State:
+    """Apart from `begin_day`, whose measures read the log: XLA would copy it before writing to it."""
+    measures = MeasuresToday(layout, parameters, key, day, state.running)
+    routes = routes_of(parameters, shape.steps_per_day, key)
+    return begin_illnesses(shape, measures, routes, day * shape.steps_per_day, state)
 
 
 def find(
@@ -54,11 +63,13 @@ def find(
 ) -> Finds:
     """`share` is this thread's number and the number of threads.
 
-    If the hits are `cut_short`, admit them and call again. The same hits come up, less those now infected.
+    If the hits are `cut_short`, admit them and call again with them as the `room`. The unfinished part is
+    then begun again, and the same hits come up, less those who are now infected.
     """
     routes, day = routes_of(parameters, shape.steps_per_day, key), step // shape.steps_per_day
     measures = MeasuresToday(layout, engine.with_drift_drawn(parameters, key), key, day, state.running)
-    empty = room[0]._replace(length=jnp.int32(0), cut_short=jnp.array(False))
+    done = room[0].parts_done * room[0].cut_short
+    empty = room[0]._replace(length=jnp.int32(0), cut_short=jnp.array(False), parts_done=done)
     state = spread(shape, measures, routes, step, state._replace(hits=empty), share)
     assert state.hits is not None
     hits = state.hits._replace(over_ceiling=state.over_ceiling)

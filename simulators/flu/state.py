@@ -72,12 +72,16 @@ class Illnesses(NamedTuple):
 
 
 class Hits(NamedTuple):
-    """Those whom one thread would infect, in order and with repeats. It stops when there is no more room."""
+    """Those whom one thread would infect, in order and with repeats.
+
+    It is `cut_short` when there is no more room, having finished `parts_done` of its parts.
+    """
 
     person: Array
     setting: Array
     length: Array
     cut_short: Array
+    parts_done: Array
     over_ceiling: Array
 
     def with_more(self, target: Array, setting: Array, hit: Array) -> "Hits":

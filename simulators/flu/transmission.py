@@ -78,12 +78,14 @@ def spread(
                 cases = _Part(first + part * shape.scan, jnp.where(session.held, end, 0), parts * shape.scan)
                 known = None if session.logged is None else rates[session.logged]
                 state = _transmit(shape, measures, state, step, cases, route, session, known)
-        return state
+        if (hits := state.hits) is None:
+            return state
+        return state._replace(hits=hits._replace(parts_done=hits.parts_done + ~hits.cut_short))
 
-    number, shares = share
     if not shape.worth_sharing:
         return one_part(0, state)
-    return jax.lax.fori_loop(parts * number // shares, parts * (number + 1) // shares, one_part, state)
+    (number, shares), done = share, 0 if state.hits is None else state.hits.parts_done
+    return jax.lax.fori_loop(parts * number // shares + done, parts * (number + 1) // shares, one_part, state)
 
 
 def _parts_for(shape: Shape, cases: Array) -> Any:

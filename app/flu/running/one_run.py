@@ -30,17 +30,18 @@ def simulate(setup: RunSetup, key: Array, parameters: Parameters) -> Counts:
     return _simulate(setup.shape, setup.population.on_device, in_32_bits(parameters), _key_data(key))
 
 
-def do_run(setup: RunSetup, run: Run, tick: Tick, threads: int = 1) -> Counts:
+def do_run(setup: RunSetup, run: Run, tick: Tick, threads: int | None = None) -> Counts:
     """The same as `simulate`, a few days at a time so that progress shows and Ctrl-C is heard.
 
-    A large population runs the same compiled code on any number of `threads`, one included.
+    Given `threads`, a large population is shared among them, by the same compiled code for any number.
     """
     variant, shape = setup.holding_population().with_values(run.values), setup.shape
     parameters = jax.device_put(in_32_bits(variant.parameters_for(run.replicate)))
     fixed = variant.population.on_device, parameters, _key_of(run)
-    state = (
-        run_on_threads(shape, fixed, threads, tick) if shape.worth_sharing else _run_alone(shape, fixed, tick)
-    )
+    if threads and shape.worth_sharing:
+        state = run_on_threads(shape, fixed, threads, tick)
+    else:
+        state = _run_alone(shape, fixed, tick)
     require(
         not state.over_ceiling,
         "A measure's contact() went above its ceiling(). Override that to say how high it goes.",

@@ -27,6 +27,8 @@ from epiberg.simulators.flu.parameters import SETTINGS
 
 _SIMULATED = Diagnostics(True, "A simulation needs no convergence check. Replicates show its randomness.")
 CURVES = ("infections", "symptomatic", "visits")
+_MAX_SHARED_RUNS = 8
+"""Shared runs come back to Python at every step, so more of them at once would queue for the interpreter."""
 
 
 class Replication:
@@ -51,7 +53,8 @@ class Replication:
         runs = [Run(self._sampling.seed, r, setup.draw(r)) for r in range(self.replicates)]
         at_once = runs_at_once(setup.people, len(setup.measures))
         report = partial(self._sampling.progress, stage)
-        work = partial(do_run, threads=self._workers.threads_for_each(min(len(runs), at_once)))
+        threads = self._workers.threads_for_each(min(len(runs), at_once))
+        work = partial(do_run, threads=threads if len(runs) <= _MAX_SHARED_RUNS else None)
         finished = dict(self._workers.each(work, setup, runs, report, at_once))
         counts = jax.tree.map(lambda *parts: np.stack(parts), *(finished[r] for r in range(self.replicates)))
         coords = {

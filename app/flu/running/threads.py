@@ -18,24 +18,26 @@ Fixed = tuple[Layout, Parameters, Array]
 _begin = compiled(0)(engine.begin)
 _room = compiled(0, options=RUN_ONCE)(shared_steps.room_for_finds)
 _begin_day = compiled(0, options=LONG_RUNNING, consumes=4)(shared_steps.begin_day)
+_begin_seeded = compiled(0, options=LONG_RUNNING, consumes=4)(shared_steps.begin_seeded_illnesses)
 _find = compiled(0, options=LONG_RUNNING, consumes=5)(shared_steps.find)
 _admit = compiled(0, options=LONG_RUNNING, consumes=1)(shared_steps.admit)
 
 
 def run_on_threads(shape: Shape, fixed: Fixed, threads: int, tick: Callable[[float], None]) -> State:
     """Compiled code releases the interpreter, so the threads' finds are made at once."""
-    begin, room, begin_day, find, admit = _prepare(shape, fixed)
-    state, threads = begin(*fixed), min(threads, MAX_PARTS)
+    begin, room, begin_day, begin_seeded, find, admit = _prepare(shape, fixed)
+    given = jax.tree.leaves(fixed)  # once, since measures are slow to take apart
+    state, threads = begin(given), min(threads, MAX_PARTS)
     finds = [room(state) for _ in range(threads)]
     shares = [jax.device_put((np.int32(number), np.int32(threads))) for number in range(threads)]
 
     def look(number: int, step: np.int32) -> bool:
-        finds[number] = find(*fixed, state, finds[number], step, shares[number])
+        finds[number] = find(given, state, finds[number], step, shares[number])
         return bool(finds[number][0].cut_short)
 
     with ThreadPoolExecutor(threads) as pool:
         for day in np.arange(shape.days, dtype=np.int32):
-            state = begin_day(*fixed, state, day)
+            state = begin_seeded(given, begin_day(given, state, day), day)
             for step in day * shape.steps_per_day + np.arange(shape.steps_per_day, dtype=np.int32):
                 others = [pool.submit(look, number, step) for number in range(1, threads)]
                 for number, more in enumerate([look(0, step), *(each.result() for each in others)]):
@@ -54,6 +56,7 @@ def _prepare(shape: Shape, fixed: Fixed) -> tuple[Prepared, ...]:
     with ThreadPoolExecutor(1) as pool:
         find = pool.submit(Prepared, _find, shape, *fixed, begin.gives, room.gives, number, (number, number))
         begin_day = Prepared(_begin_day, shape, *fixed, begin.gives, number)
+        begin_seeded = Prepared(_begin_seeded, shape, *fixed, begin.gives, number)
         admit = Prepared(_admit, shape, begin.gives, room.gives, number)
     return_freed_memory()
-    return begin, room, begin_day, find.result(), admit
+    return begin, room, begin_day, begin_seeded, find.result(), admit

@@ -56,7 +56,7 @@ def test_a_closure_on_days_off_changes_nothing_and_costs_nothing(small):
 
 def test_a_suspended_class_loses_no_days_at_the_weekend(small):
     def lost(days):
-        keys = {"from": 11, "days": days, "cases": 1}
+        keys = {"from": 18, "days": days, "cases": 1}
         values = {f"measures.class_suspension.{key}": value for key, value in keys.items()}
         return run(small, values).used[1]["school_days"]
 
@@ -97,6 +97,21 @@ def test_holidays_come_from_a_file_beside_the_scenario(table, tmp_path):
         "The file of holidays has no date in 2009, so the run takes none in that year."
         in fit.record["warnings"]
     )
+
+
+def test_a_calendar_of_every_day_is_not_read_as_all_holidays(table):
+    days = [date(2010, 1, 25) + timedelta(day) for day in range(60)]
+    off = {day for day in days if day.strftime("%a") == "Fri"} - {days[4]} | {days[8]}
+    rows = "|".join(f"{day},{int(day not in off)}" for day in days)
+    assert dates_off(holidays=table(f"date,working|{rows}")) == off
+    assert dates_off(holidays=table(f"date,working|{rows}"), weekends=False) == {days[8]}
+    with pytest.raises(InputError, match="has 60 of 60 days, which would all be holidays"):
+        dates_off(holidays=table(f"date,flag|{rows}"))
+
+
+def test_taiwans_office_calendar_gives_its_255_working_days_of_2009(reference):
+    off = dates_off(365, date(2009, 1, 1), holidays=reference / "pandemic2009" / "taiwan_workdays.csv")
+    assert len(off) == 365 - 255 and off == dates_off(365, date(2009, 1, 1), holidays="TW")
 
 
 @pytest.mark.parametrize(

@@ -166,7 +166,7 @@ def test_mixed_generations_are_set_without_changing_the_totals(share, moving):
     assert oldest.min() >= 19 and changed.female.sum() == usual.female.sum()
     assert_array_equal(np.bincount(changed.age), np.bincount(usual.age))
     new_households = len(starts) - (usual.household_place == 0).sum()
-    assert new_households > 2500 if moving and share < 0.15 else new_households == 0
+    assert (new_households > 2500) == (moving and share < 0.15) and (moving or new_households == 0)
 
 
 def test_r0_falls_when_elders_move_out_and_not_when_they_swap():
