@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -21,18 +21,19 @@ from epiberg.data.escaping import escaped
 from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.inference.settings import Progress
-from epiberg.models.base import Model
 from epiberg.results import Fit
 from epiberg.storage.folder import UNFINISHED, check_writable
 from epiberg.storage.hub import parse_day
 from epiberg.storage.record import running_command
 from epiberg.storage.results import Saved
-from epiberg.workflows.fit import fit
+
+if TYPE_CHECKING:
+    from epiberg.models.base import Model
 
 NOT_CONVERGED = 3
 
 
-def run_fit(model: Model, file: str | None, flags: ModelFlags, table: RawTable | None = None) -> None:
+def run_fit(model: "Model", file: str | None, flags: ModelFlags, table: RawTable | None = None) -> None:
     """`table` is the file, if the command had to read it in order to choose the model."""
     options: dict[str, Any] = {"reading": None if table else reading_options(flags), "source": file}
     options |= flags.sampling
@@ -42,7 +43,7 @@ def run_fit(model: Model, file: str | None, flags: ModelFlags, table: RawTable |
         return run_study(flags, _fit_while_importing, model, table or file, **options)
     options |= {"by": flags.by, "scheduler": flags.scheduler, "resume": flags.folder / UNFINISHED}
     if cutoffs is None:
-        return run_study(flags, fit, model, table or file, **options)
+        return run_study(flags, epiberg.fit, model, table or file, **options)
     return run_study(flags, epiberg.backtest, model, table or file, cutoffs, **options)
 
 
@@ -56,7 +57,7 @@ def _fit_while_importing(*arguments: Any, progress: Progress, **options: Any) ->
                 importer.submit(import_module, unimported.pop())
             progress(stage, done)
 
-        return fit(*arguments, **options, progress=watch)
+        return epiberg.fit(*arguments, **options, progress=watch)
 
 
 def run_study(

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from epiberg.data.errors import require
 from epiberg.data.flu.scenario import AGE_BANDS
@@ -140,6 +139,8 @@ def generation_interval(stages: Stages) -> np.ndarray:
 
 
 def transmissibility_for(r0: float, contacts: MeanContacts, parameters: Parameters) -> float:
+    from scipy import optimize  # slow to import, and most runs state their transmissibility
+
     def excess(transmissibility: float) -> float:
         tried = parameters._replace(transmissibility=transmissibility)
         return infections_by_setting(contacts, tried).sum() - r0

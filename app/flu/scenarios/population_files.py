@@ -9,6 +9,7 @@ import json
 import mmap
 import os
 import shutil
+import zlib
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -64,8 +65,9 @@ def _padding(array: np.ndarray) -> int:
 
 
 def _checksum(path: Path, contents: bytes, arrays: Sequence[np.ndarray]) -> bytes:
-    digests = on_all_cores(lambda array: hashlib.sha256(array.data).digest(), arrays)
-    return hashlib.sha256(path.name.encode() + contents + b"".join(digests)).digest()
+    """The arrays get a CRC, which catches damage at several times the speed of a hash."""
+    sums = on_all_cores(lambda array: zlib.crc32(array.data), arrays)
+    return hashlib.sha256(f"{path.name} {sums}".encode() + contents).digest()
 
 
 def _make_room(folder: Path, size: int) -> None:
