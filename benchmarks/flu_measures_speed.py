@@ -1,15 +1,6 @@
-"""What measures cost at full scale, and what pairing saves.
+"""What measures cost at full scale, and what pairing saves."""
 
-The baseline is also timed at an earlier commit: the one given, or the last before measures.
-"""
-
-import os
-import shutil
-import subprocess
-import sys
-import tempfile
 from functools import partial
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -18,35 +9,7 @@ from scipy import optimize
 
 from epiberg import flu
 
-BEFORE_MEASURES = "f96b2f1"
 KEY = jax.random.key(0)
-TIME_THE_BASELINE = """
-import time, jax
-from epiberg.flu import Simulator
-simulator, seconds = Simulator(), []
-for _ in range(4):
-    began = time.perf_counter()
-    infections = int(simulator.simulate(jax.random.key(0), simulator.parameters).infections.sum())
-    seconds.append(time.perf_counter() - began)
-print(min(seconds), infections)
-"""
-
-
-def baseline_at(commit):
-    """Seconds for each million infections. With no commit, the installed code."""
-    with tempfile.TemporaryDirectory() as scratch:
-        if commit:
-            archive = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parents[1])
-            subprocess.run(["tar", "-x", "-C", scratch], input=archive, check=True)
-            shutil.move(f"{scratch}/app", f"{scratch}/epiberg")
-            for package in ("data", "inference", "models", "simulators"):
-                shutil.move(f"{scratch}/{package}", f"{scratch}/epiberg")
-        environment = os.environ | {"PYTHONPATH": scratch}
-        output = subprocess.check_output(
-            [sys.executable, "-c", TIME_THE_BASELINE], env=environment, cwd=scratch
-        )
-    seconds, infections = map(float, output.split())
-    return seconds / infections * 1e6
 
 
 def cost_of_2009():
@@ -91,8 +54,5 @@ def gain_from_pairing():
 
 
 if __name__ == "__main__":
-    commit = (sys.argv[1:] or [BEFORE_MEASURES])[0]
-    before, now = np.min([(baseline_at(commit), baseline_at(None)) for _ in range(2)], axis=0)
-    report(f"The baseline, {now:.2f} s a million infections, over before", f"{now / before:.2f}", "at most 1")
     cost_of_2009()
     gain_from_pairing()

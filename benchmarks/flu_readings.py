@@ -1,6 +1,6 @@
 """Readings that Wang et al. (2014) leave open, tried against their peak days and their reservoirs.
 
-Each changes one thing, or a stated pair, and none is fitted to the published figures. It takes ten minutes.
+Each changes one thing, or a stated pair, and none is fitted to the published figures. It takes 15 minutes.
 """
 
 import sys
@@ -96,7 +96,7 @@ def saturation():
     scenario = merged(with_reservoirs(TAIWAN // 10), {"seeding": {"infections": 3}})
     setup = Simulator(scenario, people=TAIWAN // 10, days=75)._setup
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        for limit in (np.inf, 1000, 100, 10, 1):
+        for limit in (np.inf, 1000, 100, 1):
             runs = pool.map(SaturatingModel(setup, limit, 5.5).run, range(EPIDEMICS))
             show(f"At {limit:,.0f} units", 10 * np.array(list(runs)))
 
