@@ -33,15 +33,16 @@ class Holidays:
     """
 
     country: str | None = None
-    listed: frozenset[date] = frozenset()
+    listed: tuple[date, ...] = ()
     weekend: tuple[int, ...] = (5, 6)
-    worked: frozenset[date] = frozenset()
+    worked: tuple[date, ...] = ()
 
     def days_off(self, weekends: bool, start: date, days: int) -> np.ndarray:
         dates = [start + timedelta(day) for day in range(days)]
         if self.country is None:
-            resting = {day for day in dates if weekends and day.weekday() in self.weekend} - self.worked
-            return np.array([day in self.listed or day in resting for day in dates])
+            resting = {day for day in dates if weekends and day.weekday() in self.weekend} - set(self.worked)
+            off = resting.union(self.listed)
+            return np.array([day in off for day in dates])
         known = _of_country(self.country, start.year, dates[-1].year)
         return np.array([not known.is_working_day(day) if weekends else day in known for day in dates])
 
@@ -86,15 +87,15 @@ def _from_table(table: RawTable) -> Holidays:
             f"{table.name} has {len(set(dates)):,} of {span:,.0f} days, which would all be holidays. Keep "
             "only the days off, or add a column working, with 0 for those and 1 for the rest.",
         )
-        return Holidays(listed=frozenset(dates))
+        return Holidays(listed=tuple(dates))
     answers = np.char.lower(table.labels(working).astype(str))
     table.refuse(~np.isin(answers, _YES + _NO), working, "write 1 for a working day, and 0 for a day off.")
     works, weekday = np.isin(answers, _YES), np.array([day.weekday() for day in dates])
     if not (most_days and works.mean() > 0.5):
-        return Holidays(listed=frozenset(dates[~works]), worked=frozenset(dates[works]))
+        return Holidays(listed=tuple(dates[~works]), worked=tuple(dates[works]))
     weekend = tuple(day for day in range(7) if 2 * (~works & (weekday == day)).sum() > span / 7)
     listed = dates[~works & ~np.isin(weekday, weekend)]
-    return Holidays(None, frozenset(listed), weekend, frozenset(dates[works]))
+    return Holidays(None, tuple(listed), weekend, tuple(dates[works]))
 
 
 @lru_cache(8)

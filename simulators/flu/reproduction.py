@@ -64,10 +64,9 @@ def mean_contacts(layout: Layout) -> MeanContacts:
                 others = before[start + size] - before[start] - (person.band == band)
                 row = setting * bands + person.band
                 contacts[half, :, band] += np.bincount(row, others * weight, contacts.shape[1])
-    workers, everyone = (np.bincount(person.band, w, bands) for w in (person.day_kind == WORK_GROUP, None))
-    return MeanContacts(
-        contacts.reshape(2, len(SETTINGS), bands, bands) / len(case), workers / everyone.clip(1)
-    )
+    in_band = np.bincount(person.band, minlength=bands).clip(1)
+    employed = np.bincount(person.band, person.day_kind == WORK_GROUP, bands) / in_band
+    return MeanContacts(contacts.reshape(2, len(SETTINGS), bands, bands) / len(case), employed)
 
 
 def infections_by_setting(contacts: MeanContacts, parameters: Parameters) -> np.ndarray:

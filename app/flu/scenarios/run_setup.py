@@ -1,4 +1,4 @@
-"""A scenario made ready to run. It pickles small: a worker builds the population for itself."""
+"""A scenario made ready to run. It pickles small: a worker gets the population for itself."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -53,6 +53,7 @@ class RunSetup:
         people: those simulated, who may be fewer than the scenario states.
         r0_reference: where `r0` is solved for, if not on this population.
         contact: the drift that a calibration found, where runs are not to draw their own.
+        holidays: those of the scenario's calendar, already read.
     """
 
     scenario: Scenario
@@ -219,9 +220,8 @@ class RunSetup:
 
     def _stated_parameters(self) -> Parameters:
         residents = apportion(self.people, self.regions.population)
-        return parameters_of(self.scenario, self.regions, residents, self.scale)._replace(
-            days_off=self.days_off
-        )
+        given = parameters_of(self.scenario, self.regions, residents, self.scale)
+        return given._replace(days_off=self.days_off)
 
 
 def make_setup(scenario: Scenario, people: int | None = None, usual_people: int = MAX_PEOPLE) -> RunSetup:

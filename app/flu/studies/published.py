@@ -69,7 +69,7 @@ def _households(taiwan: ScaledTaiwan) -> Iterator[Figure]:
         0.039: ((0.99, 1.12, 1.23), 9_303_728, 253, 117_487, 0.0960),
         0.001: ((0.96, 1.11, 1.22), 8_919_251, 255, 105_817, 0.0862),
     }
-    for share, swapping in ((None, False), (0.039, False), (0.001, False), (0.001, True)):
+    for share, swapping in ((None, False), (0.039, False), (0.001, False), (0.039, True), (0.001, True)):
         r0s, infected, peak_day, peak, elders = published[share]
         setup = taiwan.setup(
             population={"mixed_generations": share, "elders_move_out": bool(share) and not swapping}
@@ -116,9 +116,8 @@ def _reunion(taiwan: ScaledTaiwan) -> Iterator[Figure]:
 
     theirs = list(_REUNION_CONTACTS.values())
     rises = {guests: list(_contact_ratios(setup(90, guests=guests))) for guests in _ALLOCATIONS}
-    nearest = taiwan.guests = min(
-        rises, key=lambda guests: np.linalg.norm(np.log(np.divide(rises[guests], theirs)))
-    )
+    gaps = {guests: np.linalg.norm(np.log(np.divide(ours, theirs))) for guests, ours in rises.items()}
+    nearest = taiwan.guests = min(gaps, key=gaps.__getitem__)
     for first, preset, guests, variation in (
         *((first, "taiwan", nearest, "") for first in (90, 30, 190)),
         (90, "germann", nearest, " with Germann's contacts"),

@@ -43,7 +43,8 @@ class _EarlyInfections(NamedTuple):
 
         With weekends they are whole weeks, if those fit with three days to spare.
         """
-        return 7 * (self.end // 17) if self.weekly and self.end >= 17 else self.end // 3
+        weeks = (self.end - 3) // 14 if self.weekly else 0
+        return 7 * weeks or self.end // 3
 
     @property
     def counts(self) -> np.ndarray:
@@ -96,9 +97,8 @@ def _early_infections(setup: RunSetup, replication: Replication) -> _EarlyInfect
         infections = runs["infections_by_setting"].drop_sel(setting="seeded").sum("setting")
         infections["time"] = np.arange(GROWTH_DAYS)
         so_far = infections.to_numpy().mean(axis=0).cumsum()
-        early = _EarlyInfections(
-            infections, int(np.clip(np.searchsorted(so_far, most), 6, GROWTH_DAYS)), weekly
-        )
+        end = int(np.clip(np.searchsorted(so_far, most), 6, GROWTH_DAYS))
+        early = _EarlyInfections(infections, end, weekly)
         # A run that all but dies out drags the mean of the rates down, even where the epidemic grows.
         thin = early.fewest < ENOUGH_INFECTIONS or np.quantile(early.counts.min(axis=0), 0.1) < FEW_INFECTIONS
         more = min(MORE_SEEDS, most / max(seeds, so_far[-1]))
