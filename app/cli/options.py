@@ -189,7 +189,8 @@ def _spare_process(flags: RunFlags) -> AbstractContextManager[None]:
 
 def _preloading(flags: RunFlags) -> AbstractContextManager[None]:
     """Only a process that has yet to import its libraries has time to hide the loading in."""
-    if not (isinstance(flags, FitFlags) or flags.command == "flu-run") or "jax" in sys.modules:
+    simulates = isinstance(flags, RunFlags) and flags.command == "flu-run"
+    if not (isinstance(flags, FitFlags) or simulates) or "jax" in sys.modules:
         return nullcontext()
     from epiberg.inference.preloading import preloading
 
