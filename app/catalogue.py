@@ -74,6 +74,8 @@ ENTRIES = {
     "FluR0": Entry("reports.flu.r0:FluR0Report"),
     "FluRun": Entry("reports.flu.run:FluRunReport"),
     "FluSeir": Entry("reports.flu.seir:FluSeirReport"),
+    "FluRunSweep": Entry("reports.flu.sweep:RunSweepReport", format=2),
+    "FluComparisonSweep": Entry("reports.flu.comparison_sweep:ComparisonSweepReport", format=2),
     "Groups": Entry("reports.groups:GroupsReport", format=2),
     "Backtest": Entry("reports.backtest:BacktestReport", format=2),
     "BacktestGroups": Entry("reports.backtest:BacktestGroupsReport", format=2),

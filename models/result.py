@@ -1,6 +1,6 @@
 """What an analysis hands back, before it is given its provenance and becomes a `Fit`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from epiberg.data.errors import require
+from epiberg.data.errors import listed, require
 from epiberg.inference.diagnostics import Diagnostics
 from epiberg.inference.target import Draws
 from epiberg.models.dataset import Dataset
@@ -63,6 +63,18 @@ def point_result(
     group = dataset.labelled(public(draws)).assign_attrs(draws="one solution, not a posterior")
     estimates = summarise(group, [name for name in model.quantities if name in group])
     return Result(method, {"posterior": group}, estimates.assign(lower=np.nan, upper=np.nan), verdict)
+
+
+def merged_warnings(warnings: Mapping[str, Sequence[str]], everyone: str) -> list[str]:
+    """Each text once, after the names of the fits that gave it."""
+    names: dict[str, list[str]] = {}
+    for name, texts in warnings.items():
+        for text in dict.fromkeys(texts):
+            names.setdefault(text, []).append(name)
+    return [
+        f"{everyone if len(each) == len(warnings) > 1 else listed(each, most=6)}: {text}"
+        for text, each in names.items()
+    ]
 
 
 def public(draws: Draws) -> Draws:

@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Argument, Context, Option, Typer
 
 from epiberg.cli.options import Out, Quiet, RunFlags, Scheduler, with_shared_flags
+from epiberg.cli.spelling import pairs
 
 app = Typer(help="The agent-based influenza simulator.", rich_markup_mode=None, no_args_is_help=True)
 
@@ -25,6 +26,20 @@ Replicates = Annotated[int, Option(metavar="R", help="Independent runs, spread o
 Posterior = Annotated[
     str | None, Option(metavar="DIR", help="Give each run its own draw from this calibration.")
 ]
+ScaleUp = Annotated[
+    bool, Option("--scale-up", help="Multiply a scale model's counts up to the scenario's own people.")
+]
+Vary = Annotated[
+    list[str] | None,
+    Option(
+        metavar="KEY=VALUES",
+        help="Repeat the work at each value, as in disease.r0=1.3,1.5,1.8. Or draw a value for each run, as "
+        "in disease.r0=uniform:low=1.3,high=1.8. Repeat the flag for a grid.",
+    ),
+]
+
+
+_by_key = partial(pairs, "--vary", "KEY=VALUES, as in disease.r0=1.3,1.5,1.8")
 
 
 @app.command()
@@ -35,20 +50,24 @@ def run(
     people: People = None,
     days: Days = None,
     replicates: Annotated[
-        int | None, Option(metavar="R", help="Independent runs.  [default: 1, or 40 over a posterior]")
+        int | None, Option(metavar="R", help="Independent runs.  [default: 1, or 40 with draws]")
     ] = None,
     posterior: Posterior = None,
+    scale_up: ScaleUp = False,
+    vary: Vary = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Simulate an epidemic, one agent for each person."""
     from epiberg.cli.running import run_study
     from epiberg.flu import Simulator
+    from epiberg.flu.scenarios.variation import is_prior
     from epiberg.inference.runtime import meanwhile
 
-    simulator = Simulator(scenario, people=people, days=days, posterior=posterior)
-    replicates = replicates if replicates is not None else 40 if posterior else 1
+    simulator, varied = Simulator(scenario, people=people, days=days, posterior=posterior), _by_key(vary)
+    draws = posterior or any(map(is_prior, varied.values()))
+    replicates = replicates if replicates is not None else 40 if draws else 1
     with meanwhile(import_module, ["epiberg.reports.page"]):
-        run_study(flags, simulator.run, replicates, scheduler=scheduler)
+        run_study(flags, simulator.run, replicates, scale_up=scale_up, vary=varied, scheduler=scheduler)
 
 
 @app.command()
@@ -62,6 +81,8 @@ def compare(
     days: Days = None,
     replicates: Replicates = 20,
     posterior: Posterior = None,
+    scale_up: ScaleUp = False,
+    vary: Vary = None,
     scheduler: Scheduler = None,
 ) -> None:
     """What each policy buys and spends, from paired runs."""
@@ -69,7 +90,7 @@ def compare(
     from epiberg.cli.running import run_study
 
     study = partial(flu.compare, scenarios, people=people, days=days, posterior=posterior)
-    run_study(flags, study, replicates=replicates, scheduler=scheduler)
+    run_study(flags, study, replicates=replicates, scale_up=scale_up, vary=_by_key(vary), scheduler=scheduler)
 
 
 @app.command()
@@ -142,8 +163,9 @@ def population(
     context: Context, scenario: Scenario = None, people: People = None, out: Out = None, quiet: Quiet = False
 ) -> None:
     """Count the synthetic population, beside its targets."""
-    from epiberg.cli.terminal import show_table
+    from epiberg.cli.terminal import show_table, show_warnings
     from epiberg.flu import Simulator
+    from epiberg.flu.scenarios.targets import about_population
     from epiberg.reports.blocks import Table
     from epiberg.reports.wording import number
     from epiberg.storage.folder import check_writable, write_files
@@ -151,9 +173,11 @@ def population(
 
     folder = RunFlags(context, out).folder
     check_writable(folder)
-    census = Simulator(scenario, people=people).census()
+    simulator = Simulator(scenario, people=people)
+    census = simulator.census()
     write_files(folder, {"population.csv": lambda path: write_csv(census, path)})
     if not quiet:
         rows = [(row.figure, row.group, number(row.target), number(row.built)) for row in census.itertuples()]
         show_table(Table(("Figure", "Group", "Target", "Built"), rows))
         print(f"Saved as {folder / 'population.csv'}")
+    show_warnings(about_population(simulator._setup))

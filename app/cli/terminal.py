@@ -3,9 +3,11 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import zip_longest
 from pathlib import Path
 
 from rich import box, progress, table
+from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
@@ -58,21 +60,44 @@ def show_results(saved: Saved, folder: Path, quiet: bool) -> None:
         if saved.record["converged"]:
             console.print(Text(verdict, "green"), soft_wrap=True)
         console.print(Text(f"Report: {folder / REPORT}"), soft_wrap=True)
-    warnings = saved.record["warnings"]
-    for warning in warnings[:_MAX_WARNINGS]:
-        errors.print(Text(f"Warning: {warning}", "yellow"))
-    if len(warnings) > _MAX_WARNINGS:
-        errors.print(Text(f"{len(warnings) - _MAX_WARNINGS:,} more warnings are in the report.", "yellow"))
+    show_warnings(saved.record["warnings"])
     if not saved.record["converged"]:
         errors.print(Text(verdict, "bold red"))
 
 
+def show_warnings(warnings: list[str]) -> None:
+    errors = Console(stderr=True, soft_wrap=True)
+    for warning in warnings[:_MAX_WARNINGS]:
+        errors.print(Text(f"Warning: {warning}", "yellow"))
+    if len(warnings) > _MAX_WARNINGS:
+        errors.print(Text(f"{len(warnings) - _MAX_WARNINGS:,} more warnings are in the report.", "yellow"))
+
+
 def show_table(content: Table) -> None:
+    console = Console()
+    widths = _narrowed(content, console.width)
     columns = [
-        table.Column(Text(name), justify="right" if i else "left", overflow="fold")
-        for i, name in enumerate(content.header)
+        table.Column(Text(name), justify="right" if i else "left", overflow="fold", width=width)
+        for i, (name, width) in enumerate(zip_longest(content.header, widths))
     ]
-    grid = table.Table(*columns, box=box.SIMPLE_HEAD)
+    grid = table.Table(*columns, box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1) if widths else (0, 1))
     for row in content.rows:
         grid.add_row(*map(Text, row))
-    Console().print(grid)
+    console.print(grid)
+
+
+def _narrowed(content: Table, room: int) -> list[int]:
+    """Widths that break no number or word, if the table is too wide as it stands and they can fit."""
+    columns = list(zip(content.header, *content.rows, strict=True))
+    whole = [max(map(cell_len, column)) for column in columns]
+    widths = [max(cell_len(word) for text in column for word in text.split(" ")) for column in columns]
+    spare = room - sum(widths) - 2 * len(columns) - 1
+    if sum(whole) + 3 * len(columns) < room or spare < 0:
+        return []
+    for _ in range(spare):
+        lines = [
+            max(map(cell_len, column[1:] or column)) / max(w, 1)
+            for column, w in zip(columns, widths, strict=True)
+        ]
+        widths[lines.index(max(lines))] += 1
+    return widths

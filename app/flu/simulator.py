@@ -12,10 +12,12 @@ from epiberg.flu.running.one_run import simulate
 from epiberg.flu.running.replicates import Replication
 from epiberg.flu.scenarios.loading import PosteriorSource, load_setup
 from epiberg.flu.scenarios.run_setup import RunSetup
+from epiberg.flu.scenarios.variation import Vary
 from epiberg.flu.studies.census import census
-from epiberg.flu.studies.one_scenario import run_scenario
+from epiberg.flu.studies.one_scenario import OneScenario
 from epiberg.flu.studies.r0 import measure_growth
 from epiberg.flu.studies.seir import beside_seir
+from epiberg.flu.studies.sweep import with_variation
 from epiberg.inference.settings import Progress
 from epiberg.models.result import Result
 from epiberg.results import Fit
@@ -67,12 +69,20 @@ class Simulator:
         self,
         replicates: int = 1,
         *,
+        scale_up: bool = False,
+        vary: Vary | None = None,
         seed: int = 0,
         scheduler: str | None = None,
         progress: Progress | None = None,
     ) -> Fit:
-        """Replicates spread over the cores, or over the Dask cluster at `scheduler`."""
-        return self._study("FluRun", run_scenario, Replication(replicates, seed, progress, scheduler))
+        """Replicates spread over the cores, or over the Dask cluster at `scheduler`.
+
+        Args:
+            scale_up: multiplies a scale model's counts and supplies up to the scenario's own people.
+            vary: by dotted key, a list of values to run at, or a prior's text to draw one for each replicate.
+        """
+        replication, setup = Replication(replicates, seed, progress, scheduler), self._setup
+        return with_variation(OneScenario(scale_up), {setup.origin.name: setup}, vary, replication)
 
     def r0(self, replicates: int = 8, *, seed: int = 0, progress: Progress | None = None) -> Fit:
         """The mean number infected by one random case in a susceptible population, and the growth rate."""

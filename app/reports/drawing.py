@@ -29,13 +29,15 @@ class _Figure(Figure):
         return buffer.getvalue()
 
 
-def panels(count: int = 1, columns: int = 1, height: float = 3.7) -> tuple[Figure, list[Axes]]:
+def panels(
+    count: int = 1, columns: int = 1, height: float = 3.7, gap: float = 0.27
+) -> tuple[Figure, list[Axes]]:
     """Margins are fixed, because solving a layout takes longer than drawing."""
     columns = min(columns, count)
     rows = -(-count // columns)
     figure = _Figure(figsize=(WIDTH, height * rows))
     margins = {"left": 0.095, "right": 0.96, "bottom": 0.52 / height / rows, "top": 1 - 0.36 / height / rows}
-    grid = figure.add_gridspec(rows, columns, **margins, wspace=0.27, hspace=0.88 / (height - 0.88))
+    grid = figure.add_gridspec(rows, columns, **margins, wspace=gap, hspace=0.88 / (height - 0.88))
     axes = [figure.add_subplot(grid[index]) for index in range(count)]
     for axis in axes:
         axis.spines[["top", "right"]].set_visible(False)
@@ -60,9 +62,10 @@ def label(axis: Axes, x: str = "", y: str = "", title: str = "") -> None:
         axis.set_title(literal(title), fontsize=10, color=INK, loc="left", y=1)
 
 
-def legend(axis: Axes) -> None:
-    """One row above the axes, where it can cover no data."""
-    spacing = {"handlelength": 1.5, "columnspacing": 1.2, "borderaxespad": 0}
+def legend(axis: Axes, marks: dict[str, Any] | None = None) -> None:
+    """One row above the axes, where it can cover no data. `marks` are by label, if not the axes' own."""
+    spacing: dict[str, Any] = {"handlelength": 1.5, "columnspacing": 1.2, "borderaxespad": 0}
+    spacing |= {"handles": list(marks.values()), "labels": list(marks)} if marks else {}
     axis.legend(loc="lower left", bbox_to_anchor=(-0.01, 1), ncols=6, frameon=False, fontsize=8.5, **spacing)
 
 

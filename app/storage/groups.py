@@ -14,7 +14,8 @@ from epiberg.storage import folder as files
 
 GROUPS = "groups"
 Files = Mapping[str, bytes]
-_NAMES = (files.POSTERIOR, files.ESTIMATES, files.REPORT, files.RECORD)
+_TREES = (files.POSTERIOR, files.SIMULATION)
+_NAMES = (*_TREES, files.ESTIMATES, files.REPORT, files.RECORD)
 _LONGEST_NAME = 100
 _DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
@@ -63,7 +64,7 @@ def paths_of(entry: Mapping[str, Any]) -> dict[str, str]:
 def read_group(folder: Path, entry: Mapping[str, Any]) -> Files:
     paths = {name: folder / path for name, path in paths_of(entry).items()}
     group = {name: path.read_bytes() for name, path in paths.items() if path.is_file()}
-    if not {files.RECORD, files.POSTERIOR} <= group.keys() or digest_of(group) != entry["digest"]:
+    if files.RECORD not in group or group.keys().isdisjoint(_TREES) or digest_of(group) != entry["digest"]:
         raise InputError(
             f"{paths[files.RECORD].parent} is missing, or is of another run. Restore it, or run the "
             "analysis again."

@@ -141,7 +141,8 @@ def read_results(folder: Path) -> Saved:
 
 def from_files(content: Files) -> Saved:
     record = json.loads(content[files.RECORD])
-    return Saved(record, *_read_tree(io.BytesIO(content[files.POSTERIOR]), f"That group's {files.POSTERIOR}"))
+    name = _tree_file(record)
+    return Saved(record, *_read_tree(io.BytesIO(content.get(name, b"")), f"That group's {name}"))
 
 
 def _read_tree(source: Path | io.BytesIO, name: str) -> tuple[xr.DataTree, pd.DataFrame]:

@@ -14,7 +14,7 @@ from epiberg.data.errors import InputError
 from epiberg.data.raw_table import RawTable
 from epiberg.models.base import Model
 from epiberg.models.estimates import BY, KEYS
-from epiberg.models.result import Result
+from epiberg.models.result import Result, merged_warnings
 from epiberg.reports.page import render_report, report_of
 from epiberg.results import Fit, as_fit
 from epiberg.storage.folder import REPORT
@@ -23,7 +23,7 @@ from epiberg.storage.hub import FORECASTS
 from epiberg.storage.record import plain
 from epiberg.storage.results import Saved, as_files
 from epiberg.workflows.forecast import as_group, joined
-from epiberg.workflows.many_fits import BYTES_OF_DRAWS, Findings, joint_verdict, merged_warnings
+from epiberg.workflows.many_fits import BYTES_OF_DRAWS, Findings, joint_verdict
 
 MAX_IN_FULL = 20
 """With more groups than this, each keeps a megabyte of draws, and its report is drawn only on request."""

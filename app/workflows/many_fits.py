@@ -135,18 +135,6 @@ def joint_verdict(records: Mapping[str, Mapping[str, Any]], refused: Sequence[st
     return Diagnostics(False, f"Of {total:,} {noun}, {'; '.join(faults)}. {good:,} converged.", **worst)
 
 
-def merged_warnings(warnings: Mapping[str, Sequence[str]], everyone: str) -> list[str]:
-    """Each text once, after the names of the fits that gave it."""
-    names: dict[str, list[str]] = {}
-    for name, texts in warnings.items():
-        for text in dict.fromkeys(texts):
-            names.setdefault(text, []).append(name)
-    return [
-        f"{everyone if len(each) == len(warnings) > 1 else listed(each, most=6)}: {text}"
-        for text, each in names.items()
-    ]
-
-
 def _attempt(shared: _Shared, task: Any, tick: Tick) -> bytes | InputError:
     sampling = replace(
         shared.sampling, progress=lambda stage, done: tick(0)

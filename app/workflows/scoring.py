@@ -11,10 +11,10 @@ from epiberg.data.errors import InputError, listed, require
 from epiberg.inference.scoring import scores
 from epiberg.models.estimates import KEYS, STATISTICS, as_text
 from epiberg.models.outcomes import Outcomes
-from epiberg.models.result import Result
+from epiberg.models.result import Result, merged_warnings
 from epiberg.storage.hub import FORECASTS
 from epiberg.workflows.forecast import Forecasts, as_group, forecast_rows, joined
-from epiberg.workflows.many_fits import Findings, joint_verdict, merged_warnings
+from epiberg.workflows.many_fits import Findings, joint_verdict
 
 
 def scored(location: str, truth: Outcomes, found: Mapping[int, Findings | InputError], ahead: int) -> Result:

@@ -1,5 +1,7 @@
 """Age distributions by single year."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -20,6 +22,20 @@ def years_in(band: str) -> np.ndarray:
     first, after = parse_band(band) or (0, 0)
     require(first < after, f"'{band}' is not a band of ages. Write it like 6-18 or 65+.")
     return (np.arange(128) >= first) & (np.arange(128) < after)
+
+
+def by_single_year(figures: Mapping[str, float], name: str) -> np.ndarray:
+    """From figures for bands of age, among which `all` stands for every age that is left out."""
+    bands = {band: years_in(band) for band in figures if band != "all"}
+    times = sum(bands.values(), np.zeros(128, int))
+    require(times.max() <= 1, f"two bands of {name} hold the age {times.argmax()}. Keep them apart.")
+    require(
+        "all" in figures or times[:YEARS].all(),
+        f"{name} has no figure for the age {times.argmin()}. Add its band, or 'all' for those left out.",
+    )
+    return sum(
+        (figures[band] * within for band, within in bands.items()), figures.get("all", 0.0) * (times == 0)
+    )
 
 
 def read_bands(table: RawTable, header: str, problem: str) -> tuple[np.ndarray, list[tuple[int, int]]]:

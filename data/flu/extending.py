@@ -7,6 +7,8 @@ from epiberg.data.errors import require, require_choice
 
 RIVALS = (("r0", "transmissibility"), ("days", "until"))
 """Two ways to say one thing: of the disease, and of a measure."""
+_HOUSEHOLDS = ("household_size", "household_sizes")
+"""The two can stand together, but neither suits the other of a different place."""
 _STAGES = ("incubation", "latent", "infectious")
 
 
@@ -57,6 +59,6 @@ def _measures(inherited: Sequence[Any], stated: Sequence[Any]) -> list[Any]:
 
 
 def _without_rivals(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
-    rivals = [*RIVALS, *((f"{stage}_days", f"{stage}_hours") for stage in _STAGES)]
+    rivals = [*RIVALS, _HOUSEHOLDS, *((f"{stage}_days", f"{stage}_hours") for stage in _STAGES)]
     replaced = {key for pair in rivals if new.keys() & pair for key in pair}
     return {key: value for key, value in old.items() if key not in replaced}

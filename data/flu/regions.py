@@ -9,7 +9,7 @@ from epiberg.data import cells
 from epiberg.data.bundled import FOLDER
 from epiberg.data.errors import require, require_choice
 from epiberg.data.flu.ages import read_bands, single_years, taiwanese_ages
-from epiberg.data.flu.scenario import Population
+from epiberg.data.flu.scenario import MIN_PEOPLE, Population
 from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.reading.bands import parse_band
 from epiberg.data.roles import Role
@@ -28,11 +28,16 @@ _NATIONAL = {
     "percent_leaving": 5.6,
     "percent_enrolled": 41.4,
 }
+_MOST_CHILDREN = 0.75
+_TOO_MANY_CHILDREN = "over 75 % are children, too many to house with adults."
+_NOT_A_BAND = "write an age band like 5-9 or 85+."
+_NO_HOUSEHOLDS = f"No sizes of households are given, so their mean is Taiwan's {TAIWAN_HOUSEHOLD_SIZE:.2f}."
 
 REGION = Role(("region",), ("(.*_)?(code|id)", "township|town|district|name", "county|province|state"))
 COUNTY = Role(("county",), ("province|state",))
 POPULATION = Role(("population",), ("people|persons",))
 AGE_BAND = Role(("age_band",), ("age|age_group",))
+SEX = Role(("sex",), ("gender",))
 PERSONS = Role(("persons",), ("people|commuters|flow|count",))
 
 
@@ -45,6 +50,7 @@ class Regions:
         leaving: the share of residents who spend the day in another region.
         flows: who goes where, if a table said; otherwise distance between `centres` decides.
         kindergartens: NaN where not known.
+        has_household_size: whether the user gave it, and likewise `has_leaving`.
     """
 
     names: np.ndarray
@@ -58,6 +64,8 @@ class Regions:
     enrolled: np.ndarray
     kindergartens: np.ndarray
     notes: list[str]
+    has_household_size: bool = False
+    has_leaving: bool = False
 
     @property
     def population(self) -> np.ndarray:
@@ -76,6 +84,9 @@ def county_named(name: str, regions: Regions) -> str:
 
 
 def read_regions(settings: Population) -> Regions:
+    ages_alone = bool(settings.ages and not settings.regions)
+    if ages_alone and (nation := _nation(settings)):
+        return nation
     table = RawTable(settings.regions or TAIWAN, TableFormat((REGION, POPULATION)), None)
     require(
         len(table) <= MAX_REGIONS,
@@ -89,11 +100,14 @@ def read_regions(settings: Population) -> Regions:
     county, counties = pd.factorize(table.labels(grouping) if grouping else names)
     notes = [f"{len(names)} regions from {table.name}." if settings.regions else TAIWAN_CREDIT]
 
+    given = set()
+
     def column(name: str, parser: cells.Parser = cells.amount) -> np.ndarray:
         if (found := table.find(Role((name,)))) is None:
             if name in _NATIONAL:
                 notes.append(f"There is no column '{name}', so it is Taiwan's {_NATIONAL[name]}.")
             return np.full(len(names), _NATIONAL.get(name, np.nan))
+        given.add(name)
         values = table.parse(found, parser)
         table.refuse(np.isnan(values), found, "the value is missing. Fill it in.")
         table.refuse((values > 100) & (name in _NATIONAL), found, "a percentage cannot be above 100.")
@@ -101,6 +115,10 @@ def read_regions(settings: Population) -> Regions:
 
     stated = _amounts(table, found) if (found := table.find(POPULATION)) else np.full(len(names), np.nan)
     ages = _long_ages(settings.ages, names) if settings.ages else _wide_ages(table)
+    if ages_alone and ages is not None:
+        stated = ages.sum(axis=1)
+        require(stated.all(), f"population.ages has nobody in {names[stated.argmin()]}. Give every county.")
+        notes.append("The counties' people and their ages are those of population.ages.")
     if ages is None:
         known = not np.isnan(stated).any()
         require(known, f"{table.name}: give a column 'population', or columns of ages such as 'age_0_4'.")
@@ -111,11 +129,14 @@ def read_regions(settings: Population) -> Regions:
     table.refuse(~(people > 0), header, "nobody lives in this region. Remove it.")
     mismatch, children = np.abs(stated / people - 1), ages[:, :19].sum(axis=1)
     table.refuse(mismatch > 0.02, header, "the ages do not add up to the population. Check both.")
-    table.refuse(children > 0.75 * people, header, "over 75 % are children, too many to house with adults.")
+    table.refuse(children > _MOST_CHILDREN * people, header, _TOO_MANY_CHILDREN)
 
     size = np.nan_to_num(people / np.maximum(column("households"), 1), nan=TAIWAN_HOUSEHOLD_SIZE)
     if settings.household_size:
         size = np.full(len(names), settings.household_size)
+    has_size = bool(settings.household_size or (settings.regions and "households" in given))
+    if settings.regions and not (has_size or settings.household_sizes):
+        notes.append(_NO_HOUSEHOLDS)
     centres = np.column_stack([column("lat", cells.number), column("lon", cells.number)])
     flows = _flows(settings.flows, names, notes) if settings.flows else None
     require(
@@ -125,8 +146,58 @@ def read_regions(settings: Population) -> Regions:
     leaving = column("percent_leaving") / 100 if flows is None else flows.sum(axis=1) / people
     leaving = leaving * (len(names) > 1)
     enrolled, kindergartens = column("percent_enrolled") / 100, column("kindergartens")
+    figures = ages, size, leaving, flows, centres, enrolled, kindergartens
+    has_leaving = flows is not None or bool(settings.regions and "percent_leaving" in given)
+    return Regions(names, list(counties), county, *figures, notes, has_size, has_leaving)
+
+
+def _nation(settings: Population) -> Regions | None:
+    """The one region of a table of ages; None if it has several, which must then be Taiwan's counties."""
+    table = RawTable(str(settings.ages), TableFormat((AGE_BAND, POPULATION)), None)
+    headers = [header for header in table.unused if REGION.candidates([header])]
+    places = [np.unique(table.labels(header)) for header in headers]
+    if several := [names for names in places if len(names) > 1]:
+        counties = pd.read_csv(TAIWAN)["county"]
+        require(
+            any(np.isin(names, counties).any() for names in several),
+            f"{table.name} has several regions, so give population.regions too, or add them up.",
+        )
+        return None
+    require(not settings.flows, "population.flows needs population.regions.")
+    header = table.need(AGE_BAND)
+    index, bands = read_bands(table, header, _NOT_A_BAND)
+    sex = table.find(SEX)
+    sexes = table.labels(sex) if sex and len(np.unique(table.labels(sex))) <= 2 else ""
+    repeated = pd.DataFrame({"band": index, "sex": sexes}).duplicated().to_numpy()
+    table.refuse(repeated, header, "this band is listed twice. Keep one year's rows, with no totals.")
+    ages = single_years(bands, np.bincount(index, _amounts(table, table.need(POPULATION)))[None], table.name)
+    require(
+        ages.sum() >= MIN_PEOPLE or (settings.people and ages.sum() > 0),
+        f"{table.name} adds up to {ages.sum():,.0f} people. If those are shares or thousands, give the "
+        "country's size as population.people.",
+    )
+    require(ages[:, :19].sum() <= _MOST_CHILDREN * ages.sum(), f"{table.name}: {_TOO_MANY_CHILDREN}")
+    if ages.sum() < MIN_PEOPLE and settings.people:
+        ages *= settings.people / ages.sum()
+
+    name, enrolment = str(places[0][0]) if places else "Whole country", settings.school_enrolment
+    notes = [f"One region, whose people and ages are from {table.name}."]
+    notes += [_NO_HOUSEHOLDS] * (not (settings.household_size or settings.household_sizes))
+    if enrolment is None or enrolment.kindergarten is None:
+        notes.append(f"As in Taiwan, {_NATIONAL['percent_enrolled']} % of preschoolers are in kindergarten.")
     return Regions(
-        names, list(counties), county, ages, size, leaving, flows, centres, enrolled, kindergartens, notes
+        names=np.array([name]),
+        counties=[name],
+        county=np.zeros(1, int),
+        ages=ages,
+        household_size=np.array([settings.household_size or TAIWAN_HOUSEHOLD_SIZE]),
+        leaving=np.zeros(1),
+        flows=None,
+        centres=np.full((1, 2), np.nan),
+        enrolled=np.array([_NATIONAL["percent_enrolled"] / 100]),
+        kindergartens=np.full(1, np.nan),
+        notes=notes,
+        has_household_size=bool(settings.household_size),
     )
 
 
@@ -159,7 +230,7 @@ def _wide_ages(table: RawTable) -> np.ndarray | None:
 def _long_ages(path: str, names: np.ndarray) -> np.ndarray:
     table = RawTable(path, TableFormat(), None)
     region, header = _region_index(table, REGION, names), table.need(AGE_BAND)
-    index, bands = read_bands(table, header, "write an age band like 5-9 or 85+.")
+    index, bands = read_bands(table, header, _NOT_A_BAND)
     counts = np.zeros((len(names), len(bands)))
     np.add.at(counts, (region, index), _amounts(table, table.need(POPULATION)))
     return single_years(bands, counts, table.name)

@@ -6,8 +6,9 @@ from numbers import Real
 from typing import Any, TypeGuard
 
 from epiberg.data.flu.checking import checked
+from epiberg.data.flu.deliveries import Deliveries
 from epiberg.data.flu.regions import read_regions
-from epiberg.data.flu.scenario import Population, Seeding
+from epiberg.data.flu.scenario import CAPACITIES, Population, Seeding
 from epiberg.data.flu.scenario_rules import dotted
 from epiberg.data.specs import spec_number, split_spec
 
@@ -42,7 +43,9 @@ def for_the_childs_people(
     if seeding and (scaled or seeds_scale):
         keys["seeding"] = _rescaled(seeding, SEEDS, ratio)
     if "measures" in parent:
-        keys["measures"] = [_rescaled(entry, SUPPLIES, ratio) for entry in parent["measures"]]
+        keys["measures"] = [_rescaled_measure(entry, ratio) for entry in parent["measures"]]
+    if "outcomes" in parent:
+        keys["outcomes"] = _rescaled(parent["outcomes"], CAPACITIES, ratio)
     if priors := dotted(_section(parent, "fit")):
         keys["fit"] = {
             key: _rescaled_prior(spec, ratio) if is_count(key) and isinstance(spec, str) else spec
@@ -50,15 +53,19 @@ def for_the_childs_people(
         }
     note = (
         f"The scenario has {ratio:.3g} times the people of the one that it extends, so the doses, stocks, "
-        "scaled seeding and priors on them that it inherits are in that proportion."
+        "beds, scaled seeding and priors on them that it inherits are in that proportion."
     )
     return keys, [note] * (keys != parent)
 
 
 def _ratio(parent: Mapping[str, Any], child: Mapping[str, Any]) -> float:
     """Other regions are another place, and no change of scale."""
-    people, regions = child.get("people"), parent.get("regions")
-    if not _is_number(people) or people <= 0 or child.get("regions", regions) != regions:
+    people, place = child.get("people"), ("regions",) if parent.get("regions") else ("regions", "ages")
+    if (
+        not _is_number(people)
+        or people <= 0
+        or any(child.get(k, parent.get(k)) != parent.get(k) for k in place)
+    ):
         return 1
     if _is_number(stated := parent.get("people")) and stated > 0:
         return people / stated
@@ -73,6 +80,13 @@ def _rescaled(entry: Any, counts: tuple[str, ...], ratio: float) -> Any:
         key: rescaled_count(key, value, ratio) if key in counts and _is_number(value) else value
         for key, value in entry.items()
     }
+
+
+def _rescaled_measure(entry: Any, ratio: float) -> Any:
+    entry = _rescaled(entry, SUPPLIES, ratio)
+    if isinstance(entry, Mapping) and entry.get("deliveries") is not None:
+        return {**entry, "deliveries": Deliveries(entry["deliveries"]).times(ratio)}
+    return entry
 
 
 def _rescaled_prior(spec: str, ratio: float) -> str:

@@ -7,8 +7,15 @@ from msgspec import Meta, Struct, field
 
 MIN_PEOPLE, MAX_DAYS = 10_000, 2000
 AGE_BANDS = ("0-4", "5-18", "19-29", "30-64", "65+")
+LARGEST_HOUSEHOLD = 30
 ADDED_SECTIONS = ("drift", "calendar")
-"""Newer than release 0.1.0. A record leaves them out unless they are used."""
+"""Newer than release 0.1.0. A record leaves them out unless they are used, as it does ADDED_KEYS."""
+ADDED_KEYS = {
+    "population": ("elders_move_out", "household_sizes", "school_enrolment"),
+    "outcomes": ("days_to_admission", "days_in_hospital", "intensive_care", "beds", "intensive_care_beds"),
+}
+RATES = ("hospitalisations", "deaths", "intensive_care")
+CAPACITIES = ("beds", "intensive_care_beds")
 DRIFT_KEYS = ("drift.sd", "drift.persistence", "drift.group_sd")
 
 Share = Annotated[float, Meta(ge=0, le=1)]
@@ -17,6 +24,9 @@ Days = Annotated[list[Annotated[float, Meta(gt=0, le=60)]], Meta(min_length=1, m
 Three = Annotated[list[Share], Meta(min_length=3, max_length=3)]
 Four = Annotated[list[Share], Meta(min_length=4, max_length=4)]
 Size = Annotated[int, Meta(ge=2, le=100_000)]
+Rate = Share | dict[str, Share]
+Wait = Annotated[float, Meta(ge=0, le=365)] | str
+Beds = Annotated[float, Meta(ge=0, le=2e9)]
 
 
 class Section(Struct, frozen=True, forbid_unknown_fields=True):
@@ -38,20 +48,34 @@ class Sizes(Section, frozen=True, kw_only=True):
     work_group: Size = 20
 
 
+class Enrolment(Section, frozen=True, kw_only=True):
+    """The share of the children of each level's ages who attend. That of kindergarten is of preschoolers."""
+
+    kindergarten: Share | None = None
+    elementary_school: Share = 1.0
+    middle_school: Share = 1.0
+    high_school: Share = 1.0
+
+
 class Population(Section, frozen=True, kw_only=True):
-    """`regions`, `ages` and `flows` are paths to the user's tables; without them it is Taiwan in 2010."""
+    """`regions`, `ages` and `flows` are paths to the user's tables; without them it is Taiwan in 2010.
+
+    `household_sizes` are shares from a size of 1. With a mean `household_size`, the last is of that or more.
+    """
 
     people: Annotated[int, Meta(ge=MIN_PEOPLE)] | None = None
     regions: str | None = None
     ages: str | None = None
     flows: str | None = None
-    household_size: Annotated[float, Meta(ge=1.5, le=6)] | None = None
+    household_size: Annotated[float, Meta(ge=1.5, le=20)] | None = None
     mixed_generations: Share | None = None
-    elders_move_out: bool = False
     employment: Share = 0.72
     long_distance: Share = 0.01
     seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
     sizes: Sizes = field(default_factory=Sizes)
+    elders_move_out: bool = False
+    household_sizes: Annotated[list[Share], Meta(min_length=1, max_length=LARGEST_HOUSEHOLD)] | None = None
+    school_enrolment: Enrolment | None = None
 
 
 class Contacts(Section, frozen=True, kw_only=True):
@@ -151,10 +175,18 @@ class Calendar(Section, frozen=True, kw_only=True):
 
 
 class Outcomes(Section, frozen=True, kw_only=True):
-    """Chances for someone who falls ill: one figure, or one for each age band."""
+    """The first two are chances for someone who falls ill, and `intensive_care` for someone admitted.
 
-    hospitalisations: Share | dict[str, Share] | None = None
-    deaths: Share | dict[str, Share] | None = None
+    A wait is a number of days or a delay's text. The beds are capacities, which change no outcome.
+    """
+
+    hospitalisations: Rate | None = None
+    deaths: Rate | None = None
+    days_to_admission: Wait | None = None
+    days_in_hospital: Wait | None = None
+    intensive_care: Rate | None = None
+    beds: Beds | None = None
+    intensive_care_beds: Beds | None = None
 
 
 class Scenario(Section, frozen=True, kw_only=True):

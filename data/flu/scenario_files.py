@@ -22,7 +22,8 @@ from epiberg.data.sources import Origin, read_text
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | None
 BUNDLED = {path.stem: path for path in sorted((Path(__file__).parent / "scenarios").glob("*.toml"))}
-_TABLES = ("regions", "ages", "flows", "series", "holidays")
+_TABLES = ("regions", "ages", "flows", "series", "holidays", "deliveries")
+_DELAYS = ("days_to_admission", "days_in_hospital")
 _MAX_EXTENDED = 20
 
 
@@ -81,10 +82,13 @@ def _with_full_paths(value: Any, folder: Path) -> Any:
     if not isinstance(value, Mapping):
         return value
     return {
-        key: os.path.abspath(folder / item) if _is_path(key, item) else item for key, item in value.items()
+        key: os.path.abspath(folder / item) if _is_path(key, item, folder) else item
+        for key, item in value.items()
     }
 
 
-def _is_path(key: str, value: Any) -> bool:
+def _is_path(key: str, value: Any, folder: Path) -> bool:
+    if key in _DELAYS and isinstance(value, str):
+        return bool(value) and os.path.exists(folder / value)
     is_country = key == "holidays" and isinstance(value, str) and COUNTRY_CODE.fullmatch(value)
     return key in _TABLES and isinstance(value, str | os.PathLike) and not is_country

@@ -7,13 +7,21 @@ import msgspec
 
 from epiberg.data.errors import require, require_choice
 from epiberg.data.flu.checking import checked
-from epiberg.data.flu.scenario import AGE_BANDS, Scenario, Section
+from epiberg.data.flu.scenario import AGE_BANDS, RATES, Outcomes, Scenario, Section
 
 _STAGES = {
     "incubation": "incubation_chances",
     "latent": "incubation_chances",
     "infectious": "infectious_chances",
 }
+_OUTCOMES_NEED = {
+    "days_to_admission": "hospitalisations",
+    "days_in_hospital": "hospitalisations",
+    "intensive_care": "days_in_hospital",
+    "beds": "days_in_hospital",
+    "intensive_care_beds": "intensive_care",
+}
+_ROUNDING_IN_TABLES = 0.01
 
 
 def as_scenario(keys: Mapping[str, Any]) -> Scenario:
@@ -26,6 +34,7 @@ def as_scenario(keys: Mapping[str, Any]) -> Scenario:
     scenario = checked(keys, Scenario)
     _check_together(scenario)
     _check_stages(scenario)
+    _check_outcomes(scenario.outcomes)
     return scenario
 
 
@@ -64,17 +73,29 @@ def _check_together(scenario: Scenario) -> None:
         population.mixed_generations is not None or not population.elders_move_out,
         "population.elders_move_out needs population.mixed_generations, the share of households to reach.",
     )
-    require(population.regions or not population.ages, "population.ages needs population.regions.")
+    total = sum(population.household_sizes or [1])
+    require(
+        abs(total - 1) <= _ROUNDING_IN_TABLES - 1e-9,
+        f"population.household_sizes sum to {total:.4g}, not 1. Give the share of households of every size.",
+    )
     require(
         population.sizes.neighbourhood <= population.sizes.community,
         "a neighbourhood cannot be larger than a community.",
     )
     for band in disease.immune:
         require_choice("age band in disease.immune", band, (*AGE_BANDS, "all"))
-    for name, rates in msgspec.structs.asdict(scenario.outcomes).items():
+
+
+def _check_outcomes(outcomes: Outcomes) -> None:
+    for name in RATES:
         require(
-            not isinstance(rates, dict) or set(rates) == set(AGE_BANDS),
+            not isinstance(rates := getattr(outcomes, name), dict) or set(rates) == set(AGE_BANDS),
             f"outcomes.{name} needs one rate, or one for each of {', '.join(AGE_BANDS)}.",
+        )
+    for name, needed in _OUTCOMES_NEED.items():
+        require(
+            getattr(outcomes, name) is None or getattr(outcomes, needed) is not None,
+            f"outcomes.{name} needs outcomes.{needed}.",
         )
 
 

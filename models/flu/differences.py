@@ -27,7 +27,7 @@ def differences_from_first(
             f"not {people / stated[first]:.3g}"
         ] * (stated[name] != stated[first])
         phrases += [
-            f"{key} is {_shown(ours.get(key))}, not {_shown(theirs.get(key))}"
+            f"{key} is {shown(ours.get(key))}, not {shown(theirs.get(key))}"
             for key in theirs | ours
             if ours.get(key) != theirs.get(key)
         ]
@@ -49,9 +49,11 @@ def _keys(scenario: Mapping[str, Any], drawn: Sequence[str]) -> dict[str, Any]:
     return keys | {key: "drawn from the calibration" for key in drawn if not key.startswith("measures.")}
 
 
-def _shown(value: Any) -> str:
+def shown(value: Any) -> str:
     if isinstance(value, list):
-        return f"[{', '.join(map(_shown, value))}]"
+        return f"[{', '.join(map(shown, value))}]"
     if isinstance(value, bool):
         return str(value).lower()
-    return "unset" if value is None else f"{value:,.7g}" if isinstance(value, int | float) else str(value)
+    if isinstance(value, int | float):
+        return f"{value:,.0f}" if abs(value) >= 1e6 else f"{value:,.7g}"
+    return "unset" if value is None else str(value)

@@ -3,6 +3,7 @@
 from enum import Enum, auto
 
 import numpy as np
+import xarray as xr
 from scipy import special
 
 FIZZLED_BELOW = 0.01
@@ -35,6 +36,15 @@ def ending_of(daily: np.ndarray) -> Ending:
         return Ending.RISING
     going = daily[:, -7:].mean(axis=1) > np.maximum(0.1 * daily.max(axis=1), 1)
     return Ending.GOING if going.mean() >= 0.5 else Ending.OVER
+
+
+def beds_still_filling(runs: xr.Dataset) -> bool:
+    """Whether, in some scenario, as many beds are in use on the last day as on any."""
+    if "beds" not in runs:
+        return False
+    beds = runs["beds"].sum([dim for dim in runs["beds"].dims if dim not in ("scenario", "time")])
+    last = beds.isel(time=-1)
+    return bool(((last > 0) & (last >= beds.max("time"))).any())
 
 
 def _rising(daily: np.ndarray, window: int) -> bool:

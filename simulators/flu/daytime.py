@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epiberg.data.flu.scenario import Sizes
+from epiberg.data.flu.scenario import Population, Sizes
 from epiberg.simulators.flu import layout
 from epiberg.simulators.flu.apportion import apportion, even_groups, starts_of
 
@@ -26,10 +26,20 @@ class Groups(NamedTuple):
     classes: np.ndarray
 
 
-def day_kinds(ages: np.ndarray, employment: float, enrolled: float, rng: np.random.Generator) -> np.ndarray:
+def day_kinds(
+    ages: np.ndarray, settings: Population, enrolled: float, rng: np.random.Generator
+) -> np.ndarray:
+    """`enrolled` is the region's share of preschoolers who are in kindergarten."""
     kinds, chance = _KIND_BY_AGE[ages], rng.random(len(ages), np.float32)
-    kinds[(kinds == layout.WORK_GROUP) & (chance >= employment)] = layout.AT_HOME
+    kinds[(kinds == layout.WORK_GROUP) & (chance >= settings.employment)] = layout.AT_HOME
     kinds[(ages == 6) & (chance < PRESCHOOL_SHARE_OF_SIX_YEAR_OLDS)] = layout.PLAY_GROUP
+    if enrolment := settings.school_enrolment:
+        enrolled = enrolled if enrolment.kindergarten is None else enrolment.kindergarten
+        for kind, level in zip(_SCHOOLING, layout.SCHOOLS, strict=True):
+            pupils = np.flatnonzero(kinds == kind)
+            out = rng.choice(pupils, round((1 - getattr(enrolment, level)) * len(pupils)), replace=False)
+            works = (kind == layout.HIGH_SCHOOL) & (chance[out] < settings.employment)
+            kinds[out] = np.where(works, layout.WORK_GROUP, layout.AT_HOME)
     preschool = np.flatnonzero(kinds == layout.PLAY_GROUP)
     eligible = preschool[ages[preschool] >= YOUNGEST_ENROLLED]
     admitted = min(round(enrolled * len(preschool)), len(eligible))

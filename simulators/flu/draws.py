@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 
@@ -70,12 +71,17 @@ class Draws(NamedTuple):
         return jnp.searchsorted(running[:-1], self.uniform(purpose, who) * running[-1], method="compare_all")
 
 
+def fixed_luck(who: Any) -> Any:
+    """Uniform, and the same in every run. It takes NumPy's arrays as well as JAX's."""
+    return (_mix(who.astype(np.uint32) + np.uint32(1)) >> 8).astype(np.float32) * np.float32(2.0**-24)
+
+
 def _word(value: Any) -> Array:
     return jnp.asarray(value).astype(jnp.uint32)
 
 
-def _mix(x: Array) -> Array:
+def _mix(x: Any) -> Any:
     """The finaliser of MurmurHash3: every input bit flips every output bit with probability near a half."""
-    x = (x ^ (x >> 16)) * jnp.uint32(0x85EBCA6B)
-    x = (x ^ (x >> 13)) * jnp.uint32(0xC2B2AE35)
+    x = (x ^ (x >> 16)) * np.uint32(0x85EBCA6B)
+    x = (x ^ (x >> 13)) * np.uint32(0xC2B2AE35)
     return x ^ (x >> 16)

@@ -56,7 +56,7 @@ class Households(NamedTuple):
 
 
 def form_households(by_age: np.ndarray, mean_size: float, rng: np.random.Generator) -> Households:
-    ages = np.repeat(np.arange(len(by_age), dtype=np.uint8), _with_enough_adults(by_age))
+    ages = np.repeat(np.arange(len(by_age), dtype=np.uint8), with_enough_adults(by_age))
     children, teens, adults, elders = np.split(ages, np.searchsorted(ages, [15, ADULT_AGE, 65]))
     count = int(np.clip(round(len(ages) / mean_size), 1, len(adults) + len(elders)))
     of_each_kind = _kind_counts(count, len(elders), len(children))
@@ -88,7 +88,7 @@ def form_households(by_age: np.ndarray, mean_size: float, rng: np.random.Generat
     return Households(placed, members.sum(axis=0), np.array([kind.type for kind in KINDS], np.uint8)[kinds])
 
 
-def _with_enough_adults(by_age: np.ndarray) -> np.ndarray:
+def with_enough_adults(by_age: np.ndarray) -> np.ndarray:
     """Rounding can leave a region of a few people with no adult."""
     by_age = by_age.copy()
     while by_age[:ADULT_AGE].sum() > (LARGEST - 1) * by_age[ADULT_AGE:].sum():

@@ -46,7 +46,10 @@ def illnesses_of(
     chance_ill = parameters.symptomatic * measures.symptoms(case)
     symptomatic = unfused(lambda: traits.uniform(Purpose.SYMPTOMS, case) < chance_ill, case)
     source = Case.looked_up(layout, case, symptomatic)
-    would_visit = traits.uniform(Purpose.VISIT, case) < take(parameters.visit_chance, source.person.age)
+    visit_chance = take(parameters.visit_chance, source.person.age)
+    if parameters.high_risk is not None:
+        visit_chance += parameters.high_risk.change_in_visits(case, source.person.age)
+    would_visit = traits.uniform(Purpose.VISIT, case) < visit_chance
     rates = tuple(
         tuple(total_rate(layout, route.hazards, source, venue) for venue in usual_venues(parameters))
         for route in routes

@@ -27,22 +27,38 @@ class Person(NamedTuple):
     day_kind: Any
 
     def pack(self) -> np.ndarray:
-        packed = np.zeros(len(self.age), np.int32)
-        for values, shift in zip(self, _SHIFTS, strict=True):
+        small, packed = self.household_size < _FOLD, np.zeros(len(self.age), np.int32)
+        row = np.where(small, _FOLD - 1 - self.household_size, self.household_size - _FOLD)
+        folded = self._replace(
+            household_place=self.household_place + small * (row + _FOLD), household_size=row
+        )
+        for values, shift in zip(folded, _SHIFTS, strict=True):
             packed |= np.left_shift(values, shift, dtype=np.int32)
         return packed
 
     @classmethod
     def unpack(cls, packed: Any) -> "Person":
-        return cls(*((packed >> shift) & (2**bits - 1) for shift, bits in zip(_SHIFTS, _BITS, strict=True)))
+        held = cls(*((packed >> shift) & (2**bits - 1) for shift, bits in zip(_SHIFTS, _BITS, strict=True)))
+        place, size = _unfolded(held.household_place, held.household_size)
+        return held._replace(household_place=place, household_size=size)
 
     @property
     def band(self) -> Any:
         return sum((self.age >= edge).astype(np.int32) for edge in BAND_EDGES)
 
 
-_BITS = (7, 1, 3, 3, 6, 6, 3)
+_BITS = (7, 1, 5, 4, 6, 6, 3)
 _SHIFTS = tuple(sum(_BITS[:field]) for field in range(len(_BITS)))
+LARGEST_CLUSTER = 63
+_FOLD = 16
+"""A household's place and size have only nine bits. So a row of 31 places holds a household of 16 + row
+people, and after them one of 15 − row."""
+
+
+def _unfolded(column: Any, row: Any) -> tuple[Any, Any]:
+    large = row + _FOLD
+    small = column >= large
+    return column - small * large, large - small * (2 * row + 1)
 
 
 class Neighbourhoods(NamedTuple):
@@ -88,7 +104,8 @@ def day_kind_of(packed: np.ndarray) -> np.ndarray:
 
 
 def household_starts(packed: np.ndarray) -> np.ndarray:
-    return np.append(np.flatnonzero(_field(packed, "household_place") == 0), len(packed)).astype(np.int32)
+    place, _ = _unfolded(_field(packed, "household_place"), _field(packed, "household_size"))
+    return np.append(np.flatnonzero(place == 0), len(packed)).astype(np.int32)
 
 
 def rounded_up(length: int) -> int:

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epiberg.data.errors import require_choice
-from epiberg.data.flu.ages import YEARS
 from epiberg.data.flu.regions import Regions
 from epiberg.data.flu.scenario import AGE_BANDS, Contacts, Disease, Drift, Reservoirs, Scenario
 from epiberg.simulators.flu.days_off import DaysOff
 from epiberg.simulators.flu.drift import WeeklyDrift, weeks_in
+from epiberg.simulators.flu.high_risk import HighRisk, by_year
 from epiberg.simulators.flu.layout import DAY_GROUPS
 
 SETTINGS = ("household", "cluster", "neighbourhood", "community", *DAY_GROUPS)
@@ -62,6 +62,7 @@ class Parameters(NamedTuple):
         measures: the scenario's, with their schedules. Change them through `Simulator.parameters_with`.
         drift: further weekly factors on contact, which each run draws from its key.
         days_off: the scenario's calendar.
+        high_risk: who is at high risk, where a measure singles them out.
     """
 
     transmissibility: Any
@@ -79,6 +80,7 @@ class Parameters(NamedTuple):
     measures: tuple[Any, ...] = ()
     drift: WeeklyDrift | None = None
     days_off: DaysOff | None = None
+    high_risk: HighRisk | None = None
 
 
 def parameters_of(
@@ -100,7 +102,7 @@ def parameters_of(
         symptomatic=disease.symptomatic,
         asymptomatic_infectiousness=disease.asymptomatic_infectiousness,
         immune=immune_shares(disease),
-        visit_chance=visits[np.digitize(np.arange(YEARS), [20, 65])],
+        visit_chance=by_year(visits),
         infections=seeding.infections * scale,
         imports_per_day=seeding.imports_per_day * scale,
         landing=residents * lands * 1.0,

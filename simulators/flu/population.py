@@ -10,8 +10,10 @@ from epiberg.data.flu.scenario import Population, Sizes
 from epiberg.simulators.flu import commuting, daytime
 from epiberg.simulators.flu.apportion import apportion, even_groups, starts_of
 from epiberg.simulators.flu.generations import with_elders_moved_out, with_elders_swapped
+from epiberg.simulators.flu.household_sizes import shares_by_size
 from epiberg.simulators.flu.households import TYPES, form_households
-from epiberg.simulators.flu.layout import WORK_GROUP, Layout, Neighbourhoods, Person
+from epiberg.simulators.flu.layout import LARGEST_CLUSTER, WORK_GROUP, Layout, Neighbourhoods, Person
+from epiberg.simulators.flu.sized_households import households_of_sizes
 
 Mapper = Callable[[Callable[[int], Any], Iterable[int]], Iterable[Any]]
 
@@ -39,16 +41,19 @@ def build_population(regions: Regions, settings: Population, each: Mapper = map)
         rng = np.random.default_rng([settings.seed, region])
         first, count = region_start[region], residents[region]
         by_age = apportion(count, regions.ages[region])
-        households = form_households(by_age, regions.household_size[region], rng)
-        kinds = daytime.day_kinds(households.ages, settings.employment, regions.enrolled[region], rng)
+        mean_size = regions.household_size[region]
+        if (shares := shares_by_size(settings, mean_size, regions.ages[region])) is None:
+            households = form_households(by_age, mean_size, rng)
+        else:
+            households = households_of_sizes(by_age, shares, rng)
+        kinds = daytime.day_kinds(households.ages, settings, regions.enrolled[region], rng)
         female = rng.integers(0, 2, count, np.uint8)
         if settings.mixed_generations is not None:
             own = np.random.default_rng([settings.seed, region, 1])  # the other draws then stay the same
             change = with_elders_moved_out if settings.elders_move_out else with_elders_swapped
             households = change(households, settings.mixed_generations, own)
-            kinds = daytime.day_kinds(households.ages, settings.employment, regions.enrolled[region], own)
-        first_households = np.arange(0, len(households.sizes), settings.sizes.cluster)
-        clusters = np.add.reduceat(households.sizes, first_households)
+            kinds = daytime.day_kinds(households.ages, settings, regions.enrolled[region], own)
+        clusters = _clusters(households.sizes, settings.sizes.cluster)
         person[first : first + count] = Person(
             households.ages, female, *_places(households.sizes), *_places(clusters), kinds
         ).pack()
@@ -93,6 +98,15 @@ def build_population(regions: Regions, settings: Population, each: Mapper = map)
     groups = group_start, group_neighbourhood, np.concatenate(classes)
     layout = Layout(person, home, day_group, by_day, *groups, neighbourhoods, region_start)
     return layout, np.sum([region.household_types for region in homes.values()], axis=0)
+
+
+def _clusters(households: np.ndarray, size: int) -> np.ndarray:
+    """The people in each. One that would have too many is halved."""
+    firsts = np.arange(0, len(households), size)
+    while (crowded := (people := np.add.reduceat(households, firsts)) > LARGEST_CLUSTER).any():
+        middles = firsts + np.diff(firsts, append=len(households)) // 2
+        firsts = np.union1d(firsts, middles[crowded])
+    return people
 
 
 def _aligned(length: int) -> np.ndarray:

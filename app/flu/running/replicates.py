@@ -6,13 +6,12 @@ from functools import partial
 from typing import Any
 
 import jax
-import msgspec
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from epiberg.data.errors import require_within
-from epiberg.data.flu.scenario import AGE_BANDS, Outcomes
+from epiberg.data.flu.scenario import AGE_BANDS
 from epiberg.data.sources import Origin
 from epiberg.flu.running.one_run import contact_in, do_run
 from epiberg.flu.scenarios.memory import require_room_for_counts, runs_at_once
@@ -39,17 +38,26 @@ class Replication:
     ) -> None:
         self._sampling, self._workers = Sampling(seed, progress=progress or silent), Workers(scheduler)
         require_within("replicates", replicates, 1, 100_000)
-        self.replicates, self._began = replicates, time.perf_counter()
+        self.replicates, self.seed, self._began = replicates, seed, time.perf_counter()
+
+    def __enter__(self) -> None:
+        self._workers.__enter__()
+
+    def __exit__(self, *_: object) -> None:
+        self._workers.__exit__()
 
     def carry_out(
         self, name: str, study: Callable[["Replication"], Result], options: dict[str, Any], origin: Origin
     ) -> Fit:
-        with self._workers:
-            return as_fit(name, options, origin, study(self), self._sampling.seed, self._began)
+        with self:
+            return self.as_fit(name, study(self), options, origin)
+
+    def as_fit(self, name: str, result: Result, options: dict[str, Any], origin: Origin) -> Fit:
+        return as_fit(name, options, origin, result, self.seed, self._began)
 
     def run(self, setup: RunSetup, stage: str = "Simulating") -> xr.Dataset:
         """Daily counts by age and county, infections by setting, and what each measure used."""
-        require_room_for_counts(self.replicates * setup.shape.days * len(AGE_BANDS) * setup.shape.counties)
+        require_room_for_counts(self.replicates * setup.counts_in_a_run)
         runs = [Run(self._sampling.seed, r, setup.draw(r)) for r in range(self.replicates)]
         at_once = runs_at_once(setup.people, len(setup.measures))
         report = partial(self._sampling.progress, stage)
@@ -92,16 +100,6 @@ def describe_runs(quantities: xr.Dataset) -> pd.DataFrame:
     """Mean, sd and bounds over replicates. One run has no bounds."""
     table = summarise(quantities.rename(replicate="draw").expand_dims("chain"), map(str, quantities))
     return table if quantities.sizes["replicate"] > 1 else table.assign(lower=np.nan, upper=np.nan)
-
-
-def severe_outcomes(runs: xr.Dataset, outcomes: Outcomes) -> dict[str, xr.DataArray]:
-    """Expected numbers, by replicate, age and county, from the user's rates."""
-    ill, expected = runs["symptomatic"].sum("time"), {}
-    for name, rates in msgspec.structs.asdict(outcomes).items():
-        if rates is not None:
-            by_age = [rates[band] if isinstance(rates, dict) else rates for band in AGE_BANDS]
-            expected[name] = ill * xr.DataArray(by_age, dims="age")
-    return expected
 
 
 def spending(runs: xr.Dataset) -> xr.Dataset:

@@ -9,6 +9,7 @@ from epiberg.data.flu.ages import years_in
 from epiberg.data.flu.rescaling import SUPPLIES
 from epiberg.data.option_names import option
 from epiberg.flu.scenarios.run_setup import RunSetup
+from epiberg.flu.scenarios.targets import about_population
 from epiberg.models.flu.ending import FIZZLED_BELOW, Ending, ending_of
 from epiberg.simulators.flu.measures.antivirals import Antivirals
 from epiberg.simulators.flu.measures.interface import Measure, overrides
@@ -16,7 +17,7 @@ from epiberg.simulators.flu.measures.kinds import KINDS
 from epiberg.simulators.flu.measures.masks import Masks
 from epiberg.simulators.flu.measures.reunion import Reunion
 from epiberg.simulators.flu.measures.schedule import NEVER, can_coincide, timing_of
-from epiberg.simulators.flu.measures.vaccination import Vaccination
+from epiberg.simulators.flu.measures.vaccination import HIGH_RISK, Vaccination
 from epiberg.simulators.flu.measures.weather import Weather
 
 DAYS_TO_REBOUND = 14
@@ -63,7 +64,13 @@ def warnings_about(runs: xr.Dataset, setup: RunSetup) -> list[str]:
             "A reservoir is a tail that follows the case who left it, so a measure acts on it as on that "
             "case: isolating or treating someone also removes what they left before. Effects are overstated."
         )
-    return warnings + _about_calendar(setup)
+    outcomes = setup.scenario.outcomes
+    if setup.serves_high_risk and (outcomes.deaths is not None or outcomes.hospitalisations is not None):
+        warnings.append(
+            "People at high risk visit a doctor more often, but their chances of admission and death are "
+            "those of their age. So the admissions and deaths that putting them first averts are understated."
+        )
+    return warnings + _about_calendar(setup) + about_population(setup)
 
 
 def _about_calendar(setup: RunSetup) -> list[str]:
@@ -139,5 +146,8 @@ def _doubled(one: Measure, other: Measure, setup: RunSetup) -> bool:
 
 
 def _ages(measure: Measure) -> np.ndarray:
-    bands = measure.ages or ("0+",), getattr(measure, "priority", ("0+",))
+    bands = (
+        measure.ages or ("0+",),
+        ["0+" if band == HIGH_RISK else band for band in getattr(measure, "priority", ("0+",))],
+    )
     return np.all([np.any([years_in(band) for band in each], axis=0) for each in bands], axis=0)

@@ -1,6 +1,7 @@
 """Sets a scenario's numbers by their dotted keys, such as `measures.vaccination.doses_per_day`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date
 from functools import partial
 from typing import Any, TypeVar
 
@@ -19,15 +20,16 @@ _RIVALS = {"disease.r0": "transmissibility", "disease.transmissibility": "r0"}
 
 
 def with_values(
-    scenario: Scenario, measures: tuple[Measure, ...], values: Mapping[str, float]
+    scenario: Scenario, measures: tuple[Measure, ...], values: Mapping[str, Any]
 ) -> tuple[Scenario, tuple[Measure, ...]]:
     """An entry of a list is named by its place from 0, as in `disease.visits.0`."""
     named, entries = {measure.name: measure for measure in measures}, scenario.measures
     scenario = msgspec.structs.replace(scenario, measures=[])
     require(not _RIVALS.keys() <= values.keys(), "give disease.transmissibility or r0, not both.")
-    for key, value in values.items():
+    for key, given in values.items():
         require(key not in STRUCTURAL, f"{key} sets the size of a run, and cannot vary.")
-        path, value = key.split("."), float(value)
+        path = key.split(".")
+        value: Any = given if isinstance(given, bool | date) else float(given)
         if path[0] == "measures":
             require(len(path) > 2, f"{key}: write a measure's key as measures.NAME.KEY.")
             require_choice("name of a measure", path[1], named)
@@ -43,6 +45,25 @@ def with_values(
     return msgspec.structs.replace(scenario, measures=entries), tuple(named.values())
 
 
+def entries_with(entries: list[Any], measures: tuple[Measure, ...], keys: Iterable[str]) -> list[Any]:
+    """A scenario's entries for its measures, brought up to date with those measures at these keys."""
+    changed = [path[1:3] for key in keys if (path := key.split("."))[0] == "measures"]
+    return [
+        {**entry, **{key: keys_of(measure)[key] for name, key in changed if name == measure.name}}
+        if isinstance(entry, Mapping)
+        else measure
+        for entry, measure in zip(entries, measures, strict=True)
+    ]
+
+
+def value_at(scenario: Scenario, measures: tuple[Measure, ...], key: str) -> Any:
+    keys = msgspec.to_builtins(msgspec.structs.replace(scenario, measures=[]))
+    found: Any = keys | {"measures": {measure.name: keys_of(measure) for measure in measures}}
+    for step in key.split("."):
+        found = found[step] if isinstance(found, Mapping) else found[int(step)]
+    return found
+
+
 def _set(
     keys: dict[str, Any], path: list[str], value: float, build: Callable[[dict[str, Any]], Built]
 ) -> Built:
@@ -50,7 +71,7 @@ def _set(
     try:
         return build(_replaced(keys, path, value))
     except InputError as error:
-        if "a whole number" not in str(error):
+        if "a whole number" not in str(error) or not isinstance(value, float):
             raise
     return build(_replaced(keys, path, round(value)))
 
@@ -59,7 +80,7 @@ def _replaced(within: Any, path: list[str], value: float) -> Any:
     if not path:
         return value
     step, rest = path[0], path[1:]
-    if step.isdigit():
+    if step.isdigit() and not isinstance(within, dict):
         require(
             isinstance(within, list | tuple) and int(step) < len(within),
             f"there is no entry {step} of that list. Write the list in the scenario; entries count from 0.",

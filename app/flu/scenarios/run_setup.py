@@ -1,6 +1,6 @@
 """A scenario made ready to run. It pickles small: a worker gets the population for itself."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -12,7 +12,7 @@ from msgspec import structs
 from epiberg.data.errors import InputError, require
 from epiberg.data.flu.days_off import Holidays, read_holidays
 from epiberg.data.flu.regions import Regions, read_regions
-from epiberg.data.flu.scenario import ADDED_SECTIONS, MIN_PEOPLE, Scenario
+from epiberg.data.flu.scenario import ADDED_KEYS, ADDED_SECTIONS, AGE_BANDS, MIN_PEOPLE, Scenario
 from epiberg.data.flu.written import Written
 from epiberg.data.option_names import option
 from epiberg.data.sources import Origin
@@ -20,12 +20,15 @@ from epiberg.flu.scenarios.contact_paths import ContactPaths
 from epiberg.flu.scenarios.dotted_keys import with_values
 from epiberg.flu.scenarios.memory import MAX_PEOPLE, require_room
 from epiberg.flu.scenarios.population import SharedPopulation, shared_population
+from epiberg.flu.scenarios.waits import waits_of
 from epiberg.simulators.flu.apportion import apportion
 from epiberg.simulators.flu.days_off import DaysOff
 from epiberg.simulators.flu.engine import chunk_for
+from epiberg.simulators.flu.high_risk import HighRisk
 from epiberg.simulators.flu.measures.interface import Measure
 from epiberg.simulators.flu.measures.kinds import KINDS, read_measures
 from epiberg.simulators.flu.measures.schedule import check_schedule, schedule
+from epiberg.simulators.flu.measures.vaccination import HIGH_RISK, Vaccination
 from epiberg.simulators.flu.parameters import Parameters, parameters_of
 from epiberg.simulators.flu.reproduction import transmissibility_for
 from epiberg.simulators.flu.state import Shape
@@ -54,6 +57,8 @@ class RunSetup:
         r0_reference: where `r0` is solved for, if not on this population.
         contact: the drift that a calibration found, where runs are not to draw their own.
         holidays: those of the scenario's calendar, already read.
+        doubts: for each replicate, the values that it drew from the priors of `vary`.
+        marks_high_risk: whether to tell who is at high risk, though no measure of its own asks.
     """
 
     scenario: Scenario
@@ -66,6 +71,8 @@ class RunSetup:
     contact: ContactPaths | None = None
     origin: Origin = field(default_factory=lambda: Origin("the scenario", ""))
     holidays: Holidays = Holidays()
+    doubts: Sequence[Mapping[str, float]] = ()
+    marks_high_risk: bool = False
 
     @property
     def full_size(self) -> int:
@@ -84,6 +91,9 @@ class RunSetup:
     def options(self) -> dict[str, Any]:
         """The scenario as stated, with every default filled in."""
         options = msgspec.to_builtins(self.scenario, enc_hook=str)
+        for section, keys in ADDED_KEYS.items():
+            unused = [key for key in keys if options[section][key] is None or options[section][key] is False]
+            options[section] = {key: value for key, value in options[section].items() if key not in unused}
         return {key: value for key, value in options.items() if key not in ADDED_SECTIONS or value}
 
     @property
@@ -94,7 +104,7 @@ class RunSetup:
             "full_size": self.full_size,
             "supply_scale": self.scale,
             "transmissibility": self.transmissibility,
-            "drawn_keys": self.drawn_keys if self.posterior else None,
+            "drawn_keys": self.calibrated_keys if self.posterior else None,
             "measures": [measure.name for measure in self.measures],
         } | ({} if self.days_off is None else {"days_off": np.flatnonzero(self.days_off.by_day).tolist()})
 
@@ -104,8 +114,16 @@ class RunSetup:
         return [measure for measure in self.measures if type(measure) not in KINDS.values()]
 
     @property
-    def drawn_keys(self) -> list[str]:
+    def calibrated_keys(self) -> list[str]:
         return list(self.posterior.values[0]) if self.posterior else []
+
+    @property
+    def drawn_keys(self) -> list[str]:
+        return [*self.calibrated_keys, *(self.doubts[0] if self.doubts else ())]
+
+    @property
+    def serves_high_risk(self) -> bool:
+        return any(isinstance(each, Vaccination) and HIGH_RISK in each.priority for each in self.measures)
 
     @property
     def solves_for_r0(self) -> bool:
@@ -116,6 +134,10 @@ class RunSetup:
     def shape(self) -> Shape:
         days, steps = self.scenario.days, self.scenario.steps_per_day
         return Shape(self.people, days, steps, len(self.regions.counties), chunk_for(self.people))
+
+    @property
+    def counts_in_a_run(self) -> int:
+        return self.scenario.days * len(AGE_BANDS) * len(self.regions.counties)
 
     @property
     def times(self) -> np.ndarray:
@@ -169,8 +191,9 @@ class RunSetup:
         return self
 
     def draw(self, replicate: int) -> dict[str, float]:
-        """The values that a replicate takes from the posterior."""
+        """The values that a replicate takes from the posterior and the priors."""
         values = self.posterior.values[replicate % len(self.posterior.values)] if self.posterior else {}
+        values = {**values, **(self.doubts[replicate] if self.doubts else {})}
         if self.r0_reference is None:
             return values
         reference = self.r0_reference.setup.holding_population()
@@ -191,9 +214,12 @@ class RunSetup:
         scenario, measures = with_values(self.scenario, self.measures, values)
         regions = self.regions
         if (size := scenario.population.household_size) != self.scenario.population.household_size:
-            regions = replace(regions, household_size=np.full(len(regions.names), size))
+            sizes = np.full(len(regions.names), size)
+            regions = replace(regions, household_size=sizes, has_household_size=True)
         reference = None if "disease.r0" in values else self.r0_reference
-        kept: dict[str, Any] = {"contact": self.contact, "holidays": self.holidays}
+        kept: dict[str, Any] = {
+            name: getattr(self, name) for name in ("contact", "holidays", "marks_high_risk")
+        }
         return RunSetup(scenario, regions, measures, self.people, r0_reference=reference, **kept)
 
     def check(self) -> "RunSetup":
@@ -213,6 +239,7 @@ class RunSetup:
         )
         require(given.immune.min() < 1, "disease.immune leaves nobody to infect.")
         check_schedule(self.measures, self.scenario, self.regions.counties)
+        waits_of(self.scenario.outcomes, self.scenario.days)
         return self
 
     def __getstate__(self) -> dict[str, Any]:
@@ -221,7 +248,10 @@ class RunSetup:
     def _stated_parameters(self) -> Parameters:
         residents = apportion(self.people, self.regions.population)
         given = parameters_of(self.scenario, self.regions, residents, self.scale)
-        return given._replace(days_off=self.days_off)
+        high_risk = (
+            HighRisk.of(self.scenario.disease) if self.marks_high_risk or self.serves_high_risk else None
+        )
+        return given._replace(days_off=self.days_off, high_risk=high_risk)
 
 
 def make_setup(scenario: Scenario, people: int | None = None, usual_people: int = MAX_PEOPLE) -> RunSetup:

@@ -7,8 +7,9 @@ import pandas as pd
 
 from epiberg.data.flu.ages import TAIWAN_FIVE_YEAR_PERCENT
 from epiberg.flu.scenarios.run_setup import RunSetup
+from epiberg.flu.scenarios.targets import enrolment, household_shares, mean_household_size
 from epiberg.simulators.flu import layout as kinds
-from epiberg.simulators.flu.households import ADULT_AGE, LARGEST, TYPES
+from epiberg.simulators.flu.households import ADULT_AGE, TYPES
 from epiberg.simulators.flu.layout import Person
 
 Row = tuple[str, str, float, float]
@@ -24,7 +25,7 @@ def census(setup: RunSetup) -> pd.DataFrame:
     scale = setup.people / setup.regions.population.sum()
     rows = [
         *_nation(setup, person, scale),
-        *_households(setup, person, scale),
+        *_households(setup, person),
         *_groups(setup, person),
         *_counties(setup, person, scale),
     ]
@@ -32,7 +33,7 @@ def census(setup: RunSetup) -> pd.DataFrame:
 
 
 def _in_taiwan(setup: RunSetup, figure: float) -> float:
-    return np.nan if setup.scenario.population.regions else figure
+    return np.nan if setup.scenario.population.regions or setup.scenario.population.ages else figure
 
 
 def _nation(setup: RunSetup, person: Person, scale: float) -> Iterator[Row]:
@@ -40,19 +41,23 @@ def _nation(setup: RunSetup, person: Person, scale: float) -> Iterator[Row]:
     firsts = np.arange(0, 90, 5)
     built = np.add.reduceat(np.bincount(person.age, minlength=100), firsts) / len(person.age)
     given = np.add.reduceat(setup.regions.ages.sum(axis=0), firsts) / setup.regions.population.sum()
-    targets = given if setup.scenario.population.regions else np.array(TAIWAN_FIVE_YEAR_PERCENT) / 100
+    settings = setup.scenario.population
+    targets = given if settings.regions or settings.ages else np.array(TAIWAN_FIVE_YEAR_PERCENT) / 100
     for first, target, share in zip(firsts, targets, built, strict=True):
         yield "share aged", f"{first}-{first + 4}" if first < 85 else "85+", target, share
     yield "share female", "all", 0.5, person.female.mean()
     working, of_age = person.day_kind == kinds.WORK_GROUP, (person.age >= ADULT_AGE) & (person.age < 65)
-    yield "share working", "19-64", setup.scenario.population.employment, working.sum() / of_age.sum()
+    yield "share working", "19-64", settings.employment, working[of_age].mean()
+    for level, target, share in enrolment(settings, person.age, person.day_kind):
+        yield "share enrolled", level.replace("_", " "), target, share
     preschoolers = (person.day_kind <= kinds.KINDERGARTEN).sum()
     yield "preschoolers", "all", _in_taiwan(setup, scale * TAIWAN_PRESCHOOLERS), preschoolers
 
 
-def _households(setup: RunSetup, person: Person, scale: float) -> Iterator[Row]:
+def _households(setup: RunSetup, person: Person) -> Iterator[Row]:
     regions, starts = setup.regions, np.flatnonzero(person.household_place == 0)
-    yield "households", "all", scale * (regions.population / regions.household_size).sum(), len(starts)
+    mean = mean_household_size(regions, setup.scenario.population)
+    yield "households", "all", setup.people / mean, len(starts)
     youngest, oldest = np.minimum.reduceat(person.age, starts), np.maximum.reduceat(person.age, starts)
     if (mixed := setup.scenario.population.mixed_generations) is None:
         mixed = _in_taiwan(setup, TAIWAN_MIXED)
@@ -60,11 +65,12 @@ def _households(setup: RunSetup, person: Person, scale: float) -> Iterator[Row]:
     yield "share of households", "with someone 65+", with_elder, (oldest >= 65).mean()
     yield "share of households", "with 65+ and under 15", mixed, ((oldest >= 65) & (youngest < 15)).mean()
     yield "share of households", "with no adult", 0, (oldest < ADULT_AGE).mean()
-    made = setup.population.household_types
-    for name, target, count in zip(TYPES, TAIWAN_HOUSEHOLD_TYPES, made, strict=True):
-        yield "share of households made as", name, _in_taiwan(setup, target), count / len(starts)
-    for size, count in enumerate(np.bincount(person.household_size[starts], minlength=LARGEST + 1)[1:], 1):
-        yield "share of households of size", str(size), np.nan, count / len(starts)
+    if (made := setup.population.household_types)[:-1].any():
+        for name, target, count in zip(TYPES, TAIWAN_HOUSEHOLD_TYPES, made, strict=True):
+            yield "share of households made as", name, _in_taiwan(setup, target), count / len(starts)
+    for size, target, share in household_shares(setup.scenario.population, person.household_size[starts]):
+        yield "share of households of size", size, target, share
+    yield "mean size", "household", mean, setup.people / len(starts)
 
 
 def _groups(setup: RunSetup, person: Person) -> Iterator[Row]:
@@ -101,15 +107,17 @@ def _counties(setup: RunSetup, person: Person, scale: float) -> Iterator[Row]:
 
     people, residents = given(regions.population), built(slice(None))
     preschoolers = built(person.day_kind <= kinds.KINDERGARTEN)
+    stated = setup.scenario.population.school_enrolment
+    rate = regions.enrolled if stated is None or stated.kindergarten is None else stated.kindergarten
     figures = {"people": (scale * people, residents)}
-    for figure, stated, chosen, among in (
+    for figure, number, chosen, among in (
         ("share under 15", regions.ages[:, :15].sum(axis=1), person.age < 15, residents),
         ("share 65+", regions.ages[:, 65:].sum(axis=1), person.age >= 65, residents),
         ("share leaving their region", regions.leaving * regions.population, away, residents),
-        ("share of preschoolers enrolled", regions.enrolled * regions.population, enrolled, preschoolers),
+        ("share of preschoolers enrolled", rate * regions.population, enrolled, preschoolers),
     ):
         with np.errstate(invalid="ignore"):
-            figures[figure] = given(stated) / people, built(chosen) / among
+            figures[figure] = given(number) / people, built(chosen) / among
     figures["kindergarten classes"] = 4 * scale * given(regions.kindergartens), built(one_of_each_class)
     for figure, (targets, values) in figures.items():
         for name, target, value in zip(regions.counties, targets, values, strict=True):

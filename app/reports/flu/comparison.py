@@ -3,19 +3,23 @@
 from collections.abc import Callable
 from functools import cached_property
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from epiberg.data.option_names import option
 from epiberg.models.flu.differences import differences_from_first
-from epiberg.models.flu.ending import Ending
+from epiberg.models.flu.ending import Ending, beds_still_filling
+from epiberg.models.flu.policies import describe_policies
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.flu.base import FluReport
+from epiberg.reports.flu.briefing import Briefing
+from epiberg.reports.flu.outcomes import COLOURS
 from epiberg.reports.wording import number, people, percent, span, words
 
-_COLOURS = (drawing.GREY, *drawing.PALETTE[:-1])
 _AVERTED = {
     "cases": "Illnesses",
     "visits": "Outpatient visits",
@@ -37,7 +41,24 @@ class FluComparisonReport(FluReport):
         return list(self.details["scenarios"])
 
     def title(self) -> str:
-        return f"Influenza policies compared, in {people(self.details['people'])} simulated people"
+        return f"Influenza policies compared, in {self.size('simulated people')}"
+
+    def headline(self) -> str:
+        return self.with_scale(self.answer())
+
+    @cached_property
+    def briefing(self) -> Briefing:
+        return Briefing(self.saved)
+
+    def for_a_sweep(self) -> dict[str, Any]:
+        late = self.details["lifted_late"] or beds_still_filling(self.saved.group("simulation"))
+        return {
+            "best": {outcome: ranking.best for outcome, ranking in self.briefing.rankings.items()},
+            "ranks_differ": bool(self.briefing.other_rankings()),
+            "unfinished": bool(late) or any(self.ending(scenario=name).unfinished for name in self.names),
+            "capacity": list(self.details.get("capacity", {}).values()),
+            "differ_otherwise": list(self.other_differences),
+        }
 
     @cached_property
     def other_differences(self) -> dict[str, list[str]]:
@@ -52,11 +73,19 @@ class FluComparisonReport(FluReport):
         if set(endings.values()) == {Ending.NEVER_BEGAN}:
             return "Nobody is infected under any of these policies, so the simulation cannot compare them."
         ill, days = self.saved.last("total_symptomatic", reference), self.options[reference]["days"]
-        sentences = [
-            f"With “{reference}”, {people(ill['median'])} people fall ill in the simulation's {days} days."
-        ]
-        for name in policies:
-            sentences += [self._verdict(name), self._unfinished(name, endings[name], endings[reference])]
+        if self.briefing.has_outcomes:
+            sentences = [self.briefing.choice(), self.briefing.other_rankings()]
+            sentences += [
+                self._unfinished(name, endings[name], endings[reference], f"“{name}”") for name in policies
+            ]
+            if beds_still_filling(self.saved.group("simulation")):
+                sentences.append("Beds are still filling on the last day, so their peak is not final.")
+        else:
+            count = people(ill["median"])
+            sentences = [f"With “{reference}”, {count} people fall ill in the simulation's {days} days."]
+            for name in policies:
+                sentences += [self._verdict(name), self._unfinished(name, endings[name], endings[reference])]
+        sentences.append(self.briefing.chances())
         if endings[reference].unfinished:
             state = "are rising" if endings[reference] is Ending.RISING else "have not ended"
             sentences.append(
@@ -76,6 +105,16 @@ class FluComparisonReport(FluReport):
         return " ".join(filter(None, sentences))
 
     def summary(self) -> Table:
+        return self.briefing.table() if self.briefing.has_outcomes else self._bought()
+
+    def opening(self) -> list[Block]:
+        if not self.briefing.has_outcomes:
+            return super().opening()
+        capacity = self.details.get("capacity") or {name: {} for name in self.names}
+        illness = Picture(self.figure(), self.caption)
+        return [self.summary(), *self.beds(capacity), illness, self._bought(), *self.findings()]
+
+    def _bought(self) -> Table:
         policies = self.names[1:]
         columns = {
             "Policy": policies,
@@ -88,7 +127,7 @@ class FluComparisonReport(FluReport):
 
     def figure(self) -> Figure:
         figure, (axis,) = drawing.panels()
-        for name, colour in zip(self.names, cycle(_COLOURS)):
+        for name, colour in zip(self.names, cycle(COLOURS)):
             drawing.band(axis, self.saved.rows("symptomatic", name), colour, name)
         self.by_day(axis, "People falling ill a day")
         return figure
@@ -125,27 +164,20 @@ class FluComparisonReport(FluReport):
         return [
             f"Figures are against “{self.names[0]}”, from {basis}. {cause}",
             *besides,
-            Table(("Policy", "What it is"), [(name, self._described(name)) for name in self.names]),
+            self.policies(describe_policies(self.options, self.details["scenarios"])),
+            *([self.briefing.against_draws()] if "priors" in self.details else []),
             *([self._shares()] if self._has_shares else []),
             Table(("Averted", "On average", "95 % interval for the average", "95 % of runs"), detail),
         ]
 
     def limits(self) -> list[Block]:
-        blocks = [
+        return [
             *self.assumptions(),
-            "How well each measure works, and how many people follow it, are inputs. Try other values before "
-            "ranking policies that come close. Nothing here counts money, side effects or lost work.",
+            "How well each measure works, and how many people follow it, are inputs. Try other values with "
+            f"{option('vary')} before ranking policies that come close. Nothing here counts money, side "
+            "effects or lost work.",
+            *self.about_outcomes(),
         ]
-        if self.saved.has("hospitalisations") or self.saved.has("deaths"):
-            blocks.append(
-                "Hospital stays and deaths are the illnesses times the scenario's rates, whether treated "
-                "or not."
-            )
-        return blocks
-
-    def _described(self, name: str) -> str:
-        measures = ", ".join(map(words, self.details["scenarios"][name])) or "no measures"
-        return self.options[name]["description"] or measures
 
     def supplies(self) -> list[Block]:
         scales = {}
@@ -182,17 +214,20 @@ class FluComparisonReport(FluReport):
         verb = "cuts" if effect > 0 else "raises"
         return f"“{name}” {verb} that by {style(abs(row['median']))}{runs * (self.replicates > 1)}."
 
-    def _unfinished(self, name: str, ending: Ending, reference: Ending) -> str:
+    def _unfinished(self, name: str, ending: Ending, reference: Ending, it: str = "it") -> str:
         if ending is Ending.NEVER_BEGAN:
-            return "Under it nobody is infected at all."
+            return f"Under {it} nobody is infected at all."
         if ending.unfinished:
             state = "are rising" if ending is Ending.RISING else "have not ended"
             so = "illnesses may be only delayed" if self._effect(name) >= 0 else "its total is not final"
-            return f"But under it infections {state} when the run ends, so {so}." * (ending is not reference)
+            return f"But under {it} infections {state} when the run ends, so {so}." * (
+                ending is not reference
+            )
         late = self.details.get("lifted_late", {}).get(name, [])
+        lifted = ", ".join(late) + f" under {it}" * (it != "it")
         return (
-            f"But the run ends too soon to show what follows the end of {', '.join(late)}, so illnesses may "
-            "be only delayed."
+            f"But the run ends too soon to show what follows the end of {lifted}, so illnesses may be only "
+            "delayed."
         ) * (bool(late) and self._effect(name) > 0)
 
     def _ranged(self, quantity: str, name: str) -> str:
@@ -219,7 +254,7 @@ class FluComparisonReport(FluReport):
     def _shares(self) -> Picture:
         policies = self.names[1:]
         figure, (axis,) = drawing.panels(height=1.1 + 0.55 * len(policies))
-        for place, (name, colour) in enumerate(zip(policies, cycle(_COLOURS[1:] + _COLOURS[:1]))):
+        for place, (name, colour) in enumerate(zip(policies, cycle(COLOURS[1:] + COLOURS[:1]))):
             row = self.saved.last("share_of_cases_averted", name)
             axis.barh(-place, 100 * row["median"], 0.35, color=colour, alpha=0.8)
             axis.hlines(-place, 100 * row["lower"], 100 * row["upper"], color=drawing.INK)

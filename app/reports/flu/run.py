@@ -1,17 +1,26 @@
 """The report of one scenario's runs."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from epiberg.data.option_names import option
-from epiberg.models.flu.ending import FIZZLED_BELOW, Ending
+from epiberg.models.flu.ending import FIZZLED_BELOW, Ending, beds_still_filling
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.flu.base import RUNS_HEADER, FluReport
+from epiberg.reports.flu.outcomes import against_capacity, expected, toll
 from epiberg.reports.wording import number, people, percent, span, words
 
 MAX_COUNTIES = 36
 _CURVES = {"infections": "Infections", "symptomatic": "Falling ill", "visits": "Outpatient visits"}
+_BEDS = {
+    "peak_beds": "Hospital beds at the peak",
+    "peak_intensive_care_beds": "Intensive care beds at the peak",
+    "days_over_capacity": "Days over capacity",
+    "bed_nights_after_run": "Nights in hospital after the run",
+}
 
 
 class FluRunReport(FluReport):
@@ -22,9 +31,28 @@ class FluRunReport(FluReport):
         return "Simulated people a day: the median of the runs, and the range of 95 % of them."
 
     def title(self) -> str:
-        return f"Simulated influenza in {people(self.details['people'])} people"
+        return f"Simulated influenza in {self.size()}"
+
+    def headline(self) -> str:
+        return self.with_scale(self.answer())
 
     def answer(self) -> str:
+        if not (said := toll(self.saved.last, self.saved.has)) or self.ending() is Ending.NEVER_BEGAN:
+            return self._infections()
+        text = f"{self._infections()} {'So far there' if self.unfinished else 'There'} are {said}."
+        if capacity := self.details.get("capacity"):
+            text += " " + against_capacity(self.saved.last("days_over_capacity"), capacity)
+        return text
+
+    @property
+    def unfinished(self) -> bool:
+        late = self.details.get("lifted_late") or beds_still_filling(self.saved.group("simulation"))
+        return self.ending().unfinished or bool(late)
+
+    def for_a_sweep(self) -> dict[str, Any]:
+        return {"unfinished": self.unfinished, "capacity": [self.details.get("capacity", {})]}
+
+    def _infections(self) -> str:
         attack, last, ending = self.saved.last("attack_rate"), self.saved.last, self.ending()
         days = self.options["days"]
         if ending is Ending.NEVER_BEGAN:
@@ -63,7 +91,8 @@ class FluRunReport(FluReport):
         rows = [
             self.line("Share infected", last("attack_rate"), percent),
             *self.lines({f"total_{name}": title for name, title in _CURVES.items()}, people),
-            *self.lines({"hospitalisations": "Hospitalisations", "deaths": "Deaths"}, people),
+            *self.lines({"hospitalisations": "Hospitalisations", "deaths": "Deaths"}, expected),
+            *self.lines(_BEDS, expected),
         ]
         if (ending := self.ending()) is not Ending.NEVER_BEGAN:
             rows += [
@@ -98,15 +127,17 @@ class FluRunReport(FluReport):
         mean = " Means over the runs." * (self.replicates > 1)
         return [
             *filter(None, [self.options["description"]]),
+            *self.beds({"all": self.details.get("capacity", {})}),
             *self._measures(),
             Picture(curves, f"The epidemic in each age band.{mean}"),
             Picture(shares, f"Who is infected, and where.{mean}"),
-            self._counties(),
+            *([self._counties()] if residents.sizes["county"] > 1 else []),
         ]
 
     def limits(self) -> list[Block]:
         blocks = self.assumptions()
-        if self.details["drawn_keys"] is None:
+        blocks += self.about_outcomes()
+        if self.details["drawn_keys"] is None and "priors" not in self.details:
             blocks.append(f"Transmissibility is {number(self.details['transmissibility'])}.")
         blocks.append(self._days_off())
         if self.replicates == 1:

@@ -15,6 +15,7 @@ from epiberg.data.flu.scenario import Scenario
 from epiberg.simulators.flu.layout import Layout
 from epiberg.simulators.flu.measures.interface import Measure
 from epiberg.simulators.flu.measures.reunion import Reunion
+from epiberg.simulators.flu.measures.vaccination import Vaccination
 from epiberg.simulators.flu.measures.views import Site
 
 NEVER = 100_000
@@ -45,6 +46,8 @@ def check_schedule(measures: Sequence[Measure], scenario: Scenario, counties: li
         with errors_begin_with(f"measures.{measure.name}:"):
             timing_of(measure, scenario.start)
             _targets(measure, counties)
+            if isinstance(measure, Vaccination) and measure.deliveries is not None:
+                measure.deliveries.by_day(scenario.start)
     _check_reunions(measures, scenario)
 
 
@@ -69,9 +72,8 @@ def schedule(
         active = possible_days(measure, scenario)
         seed = scenario.population.seed << 32 | stream
         with errors_begin_with(f"measures.{measure.name}:"):
-            site = Site(
-                layout, scenario.start, scenario.days, active, counties, scale, seed, ages, where, kept
-            )
+            calendar, risk = (scenario.start, scenario.days, active), tuple(scenario.disease.high_risk)
+            site = Site(layout, *calendar, counties, scale, seed, ages, where, kept, risk)
             plan = measure.plan(site)
         watched = residents.sum() if where is None else residents[where].sum()
         threshold = max(measure.trigger * watched / 1e5, 1.0) if measure.trigger else 0.0

@@ -35,6 +35,7 @@ class Site:
     ages_targeted: np.ndarray | None
     counties_targeted: np.ndarray | None
     _kept: dict[Hashable, Any] = field(default_factory=dict)
+    _high_risk: tuple[float, ...] = (0, 0, 0)
 
     @property
     def age(self) -> np.ndarray:
@@ -128,7 +129,6 @@ class Now:
         began: its first day, which may be before day 0; far in the future until it is triggered.
         ends: the day after its last.
         _others: gives each other measure, its own view of today, and whether it is listed before this one.
-        day_off: whether the scenario's calendar closes schools and workplaces today.
     """
 
     day: Array
@@ -141,7 +141,7 @@ class Now:
     _counties: Array | None
     _layout: Layout
     _others: Callable[[], list[tuple[Any, "Now", bool]]]
-    day_off: Array
+    _day_off: Any = False
 
     @property
     def active(self) -> Array:
@@ -163,6 +163,11 @@ class Now:
     def covers(self, people: People, share: Any) -> Array:
         """A fixed random share of the people whom the measure targets."""
         return self.targets(people) & (self.luck(people.id) < share)
+
+    @property
+    def day_off(self) -> Array:
+        """Whether the scenario's calendar closes schools and workplaces today."""
+        return self._day_off
 
     def _in_counties(self, people: People) -> Array:
         if self._counties is None:
