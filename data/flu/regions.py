@@ -51,6 +51,7 @@ class Regions:
         flows: who goes where, if a table said; otherwise distance between `centres` decides.
         kindergartens: NaN where not known.
         has_household_size: whether the user gave it, and likewise `has_leaving`.
+        mixes_as_one: whether nothing is known of its geography, so that a workplace may be anywhere.
     """
 
     names: np.ndarray
@@ -66,6 +67,7 @@ class Regions:
     notes: list[str]
     has_household_size: bool = False
     has_leaving: bool = False
+    mixes_as_one: bool = False
 
     @property
     def population(self) -> np.ndarray:
@@ -181,7 +183,10 @@ def _nation(settings: Population) -> Regions | None:
         ages *= settings.people / ages.sum()
 
     name, enrolment = str(places[0][0]) if places else "Whole country", settings.school_enrolment
-    notes = [f"One region, whose people and ages are from {table.name}."]
+    notes = [
+        f"One region, whose people and ages are from {table.name}. With no map, a workplace may be anywhere "
+        "in it, so all places peak together. A country whose places peak in turn has a lower national peak."
+    ]
     notes += [_NO_HOUSEHOLDS] * (not (settings.household_size or settings.household_sizes))
     if enrolment is None or enrolment.kindergarten is None:
         notes.append(f"As in Taiwan, {_NATIONAL['percent_enrolled']} % of preschoolers are in kindergarten.")
@@ -198,6 +203,7 @@ def _nation(settings: Population) -> Regions | None:
         kindergartens=np.full(1, np.nan),
         notes=notes,
         has_household_size=bool(settings.household_size),
+        mixes_as_one=True,
     )
 
 

@@ -65,9 +65,8 @@ def build_population(regions: Regions, settings: Population, each: Mapper = map)
         )
         workers = first + np.flatnonzero(kinds == WORK_GROUP).astype(np.int32)
         leavers = regions.leaving[region] * count
-        places = commuting.workplaces(
-            workers, region, region_start, leavers, pull[region], settings.long_distance, rng
-        )
+        anywhere = 1.0 if regions.mixes_as_one else settings.long_distance
+        places = commuting.workplaces(workers, region, region_start, leavers, pull[region], anywhere, rng)
         jobs = np.sort(places.astype(np.int64) << 32 | workers)
         types = np.bincount(households.types, minlength=len(TYPES))
         return _Homes(np.diff(neighbourhood_start), in_community, groups, jobs, types)

@@ -207,9 +207,9 @@ def _run_all(setups: Setups, replication: Replication, stage: str, scale_up: boo
         "other_differences": besides,
         "lifted_late": {name: measures for name, measures in late.items() if measures},
     }
-    details |= scaling_details(factor) | ({"capacity": capacity} if capacity[first] else {})
+    details |= scaling_details(reference, factor) | ({"capacity": capacity} if capacity[first] else {})
     simulation = runs.merge(_joined(in_detail, setups))
-    warnings += scaling_warnings(reference, scale_up)
+    warnings += scaling_warnings(setups.values(), scale_up)
     return replication.result({"simulation": simulation}, tables, warnings, details)
 
 

@@ -56,6 +56,8 @@ class OneScenario(NamedTuple):
                 tables.append(describe_runs(supplies.sum("measure")))
         groups = {"simulation": runs.merge(severe), "constant_data": residents.to_dataset(name="residents")}
         details = setup.details | {"lifted_late": lifted_late(simulated, setup)}
-        details |= scaling_details(factor) | ({"capacity": capacity} if capacity else {})
+        details |= scaling_details(setup, factor) | ({"capacity": capacity} if capacity else {})
         warnings = warnings_about(simulated, setup) + about_stays(severe)
-        return replication.result(groups, tables, warnings + scaling_warnings(setup, self.scale_up), details)
+        return replication.result(
+            groups, tables, warnings + scaling_warnings([setup], self.scale_up), details
+        )

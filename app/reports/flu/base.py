@@ -41,7 +41,8 @@ class FluReport(Report):
         """For the studies that can be scaled up."""
         simulated, scale = self.details["people"], self.details["supply_scale"]
         if self.scaled_up_by != 1:
-            return f"{headline} Counts are scaled up from a model of {people(simulated)} people."
+            early = ", whose epidemic comes sooner than the country's would" * self.details["comes_early"]
+            return f"{headline} Counts are scaled up from a model of {people(simulated)} people{early}."
         if scale == 1:
             return headline
         return (

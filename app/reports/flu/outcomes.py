@@ -50,7 +50,10 @@ def expected(value: float) -> str:
 
 
 def ranged(row: Any) -> str:
-    return expected(row["median"]) + f" ({span(row, expected)})" * (not np.isnan(row["lower"]))
+    if np.isnan(row["lower"]):
+        return expected(row["median"])
+    unbroken = span(row, expected).replace(" ", "\N{NO-BREAK SPACE}")
+    return f"{expected(row['median'])} ({unbroken})"
 
 
 def quoted(names: Sequence[str], conjunction: str = "and") -> str:
