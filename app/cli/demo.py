@@ -31,8 +31,8 @@ def analyses(folder: Path) -> dict[str, list[str]]:
         "hiv-activity": ["hiv", "activity", f"{data / 'simulated_aids.csv'}", "--population", "100000"],
         "flu": ["flu", "run"],
         "flu-policies": [
-            "flu", "compare", "no-measures", "close-schools", "treat", "vaccinate", "--replicates", "12",
-            "--people", "300000",
+            "flu", "compare", "no-measures-beds", "close-schools", "treat", "vaccinate", "vaccinate-elders",
+            "--vary", "disease.r0=1.2,1.5,2", "--replicates", "10", "--people", "200000", "--scale-up",
         ],
         "flu-calibration": [
             "flu", "calibrate", f"{data / 'simulated_visits.csv'}", "one-season", "--drift",

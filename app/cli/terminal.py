@@ -87,17 +87,19 @@ def show_table(content: Table) -> None:
 
 
 def _narrowed(content: Table, room: int) -> list[int]:
-    """Widths that break no number or word, if the table is too wide as it stands and they can fit."""
+    """Widths that break no number, and few words, if the table is too wide as it stands and they can fit."""
     columns = list(zip(content.header, *content.rows, strict=True))
     whole = [max(map(cell_len, column)) for column in columns]
-    widths = [max(cell_len(word) for text in column for word in text.split(" ")) for column in columns]
-    spare = room - sum(widths) - 2 * len(columns) - 1
-    if sum(whole) + 3 * len(columns) < room or spare < 0:
+    words = [" ".join(column).split() for column in columns]
+    widths = [max(map(cell_len, each), default=1) for each in words]
+    least = [max([4, *(len(word) for word in each if re.fullmatch(r"[-(\d,.)]+", word))]) for each in words]
+    usable = room - 2 * len(columns) - 1
+    if sum(whole) + 3 * len(columns) < room or sum(least) > usable:
         return []
-    for _ in range(spare):
-        lines = [
-            max(map(cell_len, column[1:] or column)) / max(w, 1)
-            for column, w in zip(columns, widths, strict=True)
-        ]
+    while sum(widths) > usable:
+        slack = [width * (width > needed) for width, needed in zip(widths, least, strict=True)]
+        widths[slack.index(max(slack))] -= 1
+    while sum(widths) < usable:
+        lines = [max(map(cell_len, c[1:] or c)) / width for c, width in zip(columns, widths, strict=True)]
         widths[lines.index(max(lines))] += 1
     return widths

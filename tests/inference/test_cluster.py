@@ -54,8 +54,10 @@ def test_results_are_those_of_a_local_run_even_if_a_worker_is_lost(cluster):
     workers = [start_worker(), start_worker()]
     client.wait_for_workers(2, 120)
     address, scenarios = client.scheduler.address, ["no-measures", "treat"]
+    vary = {"disease.r0": [1.3, 1.6], "measures.antivirals.coverage": "uniform:low=0.2,high=0.6"}
     local, remote = (
-        flu.compare(scenarios, replicates=6, people=20_000, scheduler=where) for where in (None, address)
+        flu.compare(scenarios, replicates=4, people=20_000, vary=vary, scheduler=where)
+        for where in (None, address)
     )
     assert_frame_equal(remote.estimates(), local.estimates(), check_exact=True)
 

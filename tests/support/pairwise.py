@@ -35,7 +35,8 @@ class Pairwise:
     """
     `reunion` is its days and each person's host, and `on_holiday` those who take it, if not everyone;
     `reservoir` the dose-response and survival; and `suspension` the day on which two cases in three days
-    start to close a class for five. `calendar` is the days off, and who works on them.
+    start to close a class for five. `calendar` is the days off, and who works on them. `vaccine` is each
+    person's factors on susceptibility, on the chance of illness and on infectiousness.
     """
 
     def __init__(
@@ -48,10 +49,12 @@ class Pairwise:
         suspension=None,
         on_holiday=None,
         calendar=((), None),
+        vaccine=(1, 1, 1),
     ):
         person, places = Person.unpack(layout.person), layout.neighbourhoods
         self.people, self.band = len(person.age), np.digitize(person.age, [5, 19, 30, 65])
         self.holiday, self.reservoir, self.suspension = reunion[0], reservoir, suspension
+        self.susceptibility, self.illness, self.infectiousness = (np.ones(self.people) * f for f in vaccine)
         adults_in_pair = np.add.outer(*[(person.age >= 19).astype(int)] * 2)
         wide_band = np.digitize(person.age, [5, 19, 65])
 
@@ -110,7 +113,7 @@ class Pairwise:
         pair = rng.choice(3, self.people, p=[0.3, 0.5, 0.2])
         latent, incubation = np.array([2, 2, 4])[pair], np.array([2, 4, 6])[pair]
         length = 2 * rng.choice([3, 4, 5, 6], self.people, p=[0.3, 0.4, 0.2, 0.1])
-        symptomatic = (rng.random(self.people) < 0.67).astype(int)
+        symptomatic = (rng.random(self.people) < 0.67 * self.illness).astype(int)
         infected_at, settings = np.full(self.people, 10**6), np.zeros(11)
         infected_at[rng.choice(self.people, seeds, replace=False)] = 0
         loads = {group: np.zeros(self.people + 1) for group in self.day + self.night}
@@ -134,7 +137,8 @@ class Pairwise:
             for group in groups:
                 there = present if group is self.by_day else np.ones(self.people, bool)
                 met = sources[there[sources]]
-                hazards.append(-group.log_escape[symptomatic[met], met].sum(axis=0) * there)
+                sent = self.infectiousness[met].astype(np.float32) @ group.log_escape[symptomatic[met], met]
+                hazards.append(-sent * self.susceptibility * there)
             hazards = np.array(hazards, float)
             if self.reservoir:
                 hazards += self._from_places(loads, sources, groups)

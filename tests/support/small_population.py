@@ -34,7 +34,7 @@ class SharedSetup(SmallSetup):
         return replace(super().shape, least_part=8)
 
 
-def small_setup(folder, kind=SmallSetup, **keys):
+def small_setup(folder, kind=SmallSetup, population=(), **keys):
     path = folder / "regions.csv"
     pd.DataFrame(
         {"region": ["East", "West"], "population": [900, 600], "lat": 24, "lon": [121, 120.9]}
@@ -42,7 +42,8 @@ def small_setup(folder, kind=SmallSetup, **keys):
     scenario = as_scenario(
         {
             "days": 60,
-            "population": {"regions": str(path), "sizes": {"neighbourhood": 100, "community": 400}},
+            "population": {"regions": str(path), "sizes": {"neighbourhood": 100, "community": 400}}
+            | dict(population),
             "contacts": {"preset": "germann"}
             | {name: [WIDE_SCALE * p for p in row] for name, row in WIDE.items()},
             "disease": {"transmissibility": 0.12},

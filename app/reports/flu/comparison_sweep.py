@@ -10,6 +10,7 @@ from epiberg.models.flu.policies import describe_policies
 from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.flu.outcomes import (
     COLUMNS,
+    IN_SOME_RUNS,
     WORDS,
     expected,
     key_in_words,
@@ -38,8 +39,6 @@ class ComparisonSweepReport(SweepReport):
             sentences.append(
                 f"Besides their measures, other inputs set {quoted(others)} apart from “{self.names[0]}”."
             )
-        if self.replicates == 1:
-            sentences.append("This is one run at each value, which cannot tell an effect from chance.")
         return " ".join(filter(None, sentences))
 
     def summary(self) -> Table:
@@ -72,15 +71,11 @@ class ComparisonSweepReport(SweepReport):
             for group in self.groups
             for name in self.names
         ]
-        caption = (
-            f"Fewer means fewer than with “{self.names[0]}”. A line joins the middle runs, and its band "
-            "holds 95 % of runs."
-        )
+        runs = f", from the middle of {self.replicates} runs, with the range of 95 % of them in brackets"
         return [
             self.summary(),
-            Picture(self.figure(), caption),
-            f"Every policy at every value, from the middle of {self.replicates} runs, with the range of 95 % "
-            "of them in brackets.",
+            Picture(self.figure(), f"Fewer means fewer than with “{self.names[0]}”. {self.caption}"),
+            f"The next table has every policy at every value{runs * (self.replicates > 1)}.",
             Table([*map(key_in_words, self.keys), "Policy", *quantities.values(), *chance], rows),
             self.policies(describe_policies(self.options, self.details["scenarios"])),
             self.links(),
@@ -150,17 +145,24 @@ class ComparisonSweepReport(SweepReport):
         if over:
             return f"{text} Hospitals are over capacity at {self.at(over)}."
         some = any(self.row("days_over_capacity", *each)["mean"] > 0 for each in chosen)
-        return f"{text} That is within capacity{', though not in every run' * some}."
+        return f"{text} That is within capacity{IN_SOME_RUNS * some}."
 
     def _other_rankings(self) -> str:
         if not (groups := [group for group in self.groups if group["ranks_differ"]]):
             return ""
         text = f"At {self.at(groups)} the policies rank differently by outcome"
         for outcome in reversed(list(groups[0]["best"])):
-            others = [g for g in groups if set(g["best"][outcome]).isdisjoint(g["best"][self.lead])]
-            if len(names := {name for group in others for name in group["best"][outcome]}) == 1:
-                where = f" at {self.at(others)}" * (others != groups)
-                return f"{text}: “{names.pop()}” {WORDS[outcome].wins}{where}."
+            phrases = [
+                f"“{name}” {WORDS[outcome].wins}" + f" at {self.at(won)}" * (won != groups)
+                for name in self.names
+                if (
+                    won := [
+                        g for g in groups if g["best"][outcome] == [name] and name not in g["best"][self.lead]
+                    ]
+                )
+            ]
+            if phrases:
+                return f"{text}: {'; '.join(phrases)}."
         return f"{text}."
 
 

@@ -1,9 +1,11 @@
 """The words for deaths, admissions, beds and illness, and the marks that show them."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from epiberg.data.errors import joined
@@ -37,6 +39,7 @@ COLUMNS = {
     "days_over_capacity": "Days over capacity",
     "total_symptomatic": "People ill",
 }
+IN_SOME_RUNS = " in the middle run, but other runs exceed it"
 HOW_WORKED_OUT = (
     "Admissions, deaths and beds are expected numbers: the illnesses times the scenario's rates, whether "
     "those people were treated or not. A shortage of beds changes nobody's outcome here, so deaths beyond "
@@ -49,8 +52,8 @@ def expected(value: float) -> str:
     return people(value) if abs(value) >= 9.95 else f"{value:.2g}"
 
 
-def ranged(row: Any) -> str:
-    if np.isnan(row["lower"]):
+def ranged(row: pd.Series) -> str:
+    if np.isnan(row["lower"]) or expected(row["lower"]) == expected(row["upper"]):
         return expected(row["median"])
     unbroken = span(row, expected).replace(" ", "\N{NO-BREAK SPACE}")
     return f"{expected(row['median'])} ({unbroken})"
@@ -61,10 +64,11 @@ def quoted(names: Sequence[str], conjunction: str = "and") -> str:
 
 
 def key_in_words(key: str) -> str:
-    return "R0" if key == "disease.r0" else key
+    plain = re.sub(r"^(disease|measures|outcomes|population)\.", "", key)
+    return "R0" if key == "disease.r0" else re.sub(r"[._]", " ", plain)
 
 
-def toll(last: Any, has: Any) -> str:
+def toll(last: Callable[[str], pd.Series], has: Callable[[str], bool]) -> str:
     """As in `12 deaths and 130 admissions, and the peak needs 40 beds`. `last` gives a quantity's row."""
     counts = [
         f"{expected(last(name)['median'])} {WORDS[name].noun}"
@@ -73,20 +77,20 @@ def toll(last: Any, has: Any) -> str:
     ]
     if not has("peak_beds"):
         return joined(counts)
-    beds = f"{joined(counts)}, and the peak needs {expected(last('peak_beds')['median'])} hospital beds"
+    beds = f"{joined(counts)}, and the peak needs {ranged(last('peak_beds'))} hospital beds"
     if has(intensive := "peak_intensive_care_beds"):
         beds += f", {expected(last(intensive)['median'])} of them in intensive care"
     return beds
 
 
-def against_capacity(days_over: Any, capacity: dict[str, list[float]]) -> str:
+def against_capacity(days_over: pd.Series, capacity: dict[str, list[float]]) -> str:
     """A sentence, from the row of `days_over_capacity`."""
     places = {"beds": "beds", "intensive_care_beds": "places in intensive care"}
     known = [f"{expected(each[0])} {places[name]}" for name, each in capacity.items() if len(set(each)) == 1]
     hospitals = f"With {joined(known)}, hospitals" if known else "Hospitals"
     if (days := float(days_over["median"])) > 0:
         return f"{hospitals} are over capacity on {number(days)} day{'s' * (days != 1)}."
-    return f"{hospitals} stay within capacity{', though not in every run' * bool(days_over['mean'] > 0)}."
+    return f"{hospitals} stay within capacity{IN_SOME_RUNS * bool(days_over['mean'] > 0)}."
 
 
 def capacity_line(axis: Axes, capacities: Sequence[list[float]]) -> None:

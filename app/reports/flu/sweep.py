@@ -83,7 +83,14 @@ class SweepReport(FluReport):
             )
         if priors := self.details.get("priors"):
             sentences.append(f"The ranges carry the doubt about {joined([*map(key_in_words, priors)])}.")
+        if self.replicates == 1:
+            sentences.append("This is one run at each value, which cannot tell an effect from chance.")
         return sentences
+
+    @property
+    def caption(self) -> str:  # type: ignore[override]
+        runs = "A line joins the middle runs, and its band holds 95 % of runs."
+        return runs if self.replicates > 1 else "Each point is one run."
 
     def values_of(self, group: Group) -> list[str]:
         return list(group["values"].values())
@@ -100,16 +107,16 @@ class SweepReport(FluReport):
         lines: dict[str, list[Group]] = {}
         for group in self.groups:
             others = list(group["values"].items())[1:]
-            lines.setdefault(", ".join(f"{key_in_words(k)} = {text}" for k, text in others), []).append(group)
+            lines.setdefault("\nand ".join(f"{key_in_words(k)} = {text}" for k, text in others), []).append(
+                group
+            )
         shown = list(lines.items())[:_MAX_PANEL_ROWS]
         figure, axes = drawing.panels(len(panels) * len(shown), len(panels), height=3.3, gap=0.5)
         for axis, ((setting, groups), (quantity, title)) in zip(
             axes, product(shown, panels.items()), strict=True
         ):
             self._draw(axis, quantity, groups, names)
-            drawing.label(axis, key_in_words(self.keys[0]), title)
-            if setting and axis in axes[:: len(panels)]:
-                axis.text(0.02, 0.97, drawing.literal(f"With {setting}"), transform=axis.transAxes, size=9)
+            drawing.label(axis, key_in_words(self.keys[0]) + f"\nwith {setting}" * bool(setting), title)
         marks = {
             text: mark for axis in axes for mark, text in zip(*axis.get_legend_handles_labels(), strict=True)
         }
@@ -148,8 +155,6 @@ class SweepReport(FluReport):
 
 
 class RunSweepReport(SweepReport):
-    caption = "The middle run at each value, and the range of 95 % of the runs."
-
     def title(self) -> str:
         return f"Simulated influenza over {self.subject}, in {self.size()}"
 

@@ -1,7 +1,8 @@
-"""The reunion, reservoirs and class suspension, each against the pairwise model."""
+"""Measures, reservoirs and large households, each against the pairwise model."""
 
 import numpy as np
 import pytest
+from msgspec import structs
 from scipy import stats
 from small_population import LIMIT, engine_features, largest_gap, oracle_features, small_setup
 
@@ -66,3 +67,35 @@ def test_whole_households_without_elders_join_those_with_them(small):
     assert (household[host] == household)[elders[household] > 0].all()
     guests = np.bincount(household[host[person.household_place == 0]], minlength=len(elders)) - 1
     assert guests[elders == 2].mean() == pytest.approx(2 * guests[elders == 1].mean(), rel=0.3)
+
+
+def test_the_pairwise_model_agrees_on_households_of_up_to_thirty(tmp_path):
+    shares = np.bincount([1, 4, 8, 15, 16, 17, 23, 30], minlength=31)[1:] / 8
+    large = small_setup(tmp_path, population={"household_sizes": shares.tolist()})
+    assert set(Person.unpack(large.population.layout.person).household_size) >= {1, 15, 16, 17, 30}
+    oracle = oracle_features(large)
+    assert largest_gap(engine_features(large, large.parameters, 400), oracle) < LIMIT
+    contacts = structs.replace(large.scenario.contacts, household=[0.54, 0.27, 0.36])
+    weaker = large.changed(contacts=contacts)
+    assert largest_gap(engine_features(large, weaker.parameters, 400), oracle) > LIMIT
+
+
+def test_the_pairwise_model_agrees_on_a_vaccine_whose_effects_differ_by_age(tmp_path):
+    effects = {
+        "susceptibility": {"0-18": 0.2, "65+": 0.4, "all": 0},
+        "illness": {"0-49": 0, "50+": 0.5},
+        "infectiousness": {"0-9": 0.5, "all": 0},
+    }
+    vaccinated, alike = (
+        small_setup(tmp_path, measures=[{"kind": "vaccination", "from": -14} | effects | keys])
+        for keys in ({}, {"susceptibility": {"all": 0.08}})
+    )
+    age = Person.unpack(vaccinated.population.layout.person).age
+    factors = (
+        np.select([age <= 18, age >= 65], [0.8, 0.6], 1),
+        np.where(age < 50, 1, 0.5),
+        np.where(age < 10, 0.5, 1),
+    )
+    oracle = oracle_features(vaccinated, vaccine=factors)
+    assert largest_gap(engine_features(vaccinated, vaccinated.parameters, 400), oracle) < LIMIT
+    assert largest_gap(engine_features(alike, alike.parameters, 400), oracle) > LIMIT
