@@ -47,6 +47,7 @@ class TableFormat(NamedTuple):
         reshape: turns a grid if it needs it, given the position of its header and its name.
         typed: the class that a reader in `epiberg.data` makes of it, if there is one.
         load: in place of `load_grid`, for a table that can also come as several files.
+        in_scenario: whether a scenario names the file, so that the user has no reading options for it.
     """
 
     roles: Sequence[Role] = ()
@@ -54,6 +55,7 @@ class TableFormat(NamedTuple):
     reshape: Callable[[Grid, int | None, str], Reshaped | None] = lambda *_: None
     typed: type | tuple[()] = ()
     load: Callable[[Source, ReadOptions, Callable[[str], bool]], tuple[Grid, int | None, Origin]] = load_grid
+    in_scenario: bool = False
 
 
 class RawTable:
@@ -72,6 +74,7 @@ class RawTable:
 
     def __init__(self, source: Source, kind: TableFormat, options: ReadOptions | None) -> None:
         self.options = options = options or ReadOptions()
+        self._in_scenario = kind.in_scenario
         refuse_options(options, options_besides(*kind.takes), "this kind of table")
         self.roles = roles = kind.roles or [Role((name,)) for name in options.columns]
         named = set(map(simplify, [*options.columns.values(), *options.where]))
@@ -158,17 +161,24 @@ class RawTable:
 
     def which_column(self, role: Role, headers: Sequence[str]) -> InputError:
         return InputError(
-            f"{self.name}: which column is '{role.names[0]}'? It could be {listed(headers, 'or')}. Choose "
-            f"with {option('columns', {role.names[0]: 'NAME'})}."
+            f"{self.name}: which column is '{role.names[0]}'? It could be {listed(headers, 'or')}. "
+            f"{self._how_to_name(role, 'Choose')}"
         )
 
     def lacks(self, role: Role) -> InputError:
         guessed = any(name in self.origin.notes[0] for name in LEGACY.values())
-        hint = f" If those headers look wrong, pass {option('encoding')}." * guessed
-        return InputError(
-            f"{self.name}: no column for '{role.names[0]}' among {listed(self.headers)}. Name it with "
-            f"{option('columns', {role.names[0]: 'NAME'})}.{hint}"
+        hint = f" If those headers look wrong, pass {option('encoding')}." * (
+            guessed and not self._in_scenario
         )
+        return InputError(
+            f"{self.name}: no column for '{role.names[0]}' among {listed(self.headers)}. "
+            f"{self._how_to_name(role, 'Name it')}{hint}"
+        )
+
+    def _how_to_name(self, role: Role, verb: str) -> str:
+        if self._in_scenario:
+            return f"Give it the header '{role.names[0]}'."
+        return f"{verb} with {option('columns', {role.names[0]: 'NAME'})}."
 
     def column(self, header: str) -> pd.Categorical:
         if header not in self._columns:

@@ -68,7 +68,7 @@ def read_holidays(calendar: Calendar | None) -> Holidays:
         Path(calendar.holidays).exists(),
         f"calendar.holidays: there is no file {calendar.holidays}. Give {_EITHER}.",
     )
-    return _from_table(RawTable(calendar.holidays, TableFormat((DATE,)), None))
+    return _from_table(RawTable(calendar.holidays, TableFormat((DATE,), in_scenario=True), None))
 
 
 def _from_table(table: RawTable) -> Holidays:

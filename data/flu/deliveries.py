@@ -29,7 +29,7 @@ class Deliveries:
                 "write deliveries as a file's name, or like { 2009-11-01 = 500_000, 2009-12-01 = 800_000 }.",
             )
             source = pd.DataFrame(list(source)).astype(str)
-        table = RawTable(source, TableFormat((DATE, DOSES)), None)
+        table = RawTable(source, TableFormat((DATE, DOSES), in_scenario=True), None)
         when, header = table.need(DATE), table.need(DOSES)
         (days, self._dated), self._doses = parse_days(table, when), table.parse(header, cells.amount)
         table.refuse(np.isnan(days), when, "the day of this delivery is missing.")

@@ -19,7 +19,7 @@ LARGEST = 10
 
 class Factors:
     def __init__(self, source: Source) -> None:
-        table = RawTable(source, TableFormat((DATE, FACTOR)), None)
+        table = RawTable(source, TableFormat((DATE, FACTOR), in_scenario=True), None)
         when, header, county = table.need(DATE), table.need(FACTOR), table.find(COUNTY)
         self._name, (days, self._dated) = table.name, parse_days(table, when)
         factors = table.parse(header, cells.amount)

@@ -89,7 +89,7 @@ def read_regions(settings: Population) -> Regions:
     ages_alone = bool(settings.ages and not settings.regions)
     if ages_alone and (nation := _nation(settings)):
         return nation
-    table = RawTable(settings.regions or TAIWAN, TableFormat((REGION, POPULATION)), None)
+    table = RawTable(settings.regions or TAIWAN, TableFormat((REGION, POPULATION), in_scenario=True), None)
     require(
         len(table) <= MAX_REGIONS,
         f"{table.name} has {len(table):,} regions and the limit is {MAX_REGIONS:,}. Merge some.",
@@ -155,7 +155,7 @@ def read_regions(settings: Population) -> Regions:
 
 def _nation(settings: Population) -> Regions | None:
     """The one region of a table of ages; None if it has several, which must then be Taiwan's counties."""
-    table = RawTable(str(settings.ages), TableFormat((AGE_BAND, POPULATION)), None)
+    table = RawTable(str(settings.ages), TableFormat((AGE_BAND, POPULATION), in_scenario=True), None)
     headers = [header for header in table.unused if REGION.candidates([header])]
     places = [np.unique(table.labels(header)) for header in headers]
     if several := [names for names in places if len(names) > 1]:
@@ -234,7 +234,7 @@ def _wide_ages(table: RawTable) -> np.ndarray | None:
 
 
 def _long_ages(path: str, names: np.ndarray) -> np.ndarray:
-    table = RawTable(path, TableFormat(), None)
+    table = RawTable(path, TableFormat(in_scenario=True), None)
     region, header = _region_index(table, REGION, names), table.need(AGE_BAND)
     index, bands = read_bands(table, header, _NOT_A_BAND)
     counts = np.zeros((len(names), len(bands)))
@@ -244,7 +244,7 @@ def _long_ages(path: str, names: np.ndarray) -> np.ndarray:
 
 def _flows(path: str, names: np.ndarray, notes: list[str]) -> np.ndarray:
     """Those who stay are ignored, since tables differ in whether they count people who do not commute."""
-    table = RawTable(path, TableFormat(), None)
+    table = RawTable(path, TableFormat(in_scenario=True), None)
     ends = tuple(
         _region_index(table, Role((end,), (f"{end}_.*", other)), names)
         for end, other in (("origin", "from"), ("destination", "to"))
