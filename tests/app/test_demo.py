@@ -74,11 +74,12 @@ def test_the_demo_writes_converged_reports(demo):
     assert {path.parent.name for path in demo.glob("*/run.json")} == set(REPORTS)
     for name in REPORTS:
         record = json.loads((demo / name / "run.json").read_text())
-        assert record["converged"] and record["format"] == 1
+        assert record["converged"] and record["format"] == 1 + (name == "flu-policies")
         assert f'href="{name}/report.html"' in (demo / "index.html").read_text()
         assert "What the data cannot tell" in (demo / name / "report.html").read_text()
-        header = "quantity,group,time,mean,sd,median,lower,upper\n"
+        header = "quantity,group,time,mean,sd,median,lower,upper" + ",by" * (name == "flu-policies") + "\n"
         assert (demo / name / "estimates.csv").read_text().startswith(header)
+    assert "beds at R0 = 2" in (demo / "flu-policies" / "report.html").read_text()
     folder = demo / "backprojection"
     estimates = pd.read_csv(folder / "estimates.csv").set_index("quantity")
     assert estimates.loc["peaked_before", "mean"] > 0.99 and estimates.loc["peak_day", "median"] == 13

@@ -32,9 +32,10 @@ def test_links_lead_somewhere(page):
         assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
 
 
-def test_the_manuals_scenarios_and_the_examples_are_valid():
+def test_the_manuals_scenarios_and_the_examples_are_valid(monkeypatch):
+    monkeypatch.chdir(ROOT)
     blocks = [block for page in PAGES for block in re.findall(r"```toml\n(.*?)```", read(page), re.DOTALL)]
-    sources = [*map(tomllib.loads, blocks), *(ROOT / "examples").glob("*.toml")]
+    sources = [*map(tomllib.loads, blocks), *(ROOT / "examples").rglob("*.toml")]
     assert len(sources) >= 5
     for source in sources:
         assert "50,000 people" in repr(epiberg.flu.Simulator(source, people=50_000))

@@ -108,7 +108,7 @@ def test_a_column_with_one_region_names_it_and_two_sexes_are_added(country):
         (YOUNG, {"household_sizes": [0.3, 0.3, 0.3]}, "sum to 0.9, not 1"),
         (YOUNG, {"household_sizes": [30, 70]}, "household_sizes"),
         (YOUNG, {"household_sizes": [1 / 31] * 31}, "household_sizes"),
-        ("age_band,2015|0+,50000", {}, "Give it the header 'population'"),
+        ("age_band,size|0+,50000", {}, "Give it the header 'population'"),
         (YOUNG + "|0-4,5", {}, "listed twice"),
         ("age_band,population|0-19,0.3|20+,0.7", {}, "shares or thousands"),
         ("region,age_band,population|A,0+,50000|B,0+,50000", {}, "several regions"),
