@@ -75,6 +75,7 @@ class ComparisonSweepReport(SweepReport):
         return [
             self.summary(),
             Picture(self.figure(), f"Fewer means fewer than with “{self.names[0]}”. {self.caption}"),
+            self.by_day_at_each(self.names),
             f"The next table has every policy at every value{runs * (self.replicates > 1)}.",
             Table([*map(key_in_words, self.keys), "Policy", *quantities.values(), *chance], rows),
             self.policies(describe_policies(self.options, self.details["scenarios"])),

@@ -1,11 +1,12 @@
 """The report of a run that was repeated over the values of its doubtful inputs, and what sweeps share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import cycle, product
 from typing import Any
 from urllib.parse import quote
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -104,25 +105,45 @@ class SweepReport(FluReport):
 
     def along_first_key(self, panels: dict[str, str], names: list[str]) -> Figure:
         """A column for each quantity under its title, and a row for each setting of the other keys."""
-        lines: dict[str, list[Group]] = {}
+        lines: dict[tuple[str, ...], list[Group]] = {}
         for group in self.groups:
             others = list(group["values"].items())[1:]
-            lines.setdefault("\nand ".join(f"{key_in_words(k)} = {text}" for k, text in others), []).append(
-                group
-            )
+            lines.setdefault(tuple(f"{key_in_words(k)} = {text}" for k, text in others), []).append(group)
         shown = list(lines.items())[:_MAX_PANEL_ROWS]
         figure, axes = drawing.panels(len(panels) * len(shown), len(panels), height=3.3, gap=0.5)
         for axis, ((setting, groups), (quantity, title)) in zip(
             axes, product(shown, panels.items()), strict=True
         ):
             self._draw(axis, quantity, groups, names)
-            drawing.label(axis, key_in_words(self.keys[0]) + f"\nwith {setting}" * bool(setting), title)
+            drawing.label(axis, key_in_words(self.keys[0]), title)
+            _name_panel(axis, setting)
         marks = {
             text: mark for axis in axes for mark, text in zip(*axis.get_legend_handles_labels(), strict=True)
         }
         if marks:
             drawing.legend(axes[0], marks)
         return figure
+
+    def by_day_at_each(self, names: list[str]) -> Picture:
+        """Beds, or else illness, in a panel for each of the first settings."""
+        beds, groups = self.saved.has("beds"), self.groups[:_MAX_PANEL_ROWS]
+        quantity, title = ("beds", "Hospital beds in use") if beds else ("symptomatic", "Falling ill a day")
+        daily = self.saved.rows(quantity, None)
+        days = np.arange(daily["time"].nunique())  # dates do not fit panels so narrow
+        figure, axes = drawing.panels(len(groups), min(len(groups), 3), height=3.3, gap=0.5)
+        for axis, group in zip(axes, groups, strict=True):
+            for name, colour in _coloured(names):
+                rows = daily[(daily[BY] == group["label"]) & (daily["group"] == name)]
+                drawing.band(axis, rows.assign(time=days), colour, name * (len(names) > 1))
+            capacity_line(axis, [each["beds"] for each in group["capacity"] if "beds" in each])
+            drawing.time_axis(axis, days, 5)
+            axis.set_ylim(0, 1.05 * daily[["median", "upper"]].max(axis=None) or 1)
+            drawing.label(axis, "Day", title * (axis in axes[::3]))
+            _name_panel(axis, [f"{key_in_words(key)} = {text}" for key, text in group["values"].items()])
+        if axes[0].get_legend_handles_labels()[0]:
+            drawing.legend(axes[0])
+        some = f"the first {len(groups)} settings" if len(groups) < len(self.groups) else "each value"
+        return Picture(figure, f"The course of the epidemic at {some}.")
 
     def limits(self) -> list[Block]:
         return [
@@ -141,7 +162,7 @@ class SweepReport(FluReport):
             x = pd.Series(range(len(x))) if x.isna().any() else x
             axis.set_xticks(x, [drawing.literal(text) for text in texts])
         order = x.argsort().to_numpy()
-        for name, colour in zip(names, cycle(COLOURS if len(names) > 1 else COLOURS[1:])):
+        for name, colour in _coloured(names):
             if (quantity, name, groups[0]["label"]) in self._scalars.index:
                 rows = pd.DataFrame([self.row(quantity, groups[i], name) for i in order])
                 label = drawing.literal(name) if len(names) > 1 else None
@@ -152,6 +173,18 @@ class SweepReport(FluReport):
         if quantity == "peak_beds":
             capacity_line(axis, [each["beds"] for g in groups for each in g["capacity"] if "beds" in each])
         axis.set_ylim(bottom=min(axis.dataLim.ymin * 1.05, 0))
+
+
+def _name_panel(axis: Axes, lines: Sequence[str]) -> None:
+    """Inside it, in room that is made above the data."""
+    low, high = axis.get_ylim()
+    axis.set_ylim(low, high + 0.09 * len(lines) * (high - low))
+    text = "\n".join(map(drawing.literal, lines))
+    axis.text(0.04, 0.99, text, transform=axis.transAxes, va="top", size=9, color=drawing.INK)
+
+
+def _coloured(names: list[str]) -> list[tuple[str, str]]:
+    return list(zip(names, cycle(COLOURS if len(names) > 1 else COLOURS[1:])))
 
 
 class RunSweepReport(SweepReport):
@@ -190,4 +223,9 @@ class RunSweepReport(SweepReport):
         return self.along_first_key(quantities, ["all"])
 
     def opening(self) -> list[Block]:
-        return [self.summary(), Picture(self.figure(), self.caption), self.links()]
+        return [
+            self.summary(),
+            Picture(self.figure(), self.caption),
+            self.by_day_at_each(["all"]),
+            self.links(),
+        ]
