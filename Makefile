@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 TREE := build/tree/epiberg
+# Two workers already fill two cores, and OpenBLAS's idle threads spin.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
 .PHONY: demo test test-slow test-long test-install lint benchmarks docs notebooks
 
@@ -8,10 +10,10 @@ demo: .venv/installed
 	$(BIN)/epiberg demo --out results/demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+	$(PYTEST) -m "not slow"
 
 test-slow: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile -m "slow and not long"
+	$(PYTEST) -m "slow and not long"
 
 test-long: .venv/installed-dev
 	$(BIN)/pytest -m long

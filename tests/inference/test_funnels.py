@@ -48,6 +48,7 @@ def exact_draws(effects, least_tau):
     return np.column_stack([mu, log_tau, theta])
 
 
+@pytest.mark.slow
 def test_smaller_steps_do_not_hide_a_funnel():
     fit = epiberg.fit(
         Schools(), pd.DataFrame({"effect": 2.25 * EFFECTS, "error": ERRORS}), seed=1, draws=2000

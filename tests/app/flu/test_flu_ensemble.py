@@ -152,6 +152,7 @@ def closure_season():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_drift_shows_an_omitted_closure_a_survey_settles_the_scale_and_what_ifs_keep_the_contact(
     closure_season, command, table, tmp_path
 ):

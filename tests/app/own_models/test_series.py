@@ -133,6 +133,7 @@ def test_the_seir_example_recovers_an_epidemic_that_scipy_solved():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_seir_example_fits_englands_autumn_by_age_and_is_backtested(command, reference):
     weekly, by_age = (reference / "pandemic2009" / f"england_2009_{name}.csv" for name in ("weekly", "age"))
     common = "--model", f"{SEIR}:Seir", "--forecast", 2, *AUTUMN

@@ -58,6 +58,7 @@ def test_a_right_model_passes_and_its_ranks_are_the_exact_posteriors(tmp_path):
     assert epiberg.load(tmp_path).tree.identical(validation.tree)
 
 
+@pytest.mark.slow
 def test_a_likelihood_that_counts_its_data_six_times_is_caught():
     right, wrong = (epiberg.validate(Weighted(weight), CASES, replications=40) for weight in (1.0, 6.0))
     assert right.converged and figure(right, "coverage_95") > 0.85 and figure(right, "prior_share") < 0.3

@@ -140,6 +140,7 @@ def test_kaplan_meier_matches_scipy_and_turnbull(cases):
     assert_allclose(other[np.isin(other_times, shared)], survival[np.isin(times, shared)], atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_fit_finds_the_family_and_its_mean_and_can_be_used_as_a_delay(tmp_path):
     rng = np.random.default_rng(1)
     truth = stats.lognorm(0.8, scale=4)

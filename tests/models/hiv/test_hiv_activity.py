@@ -119,6 +119,7 @@ def test_incubation_by_time_since_infection_matches_ageing_every_cohort(spec, th
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_fit_to_aids_counts_recovers_the_simulated_truth(tmp_path):
     fit = epiberg.fit(HivActivity(population=100_000), epiberg.data.example("simulated_aids"))
     assert fit.converged

@@ -107,6 +107,7 @@ def test_crps_of_a_normal_forecast():
     assert crps(stats.norm.ppf((np.arange(10_000) + 0.5) / 10_000), 0.5) == pytest.approx(exact, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_recovers_drifting_epidemics_and_covers_their_future():
     hidden, ahead = [], []
     for seed in range(4):

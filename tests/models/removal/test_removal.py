@@ -46,7 +46,7 @@ def test_exact_posterior_has_the_checked_values():
     assert at_one_tenth["mean"][-1] == pytest.approx(210.258, abs=0.001)
 
 
-@pytest.mark.parametrize("sampler", ["nuts", "gibbs"])
+@pytest.mark.parametrize("sampler", ["nuts", pytest.param("gibbs", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "options", [{"growth": "flat"}, {"growth": "closed", "survival": 0.9, "detection": dist.Beta(10, 90)}]
 )
