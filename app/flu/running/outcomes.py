@@ -14,16 +14,14 @@ _NOTABLE_SHARE = 0.02
 
 def severe_outcomes(ill: xr.DataArray, setup: RunSetup) -> xr.Dataset:
     """From daily onsets by replicate, age and any other dimension, all of which are kept."""
-    if not any(key.startswith("outcomes.") for key in setup.drawn_keys):
-        return _expected(ill, setup.scenario.outcomes)
-    each = [_expected(ill.isel(replicate=[r]), _drawn(setup, r)) for r in range(ill.sizes["replicate"])]
-    return xr.concat(each, "replicate")
+    if len(each := _by_replicate(setup)) == 1:
+        return _expected(ill, each[0])
+    return xr.concat([_expected(ill.isel(replicate=[r]), own) for r, own in enumerate(each)], "replicate")
 
 
 def capacities(setup: RunSetup, factor: float) -> dict[str, list[float]]:
     """For each replicate, among the people simulated times `factor`."""
-    draws = len(setup.doubts) if any(key.startswith("outcomes.") for key in setup.drawn_keys) else 1
-    each = [_drawn(setup, replicate) for replicate in range(draws)]
+    each = _by_replicate(setup)
     given = [name for name in CAPACITIES if getattr(each[0], name) is not None]
     return {name: [getattr(one, name) * setup.scale * factor for one in each] for name in given}
 
@@ -53,10 +51,10 @@ def about_stays(severe: xr.Dataset) -> list[str]:
     ] * (share >= _NOTABLE_SHARE)
 
 
-def _drawn(setup: RunSetup, replicate: int) -> Outcomes:
-    doubts = setup.doubts[replicate] if setup.doubts else {}
-    own = {key: value for key, value in doubts.items() if key.startswith("outcomes.")}
-    return setup.with_values(own).scenario.outcomes
+def _by_replicate(setup: RunSetup) -> list[Outcomes]:
+    """One stands for all, unless some of their keys are drawn from a prior."""
+    drawn = [{key: draw[key] for key in draw if key.startswith("outcomes.")} for draw in setup.doubts]
+    return [setup.with_values(own).scenario.outcomes for own in drawn if own] or [setup.scenario.outcomes]
 
 
 def _expected(ill: xr.DataArray, outcomes: Outcomes) -> xr.Dataset:

@@ -28,8 +28,7 @@ def scaled_up(runs: xr.Dataset, factor: float) -> xr.Dataset:
 
 
 def scaling_details(setup: RunSetup, factor: float) -> dict[str, Any]:
-    comes_early = factor > 1 and not setup.scenario.seeding.scaled
-    return {} if factor == 1 else {"scaled_up_by": factor, "comes_early": comes_early}
+    return {} if factor == 1 else {"scaled_up_by": factor, "comes_early": _comes_early(setup, factor)}
 
 
 def scaling_warnings(setups: Collection[RunSetup], scale_up: bool) -> list[str]:
@@ -43,9 +42,10 @@ def scaling_warnings(setups: Collection[RunSetup], scale_up: bool) -> list[str]:
 
 def _about_seeding(setups: Collection[RunSetup], factor: float) -> list[str]:
     """Totals do not depend on when the epidemic comes, unless a measure does."""
-    seeding = next(iter(setups)).scenario.seeding
-    if factor <= 1 or seeding.scaled or not any(_is_dated(m) for each in setups for m in each.measures):
+    first = next(iter(setups))
+    if not (_comes_early(first, factor) and any(_is_dated(m) for each in setups for m in each.measures)):
         return []
+    seeding = first.scenario.seeding
     each = (
         f"its {seeding.infections:,.0f} first infections stand for {factor * seeding.infections:,.0f}"
         if seeding.infections
@@ -55,6 +55,10 @@ def _about_seeding(setups: Collection[RunSetup], factor: float) -> list[str]:
         f"The scale model's epidemic comes early, which matters to a measure's timing: {each} in the "
         "country. Run the whole country, or give its own number with seeding.scaled = true."
     ]
+
+
+def _comes_early(setup: RunSetup, factor: float) -> bool:
+    return factor > 1 and not setup.scenario.seeding.scaled
 
 
 def _is_dated(measure: Measure) -> bool:

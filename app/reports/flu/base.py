@@ -1,6 +1,5 @@
 """What the simulator's reports share."""
 
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from epiberg.models.flu.ending import Ending, ending_of
 from epiberg.reports import drawing
 from epiberg.reports.base import Report
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.flu.outcomes import COLOURS, HOW_WORKED_OUT, capacity_line
+from epiberg.reports.flu.outcomes import HOW_WORKED_OUT, capacity_line, coloured
 from epiberg.reports.wording import number, people, percent, when, words
 
 RUNS_HEADER = ("Quantity", "Median", "95 % of runs")
@@ -101,7 +100,7 @@ class FluReport(Report):
             return []
         figure, axes = drawing.panels(len(titles), columns=2, height=3.4)
         for axis, (quantity, title) in zip(axes, titles.items(), strict=True):
-            for name, colour in zip(capacity, cycle(COLOURS if len(capacity) > 1 else COLOURS[1:])):
+            for name, colour in coloured(capacity):
                 drawing.band(axis, self.saved.rows(quantity, name), colour, name if len(capacity) > 1 else "")
             capacity_line(axis, [each[quantity] for each in capacity.values() if quantity in each])
             x = drawing.times(self.saved.rows(quantity, name)["time"])

@@ -1,17 +1,16 @@
 """What a planner reads first in a comparison: which policy is best, by what, and the beds that it needs."""
 
 from functools import cached_property, partial
-from itertools import cycle
 
 from epiberg.data.errors import joined
 from epiberg.models.flu.ranking import Ranking, ranking_of, totals_of
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Picture, Table
 from epiberg.reports.flu.outcomes import (
-    COLOURS,
     COLUMNS,
     WORDS,
     against_capacity,
+    coloured,
     expected,
     key_in_words,
     quoted,
@@ -101,7 +100,7 @@ class Briefing:
         keys = list(map(str, drawn))[:_MAX_DRAWN]
         figure, axes = drawing.panels(len(keys), columns=2, height=3.4)
         for axis, key in zip(axes, keys, strict=True):
-            for name, colour in list(zip(self.names, cycle(COLOURS)))[1:]:
+            for name, colour in coloured(self.names)[1:]:
                 averted = totals.sel(scenario=self.names[0]) - totals.sel(scenario=name)
                 drawing.dots(
                     axis, drawn[key].to_numpy(), averted.to_numpy(), drawing.literal(name), color=colour

@@ -17,7 +17,7 @@ from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.flu.base import FluReport
 from epiberg.reports.flu.briefing import Briefing
-from epiberg.reports.flu.outcomes import COLOURS
+from epiberg.reports.flu.outcomes import COLOURS, coloured
 from epiberg.reports.wording import number, people, percent, span, words
 
 _AVERTED = {
@@ -127,7 +127,7 @@ class FluComparisonReport(FluReport):
 
     def figure(self) -> Figure:
         figure, (axis,) = drawing.panels()
-        for name, colour in zip(self.names, cycle(COLOURS)):
+        for name, colour in coloured(self.names):
             drawing.band(axis, self.saved.rows("symptomatic", name), colour, name)
         self.by_day(axis, "People falling ill a day")
         return figure

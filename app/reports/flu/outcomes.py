@@ -1,7 +1,8 @@
 """The words for deaths, admissions, beds and illness, and the marks that show them."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -17,19 +18,16 @@ COLOURS = (drawing.GREY, *drawing.PALETTE[:-1])
 
 
 class Words(NamedTuple):
-    title: str
     wins: str
     noun: str
     averted: str = ""
 
 
 WORDS = {
-    "deaths": Words("Deaths", "saves the most lives", "deaths", "deaths_averted"),
-    "hospitalisations": Words(
-        "Admissions", "leads to the fewest admissions", "admissions", "hospitalisations_averted"
-    ),
-    "peak_beds": Words("Peak beds", "needs the fewest beds at the peak", "beds at the peak"),
-    "total_symptomatic": Words("People ill", "leaves the fewest people ill", "people ill", "cases_averted"),
+    "deaths": Words("saves the most lives", "deaths", "deaths_averted"),
+    "hospitalisations": Words("leads to the fewest admissions", "admissions", "hospitalisations_averted"),
+    "peak_beds": Words("needs the fewest beds at the peak", "beds at the peak"),
+    "total_symptomatic": Words("leaves the fewest people ill", "people ill", "cases_averted"),
 }
 COLUMNS = {
     "deaths": "Deaths",
@@ -59,8 +57,8 @@ def ranged(row: pd.Series) -> str:
     return f"{expected(row['median'])} ({unbroken})"
 
 
-def quoted(names: Sequence[str], conjunction: str = "and") -> str:
-    return joined([f"“{name}”" for name in names], conjunction)
+def quoted(names: Sequence[str]) -> str:
+    return joined([f"“{name}”" for name in names])
 
 
 def key_in_words(key: str) -> str:
@@ -91,6 +89,11 @@ def against_capacity(days_over: pd.Series, capacity: dict[str, list[float]]) -> 
     if (days := float(days_over["median"])) > 0:
         return f"{hospitals} are over capacity on {number(days)} day{'s' * (days != 1)}."
     return f"{hospitals} stay within capacity{IN_SOME_RUNS * bool(days_over['mean'] > 0)}."
+
+
+def coloured(names: Collection[str]) -> list[tuple[str, str]]:
+    """Grey is for the scenario that others are set against, so one alone does without it."""
+    return list(zip(names, cycle(COLOURS if len(names) > 1 else COLOURS[1:])))
 
 
 def capacity_line(axis: Axes, capacities: Sequence[list[float]]) -> None:

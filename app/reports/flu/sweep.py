@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import cycle, product
+from itertools import product
 from typing import Any
 from urllib.parse import quote
 
@@ -18,10 +18,10 @@ from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Cell, Picture, SortableTable, Table
 from epiberg.reports.flu.base import FluReport
 from epiberg.reports.flu.outcomes import (
-    COLOURS,
     COLUMNS,
     WORDS,
     capacity_line,
+    coloured,
     expected,
     key_in_words,
     ranged,
@@ -132,7 +132,7 @@ class SweepReport(FluReport):
         days = np.arange(daily["time"].nunique())  # dates do not fit panels so narrow
         figure, axes = drawing.panels(len(groups), min(len(groups), 3), height=3.3, gap=0.5)
         for axis, group in zip(axes, groups, strict=True):
-            for name, colour in _coloured(names):
+            for name, colour in coloured(names):
                 rows = daily[(daily[BY] == group["label"]) & (daily["group"] == name)]
                 drawing.band(axis, rows.assign(time=days), colour, name * (len(names) > 1))
             capacity_line(axis, [each["beds"] for each in group["capacity"] if "beds" in each])
@@ -162,7 +162,7 @@ class SweepReport(FluReport):
             x = pd.Series(range(len(x))) if x.isna().any() else x
             axis.set_xticks(x, [drawing.literal(text) for text in texts])
         order = x.argsort().to_numpy()
-        for name, colour in _coloured(names):
+        for name, colour in coloured(names):
             if (quantity, name, groups[0]["label"]) in self._scalars.index:
                 rows = pd.DataFrame([self.row(quantity, groups[i], name) for i in order])
                 label = drawing.literal(name) if len(names) > 1 else None
@@ -181,10 +181,6 @@ def _name_panel(axis: Axes, lines: Sequence[str]) -> None:
     axis.set_ylim(low, high + 0.09 * len(lines) * (high - low))
     text = "\n".join(map(drawing.literal, lines))
     axis.text(0.04, 0.99, text, transform=axis.transAxes, va="top", size=9, color=drawing.INK)
-
-
-def _coloured(names: list[str]) -> list[tuple[str, str]]:
-    return list(zip(names, cycle(COLOURS if len(names) > 1 else COLOURS[1:])))
 
 
 class RunSweepReport(SweepReport):
