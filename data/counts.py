@@ -1,7 +1,6 @@
 """Cases by period, from a table of counts or a line list."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -23,14 +22,15 @@ from epiberg.data.structure.measures import keep_outpatients
 from epiberg.data.structure.periods import place_rows
 from epiberg.data.structure.releases import refuse_several_exports
 from epiberg.data.structure.repeats import CASE_ID, set_aside_repeats
+from epiberg.data.structure.report_columns import REPORT
 from epiberg.data.structure.rows import CountRows
-from epiberg.data.structure.wide import unpivot_dates
 from epiberg.data.structure.window import last_period_known
 from epiberg.data.times import RELEASE, TIME_ROLES, Timing, read_timing
+from epiberg.data.triangle import is_only_a_triangle, reshape, sum_reports
 
 INCOMPLETE = Role(("incomplete",), ("in_reporting_delay_period",))
 WITH_NEXT = Role(("counted_with_next",))
-_ROLES = (*TIME_ROLES, COUNT, INCOMPLETE, RELEASE, CASE_ID)
+_ROLES = (*TIME_ROLES, COUNT, INCOMPLETE, RELEASE, REPORT, CASE_ID)
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Counts:
         return pd.Series(self.values, index=pd.Index(labels, name=name), name="count")
 
 
-COUNTS = TableFormat(_ROLES, options_besides(), partial(unpivot_dates, "onsets"), Counts)
+COUNTS = TableFormat(_ROLES, options_besides(), reshape, Counts)
 
 
 def read_counts(source: Source, options: ReadOptions | None = None) -> Counts:
@@ -66,12 +66,7 @@ def read_counts(source: Source, options: ReadOptions | None = None) -> Counts:
 
 
 def as_counts(table: RawTable) -> Counts:
-    if headers := named_counts(table):
-        keep_outpatients(table)
-    timing = read_timing(table)
-    headers = headers or unnamed_counts(table, timing.times)
-    counts = _from_counts(table, timing, headers) if headers else _from_line_list(table, timing)
-
+    counts = _from_triangle(table) if is_only_a_triangle(table) else _from_rows(table)
     values, calendar = counts.values, counts.calendar
     require(np.nansum(values), f"{table.name}: every count is zero, so there is nothing to estimate.")
     total = f"{np.nansum(values):,.1f}".removesuffix(".0")
@@ -80,6 +75,21 @@ def as_counts(table: RawTable) -> Counts:
         f"from {calendar.label(0)} to {calendar.label(len(values) - 1)}."
     )
     return counts
+
+
+def _from_rows(table: RawTable) -> Counts:
+    if headers := named_counts(table):
+        keep_outpatients(table)
+    timing = read_timing(table)
+    headers = headers or unnamed_counts(table, timing.times)
+    return _from_counts(table, timing, headers) if headers else _from_line_list(table, timing)
+
+
+def _from_triangle(table: RawTable) -> Counts:
+    refuse_options(table.options, ("zeros", "blanks"), f"{table.name}, which is a triangle")
+    given, calendar = sum_reports(table)
+    values, _ = apply_corrections(given, np.zeros(len(given)), calendar, table.origin)
+    return Counts(values, calendar, table.origin)
 
 
 def _from_line_list(table: RawTable, timing: Timing) -> Counts:

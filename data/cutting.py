@@ -14,8 +14,19 @@ from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.reading.words import simplify
 from epiberg.data.structure.count_columns import COUNT, named_counts
+from epiberg.data.structure.report_columns import REPORT
 from epiberg.data.structure.strata import REPORTED
-from epiberg.data.times import DATE, RELEASE, YEAR, Timing, parse_years, read_timing, timing_in
+from epiberg.data.times import (
+    DATE,
+    RELEASE,
+    YEAR,
+    Timing,
+    as_days,
+    has_dates,
+    parse_years,
+    read_timing,
+    timing_in,
+)
 
 _CONFIRMED = re.compile("confirm|diagnos|sampl|specimen|test|確診|确诊|研判")
 _TIME = re.compile("(^|_)(date|day|time|week|month|year)(_|$)")
@@ -49,9 +60,9 @@ def history_of(table: RawTable, calendar: Calendar) -> History:
     has_other_counts = COUNT not in rows.roles and any(role.adds for role in rows.roles)
     is_line_list = DATE in rows.roles and not (has_other_counts or named_counts(rows))
     timing = _timing(rows)
-    known_on = own = _as_days(timing)
+    known_on = own = as_days(timing)
     columns = []
-    for header in dict.fromkeys([*filter(None, [rows.chosen(RELEASE)]), *rows.unused]):
+    for header in dict.fromkeys([*filter(None, map(rows.chosen, (RELEASE, REPORT))), *rows.unused]):
         if header == timing.header or header in rows.settled:
             continue
         if (delay := _DELAY.fullmatch(simplify(header))) and DATE in rows.roles:
@@ -86,12 +97,13 @@ def _report_days(rows: RawTable, header: str, timing: Timing, is_line_list: bool
     """Any further date counts beside counts. A line list has others too, such as that of death."""
     is_release = header == rows.chosen(RELEASE) or bool(RELEASE.candidates([header]))
     is_named = is_release or any(words.search(simplify(header)) for words in (REPORTED, _CONFIRMED))
+    is_named = is_named or header == rows.chosen(REPORT)
     is_dated = rows.holds(header, cells.day, 0.5) and (is_named or not is_line_list)
     is_a_time = is_dated or (is_named and _TIME.search(simplify(header)))
-    if is_a_time or (is_release and _has_dates(timing)):
+    if is_a_time or (is_release and has_dates(timing)):
         with suppress(InputError):
-            if _has_dates(theirs := timing_in(rows, header)) == _has_dates(timing):
-                return _as_days(theirs)
+            if has_dates(theirs := timing_in(rows, header)) == has_dates(timing):
+                return as_days(theirs)
     if is_release and len(rows.column(header).categories) > 1:
         raise InputError(
             f"{rows.name}: column '{header}' tells releases apart, and does not date them, so a backtest "
@@ -99,19 +111,6 @@ def _report_days(rows: RawTable, header: str, timing: Timing, is_line_list: bool
             f"{option('where', {header: '...'})}. If it is a mere label, pass {option('pool', header)}."
         )
     return None
-
-
-def _has_dates(timing: Timing) -> bool:
-    return timing.dated or timing.unit == "year"
-
-
-def _as_days(timing: Timing) -> np.ndarray:
-    """The day on which each row's time begins."""
-    if timing.unit in ("day", "week"):
-        return timing.times
-    months = 12 * (timing.times - 1970) if timing.unit == "year" else timing.times
-    days = np.nan_to_num(months).astype(np.int64).astype("datetime64[M]").astype("datetime64[D]")
-    return np.where(np.isnan(months), np.nan, days.astype(np.int64))
 
 
 def _period_starts(days: np.ndarray, calendar: Calendar) -> np.ndarray:

@@ -70,6 +70,8 @@ class RawTable:
     """Whether the source's other rows show that its counts are no running total."""
     groups: tuple[list[str], np.ndarray] | None = None
     """For a model that pools groups: their labels, and each row's number among them."""
+    whole: "RawTable | None" = None
+    """The table of which these rows are one group."""
     _visible: np.ndarray | slice = slice(None)
 
     def __init__(self, source: Source, kind: TableFormat, options: ReadOptions | None) -> None:
@@ -158,6 +160,10 @@ class RawTable:
         self._used_for[role] = header
         self.note(f"Column '{header}' gives {role.names[0]}.")
         return header
+
+    def ignore(self, headers: Iterable[str]) -> None:
+        """Keep these columns from being taken for any role."""
+        self._used.update(headers)
 
     def which_column(self, role: Role, headers: Sequence[str]) -> InputError:
         return InputError(
@@ -305,6 +311,7 @@ class RawTable:
         part._rows, part._columns, part.selected = self._rows[rows], {}, list(self.selected)
         part._used, part._used_for = set(self._used), dict(self._used_for)
         part._visible = part._rows if alone else self._visible
+        part.whole = None if alone else self.whole
         return part
 
     def as_frame(self) -> pd.DataFrame:

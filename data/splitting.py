@@ -16,7 +16,9 @@ def split_rows(table: RawTable, by: str) -> dict[str, RawTable]:
     labels, numbers = label_rows(table, by)
     places = np.split(np.argsort(numbers, kind="stable"), np.bincount(numbers).cumsum()[:-1])
     parts = {label: table.part(rows) for label, rows in zip(labels, places, strict=True)}
+    whole = table.part()
     for label, part in parts.items():
+        part.whole = whole
         part.mark_selected(table.header_or_role(by), [label])
     return parts
 

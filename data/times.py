@@ -69,6 +69,19 @@ class Timing(NamedTuple):
     header: str
 
 
+def has_dates(timing: Timing) -> bool:
+    return timing.dated or timing.unit == "year"
+
+
+def as_days(timing: Timing) -> np.ndarray:
+    """The day on which each row's time begins."""
+    if timing.unit in ("day", "week"):
+        return timing.times
+    months = 12 * (timing.times - 1970) if timing.unit == "year" else timing.times
+    days = np.nan_to_num(months).astype(np.int64).astype("datetime64[M]").astype("datetime64[D]")
+    return np.where(np.isnan(months), np.nan, days.astype(np.int64))
+
+
 def read_timing(table: RawTable) -> Timing:
     headers = _besides_releases(table)
     has_year, *has_part = (table.chosen(role) or role.candidates(headers) for role in (YEAR, *_SPANS))
@@ -90,7 +103,7 @@ def read_timing(table: RawTable) -> Timing:
             return _from_spans(table, header, unit, parser)
         if header and not dates:
             return _from_title(table, unit, header)
-    dates = dates or [header for header in headers if _span_in(table, header)]
+    dates = dates or [header for header in headers if span_in(table, header)]
     if not dates:
         raise table.lacks(DATE)
     return _from_dates(table, dates)
@@ -153,7 +166,7 @@ def parse_years(table: RawTable, header: str) -> np.ndarray:
     return table.parse(header, partial(spans.year, minguo=minguo), words=True)
 
 
-def _span_in(table: RawTable, header: str) -> tuple[str, cells.Parser] | None:
+def span_in(table: RawTable, header: str) -> tuple[str, cells.Parser] | None:
     """The unit and the parser of a column such as `2021-05`, which is a month unless something says weeks."""
     says_week = table.options.weeks or re.search(rf"(^|_)({_WEEK_WORDS})(_|$)", simplify(header))
     months, weeks = partial(spans.year_and_part, "month", False), partial(spans.year_and_part, "week", True)
@@ -170,7 +183,7 @@ def _span_in(table: RawTable, header: str) -> tuple[str, cells.Parser] | None:
 
 
 def timing_in(table: RawTable, header: str) -> Timing:
-    if span := _span_in(table, header):
+    if span := span_in(table, header):
         return _from_spans(table, header, *span)
     days, dated = parse_days(table, header, words=True)
     if not dated and "day" not in simplify(header) and 1800 <= np.nanmin(days) <= np.nanmax(days) <= 2200:

@@ -52,6 +52,11 @@ class Points(NamedTuple):
         return np.diff(self.counts)[~self.starts[1:]] / np.sqrt(2 * np.maximum(self.levels, 1))
 
 
+def is_headed_cumulative(texts: list[str]) -> bool:
+    names = (form for text in texts for form in spellings(text))
+    return any(_CUMULATIVE.search(name) and not re.search("no[nt]_?cumul", name) for name in names)
+
+
 def is_running_total(rows: CountRows) -> bool:
     table = rows.table
     if table.options.counts:
@@ -59,7 +64,7 @@ def is_running_total(rows: CountRows) -> bool:
     measures = [h for h in table.headers if names_the_measure(h) or h in table.selected]
     only_labels = [labels[0] for h in measures if len(labels := table.column(h).categories) == 1]
     names = [form for text in (rows.header, *only_labels) for form in spellings(text)]
-    cumulative = any(_CUMULATIVE.search(name) and not re.search("no[nt]_?cumul", name) for name in names)
+    cumulative = is_headed_cumulative([rows.header, *only_labels])
     if not cumulative and any(map(_NEW.search, names)):
         return False
     points = exact_points(rows, _SERIES_JUDGED)

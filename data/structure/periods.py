@@ -45,11 +45,11 @@ def place_rows(
     rows.periods = rows.periods.astype(np.int64)
     set_aside_strays(rows, timing.header)
     if header and unit == "day":
-        rows.periods, unit, dated = _coarsen(rows.periods, dated)
+        rows.periods, unit, dated = coarsen(rows.periods, dated)
     first = int(rows.periods.min())
     rows.calendar, rows.periods = Calendar(unit, first, dated), (rows.periods - first) // STRIDE[unit]
     if unit == "week" and timing.unit == "day":
-        rows.calendar = _date_weeks(rows, timing.header)
+        rows.calendar = date_weeks(rows, timing.header)
     elif table.options.blanks != "batched":
         refuse_options(table.options, ["week_dates"], f"{table.name}, which has no weekly counts with dates")
     length = keep_window(rows, line_list=not header)
@@ -85,7 +85,7 @@ def _set_aside_undated(rows: CountRows, header: str) -> None:
     rows.keep(timed)
 
 
-def _date_weeks(rows: CountRows, header: str) -> Calendar:
+def date_weeks(rows: CountRows, header: str) -> Calendar:
     """Dates a week apart start their weeks, unless something says that they end them."""
     table, calendar = rows.table, rows.calendar
     said = [end for end, words in _WEEK_DATES.items() if any(map(words.search, spellings(header)))]
@@ -111,7 +111,7 @@ def _date_weeks(rows: CountRows, header: str) -> Calendar:
     return replace(calendar, first=calendar.first - 6 * (which == "end"))
 
 
-def _coarsen(times: np.ndarray, dated: bool) -> tuple[np.ndarray, str, bool]:
+def coarsen(times: np.ndarray, dated: bool) -> tuple[np.ndarray, str, bool]:
     """Recognise counts dated a week, a month, a quarter or a year apart as totals for those periods."""
     distinct = np.sort(pd.unique(times))
     if len(distinct) < 2:

@@ -65,6 +65,12 @@ def refuse_several_exports(table: RawTable, times: np.ndarray) -> None:
                 )
 
 
+def withdrawn_rows(rows: CountRows, cell: np.ndarray, issued: np.ndarray) -> np.ndarray:
+    """The last row of each cell that its period's latest release has withdrawn."""
+    last = _is_latest(issued, cell)
+    return last & _withdrawn(rows, cell, issued, last)
+
+
 def _is_latest(issued: np.ndarray, groups: np.ndarray) -> np.ndarray:
     latest = np.full(groups.max() + 1, -np.inf)
     np.maximum.at(latest, groups, issued)

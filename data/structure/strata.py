@@ -13,6 +13,7 @@ from epiberg.data.raw_table import RawTable
 from epiberg.data.reading import spans
 from epiberg.data.reading.words import simplify
 from epiberg.data.roles import Role
+from epiberg.data.structure.report_columns import REPORT
 from epiberg.data.structure.rows import CountRows, combine
 from epiberg.data.times import RELEASE, WEEK, YEAR
 
@@ -30,7 +31,7 @@ def find_strata(table: RawTable, periods: np.ndarray, counts: Role, kept_apart: 
     sizes = sizes[sizes > 0]
     if sizes.max() == 1:
         return []
-    known = [*filter(None, [table.chosen(RELEASE)]), *kept_apart, *table.pooled, *table.selected]
+    known = [*filter(None, map(table.chosen, (RELEASE, REPORT))), *kept_apart, *table.pooled, *table.selected]
     known += [h for h in table.unused if _STRATUM.fullmatch(simplify(h)) or RELEASE.candidates([h])]
     known += [h for h in table.unused if REPORTED.search(simplify(h)) and table.holds(h, cells.day)]
     others = [h for h in table.unused if np.median(sizes) > 1 and not counts.candidates([h])]
@@ -62,15 +63,19 @@ def needed_strata(rows: CountRows, besides: Collection[str] = ()) -> list[str]:
     return [header for header in strata if header not in besides]
 
 
-def refuse_duplicate_rows(rows: CountRows) -> None:
-    """Rows may share a period only if they are of different strata, or it is a week in two parts."""
+def refuse_duplicate_rows(rows: CountRows, shown: np.ndarray | None = None) -> None:
+    """Rows may share a period only if they are of different strata, or it is a week in two parts.
+
+    `shown` are the periods to name, if those of the rows are not the calendar's.
+    """
     table = rows.table
     cell = _with_week_parts(table, rows.groups(rows.strata, by_period=True))
     if np.bincount(cell).max() > 1:
         first, second = np.flatnonzero(cell == cell[(np.bincount(cell)[cell] > 1).argmax()])[:2]
+        period = (rows.periods if shown is None else shown)[second]
         raise InputError(
             f"{table.name}, rows {table.row(first)} and {table.row(second)}: both are for "
-            f"{rows.calendar.label(rows.periods[second])}. Add them together, or remove one. If a column "
+            f"{rows.calendar.label(period)}. Add them together, or remove one. If a column "
             f"does tell them apart, pass {option('pool', 'COLUMN')}; and if each row is one case, "
             f"{option('line_list', True)}."
         )
