@@ -10,13 +10,12 @@ if TYPE_CHECKING:
     from epiberg.data.errors import InputError
     from epiberg.data.options import ReadOptions
     from epiberg.data.rounds import Rounds, read_rounds
-    from epiberg.data.triangle import Triangle, read_triangle
 
 # Names load on first use, so that `epiberg --help` does not wait for pandas.
 _HOMES = {
     "Counts": "counts", "Durations": "durations", "InputError": "errors", "ReadOptions": "options",
     "Rounds": "rounds", "example": "bundled", "read_counts": "counts", "read_durations": "durations",
-    "read_rounds": "rounds", "Triangle": "triangle", "read_triangle": "triangle",
+    "read_rounds": "rounds",
 }  # fmt: skip
 __all__ = list(_HOMES)
 

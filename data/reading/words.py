@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _NOT_AVAILABLE = {"na", "n/a", "#n/a", "n.a.", "<na>", "nan", "nat", "null", "none"}
 _PLACEHOLDERS = {"", "x", "-", "--", ".", "..", "...", "?", "00/00/0000", "0000-00-00"}
@@ -28,10 +29,13 @@ def simplify(header: str) -> str:
     return re.sub(r"[\W_]+", "_", tidy(header).casefold().replace("%", " percent ")).strip("_")
 
 
-def spellings(header: str) -> set[str]:
+@lru_cache(maxsize=4096)
+def spellings(header: str) -> frozenset[str]:
     """Simplified; also without a closing remark in brackets, and with `OnsetDate` as two words."""
     forms = header, _UNITS.sub("", tidy(header))
-    return {simplify(each) for form in forms for each in (form, re.sub(r"(?<=[a-z])(?=[A-Z])", " ", form))}
+    return frozenset(
+        simplify(each) for form in forms for each in (form, re.sub(r"(?<=[a-z])(?=[A-Z])", " ", form))
+    )
 
 
 def is_missing(text: str) -> bool:

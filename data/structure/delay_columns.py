@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from epiberg.data.raw_table import Reshaped
+from epiberg.data.reading.dates import looks_like_date
 from epiberg.data.reading.grid import Grid
 from epiberg.data.reading.header import TITLE_ROWS, is_value
 from epiberg.data.reading.layout import find_layout
 from epiberg.data.reading.words import tidy
+from epiberg.data.times import TIME_ROLES
 
 _UNITS = "days?|weeks?|months?|quarters?|years?"
 _HEADER = re.compile(
@@ -55,14 +57,20 @@ def delay_columns(headers: Sequence[str]) -> DelayColumns | None:
 
 def find_header_of_delays(grid: Grid, header: int | None, name: str) -> Reshaped | None:
     """A header such as `date,0,1,2` is mostly numbers, and would otherwise be taken for a row of data."""
-    for position, row in enumerate(grid.head[:TITLE_ROWS]):
-        filled = [cell for cell in row if cell.strip()]
-        if not any(map(is_value, filled)):
-            if position == header and len(filled) >= max(map(len, grid.head[position : position + 2])):
-                return None
-            continue
-        found = delay_columns(filled)
-        if not found or position == header or any(is_value(c) for c in filled if c not in found.headers):
+    rows = [[cell for cell in row if cell.strip()] for row in grid.head[:TITLE_ROWS]]
+    width = max(map(len, rows), default=0)
+    for position, row in enumerate(rows):
+        if position == header and len(row) >= max(width - 1, 2):
             return None
-        return Reshaped(grid, find_layout(grid, position, name), {})
+        if found := delay_columns(row):
+            others = [cell for cell in row if cell not in found.headers]
+            below = grid.head[position + 1 : position + 2]
+            first = grid.head[position][0]
+            dates_below = first not in found.headers and any(
+                looks_like_date(each[0]) for each in below if each
+            )
+            if (dates_below or any(role.candidates(others) for role in TIME_ROLES)) and not any(
+                map(is_value, others)
+            ):
+                return Reshaped(grid, find_layout(grid, position, name), {})
     return None

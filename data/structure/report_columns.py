@@ -82,7 +82,7 @@ def _has_event_time(table: RawTable, besides: list[str]) -> bool:
     others = [header for header in table.unused if header not in besides]
     if any(table.chosen(role) or role.candidates(others) for role in TIME_ROLES):
         return True
-    return any(table.holds(header, cells.day, _MOSTLY) or span_in(table, header) for header in others)
+    return any(_is_time(table, header) for header in others)
 
 
 def _later(table: RawTable, headers: list[str]) -> str:

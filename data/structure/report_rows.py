@@ -154,7 +154,7 @@ def _are_totals(
     if not counts_is_ours:
         totals, new = option("columns", {"release": column.header}), option("pool", column.header)
     remedy = f"Pass {totals} if each is the total so far, or {new} if each holds only new reports."
-    return are_totals(table, histories, headed_so, f"'{rows.header}'", remedy)
+    return are_totals(table, histories, rows.calendar, headed_so, f"'{rows.header}'", remedy)
 
 
 def _issues(rows: ReportRows, column: ReportColumn) -> np.ndarray:

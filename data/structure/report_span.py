@@ -159,7 +159,9 @@ def _last_complete(table: RawTable, reports: Reports, days: np.ndarray, day: int
     dropped = reports.counts[(reports.days <= day) & (reports.days > calendar.last_days(period - 1))].sum()
     table.warn(
         f"The {unit} of {calendar.label(period)} is not over on {_shown(calendar, day)}, so reports are "
-        f"used up to {_shown(calendar, int(calendar.last_days(period - 1)))}. That leaves out {dropped:,.0f}."
+        f"used up to {_shown(calendar, int(calendar.last_days(period - 1)))}."
+        + f" That leaves out {dropped:,.0f}."
+        * bool(dropped)
     )
     return period - 1
 

@@ -99,7 +99,9 @@ def place_events(
         refuse_options(table.options, ["week_dates"], f"{table.name}, which has no weekly counts with dates")
     if unit == "week" and dated:
         table.note(f"Weekly totals; weeks start on {WEEKDAYS[rows.calendar.weekday(0)]}.")
-    rows.events = rows.periods
+    if like:
+        rows.calendar = starting_at(like, int(like.periods_at(rows.events.min())))
+    rows.periods = rows.events = rows.calendar.periods_at(rows.events)
     return rows
 
 

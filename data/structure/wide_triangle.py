@@ -59,7 +59,9 @@ def read_wide_triangle(table: RawTable, columns: DelayColumns, whole: Reports | 
             f"Pass {option('counts', 'cumulative')} if each is the total up to its delay, or "
             f"{option('counts', 'new')} if each holds only new reports."
         )
-        cumulative = are_totals(table, histories, is_headed_cumulative(columns.headers[:1]), what, remedy)
+        cumulative = are_totals(
+            table, histories, calendar, is_headed_cumulative(columns.headers[:1]), what, remedy
+        )
     if cumulative:
         table.note("Each cell is the total up to its delay, so differences were taken.")
     counts = histories.changes if cumulative else histories.values
