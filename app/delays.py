@@ -148,10 +148,15 @@ def _from_run(folder: Path) -> Delay:
     record = read_record(folder)
     require(record["model"] == "DelayDistribution", f"{folder} does not hold the results of `epiberg delay`.")
     require(record["converged"], f"{folder}: that delay fit did not converge, so it cannot be used.")
+    require(
+        not record["details"].get("too_early"),
+        f"{folder}: those data end too early to show the delay, so that fit cannot be used.",
+    )
     best = record["details"]["best"]
     (a, b), (_, d) = best["covariance"]
     mean = best["mean"] * DAYS_IN[record["details"]["unit"]]
     citation = f"fitted to {record['input']['name']}"
+    citation += ", whose delays look cut short" * ("cut_short" in record["details"])
     return Delay(best["family"], mean, best["spread"], covariance=((a, b), (b, d)), citation=citation)
 
 

@@ -1,26 +1,41 @@
-"""Durations that are exact, right-censored, or known only through windows of days."""
+"""Durations that are exact, right-censored, or known only through windows of time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from epiberg.data import cells
 from epiberg.data.calendar import DAYS_IN
 from epiberg.data.errors import require
-from epiberg.data.options import ReadOptions
+from epiberg.data.event_windows import EventWindows
+from epiberg.data.options import ReadOptions, refuse_options
 from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.roles import Role
-from epiberg.data.sources import Origin, Source
-from epiberg.data.structure.censoring import CENSORED, OBSERVED, duration_or_at_least, read_ended
+from epiberg.data.sources import Origin, Source, load_grid
+from epiberg.data.structure.censoring import (
+    CENSORED,
+    OBSERVED,
+    duration_or_at_least,
+    read_ended,
+    read_ended_between_dates,
+)
+from epiberg.data.structure.event_columns import (
+    EVENT_ROLES,
+    FIRST,
+    SECOND,
+    EventColumns,
+    find_exposure_columns,
+    find_line_list_columns,
+    read_exposure_windows,
+    read_line_list_windows,
+)
+from epiberg.data.structure.event_rows import usable_in_line_list, with_last_days, within_limits
 from epiberg.data.structure.repeats import CASE_ID, set_aside_repeats
-from epiberg.data.structure.tallies import TALLY, one_for_each_case, read_tally
-from epiberg.data.times import parse_days
+from epiberg.data.structure.tallies import TALLY, one_for_each_case, read_tally, refuse_unread_tally
 
 DURATION = Role(("duration",), ("durations|delay|time|days|months|years|duration_.*",))
-EXPOSURE_START = Role(("exposure_start", "exposure"), ("(date_)?exposure(_start)?(_date)?",))
-EXPOSURE_END = Role(("exposure_end",), ("(date_)?exposure_end(_date)?",))
-ONSET = Role(("onset",), ("date_(of_)?onset|onset_date",))
-_ROLES = (DURATION, OBSERVED, CENSORED, TALLY, CASE_ID, EXPOSURE_START, EXPOSURE_END, ONSET)
+_ROLES = (DURATION, OBSERVED, CENSORED, TALLY, CASE_ID, *EVENT_ROLES)
 
 
 @dataclass(frozen=True)
@@ -29,7 +44,8 @@ class Durations:
 
     They are equal when it is exact, and `longest` is infinite when it is right-censored. With `whole_days`
     they are differences between calendar days, either end of which may fall at any time of its day.
-    `unit` is the one that the table itself names, if any.
+    `unit` is the one that the table itself names, if any. `windows` say when the two events fell, if the
+    table dates both for every case.
     """
 
     shortest: np.ndarray
@@ -37,33 +53,99 @@ class Durations:
     whole_days: bool
     unit: str | None
     origin: Origin
+    windows: EventWindows | None = None
 
 
-DURATIONS = TableFormat(_ROLES, ("line_list", "repeats", "pool"), typed=Durations)
+DURATIONS = TableFormat(
+    _ROLES,
+    ("line_list", "repeats", "pool", "from_", "until"),
+    typed=Durations,
+    load=partial(load_grid, times_of_day=True),
+)
 
 
 def read_durations(source: Source, options: ReadOptions | None = None) -> Durations:
-    """Read `duration,observed` or `exposure_start,exposure_end,onset`, by case or as a tally."""
+    """Read `duration,observed`, windows of exposure and onset, or two dates; by case or as a tally."""
     return as_durations(RawTable(source, DURATIONS, options))
 
 
 def as_durations(table: RawTable) -> Durations:
-    start = None if table.chosen(DURATION) else table.find(EXPOSURE_START)
-    times = [start, table.find(EXPOSURE_END) or start, table.need(ONSET)] if start else [table.need(DURATION)]
+    named = table.chosen(FIRST) or table.chosen(SECOND)
+    require(not (named and table.chosen(DURATION)), "Name either the duration or its two dates, not both.")
+    if not (named or table.chosen(DURATION)) and (columns := find_exposure_columns(table)):
+        durations = _from_exposures(table, columns)
+    elif (named or not _has_durations(table)) and (columns := find_line_list_columns(table)):
+        durations = _from_line_list(table, columns)
+    else:
+        durations = _from_lengths(table, table.need(DURATION))
+    cases, ended = len(durations.longest), int(np.isfinite(durations.longest).sum())
+    require(ended >= 2, f"{table.name}: a fit needs at least 2 durations that ended, and there are {ended}.")
+    table.note(f"{cases:,} durations, of which {cases - ended:,} are censored.")
+    return durations
+
+
+def durations_between(windows: EventWindows, origin: Origin) -> Durations:
+    return Durations(*windows.extremes, windows.whole_days, "day", origin, windows)
+
+
+def windows_needed(durations: Durations) -> EventWindows | None:
+    """The windows, where they say more than the shortest and longest delays do."""
+    return None if durations.windows is None or durations.windows.is_plain else durations.windows
+
+
+def _has_durations(table: RawTable) -> bool:
+    headers = DURATION.candidates(table.unused)
+    return bool(table.chosen(DURATION)) or not all(table.holds(header, cells.day) for header in headers)
+
+
+def _from_lengths(table: RawTable, header: str) -> Durations:
+    refuse_options(table.options, ("from_", "until"), "durations that have no dates")
+    cases = _cases_in_rows(table, header)
+    shortest, longest, whole_days, unit = _measured(table, header)
+    bounds = _by_case(table, cases, np.array([shortest, longest]))
+    shortest, longest = bounds[:, _complete(table, bounds)]
+    return Durations(shortest, longest, whole_days, unit, table.origin)
+
+
+def _from_exposures(table: RawTable, columns: EventColumns) -> Durations:
+    cases = _cases_in_rows(table, None)
+    windows = read_exposure_windows(table, columns)
+    windows = replace(windows, bounds=_by_case(table, cases, windows.bounds))
+    windows = windows.take(within_limits(table, windows))
+    return durations_between(windows.take(_complete(table, windows.bounds)), table.origin)
+
+
+def _from_line_list(table: RawTable, columns: EventColumns) -> Durations:
+    cases = _cases_in_rows(table, None)
+    refuse_unread_tally(table)
+    windows = read_line_list_windows(table, columns)
+    marked = _by_case(table, cases, np.vstack([windows.bounds, read_ended_between_dates(table)]))
+    windows = with_last_days(replace(windows, bounds=marked[:4]))
+    kept = np.flatnonzero(within_limits(table, windows))
+    kept = kept[usable_in_line_list(table, windows.take(kept))]
+    kept = kept[_complete(table, marked[:, kept])]
+    durations = durations_between(windows.take(kept), table.origin)
+    if (ended := marked[4, kept] == 1).all():
+        return durations
+    return replace(durations, longest=np.where(ended, durations.longest, np.inf), windows=None)
+
+
+def _cases_in_rows(table: RawTable, duration: str | None) -> np.ndarray:
     set_aside_repeats(table)
-    cases = read_tally(table, None if start else times[0])
+    cases = read_tally(table, duration)
     if not cases.all():
         table.keep(cases > 0)
-    shortest, longest, whole_days, unit = _windows(table, times) if start else _measured(table, times[0])
-    if table.used_for(TALLY):
-        shortest, longest = one_for_each_case(table, cases[cases > 0], shortest, longest)
-    usable = ~(np.isnan(shortest) | np.isnan(longest))
-    if not usable.all():
-        table.note(f"{(~usable).sum():,} rows with a missing value were set aside.")
-    ended = int(np.isfinite(longest[usable]).sum())
-    require(ended >= 2, f"{table.name}: a fit needs at least 2 durations that ended, and there are {ended}.")
-    table.note(f"{usable.sum():,} durations, of which {usable.sum() - ended:,} are censored.")
-    return Durations(shortest[usable], longest[usable], whole_days, unit, table.origin)
+    return cases[cases > 0]
+
+
+def _by_case(table: RawTable, cases: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    return one_for_each_case(table, cases, bounds) if table.used_for(TALLY) else bounds
+
+
+def _complete(table: RawTable, bounds: np.ndarray) -> np.ndarray:
+    if (missing := np.isnan(bounds).any(axis=0)).any():
+        table.note(f"{missing.sum():,} rows with a missing value were set aside.")
+    return ~missing
 
 
 def _measured(table: RawTable, header: str) -> tuple[np.ndarray, np.ndarray, bool, str | None]:
@@ -81,15 +163,3 @@ def _measured(table: RawTable, header: str) -> tuple[np.ndarray, np.ndarray, boo
         unit = "day"
         table.note(f"Column '{header}' holds differences of times, which were read in days.")
     return duration, np.where(observed == 0, np.inf, duration * observed), whole_days, unit
-
-
-def _windows(table: RawTable, headers: list[str]) -> tuple[np.ndarray, np.ndarray, bool, str | None]:
-    (start, end, onset), dated = zip(
-        *(parse_days(table, header, words=True) for header in headers), strict=True
-    )
-    require(len(set(dated)) == 1, f"{table.name}: give exposure and onset both as dates or both as numbers.")
-    table.refuse(end < start, headers[1], "exposure ends before it starts. Correct one of the two.")
-    table.refuse(onset < start, headers[2], "onset comes before any exposure. Correct one of the two.")
-    if late := int((end > onset).sum()):
-        table.note(f"In {late} rows exposure ends after onset, and was cut at the onset day.")
-    return np.maximum(onset - end, 0), onset - start, True, "day"

@@ -37,50 +37,53 @@ class Origin:
 
 
 def load_grid(
-    source: Source, options: ReadOptions, known: Callable[[str], bool]
+    source: Source, options: ReadOptions, known: Callable[[str], bool], times_of_day: bool = False
 ) -> tuple[Grid, int | None, Origin]:
     """With the position of a header made of words, if there is one.
 
-    `known` says whether a text names a column that the caller can use.
+    `known` says whether a text names a column that the caller can use. Frames and workbooks give plain
+    dates, which repeat and so are quick to read, unless `times_of_day` are wanted.
     """
     library = "Polars" if is_polars(source) else "pandas"
     source = from_polars(source) if is_polars(source) else source
     if isinstance(source, pd.DataFrame | pd.Series):
         name = f"the {type(source).__name__}"
         require(not (options.encoding or options.sheet), f"{name} has no encoding or sheet to choose.")
-        grid, digest = read_frame(source, name)
+        grid, digest = read_frame(source, name, times_of_day)
         return grid, 0, Origin(name, digest, [f"Read from a {library} {type(source).__name__}."])
     require(
         isinstance(source, str | os.PathLike),
         f"Expected a file path, or a pandas or Polars frame or series, not {type(source).__name__}.",
     )
-    return grid_in(*read_bytes(source), options, known)
+    return grid_in(*read_bytes(source), options, known, times_of_day)
 
 
 def grid_in(
-    content: bytes, name: str, options: ReadOptions, known: Callable[[str], bool]
+    content: bytes, name: str, options: ReadOptions, known: Callable[[str], bool], times_of_day: bool = False
 ) -> tuple[Grid, int | None, Origin]:
     """As `load_grid`, for a file's content."""
     origin = Origin(name, hashlib.sha256(content).hexdigest())
     content, unpacked = unpack(content, name)
-    grid = _decode(content, options, known, origin)
+    grid = _decode(content, options, known, origin, times_of_day)
     origin.notes += filter(None, [unpacked])
     return grid, 0 if content.startswith(PARQUET) else find_header(grid, known), origin
 
 
-def _decode(content: bytes, options: ReadOptions, known: Callable[[str], bool], origin: Origin) -> Grid:
+def _decode(
+    content: bytes, options: ReadOptions, known: Callable[[str], bool], origin: Origin, times_of_day: bool
+) -> Grid:
     name = origin.name
     refuse_other_formats(content, name)
     if content.startswith(ZIP):
         require(not options.encoding, f"{name} is a workbook, so {option('encoding')} does not apply.")
-        title, grid = _choose_sheet(read_sheets(content, name, options.sheet), known, name)
+        title, grid = _choose_sheet(read_sheets(content, name, options.sheet, times_of_day), known, name)
         origin.notes.append(f"Read from the sheet '{title}' of a workbook.")
         return grid
     require(not options.sheet, f"{name} is not a workbook, so {option('sheet')} does not apply.")
     if content.startswith(PARQUET):
         require(not options.encoding, f"{name} is a Parquet file, so {option('encoding')} does not apply.")
         origin.notes.append("Read as Parquet.")
-        return read_frame(read_parquet(content, name), name)[0]
+        return read_frame(read_parquet(content, name), name, times_of_day)[0]
     text, encoding, doubt = as_utf8(content, name, options.encoding)
     require(
         not text.isspace() and text, f"{name}: the file is empty. It needs a header and at least one row."

@@ -5,20 +5,29 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epiberg.models.delay.checks import MUCH_STILL_GOING
+from epiberg.models.delay.ranking import rivals_of_best
 from epiberg.reports import drawing
 from epiberg.reports.base import SUMMARY_HEADER, Report
 from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.wording import behind_the_best, number, percent, span, with_span
 from epiberg.simulators.delays import Delay
+from epiberg.storage.results import Saved
 
 _NAMES = {"mean": "Mean", "median": "Median", "sd": "Standard deviation", "percentile_95": "95th percentile"}
 
 
 class DelayReport(Report):
-    caption = (
-        "The share of durations longer than each time: the reported family with its 95 % interval, and "
-        "the data alone."
-    )
+    def __init__(self, saved: Saved) -> None:
+        super().__init__(saved)
+        self.caption = (
+            "The share of durations longer than each time: the reported family with its 95 % interval, and "
+            "the data alone."
+        )
+        if "as_of" in self.details:
+            self.caption += (
+                " Both allow for delays that had not yet ended. The data cannot say how many are longer than "
+                "the stepped curve reaches, so it is scaled to meet the family's at its end."
+            )
 
     @property
     def unit(self) -> str:
@@ -29,26 +38,50 @@ class DelayReport(Report):
 
     def answer(self) -> str:
         mean, tail = self.saved.last("mean"), self.saved.last("percentile_95")
-        (best, score), *others = self.details["ranking"].items()
+        if self.details.get("too_early"):
+            return (
+                f"The data to {self.details['as_of']} cannot yet show this delay. Few cases had been "
+                f"followed for more than {self.details['visible']:.0f} days, and many delays may be longer."
+            )
+        events = self.details.get("events")
+        between = f" from “{events[0]}” to “{events[1]}”" if events else ""
         text = (
-            f"The delay averages {number(mean['median'])} {self.unit} (95 % interval {span(mean)}), and "
-            f"95 % of delays are under {number(tail['median'])} {self.unit} ({span(tail)})."
+            f"The delay{between} averages {number(mean['median'])} {self.unit} (95 % interval {span(mean)}), "
+            f"and 95 % of delays are under {number(tail['median'])} {self.unit} ({span(tail)})."
         )
+        if "cut_short" in self.details:
+            text += (
+                f" Both are likely too low, since the delays look cut short at {self.details['cut_short']}."
+            )
+        elif "as_of" in self.details:
+            text += f" That allows for delays that had not ended by {self.details['as_of']}."
+        if self.details.get("rests_on_tail"):
+            text += " It is early, and both figures rest on long delays that the data cannot yet check."
+        return text + self._of_families().replace("weibull", "Weibull")
+
+    def _of_families(self) -> str:
+        (best, score), *others = self.details["ranking"].items()
+        text = ""
         if others and score["elpd"] is None:
             text += f" That is under the {best}: the families could not be ranked."
         elif others:
-            rivals = [name for name, row in others if row["elpd_behind"] < max(4, 2 * row["se_behind"])]
+            rivals = rivals_of_best(self.details["ranking"])
             text += f" The {best} fits best"
             text += f", but the data cannot tell it from the {' or the '.join(rivals)}." if rivals else "."
-        if (still_going := self.saved.group("constant_data")["observed_survival"][-1]) > MUCH_STILL_GOING:
+        still_going = self.saved.group("constant_data")["observed_survival"][-1]
+        if still_going > MUCH_STILL_GOING and "as_of" not in self.details:
             text += (
                 f" About {percent(float(still_going))} outlast the follow-up, so the data cannot check "
                 "either figure."
             )
-        return text.replace("weibull", "Weibull")
+        return text
 
     def summary(self) -> Table:
         titles = {name: f"{title}, {self.unit}" for name, title in _NAMES.items()}
+        if self.details.get("too_early"):  # only the prior bounds them from above
+            least = {title: self.saved.last(name)["lower"] for name, title in titles.items() if name != "sd"}
+            lines = [(title, "unknown", f"{number(bound)} or more") for title, bound in least.items()]
+            return Table(SUMMARY_HEADER, lines)
         return Table(SUMMARY_HEADER, self.lines(titles))
 
     def figure(self) -> Figure:
@@ -76,11 +109,25 @@ class DelayReport(Report):
         ]
 
     def limits(self) -> list[Block]:
+        sample = (
+            "Cases are taken as a fair sample. While an outbreak grows, long delays have not yet ended and "
+            "are missing from the data, which makes the estimate too short unless an as-of date is given."
+        )
+        if "as_of" in self.details:
+            sample = (
+                f"The fit uses the {self.details['cases']:,} delays that had ended by "
+                f"{self.details['as_of']}, and allows for longer ones that had not. It assumes that the "
+                "delay did not change over time, and that every case whose second event had come by then is "
+                f"in the table. The data say little of delays over {self.details['visible']:.0f} days."
+            )
+        within = []
+        if "events" in self.details and not self.details["events"]:
+            within = [_within_windows(self.options["growth"])]
         return [
             "The intervals assume that the reported family is the true one. The tail depends on that most: "
             "see how the 95th percentile differs between families.",
-            "Cases are taken as a fair sample. While an outbreak grows, long delays have not yet ended and "
-            "are missing from the data, which makes the estimate too short.",
+            sample,
+            *within,
         ]
 
     def parameters(self) -> dict[str, str]:
@@ -88,11 +135,24 @@ class DelayReport(Report):
 
     def _with_data(self, axis: Axes) -> None:
         curve = self.saved.group("constant_data")["observed_survival"]
-        whole_days = self.details["whole_days"]
+        step = self.details.get("step", self.details["whole_days"])
         # More than d whole days is, on average, more than d + ½ days.
-        x = np.append(0, curve["duration"] + 0.5 * whole_days)
-        name = "Kaplan-Meier" + " (Turnbull's, for windows)" * whole_days
+        x = np.append(0, curve["duration"] + step / 2)
+        allowed_for = "truncation" if "as_of" in self.details else "windows"
+        name = "Kaplan-Meier" + f" (Turnbull's, for {allowed_for})" * bool(step)
         axis.step(x, np.append(1, curve), where="post", color=drawing.INK, linewidth=1.1, label=name)
         axis.set(xlim=(0, None), ylim=(0, 1.02))
         drawing.label(axis, self.unit.capitalize(), "Share not yet ended")
         drawing.legend(axis)
+
+
+def _within_windows(growth: float) -> str:
+    if growth:
+        return (
+            f"Within each window, the chance of exposure is taken to change at a rate of {growth:g} a day. "
+            "That rate was given, and the intervals leave out any doubt about it."
+        )
+    return (
+        "Exposure is taken as equally likely throughout its window. In a growing outbreak it is likelier "
+        "late in a wide window, and the delay is then shorter than this estimate: give the growth rate."
+    )

@@ -22,7 +22,7 @@ def from_polars(source: Any) -> pd.DataFrame | pd.Series:
     return pd.DataFrame({column.name: from_polars(column) for column in source.lazy().collect()})
 
 
-def read_frame(source: pd.DataFrame | pd.Series, name: str) -> tuple[Grid, str]:
+def read_frame(source: pd.DataFrame | pd.Series, name: str, times_of_day: bool = False) -> tuple[Grid, str]:
     """With the headers as row 0; and a checksum."""
     if isinstance(source, pd.Series):
         frame = source.to_frame("date" if source.dtype.kind == "M" else "count")
@@ -40,7 +40,8 @@ def read_frame(source: pd.DataFrame | pd.Series, name: str) -> tuple[Grid, str]:
     grid, digest = Grid([], [[str(header) for header in frame.columns]], first_row=0), hashlib.sha256()
     for header, values in frame.items():
         if values.dtype.kind == "M":  # the zone goes first, since some days have no midnight in it
-            values = pd.Series(pd.DatetimeIndex(values).tz_localize(None).normalize())
+            local = pd.DatetimeIndex(values).tz_localize(None)
+            values = pd.Series(local if times_of_day else local.normalize())
         codes, distinct = pd.factorize(values.astype(str) if values.dtype == object else values)
         merged, texts = pd.factorize(np.array([str(header), *distinct.astype(str), ""], object))
         codes = np.append(merged[0], merged[np.where(codes < 0, -1, codes + 1)])

@@ -19,7 +19,7 @@ _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>|/>)(?:<v ?/>|<v></v>)?</c>')
 
 
-def read_sheets(content: bytes, name: str, sheet: str | None) -> dict[str, Grid]:
+def read_sheets(content: bytes, name: str, sheet: str | None, times_of_day: bool) -> dict[str, Grid]:
     """The one named, or every visible sheet that is not empty."""
     import openpyxl
 
@@ -40,7 +40,10 @@ def read_sheets(content: bytes, name: str, sheet: str | None) -> dict[str, Grid]
                 for each in book.worksheets
                 if each.title == sheet or (sheet is None and each.sheet_state == "visible")
             ]
-            grids = {each.title: _grid(each, archive.read(each._worksheet_path), name) for each in wanted}
+            grids = {
+                each.title: _grid(each, archive.read(each._worksheet_path), name, times_of_day)
+                for each in wanted
+            }
     except (InputError, MemoryError):
         raise
     except Exception:  # a damaged workbook can fail in any of openpyxl's layers
@@ -50,7 +53,7 @@ def read_sheets(content: bytes, name: str, sheet: str | None) -> dict[str, Grid]
     return {title: grid for title, grid in grids.items() if len(grid)}
 
 
-def _grid(sheet: Any, markup: bytes, name: str) -> Grid:
+def _grid(sheet: Any, markup: bytes, name: str, times_of_day: bool) -> Grid:
     from openpyxl.utils import range_boundaries
 
     if formula := _UNCALCULATED.search(markup):
@@ -62,7 +65,7 @@ def _grid(sheet: Any, markup: bytes, name: str) -> Grid:
     rows: list[list[str]] = []
     width = 0
     for values in sheet.iter_rows(values_only=True):
-        row = list(map(_text, values))
+        row = [_text(value, times_of_day) for value in values]
         while row and not row[-1]:
             row.pop()
         rows.append(row)
@@ -80,7 +83,9 @@ def _grid(sheet: Any, markup: bytes, name: str) -> Grid:
     return replace(Grid.of(rows, HEAD_ROWS), from_1904=sheet.parent.epoch.year == 1904)
 
 
-def _text(value: object) -> str:
+def _text(value: object, times_of_day: bool) -> str:
     if isinstance(value, float):
         return f"{value:.15g}"
-    return "" if value is None else value.isoformat()[:10] if isinstance(value, date) else str(value)
+    if isinstance(value, date):
+        return value.isoformat().removesuffix("T00:00:00") if times_of_day else value.isoformat()[:10]
+    return "" if value is None else str(value)

@@ -38,6 +38,17 @@ def read_ended(table: RawTable, duration: str) -> np.ndarray:
     return np.where(open_ended, 0, _marks(table))
 
 
+def read_ended_between_dates(table: RawTable) -> np.ndarray:
+    """As `read_ended`, for a line list, whose `status` more often says how a case was confirmed."""
+    labels = [
+        header
+        for header in OBSERVED.candidates(table.unused)
+        if not (table.holds(header, cells.flag) or _says_cut_short(table, header))
+    ]
+    table.pooled = [*table.pooled, *labels]
+    return _marks(table)
+
+
 def _marks(table: RawTable) -> np.ndarray:
     require(
         not (table.chosen(OBSERVED) and table.chosen(CENSORED)), "Name only one of observed and censored."
@@ -45,8 +56,7 @@ def _marks(table: RawTable) -> np.ndarray:
     chosen = table.chosen(OBSERVED) or table.chosen(CENSORED)
     free = [chosen] if chosen else [h for h in table.unused if h not in table.settled]
     for header in free:
-        says_so = any(_SAYS_CUT_SHORT.fullmatch(simplify(text)) for text in table.sample(header))
-        if says_so and _is_about_ending(table, header):
+        if _says_cut_short(table, header) and _is_about_ending(table, header):
             return _from_words(table, table.use(OBSERVED, header))
     if table.chosen(CENSORED) or (not chosen and CENSORED.candidates(free)):
         header = table.need(CENSORED)
@@ -63,6 +73,10 @@ def _marks(table: RawTable) -> np.ndarray:
                 f"{option('pool', header)}."
             )
     return np.ones(len(table))
+
+
+def _says_cut_short(table: RawTable, header: str) -> bool:
+    return any(_SAYS_CUT_SHORT.fullmatch(simplify(text)) for text in table.sample(header))
 
 
 def _is_about_ending(table: RawTable, header: str) -> bool:

@@ -52,19 +52,23 @@ def read_tally(table: RawTable, duration: str | None) -> np.ndarray:
     return cases.astype(np.int64)
 
 
-def one_for_each_case(
-    table: RawTable, cases: np.ndarray, shortest: np.ndarray, longest: np.ndarray
-) -> np.ndarray:
-    """The bounds of each row, repeated for its cases. Rows that are totals of other rows count once."""
-    bounds, kind = np.unique(
-        np.nan_to_num([shortest, longest], nan=-1, posinf=np.inf), axis=1, return_inverse=True
+def refuse_unread_tally(table: RawTable) -> None:
+    """A column of counts with corrections below zero is no tally, and its rows are not single cases."""
+    if not (table.used_for(TALLY) or table.options.line_list):
+        for header in TALLY.candidates(table.unused):
+            if header not in table.pooled and table.holds(header, cells.number):
+                table.parse(header, cells.count)
+
+
+def one_for_each_case(table: RawTable, cases: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """The `bounds`, shaped (bound, row), repeated for each row's cases. Totals of other rows count once."""
+    _, first, kind = np.unique(
+        np.where(np.isnan(bounds), -np.inf, bounds), axis=1, return_index=True, return_inverse=True
     )
     rows = CountRows(table, "", Calendar("day", 0, False), kind, cases.astype(float))
     rows.strata = find_strata(table, kind, TALLY, ())
     count_each_case_once(rows, ())
-    return np.repeat(
-        np.where(bounds < 0, np.nan, bounds)[:, rows.periods], rows.values.astype(np.int64), axis=1
-    )
+    return np.repeat(bounds[:, first[rows.periods]], rows.values.astype(np.int64), axis=1)
 
 
 def _numbers_the_rows(table: RawTable, header: str) -> bool:

@@ -8,10 +8,15 @@ import numpy as np
 from jax import Array
 from jax.scipy import special, stats
 
-from epiberg.data.durations import Durations
+from epiberg.data.durations import Durations, windows_needed
+from epiberg.models.delay.window_likelihood import (
+    MIN_PROBABILITY,
+    WindowCases,
+    window_cases,
+    window_log_likelihoods,
+)
 
 MAX_KNOTS = 256
-_MIN_PROBABILITY = 1e-13
 
 
 class Cases(NamedTuple):
@@ -31,7 +36,13 @@ class Cases(NamedTuple):
     repeats: np.ndarray
 
 
-def distinct_cases(durations: Durations) -> Cases:
+def distinct_cases(durations: Durations) -> Cases | WindowCases:
+    if windows := windows_needed(durations):
+        return window_cases(windows)[0]
+    return cases_by_length(durations)
+
+
+def cases_by_length(durations: Durations) -> Cases:
     pairs, repeats = np.unique(np.c_[durations.shortest, durations.longest], axis=0, return_counts=True)
     if durations.whole_days:
         edges = pairs[:, [0, 0, 1, 1]] + [-1, 0, 0, 1]
@@ -48,13 +59,17 @@ def distinct_cases(durations: Durations) -> Cases:
 
 def place_of_each(durations: Durations) -> np.ndarray:
     """Which of the `distinct_cases` each duration is."""
+    if windows := windows_needed(durations):
+        return window_cases(windows)[1]
     pairs, places = np.unique(np.c_[durations.shortest, durations.longest], axis=0, return_inverse=True)
     comes_later = ~np.isfinite(pairs[:, 1]) & (not durations.whole_days)
     return comes_later.argsort(kind="stable").argsort()[places.ravel()]
 
 
-def log_likelihoods(family: Array, mean: Array, spread: Array, cases: Cases) -> Array:
+def log_likelihoods(family: Array, mean: Array, spread: Array, cases: Cases | WindowCases) -> Array:
     """`family` indexes FAMILIES, so that one compiled sampler serves all four."""
+    if isinstance(cases, WindowCases):
+        return window_log_likelihoods(family, mean, spread, cases)
     positive = cases.knots > 0
     log_density, survival, share_of_mean = jax.lax.switch(
         family,
@@ -70,7 +85,7 @@ def log_likelihoods(family: Array, mean: Array, spread: Array, cases: Cases) -> 
     if len(cases.windows):
         # Summing `Delay.pmf` over the window's days leaves four values of E[(X − x)₊].
         excess = jnp.append(mean * share_of_mean - cases.knots * survival, 0)
-        parts.append(jnp.log(jnp.abs(excess[cases.windows] @ jnp.array([1, -1, -1, 1])) + _MIN_PROBABILITY))
+        parts.append(jnp.log(jnp.abs(excess[cases.windows] @ jnp.array([1, -1, -1, 1])) + MIN_PROBABILITY))
     return jnp.concatenate(parts)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from epiberg.data.durations import Durations
-from epiberg.models.delay.classical import survival_as_recorded, survival_curve
+from epiberg.models.delay.classical import survival_curve
 from epiberg.models.delay.simulation import durations_like
 from epiberg.models.misfit import is_wide_gap, warn_of_misfit
 from epiberg.models.result import Result
@@ -22,6 +22,7 @@ def check_family(result: Result, durations: Durations, seed: int) -> None:
         return
     kept = rng.permutation(cases)[:_CASES_IN_EACH]
     design = replace(durations, shortest=durations.shortest[kept], longest=durations.longest[kept])
+    design = replace(design, windows=design.windows and design.windows.take(kept))
     if all(_gap(delay, durations_like(design, delay, rng)) < gap for _ in range(_REPLICATES)):
         evidence = (
             f"the {best['family']}'s share not yet ended is up to {100 * gap:.0f} points from the data's"
@@ -30,6 +31,5 @@ def check_family(result: Result, durations: Durations, seed: int) -> None:
 
 
 def _gap(delay: Delay, durations: Durations) -> float:
-    times, observed = survival_curve(durations)
-    fitted = survival_as_recorded(delay, times, durations.whole_days)
-    return float(np.abs(fitted - observed).max(initial=0))
+    curve = survival_curve(durations)
+    return float(np.abs(curve.expected(delay) - curve.survival).max(initial=0))

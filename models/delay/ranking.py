@@ -1,5 +1,6 @@
 """Fits every family, and ranks them."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ from epiberg.inference.loo import compare_by_loo
 from epiberg.models.dataset import Dataset
 from epiberg.models.delay.likelihood import Cases, log_likelihoods
 from epiberg.models.delay.quantities import parameters_of
+from epiberg.models.delay.window_likelihood import WindowCases
 from epiberg.models.estimates import point_estimate, summarise
 from epiberg.models.pointwise import MAX_ENTRIES
 from epiberg.models.result import Result
@@ -35,7 +37,7 @@ def rank_families(model: "DelayDistribution", dataset: Dataset, sample: Sampler)
     sampled = {family: fit.groups["posterior"] for family, fit in fits.items()}
     parameters = {family: parameters_of(family, draws) for family, draws in sampled.items()}
     figures = {family: draws.drop_vars("spread") for family, draws in sampled.items()}
-    cases: Cases = dataset.arrays["cases"]
+    cases: Cases | WindowCases = dataset.arrays["cases"]
     pointwise = {family: _pointwise(family, draws, cases) for family, draws in sampled.items()}
     ranking = compare_by_loo(pointwise, cases.repeats, figures)
     best, figures = ranking.index[0], {family: figures[family] for family in ranking.index}
@@ -47,7 +49,12 @@ def rank_families(model: "DelayDistribution", dataset: Dataset, sample: Sampler)
     result.groups |= {f"posterior_{family}": draws for family, draws in figures.items()}
     result.groups["posterior"] = figures[best]
     spreads = sampled[best]["spread"].to_numpy()
-    result.unsaved = {"spread": spreads, **result.unsaved, "_by_case": pointwise[best]}
+    result.unsaved = {
+        "spread": spreads,
+        **result.unsaved,
+        "_by_case": pointwise[best],
+        "_parameters": parameters,
+    }
     every = {
         f"{name} ({family})": draws[name].to_numpy() for family, draws in figures.items() for name in draws
     }
@@ -62,7 +69,13 @@ def rank_families(model: "DelayDistribution", dataset: Dataset, sample: Sampler)
     return result
 
 
-def _pointwise(family: str, draws: xr.Dataset, cases: Cases) -> np.ndarray:
+def rivals_of_best(ranking: Mapping[str, Mapping[str, float]]) -> list[str]:
+    """The families that the data cannot tell from the first."""
+    _, *others = ranking.items()
+    return [name for name, row in others if row["elpd_behind"] < max(4, 2 * row["se_behind"])]
+
+
+def _pointwise(family: str, draws: xr.Dataset, cases: Cases | WindowCases) -> np.ndarray:
     """The log likelihood of each distinct duration, at every draw unless those would be too many."""
     size = draws["mean"].size
     every = 1 if size * cases.repeats.sum() <= MAX_ENTRIES else -(-size // LOO_DRAWS)
@@ -72,5 +85,5 @@ def _pointwise(family: str, draws: xr.Dataset, cases: Cases) -> np.ndarray:
 
 
 @compiled()
-def _at_each_draw(family: Array, mean: Array, spread: Array, cases: Cases) -> Array:
+def _at_each_draw(family: Array, mean: Array, spread: Array, cases: Cases | WindowCases) -> Array:
     return jax.lax.map(lambda draw: log_likelihoods(family, draw[0], draw[1], cases), (mean, spread))

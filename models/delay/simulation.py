@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from epiberg.data.durations import Durations
+from epiberg.data.durations import Durations, durations_between, windows_needed
+from epiberg.data.event_windows import EventWindows
 from epiberg.inference.predictive import Simulated
 from epiberg.models.dataset import Dataset
-from epiberg.models.delay.classical import survival_as_recorded, survival_curve
-from epiberg.models.delay.likelihood import Cases, distinct_cases
+from epiberg.models.delay.classical import survival_curve
+from epiberg.models.delay.likelihood import Cases, cases_by_length
+from epiberg.models.delay.window_likelihood import Sums, WindowCases, window_cases
+from epiberg.models.delay.window_simulation import windows_like
 from epiberg.models.simulated_case import PriorDraw, SimulatedCase, with_arrays
 from epiberg.simulators.delays import FAMILIES, Delay
 
@@ -29,13 +32,19 @@ def simulate_durations(
     family = str(rng.choice(model.families))
     spread = 1.0 if family == "exponential" else float(draw.parameters["spread"])
     delay = Delay(family, float(draw.parameters["mean"]), spread)
-    cases = _padded(distinct_cases(durations_like(design.source, delay, rng)), design)
+    cases: Cases | WindowCases | None
+    if windows := windows_needed(design.source):
+        cases = _padded_windows(windows_like(windows, delay, rng), design.arrays["cases"])
+    else:
+        cases = _padded(cases_by_length(durations_like(design.source, delay, rng)), design)
     arrays = {"cases": cases, "family": np.array(FAMILIES.index(family))}
     options = {"families": (family,)}
     return cases and SimulatedCase(draw.parameters, with_arrays(design, arrays), options=options)
 
 
 def durations_like(durations: Durations, delay: Delay, rng: np.random.Generator) -> Durations:
+    if windows := windows_needed(durations):
+        return durations_between(windows_like(windows, delay, rng), durations.origin)
     shortest = longest = np.array([delay.quantile(level) for level in rng.random(len(durations.shortest))])
     ended = np.isfinite(durations.longest)
     if durations.whole_days:
@@ -44,7 +53,7 @@ def durations_like(durations: Durations, delay: Delay, rng: np.random.Generator)
         shortest = np.maximum(longest - window, 0)
     censored = ~ended & (shortest >= durations.shortest)
     shortest, longest = np.where(censored, durations.shortest, shortest), np.where(censored, np.inf, longest)
-    return replace(durations, shortest=shortest, longest=longest)
+    return replace(durations, shortest=shortest, longest=longest, windows=None)
 
 
 def _padded(cases: Cases, design: Dataset) -> Cases | None:
@@ -66,20 +75,36 @@ def _padded(cases: Cases, design: Dataset) -> Cases | None:
     return usual._replace(exact=np.resize(cases.exact, count), repeats=repeats)
 
 
+def _padded_windows(windows: EventWindows, usual: WindowCases) -> WindowCases | None:
+    """Likewise. None also if most delays end at the cut-off, where they could tell next to nothing."""
+    cases, count = window_cases(windows)[0], windows.bounds.shape[1]
+    knots = max(_MIN_KNOTS, 2 * len(usual.knots))
+    if len(cases.knots) > knots or (windows.bounds[3] == windows.cutoff).mean() > 0.5:
+        return None
+    rows = min(count, max(_MIN_KNOTS, 4 * len(usual.within.places)))
+    pairs = min(count, max(_MIN_KNOTS, 4 * len(usual.repeats)))
+    if len(cases.within.places) > rows or len(cases.repeats) > pairs:
+        return None
+    spare = 0, pairs - len(cases.repeats)
+    return cases._replace(
+        knots=np.pad(cases.knots, (0, knots - len(cases.knots)), "edge"),
+        within=Sums(*(np.pad(each, ((0, rows - len(each)), (0, 0)), "edge") for each in cases.within)),
+        pairs=np.pad(cases.pairs, ((0, 0), spare), "edge"),
+        repeats=np.pad(cases.repeats, spare),
+    )
+
+
 def prior_curves(
     model: "DelayDistribution", simulated: Simulated, dataset: Dataset, rng: np.random.Generator
 ) -> dict[str, xr.Dataset]:
     """The survival curve stands for the observations. Each draw takes one of the model's families."""
-    times, observed = survival_curve(durations := dataset.source)
+    curve = survival_curve(dataset.source)
+    times, observed = curve.times, curve.survival
     kept = np.unique(np.linspace(0, len(times) - 1, _MAX_POINTS).astype(int))
     means, spreads = (simulated.latent[name][0] for name in ("mean", "spread"))
     families = rng.choice(model.families, len(means))
     curves = [
-        survival_as_recorded(
-            Delay(str(family), mean, 1.0 if family == "exponential" else spread),
-            times[kept],
-            durations.whole_days,
-        )
+        curve.expected(Delay(str(family), mean, 1.0 if family == "exponential" else spread))[kept]
         for family, mean, spread in zip(families, means, spreads, strict=True)
     ]
     by_duration = Dataset({}, coords={"time": times[kept]})
