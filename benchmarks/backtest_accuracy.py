@@ -1,35 +1,69 @@
-"""The built-in models' forecasts of real counts, against the baseline of no change."""
+"""The built-in models' forecasts of real counts, against the baseline of no change.
 
+Give part of a study's name to run that study alone.
+"""
+
+import sys
+
+import numpy as np
+import pandas as pd
 from measuring import REFERENCE, report
 
 import epiberg
 from epiberg.data import example
-from epiberg.inference.scoring import scores
+from epiberg.inference.scoring import interval, scores
 
 INCUBATION = epiberg.delays.gamma(mean=5.5, sd=2.3)
+DEFAULT, LAPLACE = (epiberg.BackProjection(INCUBATION, method=method) for method in ("bayes", "laplace"))
 ITALY, STATES = (
     REFERENCE / "outbreaks" / name for name in ("italy_confirmed_2020.csv", "us_states_daily.csv")
 )
 EARLY_HIV, LATER_HIV = example("taiwan_hiv_1984_2000"), example("taiwan_hiv_2000_2014")
 DUTCH_HIV = REFERENCE / "hiv_cd4" / "netherlands.csv"
 STUDIES = {
-    "Italy": (epiberg.BackProjection(INCUBATION), ITALY, "2020-03-15:2020-06-21:7", None),
-    "Eight US states": (
-        epiberg.BackProjection(INCUBATION, method="laplace"), STATES, "2021-07-15:2022-03-24:14", "state",
-    ),
+    "COVID-19, Italy": (DEFAULT, ITALY, "2020-03-08:2020-06-23", None),
+    "COVID-19, eight US states": (LAPLACE, STATES, "2021-07-07:2022-03-24:13", "state"),
     "Taiwan, ODE from 1984": (epiberg.HivOde(), EARLY_HIV, "1996:1999", None),
     "Taiwan, ODE from 1993": (epiberg.HivOde(first_year=1993), EARLY_HIV, "1996:1999", None),
     "Taiwan, discrete": (epiberg.HivDiscrete(epiberg.Anchor(2000, 1796, 300)), LATER_HIV, "2009:2013", None),
     "The Netherlands, staged": (epiberg.HivStaged(), DUTCH_HIV, "2008:2017", None),
     "The Netherlands, with survivors": (epiberg.HivStaged(survivors_to=1996), DUTCH_HIV, "2008:2017", None),
 }  # fmt: skip
+DEVELOPMENT_STATES = ("California", "Connecticut", "Georgia", "Michigan")
+"""Back-projection's forecast was designed on these, and on Italy's Sundays."""
+RECENT_DAYS = 28
+
+
+def report_scores(name, rows):
+    figures = scores(*(rows[each].to_numpy() for each in ("quantiles", "baseline", "observed")))
+    held = f"{figures['coverage_95']:.0%} of {rows.sizes['forecast']:,} held"
+    report(name, f"{figures['relative_wis']:.2f}, {held}")
+
+
+def report_daily_counts(fit, rows, by):
+    """The parts that did and did not shape the forecast, and its highest bound against the recent counts."""
+    places, cutoffs = rows["location"].to_numpy(), pd.to_datetime(rows["cutoff"].to_numpy())
+    shaped = np.isin(places, DEVELOPMENT_STATES) if by else cutoffs.day_name() == "Sunday"
+    report_scores("  development", rows.isel(forecast=shaped))
+    report_scores("  held out", rows.isel(forecast=~shaped))
+    peaks = np.empty(len(places))
+    for place in np.unique(places):
+        counts = (fit[place] if by else fit).tree["observed_data"]["onsets"].to_series()
+        peaks[places == place] = counts.rolling(RECENT_DAYS, 1).max()[cutoffs[places == place]]
+        if by:
+            report_scores(f"  {place}", rows.isel(forecast=places == place))
+    highest = (interval(rows["quantiles"].to_numpy(), 0.95)[1] / peaks).max()
+    report(f"  highest upper bound, over the peak of the last {RECENT_DAYS} days", f"{highest:.1f}", "20")
+
 
 if __name__ == "__main__":
     for name, (model, data, cutoffs, by) in STUDIES.items():
+        if "".join(sys.argv[1:]) not in name:
+            continue
         fit = epiberg.backtest(model, data, cutoffs, by=by)
         rows = fit.tree["forecasts"].to_dataset()
         rows = rows.isel(forecast=(rows["scored"] & (rows["target"] == rows["target"][0])).to_numpy())
-        figures = scores(*(rows[each].to_numpy() for each in ("quantiles", "baseline", "observed")))
-        held = f"{figures['coverage_95']:.0%} of {rows.sizes['forecast']:,} held"
-        report(f"{name}, {cutoffs}", f"{figures['relative_wis']:.2f}, {held}")
-        print(" ", fit.diagnostics().verdict)
+        report_scores(f"{name}, {cutoffs}", rows)
+        if isinstance(model, epiberg.BackProjection):
+            report_daily_counts(fit, rows, by)
+        print(" ", fit.diagnostics().verdict, flush=True)

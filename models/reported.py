@@ -11,7 +11,7 @@ from jax import Array
 from epiberg.data.counts import Counts
 from epiberg.data.structure.batches import batch_ends
 
-_WEEKS_OF_PATTERN = 3
+_WEEKS_OF_PATTERN, _DAYS_OF_RECORD = 3, 91
 LONGEST_BATCH = 35
 """In steps. A count that covers more says little about timing, and would slow the fit."""
 
@@ -89,33 +89,48 @@ def in_batches(expected: Array, members: Array) -> Array:
     return (members * jnp.stack([padded[longest - 1 - back :][:periods] for back in range(longest)])).sum(0)
 
 
-def as_reported(expected: Any, reported: Reported) -> np.ndarray:
+def as_reported(expected: Any, reported: Reported, rng: np.random.Generator | None = None) -> np.ndarray:
     """Fitted and forecast cases, moved to the periods in which they are reported.
 
-    A forecast skips the weekdays that were skipped in most of the last three weeks.
+    A forecast skips the weekdays that were skipped in most of the last three weeks. Given `rng`, each
+    draw breaks that pattern as often as it has lately been broken, by holidays or by a change of habit.
     """
     if (batched := reported.counts.batched) is None:
         return expected
     ends, values = batch_ends(batched), np.nan_to_num(reported.counts.values)
-    totals = np.bincount(ends, values)[ends]
-    trickle = np.where(batched & (ends < len(ends)), values / np.maximum(totals, 1), 0)
+    past, spans = len(ends), np.bincount(ends)[ends]
+    trickle = np.where(batched & (ends < past), values / np.maximum(np.bincount(ends, values)[ends], 1), 0)
+    shares = np.where(batched, trickle, 1 - np.bincount(ends, trickle)[ends]).clip(0)
+    starts = np.flatnonzero(np.diff(ends, prepend=-1))
+    sums = np.repeat(np.add.reduceat(expected[..., :past], starts, axis=-1), spans[starts], axis=-1)
+    moved = np.concatenate([sums * shares, expected[..., past:]], axis=-1)
 
-    future = np.arange(len(ends), expected.shape[-1] + 7)
-    skipped, usual = np.zeros(7, bool), np.zeros(7)
-    for weekday in range(7) if reported.counts.calendar.unit == "day" else ():
-        recent = np.arange(weekday, len(ends), 7)[-_WEEKS_OF_PATTERN:]
-        if batched[recent].sum() >= 2:
-            skipped[weekday], usual[weekday] = True, np.median(trickle[recent][batched[recent]])
-    skipped &= ~skipped.all()
-    batched, trickle = np.append(batched, skipped[future % 7]), np.append(trickle, usual[future % 7])
+    waiting = sums[..., -1] * batched[-1]
+    daily = reported.counts.calendar.unit == "day"
+    chances = skip_chances(batched, rng is not None) if daily else np.zeros(7)
+    for day in range(past, expected.shape[-1]):
+        recent = np.arange(day % 7, past, 7)[-_WEEKS_OF_PATTERN:]
+        # The part of a skipped day's own cases that came in on the day all the same.
+        usual = (trickle * spans)[recent[batched[recent]]] if batched[recent].any() else np.zeros(1)
+        part = rng.choice(usual, waiting.shape) if rng else np.median(usual)
+        skipped = (rng.random(waiting.shape) if rng else 0.5) < chances[(day - past) % 7]
+        waiting = waiting + expected[..., day]
+        moved[..., day] = np.where(skipped, np.minimum(part * expected[..., day], waiting), waiting)
+        waiting = waiting - moved[..., day]
+    return moved
 
-    ends = batch_ends(batched)
-    shares = np.where(batched, trickle, 1 - np.bincount(ends, trickle * batched)[ends]).clip(0)
-    # A batch that ends after the forecast is short of its last days, which only its trickle would show.
-    shown = ends[: expected.shape[-1]]
-    starts = np.flatnonzero(np.diff(shown, prepend=-1))
-    sums = np.repeat(np.add.reduceat(expected, starts, axis=-1), np.diff(starts, append=len(shown)), axis=-1)
-    return sums * shares[: len(shown)]
+
+def skip_chances(batched: np.ndarray, from_record: bool) -> np.ndarray:
+    """That each of the next seven days has no report: the share of the last three such weekdays without one.
+
+    With `from_record`, that share counts as one day, beside the recent days that followed as many skips.
+    """
+    days, padded = len(batched), np.pad(batched, (7 * _WEEKS_OF_PATTERN, 0)).astype(int)
+    skips = np.sum([padded[7 * week :][: days + 7] for week in range(_WEEKS_OF_PATTERN)], axis=0)
+    record = np.arange(max(7 * (_WEEKS_OF_PATTERN - 1), days - _DAYS_OF_RECORD), days * from_record)
+    alike = skips[days:, None] == skips[record]
+    chances = ((alike & batched[record]).sum(axis=1) + skips[days:] / _WEEKS_OF_PATTERN) / (alike.sum(1) + 1)
+    return chances * (chances <= 0.5).any()  # nobody skips every day for good
 
 
 def long_batch_warnings(reported: Reported) -> list[str]:

@@ -27,6 +27,9 @@ def backproject(
         list[str] | None, Option(metavar="DATE=LABEL", help="Ask whether infections peaked before it.")
     ] = None,
     forecast: Annotated[int, Option(metavar="DAYS", help="Forecast cases this far ahead.")] = 0,
+    fade: Annotated[
+        bool, Option("--fade/--no-fade", help="Let a forecast rise slow down, as past ones have.")
+    ] = True,
     noise: Annotated[
         Literal["auto", "poisson", "negbin"], Option(help="negbin allows counts noisier than Poisson.")
     ] = "auto",
@@ -89,6 +92,7 @@ def backproject(
         weekday=weekday,
         pad=pad,
         forecast=forecast,
+        fade=fade,
         events=pairs("--event", "DATE=LABEL", all_escaped(event)),
         generation=None if generation is None else parse(generation),
         smooth=smooth,

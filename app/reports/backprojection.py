@@ -3,19 +3,21 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epiberg.data.structure.batches import runs
 from epiberg.models.backprojection.checks import WORTH_A_WARNING
+from epiberg.models.backprojection.forecast import is_too_wide
 from epiberg.models.estimates import BOUNDS
 from epiberg.reports import drawing
-from epiberg.reports.base import SUMMARY_HEADER, Report
+from epiberg.reports.base import SUMMARY_HEADER, Line, Report
 from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.glance import Glance, figure_of
+from epiberg.reports.growth import LATE_REPORTS, Growth
+from epiberg.reports.outlook import Outlook
 from epiberg.reports.trend import trend_glance
-from epiberg.reports.wording import people, percent, probability, span, when, with_interval
+from epiberg.reports.wording import people, percent, probability, when, with_interval
 from epiberg.storage.results import Saved
 
 _RECENT_PERIODS = 70
@@ -38,6 +40,7 @@ class BackProjectionReport(Report):
         self.classical = saved.record["method"] == "ems"
         self.informed = saved.group("constant_data")["informed"].to_numpy()
         self.infections = saved.rows("infections")
+        self.growth, self.outlook = Growth(saved), Outlook(saved)
         self.caption = (
             f"Estimated infections with their 95 % {'bootstrap band' if self.classical else 'interval'}, "
             f"and the cases counted. On hatched {self.step}s, fewer than half of those infected appear in "
@@ -50,6 +53,11 @@ class BackProjectionReport(Report):
         return "The infections behind the onsets"
 
     def answer(self) -> str:
+        now, past = self.growth.sentences(), self._peak_and_events()
+        parts = (past, now) if self.classical else (now, past, self.outlook.sentence())
+        return " ".join(filter(None, parts))
+
+    def _peak_and_events(self) -> str:
         peak, earliest, latest = self._peak()
         interval = (
             f"95 % interval {earliest} to {latest}"
@@ -71,11 +79,13 @@ class BackProjectionReport(Report):
             text = f"Infections most likely peaked {self._on} {peak} ({interval})."
             if (later := self.details["probability_not_peaked"]) > WORTH_A_WARNING:
                 text += f" But they may not have peaked yet (probability {probability(later)})."
-        total = with_interval(self.saved.last("total_infections"), people)
+            elif self.growth.trend == "rising":
+                text += " They may yet pass that peak."
         first, last = (when(time, self.step) for time in self.infections["time"].iloc[[0, -1]])
-        text += f" From {first} to {last} there were about {total}."
-        if self.details.get("sudden_fall"):
-            text += " The latest counts fall suddenly, which may mean only that reports are still arriving."
+        if not is_too_wide(total := self.saved.last("total_infections")):
+            text += f" From {first} to {last} there were about {with_interval(total, people)}."
+        if self.details.get("sudden_fall") and self.growth.doubt != "late reports":
+            text += f" {LATE_REPORTS.capitalize()}."
         for label, day in list(self.details["events"].items())[:3]:
             event = f"“{label}” ({when(day, self.step)})"
             if self.saved.rows("peaked_before", label).empty:
@@ -97,7 +107,7 @@ class BackProjectionReport(Report):
         estimate = peak, f"{earliest} to {latest}" if earliest != latest else "the same"
         unknown = any(self.details.get(name, 0) > 0.5 for name in out_of_sight)
         rows = [(f"Peak {self.step} of infection", *(_CANNOT_TELL if unknown else estimate))]
-        rows += self.lines({"total_infections": "Total infections"}, people)
+        rows.append(self._total())
         for label in self.details["events"]:
             title = f"Probability of a peak before “{label}”"
             if (chances := self.saved.rows("peaked_before", label)).empty:
@@ -106,15 +116,13 @@ class BackProjectionReport(Report):
             share = self.saved.last("share_before", label)
             rows.append((title, probability(chances["mean"].item()), "–"))
             rows.append(self.line(f"Share of infections before “{label}”", share, percent))
-        if self.ahead:
-            last = self._last_report()
-            rows.append(self.line(f"Forecast cases, {when(last['time'], self.step)}", last, people))
+        rows += self.growth.lines() + self.outlook.lines()
         return Table(("Quantity", "Estimate", SUMMARY_HEADER[2]), rows)
 
     def glance(self) -> Glance:
         """EMS flattens the end of a curve, and so shows no trend."""
         return (
-            replace(super().glance(), figures=[figure_of(*self.summary().rows[1])])
+            replace(super().glance(), figures=[figure_of(*self._total())])
             if self.classical
             else trend_glance(self.saved)
         )
@@ -146,8 +154,10 @@ class BackProjectionReport(Report):
             self._finish_axis(axis, "R", max(2, min(rows["upper"].max(), 1.5 * rows["median"].max())))
             caption = "The reproduction number by time of infection. Below 1, the epidemic shrinks."
             blocks.append(Picture(figure, caption))
+        if self.growth.trend:
+            blocks.append(self._growth_picture())
         if self.ahead or self.options["reporting_delay"]:
-            blocks.append(self._outlook())
+            blocks.append(self._outlook_picture())
         return blocks
 
     def fit_to_data(self) -> list[Block]:
@@ -206,10 +216,13 @@ class BackProjectionReport(Report):
                 "what the event caused or prevented."
             )
         if self.ahead:
-            blocks.append(
-                "The forecast lets recent growth fade and wander. It knows nothing of immunity or of "
-                "measures to come."
+            fades = self.options.get("fade") and self.step == "day"
+            how = (
+                "takes it that a rise will slow, as past ones have, so it is too low for one that does not"
+                if fades
+                else "carries recent growth forward"
             )
+            blocks.append(f"The forecast {how}. It knows nothing of immunity or of measures to come.")
         return blocks
 
     def parameters(self) -> dict[str, str]:
@@ -218,14 +231,9 @@ class BackProjectionReport(Report):
     def name(self, quantity: str) -> str:
         return _NAMES[quantity]
 
-    def _last_report(self) -> pd.Series:
-        """The last forecast count, passing over days on which none is to be reported."""
-        rows = self.saved.rows("onsets").tail(max(self.ahead, 1))
-        if self.batched and not self.classical:
-            smooth = self.saved.rows("expected_onsets")["mean"].to_numpy()[-len(rows) :]
-            reported = rows["mean"].to_numpy() > smooth / 3
-            rows = rows[reported] if reported.any() else rows
-        return rows.iloc[-1]
+    def _total(self) -> Line:
+        title, total = "Total infections", self.saved.last("total_infections")
+        return (title, *_CANNOT_TELL) if is_too_wide(total) else self.line(title, total, people)
 
     def _choices(self) -> list[Block]:
         if "choices" not in self.details:  # results of release 0.1.0
@@ -258,23 +266,36 @@ class BackProjectionReport(Report):
         away = np.abs(np.arange(len(chances)) - self.infections["median"].argmax())
         return chances[away <= max(3, self.details["knot_spacing"])].sum()
 
-    def _outlook(self) -> Picture:
+    def _growth_picture(self) -> Picture:
+        figure, (axis,) = drawing.panels(height=3)
+        rows = self.saved.rows("growth_rate")
+        rows = rows.assign(**{name: 100 * rows[name] for name in ("median", "lower", "upper")})
+        drawing.band(axis, rows, drawing.ORANGE, "Growth rate of infections")
+        axis.axhline(0, color=drawing.INK, linewidth=0.8)
+        top = max(1.5 * rows["median"].abs().max(), (rows["upper"] - rows["lower"]).median())
+        self._finish_axis(axis, f"% a {self.step}", top, -top)
+        caption = (
+            f"The growth rate of infections. At 7 % a {self.step} they double in about ten {self.step}s, and "
+            "at \N{MINUS SIGN}7 % they halve in that time."
+        )
+        return Picture(figure, caption)
+
+    def _outlook_picture(self) -> Picture:
         figure, (axis,) = drawing.panels(height=3.3)
-        rows = self.saved.rows("onsets").tail(self.ahead + max(_RECENT_PERIODS, 3 * self.ahead))
-        fitted = rows.iloc[: len(rows) - self.ahead]
+        reach = self.outlook.reach
+        rows = self.outlook.rows("onsets").tail(reach + max(_RECENT_PERIODS, 3 * reach))
+        fitted = rows.iloc[: len(rows) - reach]
         drawing.band(axis, rows, drawing.PURPLE, "Cases, once all are reported")
+        if reach < self.ahead:
+            ends = drawing.times([rows["time"].iloc[-1], self.saved.last("onsets")["time"]])
+            drawing.hatch(axis, ends[0], ends[1], "Cannot be forecast this far")
         self._counted(axis, len(fitted))
         axis.axvline(drawing.times(fitted["time"])[-1], color=drawing.GREY, linestyle=":")
         top = min(rows["upper"].max(), 2 * max(rows["median"].max(), fitted["upper"].median()))
         axis.set_ylim(0, top * 1.05 + 1)
-        last = self._last_report()
-        caption = (
-            f"Cases with their 95 % predictive interval, which is {span(last, people)} for "
-            f"{when(last['time'], self.step)}. The dotted line is the last count."
-        )
-        return Picture(
-            figure, caption + " Days without reporting follow their latest pattern." * self.batched
-        )
+        caption = "Cases with their 95 % predictive interval. The dotted line is the last count."
+        skips = " Days without reporting follow their latest pattern, which holidays may break."
+        return Picture(figure, caption + skips * self.batched)
 
     def _counted(self, axis: Axes, latest: int = 0) -> None:
         counts = self.saved.group("observed_data")["counts"][-latest:]
@@ -287,7 +308,7 @@ class BackProjectionReport(Report):
         x = drawing.times(self.infections["time"])
         return (x[1] - x[0]) / 2
 
-    def _finish_axis(self, axis: Axes, y: str, top: float) -> None:
+    def _finish_axis(self, axis: Axes, y: str, top: float, bottom: float = 0) -> None:
         """Hatch what the data cannot inform, and mark the events."""
         x, half = drawing.times(self.infections["time"]), self._half_step()
         for index, (first, after) in enumerate(runs(~self.informed)):
@@ -302,6 +323,6 @@ class BackProjectionReport(Report):
                     ("data", "axes fraction"), "offset points", color=drawing.RED, fontsize=9, ha=side,
                 )  # fmt: skip
         drawing.time_axis(axis, x)
-        axis.set_ylim(0, 1.08 * top)
+        axis.set_ylim(1.08 * bottom, 1.08 * top)
         drawing.label(axis, "" if x.dtype.kind == "M" else self.step.capitalize(), y)
         drawing.legend(axis)

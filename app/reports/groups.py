@@ -24,6 +24,7 @@ _COLOURS = (drawing.RED, drawing.ORANGE, drawing.GREY, drawing.GREEN, drawing.BL
 _ARROWS = "▲△–▽▼"
 _MAX_NAMED, _MAX_IN_SUMMARY, _MAX_INTERVALS = 8, 30, 60
 _DAYS_UNTIL_STALE = 7
+_IN_SUMMARY = ("Infections", "R_t", "Fit")
 
 
 class GroupsReport(Report):
@@ -76,7 +77,7 @@ class GroupsReport(Report):
 
     def summary(self) -> Table:
         table = self._table()
-        kept = [place for place, title in enumerate(table.header) if place < 3 or title == "Fit"]
+        kept = [place for place, title in enumerate(table.header) if place < 3 or title in _IN_SUMMARY]
         rows = [[row[place].text for place in kept] for row in table.cells[:_MAX_IN_SUMMARY]]
         if (more := len(table.cells) - len(rows)) > 0:
             rows.append([f"and {more:,} more", *[""] * (len(kept) - 1)])
@@ -90,7 +91,8 @@ class GroupsReport(Report):
         blocks: list[Block] = [
             "In brackets is the 95 % interval of the change. Cases are rising or falling if all of it says "
             f"so, and likely to be if the probability is at least {percent(LIKELY)}. This is the trend of "
-            "the cases counted, which also moves with testing and reporting."
+            "the cases counted, which also moves with testing and reporting. Infections come earlier, so any "
+            "figure for them is of the last period that the data inform, which each group's report names."
         ] * self.has_trends
         if unwritten := [group for group in self.fitted if not group["has_report"]]:
             blocks.append(

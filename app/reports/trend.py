@@ -4,6 +4,8 @@ import numpy as np
 
 from epiberg.models.estimates import BOUNDS
 from epiberg.reports.glance import OWN_SCALES, Glance, curve_of, trend_of
+from epiberg.reports.growth import Growth
+from epiberg.reports.outlook import Outlook
 from epiberg.reports.wording import people
 from epiberg.storage.results import Saved
 
@@ -42,14 +44,17 @@ def trend_glance(saved: Saved) -> Glance:
     ]
     if doubt:
         figures = [(title, "–", np.nan) for title, *_ in figures]
+    if "growth" in saved.details:
+        figures[1:1] = Growth(saved).figures(with_rt=bool(saved.options["generation"]))
     pieces = (np.arange(len(rows)) >= len(counts)).astype(int)
     curve = curve_of(rows, np.append(counts, np.full(ahead, np.nan)), pieces)
     caption = (
         f"Recent cases a {unit}: counted (grey), and fitted with their 95 % interval."
-        + " The forecast is dashed." * bool(ahead)
+        + " The forecast is dashed, and stops where cases cannot be forecast." * bool(ahead)
         + f" {OWN_SCALES}"
     )
-    shown = curve.tail(ahead + len(counts) - end + _SHOWN.get(unit, _USUALLY_SHOWN))
+    reach = Outlook(saved).reach
+    shown = curve.head(len(counts) + reach).tail(reach + len(counts) - end + _SHOWN.get(unit, _USUALLY_SHOWN))
     return Glance(
         figures, shown, caption, "unclear" if doubt else trend, doubt, rows["time"].iloc[end - 1], unit
     )

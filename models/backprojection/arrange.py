@@ -87,7 +87,7 @@ def arrange_counts(model: "BackProjection", counts: Counts) -> Dataset:
         "weekday": list(WEEKDAYS) if counts.calendar.dated else numbered,
     }
     dims = {
-        **dict.fromkeys(("infections", "rt"), ("time",)),
+        **dict.fromkeys(("infections", "rt", "growth_rate"), ("time",)),
         **dict.fromkeys(("onsets", "expected_onsets"), ("onset_time",)),
         **dict.fromkeys(("peaked_before", "share_before"), ("event",)),
         **dict.fromkeys(("counts", "expected_counts"), ("count_time",)),

@@ -7,7 +7,9 @@ import xarray as xr
 
 from epiberg.data.option_names import option
 from epiberg.models.backprojection.classical import by_ems, without_assumed_zeros
+from epiberg.models.backprojection.forecast import reach_warnings
 from epiberg.models.backprojection.grid import Grid
+from epiberg.models.backprojection.growth import recent_growth
 from epiberg.models.backprojection.misfit import backlog_warnings, lone_spikes, predictive_failures
 from epiberg.models.backprojection.quantities import event_steps
 from epiberg.models.components.lags import combined_pmf
@@ -33,7 +35,7 @@ def annotate(model: "BackProjection", result: Result, dataset: Dataset, sample: 
         baseline = by_ems(model, dataset, sample.settings.seed).estimates
         result.add_baseline("ems", baseline.query("quantity == 'infections'"))
         result.details["predictive_failures"] = failures = predictive_failures(result, dataset)
-        result.warnings += failures + backlog_warnings(grid)
+        result.warnings += failures + backlog_warnings(grid) + reach_warnings(result.estimates, grid)
 
     operator = grid.operator(combined_pmf(delays, grid.step_days), dataset.arrays["completeness"])
     seen_share = dataset.arrays["seen"] @ grid.to_totals(operator)
@@ -51,6 +53,7 @@ def annotate(model: "BackProjection", result: Result, dataset: Dataset, sample: 
         "step": grid.unit,
         "period": period,
         "pad": grid.pad,
+        "growth": recent_growth(result.groups["posterior"], seen_share >= MIN_SEEN_SHARE, grid),
         "sudden_fall": bool(fall),
         "recent_backlog": bool((lone_spikes(grid) >= len(grid.totals) - _RECENT_DAYS).any()),
         "knot_spacing": 1 if model.method == "ems" else grid.spacing,

@@ -60,6 +60,7 @@ class BackProjection(ComparedByValue, Model[Counts]):
         weekday: whether counts depend on the day of the week. None lets them choose.
         pad: steps of infection before the first count; by default the delay's 99th percentile.
         forecast: days to forecast.
+        fade: whether a forecast rise in daily or weekly counts slows, as past ones have.
         events: labels by date, such as `{"1854-09-08": "Pump handle removed"}`.
         generation: the generation time, for R_t.
         smooth: EMS's even smoothing window k.
@@ -80,6 +81,7 @@ class BackProjection(ComparedByValue, Model[Counts]):
     weekday: bool | None = None
     pad: int | None = None
     forecast: int = 0
+    fade: bool = True
     events: Mapping[str, str] = field(default_factory=dict)
     generation: Delay | None = None
     smooth: int = 10
@@ -91,7 +93,8 @@ class BackProjection(ComparedByValue, Model[Counts]):
 
     quantities: ClassVar = (
         "infections", "onsets", "expected_onsets", "total_infections", "peak_day", "peaked_before",
-        "share_before", "rt", "roughness", "persistence", "overdispersion", "weekday_effect", "delay_mean",
+        "share_before", "rt", "growth_rate", "roughness", "persistence", "overdispersion", "weekday_effect",
+        "delay_mean",
     )  # fmt: skip
 
     def __post_init__(self) -> None:
@@ -111,6 +114,7 @@ class BackProjection(ComparedByValue, Model[Counts]):
             f"EMS has no {option('noise')}, {option('weekday')} or {option('forecast')}. Use "
             f"{option('method', 'bayes')} or laplace for those.",
         )
+        require(self.fade or self.method != "ems", f"EMS does not forecast: drop {option('fade', False)}.")
         refuse_unused(self, prior_names(self) * (self.method == "ems"), "on EMS")
         refuse_unused(self, ["overdispersion"] * (self.noise == "poisson"), "on Poisson noise")
 

@@ -1,4 +1,4 @@
-"""What users ask of an infection curve: its total, its peak, and its timing against events."""
+"""What users ask of an infection curve: its total, its peak, its growth, and its timing against events."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from epiberg.data.option_names import option
 from epiberg.inference.target import Draws
+from epiberg.models.backprojection.forecast import faded
 from epiberg.models.backprojection.grid import Grid
 from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
@@ -22,11 +23,14 @@ def derive_from_curve(
     model: "BackProjection", draws: Draws, dataset: Dataset, rng: np.random.Generator
 ) -> Draws:
     grid, expected = dataset.source, draws["expected_onsets"]
+    if model.fade and grid.ahead and grid.unit == "day":
+        expected = faded(expected, grid, rng)
+    derived: dict[str, Any] = {"expected_onsets": expected}
     if "weekday_effect" in draws:
         weekdays = grid.calendar.weekday(np.arange(expected.shape[-1]))
         expected = expected * draws["weekday_effect"][..., weekdays]
-    reported = Count(as_reported(expected, grid), draws.get("overdispersion"))
-    derived: dict[str, Any] = {"onsets": reported.sample_in_numpy(rng)}
+    reported = Count(as_reported(expected, grid, rng), draws.get("overdispersion"))
+    derived["onsets"] = reported.sample_in_numpy(rng)
     delays = (model.incubation, *model.delays)
     if any(delay.covariance for delay in delays):
         derived["delay_mean"] = sum(
@@ -55,6 +59,7 @@ def curve_summaries(
     peak = (infections.argmax(axis=-1) + blur).clip(0, grid.steps - 1)
     total = infections.sum(axis=-1)
     summaries = {"total_infections": total, "peak_day": (peak + grid.first_number).astype(float)}
+    summaries["growth_rate"] = growth_rate(infections)
     if events:
         before = np.arange(grid.steps)[:, None] < np.array(list(event_steps(grid, events).values()))
         summaries["peaked_before"] = before[peak].astype(float)
@@ -62,6 +67,11 @@ def curve_summaries(
     if generation:
         summaries["rt"] = reproduction_number(infections, generation, grid.step_days)
     return summaries
+
+
+def growth_rate(infections: np.ndarray) -> np.ndarray:
+    """r_t = log λ_t − log λ_{t−1}; NaN on the first step."""
+    return np.diff(np.log(np.maximum(infections, 1e-300)), prepend=np.nan)
 
 
 def reproduction_number(infections: np.ndarray, generation: Delay, step: float) -> np.ndarray:
