@@ -107,6 +107,9 @@ def read_report_rows(table: RawTable, whole: Reports | None, counts_is_ours: boo
         _refuse_wrong_order(rows, timing.header, column.header)
     if not headers:
         table.note("A line list: each row is one case.")
+        crowded = len(rows.days) >= max(30, 3 * len(pd.unique(rows.events)))
+        if crowded and combine(rows.events, pd.factorize(rows.days)[0]).max() + 1 == len(rows.days):
+            table.warn("Every pair of dates has one row, read as one case. Is a column of counts missing?")
         return Reports(rows.calendar, rows.events, rows.days, rows.values, "line list")
     return _from_counts(rows, column, timing, whole, counts_is_ours)
 

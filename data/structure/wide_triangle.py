@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from epiberg.data import cells
 from epiberg.data.errors import require
 from epiberg.data.option_names import option
 from epiberg.data.options import refuse_options
 from epiberg.data.raw_table import RawTable
 from epiberg.data.structure.count_columns import COUNT
 from epiberg.data.structure.delay_columns import DelayColumns, delay_columns
+from epiberg.data.structure.labels import may_name_everyone
 from epiberg.data.structure.new_or_cumulative import is_headed_cumulative
 from epiberg.data.structure.report_columns import DELAY, REPORT
 from epiberg.data.structure.reports import (
@@ -18,7 +20,7 @@ from epiberg.data.structure.reports import (
     place_events,
 )
 from epiberg.data.structure.snapshots import Histories, are_totals
-from epiberg.data.times import RELEASE, read_timing
+from epiberg.data.times import RELEASE, TIME_ROLES, read_timing
 
 
 def find_triangle(table: RawTable) -> DelayColumns | None:
@@ -43,6 +45,7 @@ def read_wide_triangle(table: RawTable, columns: DelayColumns, whole: Reports | 
     )
     table.note(f"A triangle: columns {what} are delays in {calendar.unit}s, from {columns.first}.")
     keep_each_case_once(rows, rows.events)
+    _check_neighbours(table, columns, rows.strata)
 
     values = _cells(table, columns)
     reported = rows.events[:, None] + columns.first + np.arange(values.shape[1])
@@ -66,6 +69,27 @@ def read_wide_triangle(table: RawTable, columns: DelayColumns, whole: Reports | 
         table.note("Each cell is the total up to its delay, so differences were taken.")
     counts = histories.changes if cumulative else histories.values
     return Reports(calendar, histories.events, histories.days, counts, "triangle", cumulative)
+
+
+def _check_neighbours(table: RawTable, columns: DelayColumns, strata: list[str]) -> None:
+    """A column such as `same day` or `later` holds reports too."""
+    headers = table.headers
+    before, after = headers.index(columns.headers[0]) - 1, headers.index(columns.headers[-1]) + 1
+    counted = [
+        header
+        for header in table.unused
+        if header not in (*strata, *table.settled)
+        and not may_name_everyone(header)
+        and not any(role.candidates([header]) for role in TIME_ROLES)
+        and table.holds(header, cells.number)
+    ]
+    require(
+        not (columns.first and before >= 0 and headers[before] in counted),
+        f"{table.name}: the delays start at 1, after column '{headers[before]}'. If that is delay 0, head it "
+        "like the others; and if not, remove it.",
+    )
+    if after < len(headers) and headers[after] in counted:
+        table.warn(f"Column '{headers[after]}' was not used. If it is a delay, head it like the others.")
 
 
 def _cells(table: RawTable, columns: DelayColumns) -> np.ndarray:

@@ -83,16 +83,18 @@ def test_one_triangle_reads_the_same_in_every_form(seed, unit, tmp_path):
         wide(matrix, starts, ["{}", "d{}", "delay_{}"][seed % 3]),
     ]
     for frame in forms:
-        frame.sample(frac=1, random_state=seed).to_csv(path := tmp_path / "t.csv", index=False)
-        triangle = read(path)
+        source = frame.sample(frac=1, random_state=seed).reset_index(drop=True)
+        if unit == "day":
+            source.to_csv(source := tmp_path / "t.csv", index=False)
+        triangle = read(source)
         assert cells(triangle) == cells_of(matrix)
         assert (triangle.as_of, triangle.last, triangle.set_aside, warned(triangle)) == (19, 19, 0, "")
         assert triangle.calendar.unit == unit.replace("number", "day")
         assert triangle.calendar.label(0) == str(starts[0])[:10]
         if unit == "day":
-            assert has_report_dates(rows := RawTable(path, COUNTS, None))
+            assert has_report_dates(rows := RawTable(source, COUNTS, None))
             assert cells(as_triangle(rows)) == cells_of(matrix)
-            assert list(read_counts(path).values) == list(np.nansum(matrix, axis=1))
+            assert list(read_counts(source).values) == list(np.nansum(matrix, axis=1))
 
 
 @pytest.mark.parametrize(
@@ -167,6 +169,14 @@ def test_sparse_reports_are_told_from_sparse_totals():
 def test_a_header_of_delays_is_found_under_a_title(table):
     triangle = read(table("Daily report||date,0,1,2|2021-03-01,5,3,1|2021-03-02,6,2,|2021-03-03,4,,"))
     assert (list(triangle.totals()), triangle.as_of) == ([9, 8, 4], 2)
+
+
+def test_reports_are_not_lost_to_a_header():
+    rows = wide(matrix := simulated())
+    with pytest.raises(InputError, match="after column 'same day'"):
+        read(rows.rename(columns={"0": "same day"}))
+    assert "'later' was not used" in warned(read(rows.rename(columns={"4": "later"})))
+    assert "counts missing" in warned(read(long(matrix).drop(columns="count")))
 
 
 def test_running_totals_over_the_dates_are_refused():
