@@ -7,8 +7,9 @@ import numpy as np
 
 from epiberg.data import cells
 from epiberg.data.calendar import DAYS_IN
-from epiberg.data.errors import require
+from epiberg.data.errors import InputError, require
 from epiberg.data.event_windows import EventWindows
+from epiberg.data.option_names import option
 from epiberg.data.options import ReadOptions, refuse_options
 from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.roles import Role
@@ -76,8 +77,11 @@ def as_durations(table: RawTable) -> Durations:
         durations = _from_exposures(table, columns)
     elif (named or not _has_durations(table)) and (columns := find_line_list_columns(table)):
         durations = _from_line_list(table, columns)
+    elif header := table.find(DURATION):
+        durations = _from_lengths(table, header)
     else:
-        durations = _from_lengths(table, table.need(DURATION))
+        dates = option("columns", {"first": "NAME", "second": "NAME"})
+        raise InputError(f"{table.lacks(DURATION)} For a line list, name its two dates with {dates}.")
     cases, ended = len(durations.longest), int(np.isfinite(durations.longest).sum())
     require(ended >= 2, f"{table.name}: a fit needs at least 2 durations that ended, and there are {ended}.")
     table.note(f"{cases:,} durations, of which {cases - ended:,} are censored.")

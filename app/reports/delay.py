@@ -74,7 +74,18 @@ class DelayReport(Report):
                 f" About {percent(float(still_going))} outlast the follow-up, so the data cannot check "
                 "either figure."
             )
-        return text
+        return text + self._other_corrections() * ("as_of" in self.details)
+
+    def _other_corrections(self) -> str:
+        """The unseen tail is each family's own guess, and a better fit to the rest does not vouch for it."""
+        ours, (_, *others) = self.saved.last("mean"), self.details["ranking"]
+        means = {name: self.saved.last("mean", name)["median"] for name in others if name != "exponential"}
+        apart = [
+            f"{number(mean)} {self.unit} under the {name}"
+            for name, mean in means.items()
+            if not ours["lower"] <= mean <= ours["upper"]
+        ]
+        return f" The correction depends on the family: the mean is {' and '.join(apart)}." * bool(apart)
 
     def summary(self) -> Table:
         titles = {name: f"{title}, {self.unit}" for name, title in _NAMES.items()}

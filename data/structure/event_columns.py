@@ -11,6 +11,7 @@ from epiberg.data.event_windows import MINUTES, EventWindows
 from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.reading.clock import time_of_day
+from epiberg.data.reading.words import simplify
 from epiberg.data.roles import Role
 from epiberg.data.times import parse_days
 
@@ -109,7 +110,12 @@ def read_line_list_windows(table: RawTable, columns: EventColumns) -> EventWindo
 
 def _date_columns(table: RawTable) -> list[str]:
     free = [header for header in table.unused if header not in table.settled]
-    return [header for header in free if table.holds(header, cells.day, _MOSTLY)]
+    return [header for header in free if table.holds(header, _parser_for(header), _MOSTLY)]
+
+
+def _parser_for(header: str) -> cells.Parser:
+    """Plain numbers are a spreadsheet's dates only under a header that says so."""
+    return cells.day_or_serial if "date" in simplify(header).split("_") else cells.day
 
 
 def _in_order(table: RawTable, headers: list[str]) -> tuple[str, str]:

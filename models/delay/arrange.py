@@ -33,7 +33,8 @@ def arrange_durations(model: "DelayDistribution", durations: Durations) -> Datas
     elif model.as_of is not None or model.growth:
         raise InputError(
             f"{option('growth' if model.as_of is None else 'as_of')} needs the dates of both events in "
-            f"every case, and {name} has durations or censored cases. Give two columns of dates, or drop it."
+            f"every case, and {name} was read as durations, or has censored cases. Name two columns of dates "
+            f"with {option('columns', {'first': 'NAME', 'second': 'NAME'})}, or drop it."
         )
     cases = distinct_cases(durations)
     fewer = f"Fit a shorter period, with {option('from_')} and {option('until')}."

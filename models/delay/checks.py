@@ -23,6 +23,7 @@ from epiberg.simulators.delays import Delay
 CURVE_POINTS = 60
 MUCH_STILL_GOING = 0.25
 _MOST_UNSEEN = 0.5
+_MIN_HEAP, _MIN_HEAPED_DAYS = 15, 4
 
 
 def annotate(model: Model, result: Result, dataset: Dataset, sample: Sampler) -> None:
@@ -44,9 +45,22 @@ def annotate(model: Model, result: Result, dataset: Dataset, sample: Sampler) ->
     details |= {"unit": durations.unit, "whole_days": durations.whole_days, "step": classical.step}
     if durations.windows:
         _check_truncation(result, durations.windows)
+        result.warnings += warning_of_heap(durations.windows)
     ranking = pd.DataFrame.from_dict(details["ranking"], orient="index")
     result.warnings += _warnings(ranking, classical.survival[-1])
     check_family(result, durations, sample.settings.seed)
+
+
+def warning_of_heap(windows: EventWindows) -> list[str]:
+    """A narrow family fits such a line list well, so the check for misfit cannot see it."""
+    days, cases = np.unique(windows.bounds[2] - windows.bounds[0], return_counts=True)
+    usual, heap = days[cases.argmax()], cases.max()
+    if not windows.events or usual < _MIN_HEAPED_DAYS or heap < max(_MIN_HEAP, cases.sum() / 2):
+        return []
+    return [
+        f"{heap:,} of the {cases.sum():,} delays are exactly {usual:.0f} days. If one date was filled in "
+        "from the other by a rule, the fit describes that rule: leave those cases out."
+    ]
 
 
 def _check_truncation(result: Result, windows: EventWindows) -> None:
@@ -79,8 +93,8 @@ def _plausible(ranking: dict[str, dict[str, float]]) -> list[str]:
 
 def _at_most_beyond(result: Result, family: str, days: float) -> float:
     """The upper bound on the share of delays that are longer."""
-    mean, spread = result.unsaved["_parameters"][family].values()
-    survival = fitted_survival(family, mean, spread.to_numpy(), np.array([days]))
+    mean, spread = result.groups[f"posterior_{family}"]["mean"], result.unsaved[f"_spread_{family}"]
+    survival = fitted_survival(family, mean, spread, np.array([days]))
     return float(np.quantile(survival, BOUNDS[1]))
 
 

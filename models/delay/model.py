@@ -91,8 +91,8 @@ class DelayDistribution(ComparedByValue, Model[Durations]):
 def validation_design() -> tuple[Model, Durations]:
     """The cut-off belongs to the table, so that the model also serves a user's own."""
     case = np.arange(60)
-    start = case * 2 // 3
+    start = case // 2
     days = {"exposure_start": start, "exposure_end": start + case % 4, "onset_start": start + 5}
     durations = read_durations(pd.DataFrame(days | {"onset_end": start + 5 + case % 3}))
     assert durations.windows
-    return DelayDistribution(), durations_between(replace(durations.windows, cutoff=47.0), durations.origin)
+    return DelayDistribution(), durations_between(replace(durations.windows, cutoff=38.0), durations.origin)

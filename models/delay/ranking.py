@@ -49,12 +49,8 @@ def rank_families(model: "DelayDistribution", dataset: Dataset, sample: Sampler)
     result.groups |= {f"posterior_{family}": draws for family, draws in figures.items()}
     result.groups["posterior"] = figures[best]
     spreads = sampled[best]["spread"].to_numpy()
-    result.unsaved = {
-        "spread": spreads,
-        **result.unsaved,
-        "_by_case": pointwise[best],
-        "_parameters": parameters,
-    }
+    result.unsaved = {"spread": spreads, **result.unsaved, "_by_case": pointwise[best]}
+    result.unsaved |= {f"_spread_{family}": draws["spread"].to_numpy() for family, draws in sampled.items()}
     every = {
         f"{name} ({family})": draws[name].to_numpy() for family, draws in figures.items() for name in draws
     }

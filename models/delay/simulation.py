@@ -34,7 +34,7 @@ def simulate_durations(
     delay = Delay(family, float(draw.parameters["mean"]), spread)
     cases: Cases | WindowCases | None
     if windows := windows_needed(design.source):
-        cases = _padded_windows(windows_like(windows, delay, rng), design.arrays["cases"])
+        cases = _padded_windows(windows_like(windows, delay, rng), windows)
     else:
         cases = _padded(cases_by_length(durations_like(design.source, delay, rng)), design)
     arrays = {"cases": cases, "family": np.array(FAMILIES.index(family))}
@@ -75,10 +75,13 @@ def _padded(cases: Cases, design: Dataset) -> Cases | None:
     return usual._replace(exact=np.resize(cases.exact, count), repeats=repeats)
 
 
-def _padded_windows(windows: EventWindows, usual: WindowCases) -> WindowCases | None:
+def _padded_windows(windows: EventWindows, design: EventWindows) -> WindowCases | None:
     """Likewise. None also if most delays end at the cut-off, where they could tell next to nothing."""
-    cases, count = window_cases(windows)[0], windows.bounds.shape[1]
+    cases, usual, count = window_cases(windows)[0], window_cases(design)[0], windows.bounds.shape[1]
     knots = max(_MIN_KNOTS, 2 * len(usual.knots))
+    if design.truncated and design.whole_days and not design.growth:  # knots are slow, and these are few
+        widths = design.bounds[1::2] - design.bounds[::2]
+        knots = int(design.cutoff - design.bounds[0].min() + widths.max(axis=1).sum())
     if len(cases.knots) > knots or (windows.bounds[3] == windows.cutoff).mean() > 0.5:
         return None
     rows = min(count, max(_MIN_KNOTS, 4 * len(usual.within.places)))

@@ -67,7 +67,7 @@ def window_cases(windows: EventWindows) -> tuple[WindowCases, np.ndarray]:
     )
     knots = np.unique(np.concatenate([to_start, to_end, to_cutoff]))
     sums = (
-        Sums(np.searchsorted(knots, np.c_[to_start, to_end]), np.c_[-at_start, at_end]),
+        Sums(np.searchsorted(knots, np.hstack([to_start, to_end])), np.hstack([-at_start, at_end])),
         Sums(np.searchsorted(knots, to_cutoff), at_cutoff),
     )
     return WindowCases(knots / MINUTES, *sums, pairs.T, repeats), places.ravel()

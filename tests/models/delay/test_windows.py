@@ -17,6 +17,7 @@ from epiberg.data import ReadOptions, read_durations
 from epiberg.data.event_windows import EventWindows
 from epiberg.inference.compiling import compiled
 from epiberg.inference.runtime import fitting_context
+from epiberg.models.delay.checks import warning_of_heap
 from epiberg.models.delay.classical import survival_curve
 from epiberg.models.delay.likelihood import log_likelihoods
 from epiberg.models.delay.misfit import check_family
@@ -150,7 +151,7 @@ def test_simulated_cases_are_those_that_an_outbreak_would_show(growth):
 def test_padding_simulated_windows_leaves_their_likelihood_alone():
     windows = DelayDistribution(as_of="2024-02-09").prepare(outbreak(60)).source.windows
     cases, _ = window_cases(windows)
-    padded = _padded_windows(windows, cases)
+    padded = _padded_windows(windows, windows)
     assert padded.repeats.sum() == cases.repeats.sum() and len(padded.knots) > len(cases.knots)
     ours, theirs = (each.knots[each.within.places[each.pairs[0]]] for each in (padded, cases))
     assert_allclose(ours.repeat(padded.repeats, axis=0), theirs.repeat(cases.repeats, axis=0))
@@ -219,6 +220,20 @@ def test_reversed_and_blank_dates_are_set_aside_and_counted(table):
     no_report, reversed_dates = durations.origin.warnings
     assert "1 of 6 cases have no 'report'" in no_report and "'report' before 'onset'" in reversed_dates
     assert "1 case(s) with no 'onset' were set aside." in durations.origin.notes
+
+
+def test_a_spreadsheets_serial_numbers_are_dates_only_under_headers_that_say_so(table):
+    rows = "45000,45003|45001,45003|45004,45010"
+    assert list(read_durations(table(f"date_onset,date_report|{rows}")).longest) == [3, 2, 6]
+    with pytest.raises(InputError, match="name its two dates"):
+        read_durations(table(f"ward,bed|{rows}"))
+
+
+def test_delays_heaped_on_one_value_are_doubted():
+    cases = outbreak(100)
+    assert not warning_of_heap(read_durations(cases).windows)
+    cases.loc[:59, "date_report"] = cases["date_onset"] + pd.Timedelta(days=5)
+    assert "exactly 5 days" in warning_of_heap(read_durations(cases).windows)[0]
 
 
 def test_the_limits_apply_to_the_first_event_and_the_order_of_columns_does_not_matter(table):
