@@ -88,8 +88,9 @@ class Growth:
         elif self.trend not in ("", "unclear"):
             text = "likely growing" if self.rate["median"] > 0 else "likely shrinking"
         figures = [("Infections", text, self.rate["median"] if self.trend else math.nan)]
-        rt = ("–", math.nan) if self.rt is None else (with_span(self.rt, _two_places), self.rt["median"])
-        return figures + [("R_t", *rt)] * with_rt
+        if self.rt is not None:
+            return [*figures, ("R_t", with_span(self.rt, _two_places), self.rt["median"])]
+        return figures + [("R_t", "–", math.nan)] * with_rt
 
     def _is_sure(self) -> bool:
         return bool(self.trend) and self.rate["lower"] * self.rate["upper"] > 0

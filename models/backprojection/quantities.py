@@ -70,8 +70,9 @@ def curve_summaries(
 
 
 def growth_rate(infections: np.ndarray) -> np.ndarray:
-    """r_t = log λ_t − log λ_{t−1}; NaN on the first step."""
-    return np.diff(np.log(np.maximum(infections, 1e-300)), prepend=np.nan)
+    """r_t = log λ_t − log λ_{t−1}. The first step has none before it, and takes the second's rate."""
+    rates = np.diff(np.log(np.maximum(infections, 1e-300)))
+    return np.concatenate([rates[..., :1], rates], axis=-1)
 
 
 def reproduction_number(infections: np.ndarray, generation: Delay, step: float) -> np.ndarray:
