@@ -12,7 +12,7 @@ from epiberg.data.sources import Origin
 
 _WELL_FOLLOWED = 10
 _BY_CHANCE = 0.005
-_MIN_SHARE_CUT = 0.02
+_MIN_SHARE_CUT = 0.01
 
 
 def known_at(windows: EventWindows, as_of: object, origin: Origin) -> EventWindows:

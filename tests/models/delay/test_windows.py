@@ -23,7 +23,7 @@ from epiberg.models.delay.likelihood import log_likelihoods
 from epiberg.models.delay.misfit import check_family
 from epiberg.models.delay.simulation import _padded_windows
 from epiberg.models.delay.truncation import day_cut_short
-from epiberg.models.delay.window_likelihood import Sums, window_cases
+from epiberg.models.delay.window_likelihood import Sums, WindowCases, window_cases
 from epiberg.models.delay.window_simulation import windows_like
 from epiberg.models.result import Result
 from epiberg.simulators.delays import FAMILIES, Delay
@@ -46,15 +46,20 @@ def scores(delay, cases):
         return np.asarray(_compiled(*map(np.array, parameters), cases))
 
 
-def score_of_one(delay, bounds, cutoff, growth):
-    """Padded, so that every example shares one compiled function."""
-    cases, _ = window_cases(
-        EventWindows(np.array(bounds, float)[:, None], False, cutoff=cutoff, growth=growth)
-    )
+def padded(cases):
+    """To one shape, so that truncated tables share a compiled function."""
     within, seen = (
-        Sums(*(np.pad(each, ((0, 0), (0, 200 - each.shape[1]))) for each in sums)) for sums in cases[1:3]
+        Sums(*(np.pad(each, ((0, 30 - len(each)), (0, 100 - each.shape[1]))) for each in sums))
+        for sums in (cases.within, cases.seen)
     )
-    return scores(delay, cases._replace(knots=np.resize(cases.knots, 300), within=within, seen=seen)).item()
+    spare = 0, 400 - len(cases.repeats)
+    pairs, repeats = np.pad(cases.pairs, ((0, 0), spare)), np.pad(cases.repeats, spare)
+    return WindowCases(np.pad(cases.knots, (0, 150 - len(cases.knots))), within, seen, pairs, repeats)
+
+
+def score_of_one(delay, bounds, cutoff, growth):
+    windows = EventWindows(np.array(bounds, float)[:, None], False, cutoff=cutoff, growth=growth)
+    return scores(delay, padded(window_cases(windows)[0]))[0]
 
 
 def maximum(family, cases):
@@ -115,8 +120,8 @@ def test_truncated_ebola_has_its_checked_values(reference):
     dataset = model.prepare(hindsight)
     assert (len(hindsight.longest), len(dataset.source.longest)) == (1391, 955)
     assert_allclose([hindsight.longest.mean(), dataset.source.longest.mean()], [6.761, 5.659], atol=5e-4)
-    gamma, of_gamma = maximum("gamma", dataset.arrays["cases"])
-    lognormal, of_lognormal = maximum("lognormal", dataset.arrays["cases"])
+    gamma, of_gamma = maximum("gamma", padded(dataset.arrays["cases"]))
+    lognormal, of_lognormal = maximum("lognormal", padded(dataset.arrays["cases"]))
     shape = gamma.spread**-2
     assert_allclose(
         [gamma.mean, shape, gamma.mean / shape, lognormal.mean], [6.092, 4.720, 1.291, 6.486], atol=1e-3
@@ -151,10 +156,10 @@ def test_simulated_cases_are_those_that_an_outbreak_would_show(growth):
 def test_padding_simulated_windows_leaves_their_likelihood_alone():
     windows = DelayDistribution(as_of="2024-02-09").prepare(outbreak(60)).source.windows
     cases, _ = window_cases(windows)
-    padded = _padded_windows(windows, windows)
-    assert padded.repeats.sum() == cases.repeats.sum() and len(padded.knots) > len(cases.knots)
-    ours, theirs = (each.knots[each.within.places[each.pairs[0]]] for each in (padded, cases))
-    assert_allclose(ours.repeat(padded.repeats, axis=0), theirs.repeat(cases.repeats, axis=0))
+    longer = _padded_windows(windows, windows)
+    assert longer.repeats.sum() == cases.repeats.sum() and len(longer.knots) > len(cases.knots)
+    ours, theirs = (each.knots[each.within.places[each.pairs[0]]] for each in (longer, cases))
+    assert_allclose(ours.repeat(longer.repeats, axis=0), theirs.repeat(cases.repeats, axis=0))
 
 
 def misfits(frame, delay):
