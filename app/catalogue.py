@@ -35,6 +35,13 @@ ENTRIES = {
         ("backproject", "cli.backproject:backproject"),
         ("backproject", "models.backprojection.model:validation_design"),
     ),
+    "Nowcast": Entry(
+        "reports.nowcast:NowcastReport",
+        "models.nowcast.model",
+        ("nowcast", "cli.nowcast:nowcast"),
+        ("nowcast", "models.nowcast.model:validation_design"),
+        format=2,
+    ),
     "DelayDistribution": Entry(
         "reports.delay:DelayReport",
         "models.delay.model",

@@ -7,6 +7,7 @@ from jax import Array
 from scipy import optimize
 
 from epiberg.inference.compiling import LONG_RUNNING, USUAL, compiled
+from epiberg.inference.coordinates import Coordinates
 from epiberg.inference.latent_coordinates import LatentCoordinates
 
 _CORRECTION_PAIRS = 64
@@ -31,11 +32,15 @@ def draw_approximately(coordinates: LatentCoordinates, shape: tuple[int, int], s
         ).x
     z = rng.normal(size=(shape[0] * shape[1], coordinates.latent.target.size))
     z[:, : len(shift)] += shift
-    return np.asarray(_positions(coordinates, z)).reshape(*shape, -1)
+    return positions_at(coordinates, z.reshape(*shape, -1))
+
+
+def positions_at(coordinates: Coordinates, z: np.ndarray) -> np.ndarray:
+    return np.asarray(_positions(coordinates, z.reshape(-1, z.shape[-1]))).reshape(z.shape)
 
 
 @compiled(options=USUAL | LONG_RUNNING)
-def _positions(coordinates: LatentCoordinates, z: Array) -> Array:
+def _positions(coordinates: Coordinates, z: Array) -> Array:
     return jax.vmap(lambda point: coordinates(point)[0])(z)
 
 

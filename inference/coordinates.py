@@ -51,6 +51,17 @@ class Start(NamedTuple):
     coordinates: Coordinates
     points: np.ndarray
     """Where each chain begins, in those coordinates."""
+    warmup: int = 400
+    """Coordinates that are whitened at every value of the scales leave less to adapt."""
+    is_exact: bool = False
+    """Whether they are so good that long steps are safe, and a metric from a short warm-up would be worse."""
+
+
+class Whitened(NamedTuple):
+    """Such coordinates, and whether the search for the mode that they are about `converged`."""
+
+    coordinates: Coordinates
+    converged: bool
 
 
 @compiled(options=RUN_ONCE)

@@ -1,6 +1,7 @@
 """NumPyro's NUTS kernel, compiled once, with a chain to a core."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -21,6 +22,12 @@ MAX_DENSE_MASS = 12
 _BLOCK = 100
 
 
+@dataclass(frozen=True)
+class _Warmup:
+    steps: int
+    adapts_metric: bool
+
+
 class NumpyroRun:
     """Chains advanced in blocks, so that one compiled function serves any length and Ctrl-C is heard."""
 
@@ -30,10 +37,11 @@ class NumpyroRun:
         self.sampling, self.warmup = sampling, sampling.warmup or 0
         self.stage = "Sampling" + " with smaller steps" * (attempt > 0)
         fixed = jax.device_put((start.coordinates, data, acceptance))
-        self.advance = lambda state, steps: _advance(target, self.warmup, state, steps, *fixed)
+        warmup = _Warmup(self.warmup, not start.is_exact)
+        self.advance = lambda state, steps: _advance(target, warmup, state, steps, *fixed)
         keys = np.random.SeedSequence([sampling.seed, attempt]).generate_state(2 * sampling.chains)
         self.states = [
-            _first_state(target, self.warmup, key, point, *fixed)
+            _first_state(target, warmup, key, point, *fixed)
             for key, point in zip(keys.reshape(-1, 2), start.points, strict=True)
         ]
         self.done, self.divergences = 0, 0
@@ -58,13 +66,14 @@ class NumpyroRun:
 
 
 def _kernel(
-    potential: Callable[[Array], Array], warmup: int, key: Array, z: Array, acceptance: Array
+    potential: Callable[[Array], Array], warmup: _Warmup, key: Array, z: Array, acceptance: Array
 ) -> tuple[HMCState, Callable[[HMCState], HMCState]]:
     init, step = hmc(potential, algo="NUTS")
     state = init(
         z,
-        warmup,
+        warmup.steps,
         step_size=0.1,
+        adapt_mass_matrix=warmup.adapts_metric,
         dense_mass=len(z) <= MAX_DENSE_MASS,
         target_accept_prob=acceptance,
         trajectory_length=None,
@@ -75,7 +84,7 @@ def _kernel(
 
 
 def _first_state(
-    target: Target, warmup: int, key: Any, z: Any, coordinates: Coordinates, data: Data, acceptance: Array
+    target: Target, warmup: _Warmup, key: Any, z: Any, coordinates: Coordinates, data: Data, acceptance: Array
 ) -> HMCState:
     """The model's gradient is taken apart from the rest, where it is already compiled."""
     energy, gradient = potential_and_gradient(target, position_at(coordinates, z), data)
@@ -84,7 +93,7 @@ def _first_state(
 
 @compiled(0, options=RUN_ONCE)
 def _state_at(
-    warmup: int,
+    warmup: _Warmup,
     key: Array,
     z: Array,
     energy: Array,
@@ -102,7 +111,7 @@ def _state_at(
 @compiled(0, 1)
 def _advance(
     target: Target,
-    warmup: int,
+    warmup: _Warmup,
     state: HMCState,
     steps: Array,
     coordinates: Coordinates,

@@ -10,15 +10,13 @@ from epiberg.inference.coordinates import Affine, Start
 from epiberg.inference.diagnostics import Diagnostics, diagnose_nuts, judged, trajectory_faults
 from epiberg.inference.failures import as_raised_in_run
 from epiberg.inference.funnel import find_funnel
-from epiberg.inference.latent_coordinates import LatentCoordinates
 from epiberg.inference.numpyro_nuts import NumpyroRun
 from epiberg.inference.settings import Sampling
 from epiberg.inference.target import Data, Draws, Target
 
-WARMUP, LATENT_WARMUP = 400, 200
-"""A latent curve's coordinates are whitened at every value of the rest, and leave less to adapt."""
 LONGEST_DRAWS = 32_000
 ACCEPTANCE_LADDER = (0.95, 0.99, 0.998, 0.9997)
+BOLD_ACCEPTANCE = 0.8
 
 
 class Chains(NamedTuple):
@@ -39,15 +37,15 @@ def sample_nuts(
     converged doubles its length, up to LONGEST_DRAWS in all. A length that the user chose is left alone.
     Smaller steps can hide what caused the divergences, so the last run is searched from where they were.
     """
-    usual = LATENT_WARMUP if isinstance(start.coordinates, LatentCoordinates) else WARMUP
-    warmup = usual if sampling.warmup is None else sampling.warmup
+    warmup = start.warmup if sampling.warmup is None else sampling.warmup
     length = sampling.draws or sampling.first_draws // min(sampling.chains, 4)
     longest = sampling.draws or LONGEST_DRAWS // min(sampling.chains, 4)
     diverged_at = np.zeros((0, target.size))
     kind: Any = NumpyroRun
     if sampling.sampler == "pymc":
         from epiberg.inference.pymc_nuts import PymcRun as kind  # PyMC takes seconds to import
-    for attempt, acceptance in enumerate(ACCEPTANCE_LADDER):
+    ladder = (BOLD_ACCEPTANCE,) * start.is_exact + ACCEPTANCE_LADDER
+    for attempt, acceptance in enumerate(ladder):
         may_restart = acceptance != ACCEPTANCE_LADDER[-1]
         with as_raised_in_run():
             run = kind(target, data, start, replace(sampling, warmup=warmup), acceptance, attempt)
@@ -70,7 +68,7 @@ def sample_nuts(
                 tuning = {
                     "sampler": sampling.sampler,
                     "target_acceptance": acceptance,
-                    "abandoned_for_divergences": list(ACCEPTANCE_LADDER[:attempt]),
+                    "abandoned_for_divergences": list(ladder[:attempt]),
                 }
                 return Chains(draws, stats, diagnostics, settings | tuning)
             length *= 2

@@ -37,6 +37,8 @@ class Model(Generic[Table]):
     """Whether the groups of a table belong in one joint fit, and not in a fit each."""
     sorts_rows: ClassVar[bool] = True
     """Whether the default `read_table` puts the rows in order of date."""
+    _looks_back: ClassVar[bool] = False
+    """Whether its targets are periods that have passed. A backtest then asks `_at_cutoff` for each fit."""
 
     def __call__(self, data: Data) -> None:
         """The NumPyro model. `data` maps names to arrays: by default, the table's columns and `time`."""
@@ -118,6 +120,10 @@ class Model(Generic[Table]):
         The draws of that name have an entry for each of these periods, and then for each that is forecast.
         """
         return {}
+
+    def _at_cutoff(self, table: Table, cutoff: int) -> tuple[Dataset, Outcomes]:
+        """The data as they stood after that period, and what their targets proved to be."""
+        raise NotImplementedError
 
 
 def is_own(model: Model) -> bool:

@@ -15,11 +15,13 @@ class Outcomes(NamedTuple):
 
     Attributes:
         periods: those that the model has an entry for, which need not be all.
+        incomplete: how many of the last periods are still being reported, and so are estimated too.
     """
 
     calendar: Calendar
     values: dict[str, np.ndarray]
     periods: np.ndarray
+    incomplete: int = 0
 
     @classmethod
     def of(cls, series: Mapping[str, pd.Series], calendar: Calendar | None = None) -> "Outcomes":

@@ -19,14 +19,7 @@ from epiberg.storage.results import Saved
 _MAX_FANS = 30
 _FEW_CUTOFFS = 10
 _TOO_NARROW = 0.85
-_HOW_SCORED = (
-    "The weighted interval score (WIS) is in the units of the counts, and lower is better. It adds the width "
-    "of a forecast's intervals to penalties for outcomes outside them. A ratio under 1 beats the baseline."
-)
-_COLUMNS = (
-    "The table also gives the shares of outcomes that fell in the 50 % and 95 % intervals, the mean error of "
-    "the median, and the count of forecasts."
-)
+_NAMES = {"eventual": "the eventual counts", "eventual_sum": "their moving sum"}
 
 
 class _Scored:
@@ -37,6 +30,9 @@ class _Scored:
         self.target = target or str(forecasts["target"].to_numpy()[0])
         self.all = forecasts.isel(forecast=forecasts["target"].to_numpy() == self.target)
         self.rows = self.all.isel(forecast=self.all["scored"].to_numpy())
+        self.unit = str(forecasts["unit"].to_numpy()[0])
+        self.looks_back = bool(forecasts["horizon"].max() <= 0)
+        self.kind = "nowcast" if self.looks_back else "forecast"
 
     def figures(self, chosen: np.ndarray | slice = slice(None)) -> dict[str, float]:
         return scores(*(self.rows[name].to_numpy()[chosen] for name in ("quantiles", "baseline", "observed")))
@@ -50,21 +46,38 @@ class _Scored:
         return pd.Series(ours - theirs).groupby(self.rows["cutoff"].to_numpy()).sum() < 0
 
     def by_horizon(self) -> Table:
-        horizons = self.rows["horizon"].to_numpy()
-        spans = {"All": horizons > 0} | {str(horizon): horizons == horizon for horizon in np.unique(horizons)}
+        horizons = np.abs(self.rows["horizon"].to_numpy())
+        shown = [each for each in np.unique(horizons) if not self.looks_back or each < 7 or each % 7 == 0]
+        spans = {"All": horizons >= 0} | {str(horizon): horizons == horizon for horizon in shown}
         rows = []
         for span, chosen in spans.items():
             each = self.figures(chosen)
             sizes = number(each["wis"]), number(each["baseline_wis"]), _ratio(each["relative_wis"])
             held = percent(each["coverage_50"]), percent(each["coverage_95"])
             rows.append((span, *sizes, *held, number(each["absolute_error"]), f"{chosen.sum():,}"))
-        ahead = f"{str(self.rows['unit'].to_numpy()[0]).capitalize()}s ahead"
+        ahead = f"{self.unit.capitalize()}s {'back' if self.looks_back else 'ahead'}"
         return Table((ahead, "WIS", "Baseline", "Ratio", "In 50 %", "In 95 %", "Error", "Count"), rows)
+
+    def explained(self) -> str:
+        repeated = (
+            "the same weekday of the last week" if self.unit == "day" else f"the last {self.unit}'s value"
+        )
+        baseline = f"repeats {repeated}, with the spread of past changes"
+        if self.looks_back:
+            baseline = "is what had been reported by each cut-off"
+        return (
+            "The weighted interval score (WIS) is in the units of the counts, and lower is better. It adds "
+            f"the width of a {self.kind}'s intervals to penalties for outcomes outside them. A ratio under "
+            f"1 beats the baseline. The baseline {baseline}. The table also gives the shares of outcomes "
+            "that fell in the 50 % and 95 % intervals, the mean error of the median, and the count of "
+            f"{self.kind}s."
+        )
 
     def verdict(self, what: str) -> str:
         figures = self.figures()
         outcome = "beat" if figures["wis"] < figures["baseline_wis"] else "did not beat"
-        text = f"For {words(self.target)}{what}, the model {outcome} the baseline: its score was "
+        name = _NAMES.get(self.target, words(self.target))
+        text = f"For {name}{what}, the model {outcome} the baseline: its score was "
         if np.isnan(figures["relative_wis"]):
             text += f"{number(figures['wis'])}, and the baseline was always exactly right."
         else:
@@ -82,6 +95,8 @@ class _Scored:
         )
         table["inner_lower"], table["inner_upper"] = interval(quantiles, 0.5)
         fans = [fan for _, fan in table.groupby("cutoff", sort=False)]
+        if self.looks_back:
+            fans = [fan.tail(14 if self.unit == "day" else 6) for fan in fans]
         covered = table["time"].nunique() // len(fans[0])
         return fans[:: -(-len(fans) // max(min(most, covered), 4))]
 
@@ -95,15 +110,15 @@ class BacktestReport(Report):
         self.targets = [each for each in every if each.rows.sizes["forecast"]]
         self.main, self.unit = self.targets[0], self.details["unit"]
         shown, made = len(self.main.fans(_MAX_FANS)), saved.group("predictions").sizes["cutoff"]
-        self.caption = "What happened (dots), and the forecasts with their 50 % and 95 % intervals."
-        self.caption += f" {shown} of the {made:,} forecasts are drawn." * (shown < made)
+        self.caption = f"What happened (dots), and the {self.main.kind}s with their 50 % and 95 % intervals."
+        self.caption += f" {shown} of the {made:,} {self.main.kind}s are drawn." * (shown < made)
 
     def title(self) -> str:
         return f"Backtest: {self.details['model']}"
 
     def answer(self) -> str:
         wins, ahead = self.main.wins(), self.details["ahead"]
-        text = self.main.verdict(f" up to {ahead} {self.unit}{'s' * (ahead > 1)} ahead")
+        text = self.main.verdict(f" up to {ahead} {self.unit}{'s' * (ahead > 1)} ahead" * bool(ahead))
         text += f" It did better than the baseline at {wins.sum():,} of {len(wins):,} cut-offs."
         return text + " So few cut-offs leave much to chance." * (len(wins) < _FEW_CUTOFFS)
 
@@ -114,7 +129,7 @@ class BacktestReport(Report):
         return self._drawn(self.main)
 
     def findings(self) -> list[Block]:
-        blocks: list[Block] = [f"{_HOW_SCORED} {_baseline(self.unit)} {_COLUMNS}"]
+        blocks: list[Block] = [self.main.explained()]
         for each in self.targets[1:]:
             blocks += [each.verdict(""), Picture(self._drawn(each), ""), each.by_horizon()]
         return blocks
@@ -126,6 +141,13 @@ class BacktestReport(Report):
             "counts, and the next epidemic may be unlike these. Options that were chosen after seeing the "
             "outcomes flatter the score."
         ]
+        if self.main.looks_back:
+            return [
+                *blocks,
+                "Each fit had only the reports made by its cut-off, and is scored against those that came "
+                "within its longest delay. A period whose reports are not yet all in the table is not "
+                "scored.",
+            ]
         if columns := self.details["dated_by"]:
             blocks.append(
                 f"Each fit had only the rows that were known by its cut-off, according to {listed(columns)}. "
@@ -154,8 +176,8 @@ class BacktestReport(Report):
                 ("In 50 %", percent(figures["coverage_50"]), figures["coverage_50"]),
             ],
             pd.concat([curve_of(seen, seen["observed"]), *pieces]),
-            f"What happened to {words(self.main.target)} (grey), and some of the forecasts with their 95 % "
-            f"intervals. {OWN_SCALES}",
+            f"What happened to {words(self.main.target)} (grey), and some of the {self.main.kind}s with "
+            f"their 95 % intervals. {OWN_SCALES}",
         )
 
     def _observed(self, scored: _Scored) -> pd.DataFrame:
@@ -207,9 +229,8 @@ class BacktestGroupsReport(GroupsReport):
 
     def findings(self) -> list[Block]:
         scored = _Scored(self.saved)
-        baseline = _baseline(str(scored.all["unit"].to_numpy()[0]))
         together = "These are the scores of all the groups together, in which the largest count for most."
-        return [f"{together} {_HOW_SCORED} {baseline} {_COLUMNS}", scored.by_horizon(), *super().findings()]
+        return [f"{together} {scored.explained()}", scored.by_horizon(), *super().findings()]
 
     def _note(self, group: Group) -> str:
         return f"{group['figures'][0][1]} of the baseline"
@@ -217,11 +238,6 @@ class BacktestGroupsReport(GroupsReport):
     def _colour(self, group: Group) -> str:
         ratio = group["figures"][0][2]
         return drawing.BLUE if ratio is not None and ratio < 1 else drawing.ORANGE
-
-
-def _baseline(unit: str) -> str:
-    repeated = "the same weekday of the last week" if unit == "day" else f"the last {unit}'s value"
-    return f"The baseline repeats {repeated}, with the spread of past changes."
 
 
 def _ratio(value: float) -> str:

@@ -6,7 +6,7 @@ from epiberg.models.estimates import BOUNDS
 from epiberg.reports.glance import OWN_SCALES, Glance, curve_of, trend_of
 from epiberg.reports.growth import Growth
 from epiberg.reports.outlook import Outlook
-from epiberg.reports.wording import people
+from epiberg.reports.wording import people, signed
 from epiberg.storage.results import Saved
 
 _SHOWN = {"day": 35, "week": 8}
@@ -37,7 +37,7 @@ def trend_glance(saved: Saved) -> Glance:
     figures = [
         (
             f"Change on the {period} before",
-            f"{_signed(median)} % ({_signed(lower)} to {_signed(upper)})",
+            f"{signed(median)} % ({signed(lower)} to {signed(upper)})",
             median,
         ),
         (f"Fitted cases, last {period}", people(size), size),
@@ -58,7 +58,3 @@ def trend_glance(saved: Saved) -> Glance:
     return Glance(
         figures, shown, caption, "unclear" if doubt else trend, doubt, rows["time"].iloc[end - 1], unit
     )
-
-
-def _signed(share: float) -> str:
-    return f"{min(round(100 * share), 10**6):+,d}".replace("-", "\N{MINUS SIGN}").replace("+0", "0")

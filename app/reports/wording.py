@@ -24,6 +24,15 @@ def percent(share: float) -> str:
     return f"{100 * share:{'.2g' if abs(share) < 0.095 else ',.0f'}}\N{NO-BREAK SPACE}%"
 
 
+def signed_percent(share: float) -> str:
+    return f"{signed(share)}\N{NO-BREAK SPACE}%"
+
+
+def signed(share: float) -> str:
+    """As a whole percentage, without the sign for per cent."""
+    return f"{min(round(100 * share), 10**6):+,d}".replace("-", "\N{MINUS SIGN}").replace("+0", "0")
+
+
 def probability(share: float) -> str:
     """Draws cannot show certainty, so this never says 0 or 100 %."""
     if 0.01 <= share <= 0.99:

@@ -2,14 +2,15 @@
 
 import os
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from epiberg.data.cutting import History, history_of
+from epiberg.data.cutting import history_of
 from epiberg.data.errors import InputError, require, require_within
+from epiberg.data.option_names import option
 from epiberg.data.options import ReadOptions
 from epiberg.data.raw_table import RawTable
 from epiberg.data.sources import Origin
@@ -21,8 +22,17 @@ from epiberg.models.outcomes import Outcomes
 from epiberg.models.result import Result
 from epiberg.results import Fit, as_fit
 from epiberg.storage.record import options_of, plain
-from epiberg.workflows.cutoffs import MAX_FITS, Cutoffs, Past, Whole, past_at, periods_named, whole_outcomes
-from epiberg.workflows.forecast import ALL, forecast_draws, levels_of
+from epiberg.workflows.cutoffs import (
+    MAX_FITS,
+    Cutoffs,
+    Past,
+    Whole,
+    past_at,
+    periods_named,
+    reported_by,
+    whole_outcomes,
+)
+from epiberg.workflows.forecast import ALL, forecast_draws, horizons_of, levels_of
 from epiberg.workflows.gathering import gathered, packed
 from epiberg.workflows.many_fits import BYTES_OF_DRAWS, Findings, Spread, many_fits
 from epiberg.workflows.parts import read_parts
@@ -32,10 +42,13 @@ from epiberg.workflows.scoring import scored
 
 USUAL_HORIZON = {"day": 7, "week": 4, "month": 3, "quarter": 4, "year": 3}
 MAX_DRAWS = 1000
+_NOWCAST_NUMBERS = 100
+"""About so many are estimated at each cut-off."""
 
 
 class _Series(NamedTuple):
-    history: History
+    past_at: Callable[[int], Past]
+    dated_by: list[str]
     truth: Outcomes
     origin: Origin
     cutoffs: list[int]
@@ -78,6 +91,9 @@ def backtest(
     began = time.perf_counter()
     sampling = Sampling(seed, chains, warmup, draws, progress or silent, sampler)
     require_within("forecast", forecast, 1, 3660, "periods")
+    require(
+        not (forecast and model._looks_back), f"A nowcast does not look ahead. Drop {option('forecast')}."
+    )
     cutoffs = list(cutoffs) if isinstance(cutoffs, Iterable) and not isinstance(cutoffs, str) else cutoffs
     rows = rows_for(model, data, reading)
     require(
@@ -100,7 +116,7 @@ def backtest(
         except InputError as refusal:
             results[label] = refusal
             continue
-        result.details |= {"model": type(model).__name__, "dated_by": each.history.columns}
+        result.details |= {"model": type(model).__name__, "dated_by": each.dated_by}
         results[label] = as_fit("Backtest", options, each.origin, result, seed, began)
     if not by:
         if isinstance(only := results[ALL], InputError):
@@ -128,9 +144,16 @@ def _series_in(
             rows.complete_until = end
             whole = whole_outcomes(model, rows)
         calendar = whole.outcomes.calendar
-        ahead = forecast or whole.ahead or USUAL_HORIZON[calendar.unit]
+        if model._looks_back:
+            ahead, past, dated_by = 0, partial(reported_by, model, whole.table), []
+        else:
+            ahead, history = (
+                forecast or whole.ahead or USUAL_HORIZON[calendar.unit],
+                history_of(rows, calendar),
+            )
+            past, dated_by = partial(past_at, model, history, calendar, ahead=ahead), history.columns
         periods = list(periods_named(cutoffs, calendar))
-        series[label] = _Series(history_of(rows, calendar), whole.outcomes, whole.origin, periods, ahead)
+        series[label] = _Series(past, dated_by, whole.outcomes, whole.origin, periods, ahead)
     return series
 
 
@@ -155,30 +178,33 @@ def _refit(
     model: Model, series: Mapping[str, _Series], sampling: Sampling, spread: Spread
 ) -> dict[str, dict[int, Findings | InputError]]:
     wanted = [(label, cutoff) for label, each in series.items() for cutoff in each.cutoffs]
-    numbers = sum(len(each.cutoffs) * each.ahead * len(each.truth.values) for each in series.values())
+    numbers = sum(
+        len(each.cutoffs) * (each.ahead * len(each.truth.values) or _NOWCAST_NUMBERS)
+        for each in series.values()
+    )
     kept = min(MAX_DRAWS, max(BYTES_OF_DRAWS // (32 * max(numbers, 1)), 10))
     found: dict[tuple[str, int], Findings | InputError] = {}
     with many_fits(model, _forecast_from, len(wanted), sampling, spread) as fits:
         tasks = {}
         for place, (label, cutoff) in enumerate(wanted):
             sampling.progress("Reading the table as it stood", place / len(wanted))
-            each = series[label]
             try:
-                tasks[label, cutoff] = (
-                    past_at(model, each.history, each.truth.calendar, cutoff, each.ahead),
-                    kept,
-                )
+                tasks[label, cutoff] = series[label].past_at(cutoff)
             except InputError as refusal:
                 found[label, cutoff] = refusal
         keys = list(tasks)
-        found |= {keys[place]: findings for place, findings in fits.run(list(tasks.values()), "cut-offs")}
+        for place, findings in fits.run(
+            [(past._replace(truth=None), kept) for past in tasks.values()], "cut-offs"
+        ):
+            truth = tasks[keys[place]].truth
+            found[keys[place]] = findings if isinstance(findings, InputError) else findings | {"truth": truth}
     return {
         label: {cutoff: found[label, cutoff] for cutoff in each.cutoffs} for label, each in series.items()
     }
 
 
 def _forecast_from(task: tuple[Past, int], sampling: Sampling) -> Findings:
-    (model, dataset, known, gap, ahead), kept = task
+    (model, dataset, known, gap, ahead, _), kept = task
     result = model.estimate_from(dataset, _ForecastSampler(sampling))
     return findings_of(result, known, gap, ahead, kept, type(model).__name__)
 
@@ -186,21 +212,32 @@ def _forecast_from(task: tuple[Past, int], sampling: Sampling) -> Findings:
 def findings_of(result: Result, known: Outcomes, gap: int, ahead: int, kept: int, model: str) -> Findings:
     """The model's quantiles and the baseline's, with `kept` of the draws."""
     found, targets = forecast_draws(result, known), {}
+    periods = gap + ahead + min(known.incomplete, known.last + 1)
     for name, values in known.values.items():
         require(
-            name in found and found[name].shape[-1] == gap + ahead,
+            name in found and found[name].shape[-1] == periods,
             f"{model} does not forecast '{name}'. After `with_horizon`, its draws of that "
             f"name need an entry for each row of the table, and then {gap + ahead} more.",
         )
-        draws = found[name].reshape(-1, gap + ahead)[:, gap:].astype(float)
-        require(
-            np.isfinite(draws).all(), f"The forecast of '{name}' is not finite. Check the model's priors."
-        )
+        draws = found[name].reshape(-1, periods)[:, gap:].astype(float)
+        if known.incomplete:
+            baseline = levels_of(values[None, -periods:])
+        else:
+            require(
+                np.isfinite(draws).all(), f"The forecast of '{name}' is not finite. Check the model's priors."
+            )
+            baseline = flat_forecast(values, periods, 7 if known.calendar.unit == "day" else 1)[gap:]
         targets[name] = {
             "quantiles": levels_of(draws),
-            "baseline": flat_forecast(values, gap + ahead, 7 if known.calendar.unit == "day" else 1)[gap:],
+            "baseline": baseline,
             "draws": draws[np.linspace(0, len(draws) - 1, kept).astype(int)],
         }
     diagnostics = plain(result.diagnostics.to_record())
     record = {"method": result.method, "converged": result.diagnostics.converged, "diagnostics": diagnostics}
-    return {"record": record, "targets": targets, "gap": gap, "has_intervals": len(draws) > 1}
+    return {
+        "record": record,
+        "targets": targets,
+        "gap": gap,
+        "horizons": horizons_of(known, periods - gap),
+        "has_intervals": len(draws) > 1,
+    }

@@ -25,16 +25,21 @@ class Whole(NamedTuple):
     outcomes: Outcomes
     origin: Origin
     ahead: int
+    table: Any
 
 
 class Past(NamedTuple):
-    """A model and its data as they stood at a cut-off, and how many periods it must look beyond that."""
+    """A model and its data as they stood at a cut-off, and how many periods it must look beyond that.
+
+    It has a `truth` of its own where what is estimated depends on what was chosen then.
+    """
 
     model: Model
     dataset: Dataset
     known: Outcomes
     gap: int
     ahead: int
+    truth: Outcomes | None = None
 
 
 def periods_named(cutoffs: Cutoffs, calendar: Calendar) -> range | list[int]:
@@ -61,7 +66,14 @@ def whole_outcomes(model: Model, rows: RawTable) -> Whole:
     outcomes = outcomes_of(model, table)
     if outcomes is None:
         raise InputError(f"{type(model).__name__} names nothing to forecast. Give it `outcomes_in`.")
-    return Whole(outcomes, rows.origin, model.periods_ahead(table))
+    return Whole(outcomes, rows.origin, model.periods_ahead(table), table)
+
+
+def reported_by(model: Model, table: Any, cutoff: int) -> Past:
+    """For a model that looks back."""
+    dataset, truth = model._at_cutoff(table, cutoff)
+    assert dataset.outcomes
+    return Past(model, dataset, dataset.outcomes, 0, 0, truth)
 
 
 def past_at(model: Model, history: History, calendar: Calendar, cutoff: int, ahead: int) -> Past:

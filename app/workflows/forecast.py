@@ -26,28 +26,37 @@ def add_forecast(result: Result, outcomes: Outcomes | None, location: str = ALL)
         return
     _label_periods(result, outcomes)
     draws = forecast_draws(result, outcomes)
-    draws = {name: values for name, values in draws.items() if np.isfinite(values).all()}
+    if not outcomes.incomplete:
+        draws = {name: values for name, values in draws.items() if np.isfinite(values).all()}
     if not draws or next(iter(draws.values()))[..., 0].size == 1:
         return
     calendar, last = outcomes.calendar, outcomes.last
-    ahead = max(values.shape[-1] for values in draws.values())
+    horizons = horizons_of(outcomes, max(values.shape[-1] for values in draws.values()))
     result.groups["predictions"] = xr.Dataset(
         {name: (("chain", "draw", "forecast_time"), values) for name, values in draws.items()},
         dict(result.groups["posterior"][["chain", "draw"]].coords)
-        | {"forecast_time": calendar.labels(last + 1 + np.arange(ahead))},
+        | {"forecast_time": calendar.labels(last + horizons)},
     )
-    rows = [forecast_rows(name, location, calendar, last, levels_of(each)) for name, each in draws.items()]
+    rows = [
+        forecast_rows(name, location, calendar, last, levels_of(each), horizons[0])
+        for name, each in draws.items()
+    ]
     result.groups[FORECASTS] = as_group(joined(rows))
 
 
+def horizons_of(outcomes: Outcomes, periods: int) -> np.ndarray:
+    """Of so many periods that are estimated: 1 is the next, and 0 the last that has been reported."""
+    return np.arange(periods) + 1 - min(outcomes.incomplete, outcomes.last + 1)
+
+
 def forecast_draws(result: Result, outcomes: Outcomes) -> dict[str, np.ndarray]:
-    """Each target's draws beyond the last period fitted, shaped (chain, draw, period)."""
+    """Each target's draws beyond the last complete period, shaped (chain, draw, period)."""
     drawn, found = {**result.groups.get("posterior_predictive", {}), **result.groups["posterior"]}, {}
     for name in outcomes.values:
         if name in drawn and (draws := drawn[name]).ndim == 3:
             labels = draws[draws.dims[-1]].to_numpy()
             if is_time(draws.dims[-1]):
-                later = outcomes.calendar.periods_of(labels) > outcomes.last
+                later = outcomes.calendar.periods_of(labels) > outcomes.last - outcomes.incomplete
             else:
                 later = np.arange(len(labels)) >= len(outcomes.periods)
             if later.any():
@@ -61,9 +70,11 @@ def levels_of(draws: np.ndarray) -> np.ndarray:
     return np.maximum.accumulate(quantiles(by_period, list(LEVELS)).T, axis=1)
 
 
-def forecast_rows(target: str, location: str, calendar: Calendar, last: int, levels: np.ndarray) -> Forecasts:
-    """For the periods that follow `last`."""
-    horizons = np.arange(1, len(levels) + 1)
+def forecast_rows(
+    target: str, location: str, calendar: Calendar, last: int, levels: np.ndarray, first: int = 1
+) -> Forecasts:
+    """From the `first` horizon after `last`. A sum that would reach back before the table has no row."""
+    horizons = first + np.arange(len(levels))
     columns: dict[str, Any] = {
         "location": location,
         "target": target,
@@ -74,7 +85,11 @@ def forecast_rows(target: str, location: str, calendar: Calendar, last: int, lev
         "time": as_text(calendar.labels(last + horizons)),
     }
     filled = {name: np.broadcast_to(each, len(levels)) for name, each in columns.items()}
-    return filled | {"quantiles": levels}
+    return {name: each[is_defined(levels)] for name, each in (filled | {"quantiles": levels}).items()}
+
+
+def is_defined(levels: np.ndarray) -> np.ndarray:
+    return ~np.isnan(levels).any(axis=1)
 
 
 def joined(tables: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:

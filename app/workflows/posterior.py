@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from epiberg.data.errors import InputError, require, require_choice
+from epiberg.inference.approximate_draws import draw_approximately, positions_at
 from epiberg.inference.compiling import tracing_afresh
 from epiberg.inference.conditioning import REPLACED, Reobserved
 from epiberg.inference.coordinates import Impossible, Start, start_at_modes
@@ -32,6 +33,7 @@ from epiberg.models.series.model import SeriesModel
 from epiberg.workflows.own_results import count_failures, survived, without_failed
 
 PRIVATE = "private_parameters"
+LATENT_WARMUP, WHITENED_WARMUP = 200, 100
 
 
 class Posterior:
@@ -44,6 +46,7 @@ class Posterior:
         self.model, self.dataset, self.settings, self._factors = model, dataset, settings, factors
         self.warnings: list[str] = []
         self._draws: Draws = {}
+        self.private: Draws = {}
         self.hints = hints = model.sampler_hints(dataset)
         self.data, self._extra = hints.padding or Padding(dataset.arrays, {})
         program = program_of(model, dataset, hints)
@@ -68,15 +71,29 @@ class Posterior:
     def coordinates(self) -> LatentCoordinates:
         return whiten(self.approximation, self.data, self.hints.scales, self.hints.min_information)
 
+    def approximate_positions(self, shape: tuple[int, int]) -> tuple[np.ndarray, bool]:
+        """Draws by Laplace's method, and whether it converged."""
+        if not self.hints._whitened:
+            return draw_approximately(
+                self.coordinates(), shape, self.settings.seed
+            ), self.approximation.converged
+        coordinates, converged = self.hints._whitened(self.target)
+        points = np.random.default_rng(self.settings.seed).normal(size=(*shape, self.target.size))
+        return positions_at(coordinates, points), converged
+
     def start(self) -> Start:
         chains, seed = self.settings.chains, self.settings.seed
+        points = np.random.default_rng(seed).normal(size=(chains, self.target.size))
+        if self.hints._whitened:
+            return Start(
+                self.hints._whitened(self.target).coordinates, points, WHITENED_WARMUP, is_exact=True
+            )
         if self.hints.latent:
-            points = np.random.default_rng(seed).normal(size=(chains, self.target.size))
             if self._is_hinted:
-                return Start(self.coordinates(), points)
+                return Start(self.coordinates(), points, LATENT_WARMUP)
             with suppress(InputError, np.linalg.LinAlgError), as_raised_in_run():  # nobody asked for this way
                 if self.approximation.converged:
-                    return Start(self.coordinates(), points)
+                    return Start(self.coordinates(), points, LATENT_WARMUP)
         guesses = [self._guess()] if self.hints.guess else []
         try:
             start = start_at_modes(self.target, self.data, chains, seed, guesses)
@@ -102,6 +119,7 @@ class Posterior:
         with survived(self.model, "working out its further quantities", self.warnings):
             draws = draws | self.model.derive(draws, self.dataset, rng)
         self._draws = public(draws)
+        self.private = {name: values for name, values in draws.items() if name not in self._draws}
         return without_failed(self._draws) if is_own(self.model) else self._draws
 
     def add_checks(self, result: Result) -> None:

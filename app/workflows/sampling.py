@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from epiberg.inference.approximate_draws import draw_approximately
 from epiberg.inference.diagnostics import met_tolerance
 from epiberg.inference.laplace import Approximation
 from epiberg.inference.nuts import Chains, sample_nuts
@@ -47,8 +46,8 @@ class FitSampler:
         posterior.is_quick = True
         settings.progress("Approximating", 0)
         shape = settings.chains, settings.draws or -(-LAPLACE_DRAWS // settings.chains)
-        positions = draw_approximately(posterior.coordinates(), shape, settings.seed)
-        verdict = met_tolerance("The Laplace approximation", posterior.approximation.converged)
+        positions, converged = posterior.approximate_positions(shape)
+        verdict = met_tolerance("The Laplace approximation", converged)
         run = Chains(posterior.draws_at(positions), {}, verdict, {"draws": shape[1]})
         return self._result("laplace", posterior, run)
 
@@ -79,6 +78,7 @@ class FitSampler:
         groups = {name: posterior.dataset.labelled(values) for name, values in drawn.items() if values}
         names = [name for name in posterior.model.quantities or run.draws if name in run.draws]
         result = Result(method, groups, summarise(groups["posterior"], names), run.diagnostics, run.settings)
+        result.unsaved |= posterior.private
         self._finish(posterior, result)
         return result
 

@@ -13,7 +13,7 @@ from epiberg.models.estimates import KEYS, STATISTICS, as_text
 from epiberg.models.outcomes import Outcomes
 from epiberg.models.result import Result, merged_warnings
 from epiberg.storage.hub import FORECASTS
-from epiberg.workflows.forecast import Forecasts, as_group, forecast_rows, joined
+from epiberg.workflows.forecast import Forecasts, as_group, forecast_rows, is_defined, joined
 from epiberg.workflows.many_fits import Findings, joint_verdict
 
 
@@ -27,14 +27,23 @@ def scored(location: str, truth: Outcomes, found: Mapping[int, Findings | InputE
     if not fits:
         cutoff, reason = next(iter(refused.items()))
         raise InputError(f"No cut-off could be fitted. The first is {cutoff}: {reason}")
+    truth = next(reversed(fits.values())).get("truth") or truth
     forecasts = joined([_rows(location, truth, name, *fit) for name in truth.values for fit in fits.items()])
-    estimates = _scores(forecasts, list(truth.values), ahead)
+    estimates, horizons = (
+        _scores(forecasts, list(truth.values)),
+        max((each["horizons"] for each in fits.values()), key=len),
+    )
 
     def over_cutoffs(name: str) -> np.ndarray:
-        return np.stack([each["targets"][name]["draws"] for each in fits.values()], axis=1)[None]
+        """Nowcasts may reach back by different lengths."""
+        each = [fit["targets"][name]["draws"] for fit in fits.values()]
+        padded = [
+            np.pad(one, ((0, 0), (len(horizons) - one.shape[1], 0)), constant_values=np.nan) for one in each
+        ]
+        return np.stack(padded, axis=1)[None]
 
     draws = {name: (("chain", "draw", "cutoff", "horizon"), over_cutoffs(name)) for name in truth.values}
-    places = {"cutoff": calendar.labels(np.array(list(fits))), "horizon": np.arange(1, ahead + 1)}
+    places = {"cutoff": calendar.labels(np.array(list(fits))), "horizon": horizons}
     predictions = xr.Dataset(draws, places)
     groups = {
         "predictions": predictions.assign_coords(chain=[0], draw=np.arange(predictions.sizes["draw"])),
@@ -54,17 +63,18 @@ def scored(location: str, truth: Outcomes, found: Mapping[int, Findings | InputE
 
 def _rows(location: str, truth: Outcomes, target: str, cutoff: int, fit: Findings) -> Forecasts:
     calendar, ours = truth.calendar, fit["targets"][target]
-    rows = forecast_rows(target, location, calendar, cutoff, ours["quantiles"])
-    observed = truth.at(target, calendar.last_days(cutoff + rows["horizon"]))
+    rows = forecast_rows(target, location, calendar, cutoff, ours["quantiles"], fit["horizons"][0])
+    observed = (fit.get("truth") or truth).at(target, calendar.last_days(cutoff + rows["horizon"]))
+    baseline = ours["baseline"][is_defined(ours["quantiles"])]
     return rows | {
         "cutoff": as_text(calendar.labels(np.full(len(observed), cutoff))),
-        "baseline": ours["baseline"],
+        "baseline": baseline,
         "observed": observed,
-        "scored": ~np.isnan(observed + ours["baseline"][:, 0]),
+        "scored": ~np.isnan(observed + baseline[:, 0]),
     }
 
 
-def _scores(forecasts: Forecasts, targets: list[str], ahead: int) -> pd.DataFrame:
+def _scores(forecasts: Forecasts, targets: list[str]) -> pd.DataFrame:
     require(
         forecasts["scored"].any(), "No forecast has both an outcome and a baseline. Choose other cut-offs."
     )
@@ -72,7 +82,8 @@ def _scores(forecasts: Forecasts, targets: list[str], ahead: int) -> pd.DataFram
     for target in targets:
         ours = forecasts["scored"] & (forecasts["target"] == target)
         spans = {"all": ours} | {
-            f"horizon {h}": ours & (forecasts["horizon"] == h) for h in range(1, ahead + 1)
+            f"horizon {h}": ours & (forecasts["horizon"] == h)
+            for h in sorted(set(forecasts["horizon"]), key=abs)
         }
         for span, chosen in spans.items():
             if chosen.any():

@@ -1,0 +1,51 @@
+"""`epiberg nowcast`."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from typer import Option
+
+from epiberg.cli.options import CountFlags, File, ForecastFlags, with_shared_flags
+
+
+@dataclass(frozen=True)
+class NowcastFlags(CountFlags, ForecastFlags):
+    pass
+
+
+@with_shared_flags
+def nowcast(
+    file: File,
+    flags: NowcastFlags,
+    as_of: Annotated[
+        str | None, Option(metavar="DATE", help="Drop reports made after this.  [default: the last report]")
+    ] = None,
+    max_delay: Annotated[
+        int | None,
+        Option(
+            metavar="PERIODS", help="Leave out reports later than this.  [default: covers 99 % of delays]"
+        ),
+    ] = None,
+    periods: Annotated[
+        int | None,
+        Option(
+            "--sum", metavar="PERIODS", help="The length of the moving sum.  [default: 7 days or 4 weeks]"
+        ),
+    ] = None,
+    method: Annotated[
+        Literal["bayes", "laplace", "chain-ladder"], Option(help="laplace approximates bayes.")
+    ] = "bayes",
+) -> None:
+    """Recent counts, once their late reports are in.
+
+    \b
+    FILE dates both the cases and their reports, in one of four forms:
+      date,report_date,count   new reports
+      date,report_date         a line list
+      date,issued,count        snapshots of the totals
+      date,0,1,2,...           a column for each delay
+    """
+    from epiberg.cli.running import run_fit
+    from epiberg.models.nowcast.model import Nowcast
+
+    run_fit(Nowcast(as_of=as_of, max_delay=max_delay, sum=periods, method=method), file, flags)

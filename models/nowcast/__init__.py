@@ -1,0 +1,1 @@
+"""Recent counts, once their late reports are in."""

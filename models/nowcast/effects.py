@@ -1,0 +1,91 @@
+"""The effects that add up to the log of the cases, and to the log of the hazard of a report."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epiberg.models.nowcast.window import Window
+
+CASES, DELAY, REPORTS = "cases", "delay", "reports"
+SCALE_SPREAD = 0.6
+"""The standard deviation of the prior on the log of each scale."""
+
+
+class Effect(NamedTuple):
+    """Independent normal coefficients about zero, with a standard deviation that is fitted, or else 1.
+
+    Attributes:
+        acts_on: CASES by period of event, the usual hazard by DELAY, or REPORTS by their period and delay.
+        usual_scale: the median of the prior on that standard deviation.
+    """
+
+    acts_on: str
+    usual_scale: float | None = None
+
+
+EFFECTS = {
+    "level": Effect(CASES),
+    "growth": Effect(CASES, 0.05),
+    "case_noise": Effect(CASES, 0.1),
+    "case_weekday": Effect(CASES, 0.2),
+    "delay_slope": Effect(DELAY),
+    "delay_shape": Effect(DELAY, 0.3),
+    "report_weekday": Effect(REPORTS, 0.4),
+    "early_weekday": Effect(REPORTS, 0.2),
+    "report_noise": Effect(REPORTS, 0.15),
+    "pace": Effect(REPORTS, 0.1),
+    "drift": Effect(REPORTS, 0.15),
+}
+
+
+class Basis(NamedTuple):
+    """An effect is `time @ coefficients @ delay.T`. Columns that only the future needs come last."""
+
+    time: np.ndarray
+    delay: np.ndarray
+
+    def until(self, periods: int) -> "Basis":
+        time = self.time[:periods]
+        return Basis(time[:, : np.flatnonzero(time.any(axis=0))[-1] + 1], self.delay)
+
+
+def bases_of(window: Window) -> dict[str, Basis]:
+    """Those of the reports run on to the last that is still to come."""
+    rows, delays, daily = len(window.periods), window.delays, window.is_daily
+    events, reports = np.arange(1 - rows, 1), np.arange(1 - rows, len(delays))
+    alike, lags = np.ones((len(delays), 1)), np.log1p(delays)
+    growth = _wandering(events, step=3, memory=10) if daily else 2 * _wandering(events, step=1, memory=4)
+    trend = growth.cumsum(axis=0)
+    shape = _between(delays, np.unique([*range(8), *np.round(8 * 1.35 ** np.arange(15))]))
+    step = 7 if daily else 4
+    bases = {
+        "level": Basis(np.full((rows, 1), 2.0), alike[:1]),
+        "growth": Basis(trend - trend[window.real].mean(axis=0), alike[:1]),
+        "case_noise": Basis(np.eye(rows), alike[:1]),
+        "delay_slope": Basis(alike[:1], np.column_stack([lags, delays == 0])),
+        "delay_shape": Basis(alike[:1], shape[:, :0:-1].cumsum(axis=1)),
+        "report_noise": Basis(np.eye(len(reports)), alike),
+        "pace": Basis(_wandering(reports, step, memory=7), alike),
+        "drift": Basis(
+            _wandering(reports, step, memory=30), _between(lags, np.log1p([0, 2, 7, 20, 60, 180]))
+        ),
+    }
+    if daily:
+        weekdays = np.eye(7)[reports % 7]
+        bases["case_weekday"] = Basis(weekdays[:rows], alike[:1])
+        bases["report_weekday"] = Basis(weekdays, alike)
+        bases["early_weekday"] = Basis(weekdays, _between(delays, np.arange(3)))
+    return {name: bases[name] for name in EFFECTS if name in bases}
+
+
+def _between(points: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """Straight lines through values at the knots, as far as the points need them."""
+    knots = knots[: np.searchsorted(knots, points[-1]) + 1]
+    return np.column_stack([np.interp(points, knots, unit) for unit in np.eye(len(knots))])
+
+
+def _wandering(times: np.ndarray, step: int, memory: float) -> np.ndarray:
+    """A stationary autoregression of unit variance, with a knot at time 0 and at every `step` from it."""
+    knots = step * np.arange(times[0] // step, -(-times[-1] // step) + 1)
+    correlation = np.exp(-np.abs(knots[:, None] - knots) / memory)
+    return _between(times, knots) @ np.linalg.cholesky(correlation)
