@@ -44,8 +44,8 @@ def find_span(table: RawTable, reports: Reports, as_of: object) -> Span:
         end >= first, f"{table.name}: no whole {calendar.unit} of reports ends by {_shown(calendar, day)}."
     )
 
-    last = end
-    if reports.events.max() < end and table.options.absent != "zero" and events_stop(reports, end):
+    last, heard = end, min(end, int(calendar.periods_at(days[-1])))
+    if reports.events.max() < heard and table.options.absent != "zero" and events_stop(reports, heard):
         last = int(reports.events.max())
     lumped = reports.form == "snapshots" or first - reports.events.min() > (
         7 if calendar.unit == "day" else 2
@@ -96,14 +96,15 @@ def _check_as_of(table: RawTable, reports: Reports, days: np.ndarray, day: int) 
     silence = np.diff(np.unique(periods[recent])).max(initial=1) - 1
     unheard = (day - days[-1]) / DAYS_IN[calendar.unit] if quiet <= 0 else quiet
     is_sparse = unheard * rate <= _TELLING or 0 < quiet <= silence
-    if reports.form in ("snapshots", "triangle") or quiet > _MAX_QUIET or not is_sparse:
+    is_outage = quiet > 0 and rate >= 2 * _TELLING
+    if reports.form in ("snapshots", "triangle") or quiet > _MAX_QUIET or not (is_sparse or is_outage):
         raise InputError(
             f"{table.name}: its last report is of {last}, so it cannot show what was known at {given}. Give "
             "a date up to that one, or a newer file."
         )
     table.warn(
         f"The last report is of {last}, and {given} says that none came after it. If the file is simply "
-        "older, the latest estimates are too low."
+        f"older, {'use a newer one' if is_outage else 'the latest estimates are too low'}."
     )
 
 

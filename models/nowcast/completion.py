@@ -57,7 +57,9 @@ def _to_come(
     for name in equations.acting_on(REPORTS, data):
         fitted, time = coefficients[name], bases[name].time
         shocks = rng.normal(size=(count, time.shape[1] - fitted.shape[1], fitted.shape[2]))
-        coefficients[name] = np.concatenate([fitted, shocks * draws[f"{name}_sd"][:, None, None]], axis=1)
+        coefficients[name] = np.concatenate(
+            [fitted, shocks * np.reshape(draws.get(f"{name}_sd", 1), (-1, 1, 1))], axis=1
+        )
         bases[name] = Basis(time[len(window.periods) - len(window.delays) :], bases[name].delay)
     ahead = {**data, "bases": bases, "open": window.open[recent]}
     last = np.flatnonzero(window.real)[-1] - len(window.periods)

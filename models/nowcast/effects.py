@@ -7,6 +7,7 @@ import numpy as np
 from epiberg.models.nowcast.window import Window
 
 CASES, DELAY, REPORTS = "cases", "delay", "reports"
+_OUTAGES_APART = 4
 SCALE_SPREAD = 0.6
 """The standard deviation of the prior on the log of each scale."""
 
@@ -33,6 +34,7 @@ EFFECTS = {
     "report_weekday": Effect(REPORTS, 0.4),
     "early_weekday": Effect(REPORTS, 0.2),
     "report_noise": Effect(REPORTS, 0.15),
+    "catching_up": Effect(REPORTS),
     "pace": Effect(REPORTS, 0.1),
     "drift": Effect(REPORTS, 0.15),
 }
@@ -45,8 +47,10 @@ class Basis(NamedTuple):
     delay: np.ndarray
 
     def until(self, periods: int) -> "Basis":
+        """Without the columns of later knots. One that is needed at no time keeps the shapes alike."""
         time = self.time[:periods]
-        return Basis(time[:, : np.flatnonzero(time.any(axis=0))[-1] + 1], self.delay)
+        kept = np.flatnonzero(time.any(axis=0) | ~self.time.any(axis=0))
+        return Basis(time[:, : kept[-1] + 1], self.delay)
 
 
 def bases_of(window: Window) -> dict[str, Basis]:
@@ -54,7 +58,7 @@ def bases_of(window: Window) -> dict[str, Basis]:
     rows, delays, daily = len(window.periods), window.delays, window.is_daily
     events, reports = np.arange(1 - rows, 1), np.arange(1 - rows, len(delays))
     alike, lags = np.ones((len(delays), 1)), np.log1p(delays)
-    growth = _wandering(events, step=3, memory=10) if daily else 2 * _wandering(events, step=1, memory=4)
+    growth = _wandering(events, step=3, memory=20) if daily else 2 * _wandering(events, step=1, memory=4)
     trend = growth.cumsum(axis=0)
     shape = _between(delays, np.unique([*range(8), *np.round(8 * 1.35 ** np.arange(15))]))
     step = 7 if daily else 4
@@ -65,6 +69,7 @@ def bases_of(window: Window) -> dict[str, Basis]:
         "delay_slope": Basis(alike[:1], np.column_stack([lags, delays == 0])),
         "delay_shape": Basis(alike[:1], shape[:, :0:-1].cumsum(axis=1)),
         "report_noise": Basis(np.eye(len(reports)), alike),
+        "catching_up": Basis(_after_outages(window, len(reports)), alike),
         "pace": Basis(_wandering(reports, step, memory=7), alike),
         "drift": Basis(
             _wandering(reports, step, memory=30), _between(lags, np.log1p([0, 2, 7, 20, 60, 180]))
@@ -76,6 +81,18 @@ def bases_of(window: Window) -> dict[str, Basis]:
         bases["report_weekday"] = Basis(weekdays, alike)
         bases["early_weekday"] = Basis(weekdays, _between(delays, np.arange(3)))
     return {name: bases[name] for name in EFFECTS if name in bases}
+
+
+def _after_outages(window: Window, periods: int) -> np.ndarray:
+    """A backlog may come all at once, on the first day back. The latest outages each have a column."""
+    closed = window.closures.until(window.periods[0] + periods)
+    outages, columns = window.closures.outages, np.zeros((periods, _OUTAGES_APART))
+    ends = [end for end in np.flatnonzero(closed[:-1] & ~closed[1:]) if end >= window.periods[0]]
+    lengths = {end: np.argmin(np.append(closed[end::-1], False)) for end in ends}
+    broken = [end for end in ends if ((outages <= end) & (outages > end - lengths[end])).any()]
+    for place, end in enumerate(reversed(broken)):
+        columns[end + 1 - window.periods[0], min(place, _OUTAGES_APART - 1)] = np.log1p(lengths[end])
+    return columns
 
 
 def _between(points: np.ndarray, knots: np.ndarray) -> np.ndarray:

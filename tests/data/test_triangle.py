@@ -216,7 +216,8 @@ def test_a_part_of_a_week_is_never_taken_for_the_whole():
 def test_an_as_of_outside_the_reports():
     busy, sparse = long(simulated()), line_list(simulated(rate=0.7))
     assert read(sparse, "2021-03-22").as_of == 21 and "none came after" in warned(read(sparse, "2021-03-22"))
-    for rows, as_of in (busy, "2021-03-21"), (sparse, "2021-06-01"), (wide(simulated()), "2021-03-21"):
+    assert read(busy, "2021-03-21").as_of == 20 and "use a newer one" in warned(read(busy, "2021-03-21"))
+    for rows, as_of in (busy, "2021-04-21"), (sparse, "2021-06-01"), (wide(simulated()), "2021-03-21"):
         with pytest.raises(InputError, match="last report is of 2021-03-20"):
             read(rows, as_of)
     with pytest.raises(InputError, match="first report is of 2021-03-01"):
