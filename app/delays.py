@@ -3,11 +3,13 @@
 All are in days. `n` carries the uncertainty of an estimate from that many cases.
 """
 
+import csv
 import math
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special
@@ -18,8 +20,9 @@ from epiberg.data.errors import InputError, require, require_choice
 from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.roles import Role
 from epiberg.data.specs import spec_number, spec_numbers, split_spec
+from epiberg.models.backprojection.period_delay import PeriodDelay
 from epiberg.simulators.delays import Delay
-from epiberg.storage.folder import read_record
+from epiberg.storage.folder import ESTIMATES, read_record
 
 __all__ = ["Delay", "exponential", "gamma", "lognormal", "parse", "pmf", "weibull"]
 
@@ -102,7 +105,10 @@ def pmf(probabilities: Sequence[float]) -> Delay:
 
 def parse(spec: str | os.PathLike[str], unit: str = "days") -> Delay:
     """A delay from text such as `gamma:mean=5,sd=2`, a preset, a `days,probability` table, or the folder
-    of an `epiberg delay` run. `unit` applies to a family's parameters, unless the text names its own."""
+    of an `epiberg delay` or `epiberg nowcast` run.
+
+    `unit` applies to a family's parameters, unless the text names its own.
+    """
     spec = str(spec).strip()
     family = spec.partition(":")[0].strip().lower()
     if spec.lower() in _PRESETS:
@@ -146,7 +152,12 @@ def _estimated(delay: Delay, n: float | None, covariance_of_one: list[list[float
 
 def _from_run(folder: Path) -> Delay:
     record = read_record(folder)
-    require(record["model"] == "DelayDistribution", f"{folder} does not hold the results of `epiberg delay`.")
+    if record["model"] == "Nowcast":
+        return _from_nowcast(folder, record)
+    require(
+        record["model"] == "DelayDistribution",
+        f"{folder} does not hold the results of `epiberg delay`, or of `epiberg nowcast` on one series.",
+    )
     require(record["converged"], f"{folder}: that delay fit did not converge, so it cannot be used.")
     require(
         not record["details"].get("too_early"),
@@ -158,6 +169,27 @@ def _from_run(folder: Path) -> Delay:
     citation = f"fitted to {record['input']['name']}"
     citation += ", whose delays look cut short" * ("cut_short" in record["details"])
     return Delay(best["family"], mean, best["spread"], covariance=((a, b), (b, d)), citation=citation)
+
+
+def _from_nowcast(folder: Path, record: dict[str, Any]) -> Delay:
+    require(record["converged"], f"{folder}: that nowcast did not converge, so it cannot be used.")
+    try:
+        with open(folder / ESTIMATES, encoding="utf-8-sig", newline="") as file:
+            rows = list(csv.DictReader(file))
+        shares = {
+            int(row["group"]): float(row["mean"]) for row in rows if row["quantity"] == "share_reported"
+        }
+        reported = np.maximum.accumulate([shares[delay] for delay in range(max(shares) + 1)])
+        unit = record["details"]["unit"]
+    except (OSError, KeyError, ValueError):
+        raise InputError(
+            f"{folder}: its {ESTIMATES} has no `share_reported`. Run the nowcast again."
+        ) from None
+    require(reported[-1] > 0, f"{folder}: that nowcast expects no reports, so it cannot be used.")
+    days = np.rint(np.arange(len(reported)) * DAYS_IN[unit]).astype(int)
+    delay = pmf(np.bincount(days, np.diff((reported / reported[-1]).clip(0), prepend=0)).tolist())
+    citation = f"the nowcast of {record['input']['name']}"
+    return PeriodDelay("pmf", delay.mean, masses=delay.masses, citation=citation, unit=unit)
 
 
 def _from_table(path: str) -> Delay:

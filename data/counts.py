@@ -65,7 +65,17 @@ def read_counts(source: Source, options: ReadOptions | None = None) -> Counts:
     return as_counts(RawTable(source, COUNTS, options))
 
 
+def is_at_cutoff(table: RawTable) -> bool:
+    """Whether the rows are those known at a backtest's cut-off. A group that ends early has its `whole`."""
+    return table.complete_until is not None and table.whole is None
+
+
 def as_counts(table: RawTable) -> Counts:
+    require(
+        not table.has_delay_columns,
+        f"{table.name} has a column for each delay, so its rows hold reports from after the cut-off. For a "
+        "backtest of this model, give it as date,report_date,count.",
+    )
     counts = _from_triangle(table) if is_only_a_triangle(table) else _from_rows(table)
     values, calendar = counts.values, counts.calendar
     require(np.nansum(values), f"{table.name}: every count is zero, so there is nothing to estimate.")
@@ -103,7 +113,7 @@ def _from_line_list(table: RawTable, timing: Timing) -> Counts:
     if len(totals) >= 8 and (totals == 1).all():
         table.warn(f"Every {unit} has one row, read as one case. Is a column of counts missing?")
     nowhere = np.zeros(length, bool)
-    batched = _silent_zeros(table, totals, rows.calendar, known=nowhere, corrected=nowhere)
+    batched = silent_zeros(table, totals, rows.calendar, known=nowhere, corrected=nowhere)
     return Counts(totals, rows.calendar, table.origin, not rows.cut_at_start, batched=_if_any(batched))
 
 
@@ -129,7 +139,7 @@ def _from_counts(table: RawTable, timing: Timing, headers: list[str]) -> Counts:
         table.note(describe_batches(batched, calendar))
     values, margins = apply_corrections(given, margins, calendar, table.origin)
     zero_before = table.options.absent == "zero" and not rows.cut_at_start
-    batched |= _silent_zeros(table, values, calendar, batched, corrected=values != given)
+    batched |= silent_zeros(table, values, calendar, batched, corrected=values != given)
     return Counts(values, calendar, table.origin, zero_before, _if_any(margins), _if_any(batched))
 
 
@@ -137,7 +147,7 @@ def _if_any(values: np.ndarray) -> np.ndarray | None:
     return values if values.any() else None
 
 
-def _silent_zeros(
+def silent_zeros(
     table: RawTable, values: np.ndarray, calendar: Calendar, known: np.ndarray, corrected: np.ndarray
 ) -> np.ndarray:
     """The zeros that stand for no report, besides the periods that are `known` to have had none."""

@@ -16,6 +16,7 @@ from epiberg.data.reading.words import simplify
 from epiberg.data.structure.count_columns import COUNT, named_counts
 from epiberg.data.structure.report_columns import REPORT
 from epiberg.data.structure.strata import REPORTED
+from epiberg.data.structure.wide_triangle import find_triangle
 from epiberg.data.times import (
     DATE,
     RELEASE,
@@ -27,6 +28,7 @@ from epiberg.data.times import (
     read_timing,
     timing_in,
 )
+from epiberg.data.triangle import has_report_dates
 
 _CONFIRMED = re.compile("confirm|diagnos|sampl|specimen|test|確診|确诊|研判")
 _TIME = re.compile("(^|_)(date|day|time|week|month|year)(_|$)")
@@ -43,6 +45,7 @@ class History(NamedTuple):
     table: RawTable
     known_on: np.ndarray
     columns: list[str]
+    has_delay_columns: bool = False
 
     def until(self, last_day: int) -> RawTable:
         """The table as it stood. A row with no time might be from later, and is left out."""
@@ -51,6 +54,7 @@ class History(NamedTuple):
             raise InputError(f"{rows.name}: nothing had been reported by then.")
         rows.complete_until = last_day
         rows.falls_elsewhere = True  # or the whole table would have been refused
+        rows.has_delay_columns = self.has_delay_columns
         return rows
 
 
@@ -77,7 +81,7 @@ def history_of(table: RawTable, calendar: Calendar) -> History:
         if delay or len(np.unique(reported[~np.isnan(reported)])) > 1:
             known_on = np.where(reported > known_on, reported, known_on)
             columns.append(header)
-    return History(table, known_on, columns)
+    return History(table, known_on, columns, bool(find_triangle(table.part())) and has_report_dates(table))
 
 
 def _timing(rows: RawTable) -> Timing:

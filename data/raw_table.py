@@ -68,6 +68,8 @@ class RawTable:
     """A day up to which the source is known to run, though these rows may end sooner."""
     falls_elsewhere = False
     """Whether the source's other rows show that its counts are no running total."""
+    has_delay_columns = False
+    """Whether these rows were cut from a wide triangle, and so hold reports from after `complete_until`."""
     groups: tuple[list[str], np.ndarray] | None = None
     """For a model that pools groups: their labels, and each row's number among them."""
     whole: "RawTable | None" = None

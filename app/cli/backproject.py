@@ -44,10 +44,19 @@ def backproject(
         list[str] | None, Option(metavar="SPEC", help="A further delay, from onset to the counted event.")
     ] = None,
     reporting_delay: Annotated[
-        str | None, Option(metavar="SPEC", help="Correct recent counts for reports still to come.")
+        str | None,
+        Option(
+            metavar="SPEC",
+            help="Correct recent counts for reports still to come. pmf:1 takes them as complete.  "
+            "[default: a nowcast, if reports are dated]",
+        ),
     ] = None,
     as_of: Annotated[
-        str | None, Option(metavar="DATE", help="When the table was extracted.  [default: its last day]")
+        str | None,
+        Option(
+            metavar="DATE",
+            help="When the table was extracted. Later reports are dropped.  [default: its last day]",
+        ),
     ] = None,
     generation: Annotated[
         str | None, Option(metavar="SPEC", help="The generation time, to estimate R_t.")
@@ -69,13 +78,15 @@ def backproject(
 ) -> None:
     """Infection curve from onsets.
 
-    FILE has the columns date (or day) and onsets, or is a line list.
+    FILE has the columns date (or day) and onsets, or is a line list. If it dates its reports too, as for
+    `epiberg nowcast`, the latest counts are corrected for those still to come.
 
     \b
     A SPEC is in days, and is one of:
       gamma:shape=2.1,scale=2.33   lognormal:median=1.4,sdlog=0.7   weibull:mean=5,sd=2
       pmf:0.1,0.5,0.4 (from lag 0)   sars   cholera   influenza
       a table of days and probability, or the folder of an `epiberg delay` run.
+    --reporting-delay also takes the folder of an `epiberg nowcast` run.
     Add ,n=40 for the uncertainty of an estimate from 40 cases, or ,unit=years.
     """
     from epiberg.cli.running import run_fit

@@ -14,7 +14,7 @@ from epiberg.reports import drawing
 from epiberg.reports.base import SUMMARY_HEADER, Line, Report
 from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.glance import Glance, figure_of
-from epiberg.reports.growth import LATE_REPORTS, Growth
+from epiberg.reports.growth import LATE_REPORTS, UNCORRECTED, Growth
 from epiberg.reports.outlook import Outlook
 from epiberg.reports.trend import trend_glance
 from epiberg.reports.wording import people, percent, probability, when, with_interval
@@ -46,6 +46,13 @@ class BackProjectionReport(Report):
             f"and the cases counted. On hatched {self.step}s, fewer than half of those infected appear in "
             "the data, so the curve there is mostly extrapolation."
         )
+        self.nowcast = self.details.get("nowcast", {})
+        self.incomplete = self.nowcast.get("periods", 0)
+        if self.incomplete:
+            self.caption += (
+                " The latest counts are incomplete: the dots show where a nowcast expects them to end, with "
+                "its 95 % intervals, and the curve allows for that."
+            )
         if self.batched:
             self.caption += f" A count that covers several {self.period}s is drawn spread over them."
 
@@ -55,7 +62,13 @@ class BackProjectionReport(Report):
     def answer(self) -> str:
         now, past = self.growth.sentences(), self._peak_and_events()
         parts = (past, now) if self.classical else (now, past, self.outlook.sentence())
-        return " ".join(filter(None, parts))
+        return " ".join(filter(None, [*parts, self._correction()]))
+
+    def _correction(self) -> str:
+        if not self.incomplete or self.nowcast["to_come"]["upper"] < 1:
+            return ""
+        to_come = with_interval(self.nowcast["to_come"], people)
+        return f"These figures allow for reports still to come: about {to_come}."
 
     def _peak_and_events(self) -> str:
         peak, earliest, latest = self._peak()
@@ -66,7 +79,9 @@ class BackProjectionReport(Report):
         )
         if (spacing := self.details["knot_spacing"]) > 1:
             interval += f", on a curve that resolves {spacing} {self.step}s"
-        if self.details["probability_not_peaked"] > 0.5:
+        if self.details.get("peak_may_be_false"):
+            text = "The data do not show that infections have peaked: late reports alone could make the fall."
+        elif self.details["probability_not_peaked"] > 0.5:
             text = "The data do not show that infections have peaked: their highest point may lie ahead."
         elif self.details.get("probability_peaked_earlier", 0) > 0.5:
             text = "The data do not show when infections peaked: that may have been before the counts begin."
@@ -84,7 +99,10 @@ class BackProjectionReport(Report):
         first, last = (when(time, self.step) for time in self.infections["time"].iloc[[0, -1]])
         if not is_too_wide(total := self.saved.last("total_infections")):
             text += f" From {first} to {last} there were about {with_interval(total, people)}."
-        if self.details.get("sudden_fall") and self.growth.doubt != "late reports":
+        if self.details.get("uncorrected"):
+            said = self.growth.doubt == "uncorrected"
+            text += " The true figures may be far higher." if said else f" But {UNCORRECTED}."
+        elif self.details.get("sudden_fall") and self.growth.doubt != "late reports":
             text += f" {LATE_REPORTS.capitalize()}."
         for label, day in list(self.details["events"].items())[:3]:
             event = f"“{label}” ({when(day, self.step)})"
@@ -103,11 +121,13 @@ class BackProjectionReport(Report):
 
     def summary(self) -> Table:
         peak, earliest, latest = self._peak()
-        out_of_sight = ("probability_not_peaked", "probability_peaked_earlier")
+        out_of_sight = ("probability_not_peaked", "probability_peaked_earlier", "peak_may_be_false")
         estimate = peak, f"{earliest} to {latest}" if earliest != latest else "the same"
         unknown = any(self.details.get(name, 0) > 0.5 for name in out_of_sight)
         rows = [(f"Peak {self.step} of infection", *(_CANNOT_TELL if unknown else estimate))]
         rows.append(self._total())
+        if self.incomplete:
+            rows.append(self.line("Reports still to come", self.nowcast["to_come"], people))
         for label in self.details["events"]:
             title = f"Probability of a peak before “{label}”"
             if (chances := self.saved.rows("peaked_before", label)).empty:
@@ -134,13 +154,17 @@ class BackProjectionReport(Report):
         heights = counts.to_numpy() / (7 if self.period == "week" else 1)
         starts = counts["count_time"].to_numpy()
         edges = np.append(starts, starts[-1] + (starts[-1] - starts[-2])) - self._half_step()
-        name = "Cases counted" + " (daily average)" * (self.period == "week")
+        name = ("Reported so far" if self.incomplete else "Cases counted") + " (daily average)" * (
+            self.period == "week"
+        )
         axis.fill_between(
             edges, np.append(heights, heights[-1]), step="post", color=drawing.PALE, linewidth=0, label=name
         )
         drawing.band(axis, self.infections, name="Infections")
         upper = self.infections["upper"].to_numpy()[self.informed].max(initial=0)
         top = max(np.nanmax(heights), self.infections["median"].max(), upper)
+        if self.incomplete:
+            top = max(top, self._eventual(axis, edges))
         self._finish_axis(axis, f"People a {self.step}", top)
         return figure
 
@@ -156,7 +180,7 @@ class BackProjectionReport(Report):
             blocks.append(Picture(figure, caption))
         if self.growth.trend:
             blocks.append(self._growth_picture())
-        if self.ahead or self.options["reporting_delay"]:
+        if self.ahead or self.options["reporting_delay"] or self.incomplete:
             blocks.append(self._outlook_picture())
         return blocks
 
@@ -164,9 +188,12 @@ class BackProjectionReport(Report):
         if not self.classical:
             return [*self._choices(), *super().fit_to_data(), *self._weekdays()]
         figure, (axis,) = drawing.panels(height=3.2)
-        drawing.band(axis, self.saved.rows("onsets"), name="Fitted")
+        drawing.band(axis, self.saved.rows("expected_onsets" if self.nowcast else "onsets"), name="Fitted")
         self._counted(axis)
-        return [Picture(figure, "The counts, and the mean that EMS fits to them with its bootstrap band.")]
+        caption = "The counts, and the mean that EMS fits to them with its bootstrap band."
+        return [
+            Picture(figure, caption + " The mean includes reports still to come." * bool(self.incomplete))
+        ]
 
     def baseline(self) -> list[Block]:
         if self.classical:
@@ -205,7 +232,16 @@ class BackProjectionReport(Report):
                 f"{when(self.infections['time'].iloc[-unseen], self.step)} have not yet appeared in the "
                 "counts."
             )
-        if not self.options["reporting_delay"]:
+        if self.incomplete:
+            blocks.append(
+                f"The last {self.incomplete:,} {self.period}(s) of counts are corrected by a nowcast, which "
+                "takes it that reports will keep coming much as they lately have. If reporting has just sped "
+                "up, the end of the curve is too high; if it has slowed, too low. Reports that come over "
+                f"{self.nowcast['max_delay']:,} {self.period}(s) late are not foreseen."
+            )
+        elif self.details.get("uncorrected"):
+            blocks.append(f"{UNCORRECTED.capitalize()}. So a final decline may be false.")
+        elif not self.options["reporting_delay"] and not self.nowcast:
             blocks.append(
                 "The latest counts are taken as complete. If reports are still arriving, a final decline "
                 "may be false."
@@ -294,8 +330,25 @@ class BackProjectionReport(Report):
         top = min(rows["upper"].max(), 2 * max(rows["median"].max(), fitted["upper"].median()))
         axis.set_ylim(0, top * 1.05 + 1)
         caption = "Cases with their 95 % predictive interval. The dotted line is the last count."
+        if self.nowcast:
+            caption = (
+                "The cases reported so far, and what they will come to, with a 95 % interval. The dotted "
+                "line is the last count."
+            )
         skips = " Days without reporting follow their latest pattern, which holidays may break."
         return Picture(figure, caption + skips * self.batched)
+
+    def _eventual(self, axis: Axes, edges: np.ndarray) -> float:
+        """Mark what the incomplete counts will come to, and say how high the marks go."""
+        rows = self.saved.rows("onsets")
+        rows = rows.iloc[: len(rows) - self.ahead].tail(self.incomplete)
+        median, lower, upper = (
+            rows[name] / (7 if self.period == "week" else 1) for name in ("median", "lower", "upper")
+        )
+        middles = (edges[:-1] + np.diff(edges) / 2)[-self.incomplete :]
+        axis.vlines(middles, lower, upper, color=drawing.PURPLE, linewidth=1, alpha=0.5)
+        drawing.dots(axis, middles, median, "Once all are reported", color=drawing.PURPLE, markersize=2.5)
+        return float(min(upper.max(), 2 * median.max()))
 
     def _counted(self, axis: Axes, latest: int = 0) -> None:
         counts = self.saved.group("observed_data")["counts"][-latest:]

@@ -10,7 +10,9 @@ from epiberg.reports.wording import probability, span, when, with_interval, with
 from epiberg.storage.results import Saved
 
 LATE_REPORTS = "the latest counts fall suddenly, which may mean only that reports are still arriving"
+UNCORRECTED = "reports are still arriving, and the latest counts could not be corrected for them"
 _DOUBTS = {
+    "uncorrected": UNCORRECTED,
     "late reports": LATE_REPORTS,
     "backlog": "a recent count may be a backlog of older cases",
     "few cases": f"there were under {FEW_CASES} cases in the last {{period}}",
@@ -30,6 +32,8 @@ class Growth:
         self.doubt = self.rate.get("doubt", "")
         if self.trend and details["recent_backlog"]:
             self.trend, self.doubt = "", "backlog"
+        elif self.trend not in ("", "rising") and details.get("uncorrected"):
+            self.trend, self.doubt = "", "uncorrected"
         elif self.trend not in ("", "rising") and details["sudden_fall"]:
             self.trend, self.doubt = "", "late reports"
         rt = saved.rows("rt")

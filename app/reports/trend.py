@@ -31,7 +31,7 @@ def trend_glance(saved: Saved) -> Glance:
         doubt = "under two weeks"
     elif saved.details.get("recent_backlog"):
         doubt = "perhaps a backlog"
-    elif saved.details["sudden_fall"] and trend != "rising":
+    elif (saved.details["sudden_fall"] or saved.details.get("uncorrected")) and trend != "rising":
         doubt = "perhaps late reports"
     size = np.median(latest)
     figures = [
@@ -50,6 +50,7 @@ def trend_glance(saved: Saved) -> Glance:
     curve = curve_of(rows, np.append(counts, np.full(ahead, np.nan)), pieces)
     caption = (
         f"Recent cases a {unit}: counted (grey), and fitted with their 95 % interval."
+        + " The fit allows for reports still to come." * ("nowcast" in saved.details)
         + " The forecast is dashed, and stops where cases cannot be forecast." * bool(ahead)
         + f" {OWN_SCALES}"
     )

@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epiberg.data.arriving import Arriving
 from epiberg.data.calendar import DAYS_IN, WEEKDAYS
 from epiberg.data.counts import Counts
 from epiberg.data.errors import InputError, require
 from epiberg.data.option_names import option
 from epiberg.models.backprojection.grid import Grid
+from epiberg.models.backprojection.late_reports import Uncorrected, correction_for, uncertainty_arrays
+from epiberg.models.backprojection.period_delay import PeriodDelay
 from epiberg.models.backprojection.quantities import event_steps
 from epiberg.models.components.lags import combined_pmf, default_pad, lag_count, lag_table
 from epiberg.models.components.noise import Ranges
@@ -50,9 +53,13 @@ def arrange_counts(model: "BackProjection", counts: Counts) -> Dataset:
     if np.isfinite(grid.totals[grid.lead :]).sum() < 2:
         raise InputError(f"{name}: a curve needs counts for at least two periods.")
 
+    _check_reporting(model, counts)
+    grid = replace(grid, late=None if model.reporting_delay else correction_for(counts))
     completeness = grid.completeness(model.reporting_delay, steps_since_end(model, grid))
     reach = grid.to_totals(grid.operator(pmf, completeness)).sum(axis=1)
-    if (impossible := (grid.totals - grid.margins > 0) & (reach == 0)).any():
+    # A few reports may trickle in during an outage, and say nothing of how many cases there are.
+    is_open = completeness.any(axis=1) | (grid.nowcast is None)
+    if (impossible := (grid.totals - grid.margins > 0) & (reach == 0) & is_open).any():
         when = counts.calendar.label(int(impossible.argmax()) - grid.lead)
         raise InputError(
             f"{name}: the delays allow no case on {when}, but there are some. "
@@ -76,6 +83,8 @@ def arrange_counts(model: "BackProjection", counts: Counts) -> Dataset:
     }
     if counts.batched is not None:
         arrays["batches"] = batch_members(grid)
+    if grid.nowcast:
+        arrays |= uncertainty_arrays(grid.nowcast, len(grid.totals))
     if grid.margins.any():
         arrays["ranges"] = Ranges.around(grid.totals, grid.margins)
     numbered = [f"days {(d + 3) % 7 + 1} + 7n" for d in range(7)]
@@ -94,7 +103,22 @@ def arrange_counts(model: "BackProjection", counts: Counts) -> Dataset:
         "weekday_effect": ("weekday",),
     }
     warnings = counts.origin.warnings + _unit_warnings(delays, grid) + long_batch_warnings(grid)
+    if isinstance(grid.late, Uncorrected):
+        warnings.append(grid.late.warning)
     return Dataset(arrays, replace(counts.origin, warnings=warnings), coords, dims, grid)
+
+
+def _check_reporting(model: "BackProjection", counts: Counts) -> None:
+    name, period, delay = counts.origin.name, counts.calendar.unit, model.reporting_delay
+    require(
+        not model.as_of or delay or isinstance(counts, Arriving),
+        f"{option('as_of')} has no effect without {option('reporting_delay')}, since {name} gives no dates "
+        f"of report. To leave out later counts, pass {option('until')}.",
+    )
+    if isinstance(delay, PeriodDelay) and delay.unit not in ("day", period):
+        raise InputError(
+            f"That nowcast is by {delay.unit}, so it cannot correct {name}, which has counts by {period}."
+        )
 
 
 def _starting_level(grid: Grid) -> np.ndarray:
@@ -110,6 +134,8 @@ def _starting_level(grid: Grid) -> np.ndarray:
 
 
 def steps_since_end(model: "BackProjection", grid: Grid) -> int:
+    if isinstance(grid.counts, Arriving) and (triangle := grid.counts.triangle):
+        return (triangle.as_of - triangle.last) * grid.stride
     if not model.as_of:
         return 0
     last = grid.steps - grid.pad - 1

@@ -1,6 +1,6 @@
 """Sets EMS beside the posterior, and warns of a peak or an event that the data cannot place."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -10,11 +10,12 @@ from epiberg.models.backprojection.classical import by_ems, without_assumed_zero
 from epiberg.models.backprojection.forecast import reach_warnings
 from epiberg.models.backprojection.grid import Grid
 from epiberg.models.backprojection.growth import recent_growth
+from epiberg.models.backprojection.late_reports import Uncorrected
 from epiberg.models.backprojection.misfit import backlog_warnings, lone_spikes, predictive_failures
 from epiberg.models.backprojection.quantities import event_steps
 from epiberg.models.components.lags import combined_pmf
 from epiberg.models.dataset import Dataset
-from epiberg.models.estimates import point_estimate
+from epiberg.models.estimates import BOUNDS, point_estimate
 from epiberg.models.incomplete import fall_warning, sudden_fall
 from epiberg.models.result import Result
 from epiberg.models.sampler import Sampler
@@ -46,9 +47,12 @@ def annotate(model: "BackProjection", result: Result, dataset: Dataset, sample: 
             grid.spread, {"count_time": dataset.coords["count_time"]}
         )
     _place_peak(model, result, dataset, seen_share >= MIN_SEEN_SHARE, sample.settings.seed)
-    if fall := None if model.reporting_delay else sudden_fall(grid.spread, period == "day"):
+    if fall := None if model.reporting_delay else sudden_fall(grid.corrected.spread, period == "day"):
         remedy = f"If so, pass {option('reporting_delay')}, or leave those counts out with {option('until')}."
+        if grid.nowcast:
+            remedy = "That is after correcting for the usual delay, so ask whether reporting has slowed."
         result.warnings.append(fall_warning(fall, period, remedy))
+    result.details |= _late_reports(grid)
     result.details |= {
         "step": grid.unit,
         "period": period,
@@ -62,6 +66,14 @@ def annotate(model: "BackProjection", result: Result, dataset: Dataset, sample: 
         "delays": [str(delay) for delay in delays],
         "delay_is_uncertain": model.method != "ems" and any(delay.covariance for delay in delays),
     }
+
+
+def _late_reports(grid: Grid) -> dict[str, Any]:
+    if not (late := grid.nowcast):
+        return {"uncorrected": True} if grid.late else {}
+    to_come = np.quantile(late.to_come.sum(axis=1, dtype=float), [0.5, *BOUNDS]).tolist()
+    found = dict(zip(("median", "lower", "upper"), to_come, strict=True))
+    return {"nowcast": {"max_delay": late.max_delay, "periods": len(late.share), "to_come": found}}
 
 
 def _place_peak(
@@ -79,6 +91,11 @@ def _place_peak(
     events, last = event_steps(grid, model.events), np.flatnonzero(informed).max(initial=-1)
     # Those after the last step that the data inform; and those before the data, if the peak may be too.
     unseen = [k for k, step in events.items() if step > last or (step < grid.pad and early > WORTH_A_WARNING)]
+    if isinstance(grid.late, Uncorrected) and grid.late.periods:
+        # Missing reports make a peak of their own, in the infections behind any count that lacks them.
+        sound = grid.steps - 1 - grid.late.periods * grid.stride - grid.pad
+        if (peaks > sound).mean() > WORTH_A_WARNING:
+            result.details["peak_may_be_false"], unseen = True, list(events)
     _drop_events(result, unseen)
     result.details |= {
         "probability_not_peaked": late,

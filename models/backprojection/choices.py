@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from epiberg.models.backprojection.grid import Grid
+from epiberg.models.backprojection.late_reports import settled_counts
 from epiberg.models.dataset import Dataset
 from epiberg.models.sampler import Sampler
 
@@ -26,10 +27,16 @@ def with_choices_made(
     model: "BackProjection", dataset: Dataset, sample: Sampler
 ) -> tuple["BackProjection", list[str]]:
     """The model with nothing left to choose, and the reasons."""
-    weekday, reasons = _weekday(model, dataset.source)
+    weekday, reasons = _weekday(model, _settled(dataset.source))
     model = replace(model, weekday=weekday)
     noise, why = _noise(model, dataset, sample)
     return replace(model, noise=noise), [why, *reasons]
+
+
+def _settled(grid: Grid) -> Grid:
+    return (
+        replace(grid, counts=settled_counts(grid.counts, grid.nowcast), late=None) if grid.nowcast else grid
+    )
 
 
 def _noise(model: "BackProjection", dataset: Dataset, sample: Sampler) -> tuple[str, str]:
@@ -37,7 +44,7 @@ def _noise(model: "BackProjection", dataset: Dataset, sample: Sampler) -> tuple[
         return "negbin", "The noise is negative binomial, as was asked for."
     if model.noise == "poisson":
         return "poisson", "The noise is Poisson, as was asked for."
-    if scatter_between_neighbours(dataset.source) <= POISSON_SCATTER:
+    if scatter_between_neighbours(_settled(dataset.source)) <= POISSON_SCATTER:
         why = "Poisson noise was chosen, because neighbouring counts differ no more than it allows."
         return "poisson", why
     noisy = sample.approximation(replace(model, noise="negbin"), dataset)

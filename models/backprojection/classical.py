@@ -14,9 +14,11 @@ from scipy import sparse, special
 from epiberg.inference.diagnostics import met_tolerance
 from epiberg.models.backprojection.arrange import steps_since_end
 from epiberg.models.backprojection.grid import Grid
+from epiberg.models.backprojection.late_reports import eventual_counts, for_all_periods
 from epiberg.models.backprojection.quantities import curve_summaries
 from epiberg.models.dataset import Dataset
 from epiberg.models.estimates import summarise
+from epiberg.models.nowcast.completeness import Completeness
 from epiberg.models.result import Result
 
 if TYPE_CHECKING:
@@ -41,13 +43,16 @@ def by_ems(model: "BackProjection", dataset: Dataset, seed: int) -> Result:
     grid: Grid = replace(dataset.source, zero_before=True)
     pmf, operator, counts = _ems_problem(model, grid)
     estimate = ems(operator, counts[:, None], model.smooth, model.published_stop)
-    resampled = bootstrap(model, operator, counts, seed)
-    to_onsets = grid.operator(pmf, grid.completeness(None, 0))[grid.lead :]
+    resampled = bootstrap(model, operator, counts, seed, _share_errors(model, grid, seed))
+    to_onsets = grid.operator(pmf, np.ones((len(grid.observed), grid.stride)))[grid.lead :]
 
     def quantities(infections: np.ndarray) -> xr.Dataset:
         curves = {"infections": infections.T[None]}
         if model.method == "ems":
             curves["onsets"] = (to_onsets @ infections).T[None]
+            if grid.nowcast:
+                curves["expected_onsets"] = curves["onsets"]
+                curves["onsets"] = _eventual(grid, grid.nowcast, infections.shape[1], seed)
             curves |= curve_summaries(curves["infections"], grid, model.events, model.generation)
         return dataset.labelled(curves)
 
@@ -62,6 +67,23 @@ def by_ems(model: "BackProjection", dataset: Dataset, seed: int) -> Result:
     verdict = met_tolerance(f"EMS, after {estimate.steps:,} steps,", estimate.converged)
     settings = {"steps": estimate.steps, "bootstraps": model.bootstraps}
     return Result("ems", groups, estimates, verdict, settings)
+
+
+def _eventual(grid: Grid, late: Completeness, draws: int, seed: int) -> np.ndarray:
+    """A single draw stands for the estimate itself."""
+    if draws == 1:
+        return grid.corrected.counts.values[None, None]
+    return eventual_counts(grid.counts, late, (1, draws), np.random.default_rng(seed))
+
+
+def _share_errors(model: "BackProjection", grid: Grid, seed: int) -> np.ndarray | float:
+    """The factor by which a nowcast's error may put each count out, shaped (count, resample)."""
+    if not (late := grid.nowcast):
+        return 1.0
+    rng = np.random.default_rng([seed, 1])
+    shared = late.components @ rng.normal(size=(late.components.shape[1], model.bootstraps))
+    own = late.noise[:, None] * rng.normal(size=shared.shape) - late.noise[:, None] ** 2 / 2
+    return for_all_periods(np.exp(shared + own), len(grid.totals), 1)[np.isfinite(grid.totals)]
 
 
 def _ems_problem(model: "BackProjection", grid: Grid) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
@@ -111,9 +133,15 @@ def ems(
     return Ems(infections, most_steps, False)
 
 
-def bootstrap(model: "BackProjection", operator: sparse.csr_array, counts: np.ndarray, seed: int) -> Ems:
+def bootstrap(
+    model: "BackProjection",
+    operator: sparse.csr_array,
+    counts: np.ndarray,
+    seed: int,
+    errors: np.ndarray | float = 1.0,
+) -> Ems:
     """EMS on Poisson resamples of the counts. The bands show counting noise, and not the smoother's bias."""
-    resampled = np.random.default_rng(seed).poisson(counts[:, None], (len(counts), model.bootstraps))
+    resampled = np.random.default_rng(seed).poisson(counts[:, None] * errors, (len(counts), model.bootstraps))
     return ems(operator, resampled.astype(float), model.smooth, model.published_stop, BOOTSTRAP_TOLERANCE)
 
 

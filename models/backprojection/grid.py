@@ -1,12 +1,14 @@
 """Lines up the days of infection with the periods in which cases were counted."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from epiberg.data.calendar import DAYS_IN, Calendar
+from epiberg.models.backprojection.late_reports import Uncorrected, for_all_periods, likely_counts
+from epiberg.models.nowcast.completeness import Completeness
 from epiberg.models.reported import Reported
 from epiberg.simulators.delays import Delay
 
@@ -19,12 +21,27 @@ class Grid(Reported):
         lead: periods before the first count that are known to have had no cases.
         ahead: periods of forecast.
         delay_sd: in steps.
+        late: what a nowcast says of the latest counts, or why it says nothing, if the reports are dated.
     """
 
     pad: int
     ahead: int
     zero_before: bool
     delay_sd: float
+    late: Completeness | Uncorrected | None = None
+
+    @property
+    def nowcast(self) -> Completeness | None:
+        return self.late if isinstance(self.late, Completeness) else None
+
+    @property
+    def corrected(self) -> "Grid":
+        """With the counts as they are likely to be once all are reported."""
+        return (
+            replace(self, counts=likely_counts(self.counts, self.nowcast), late=None)
+            if self.nowcast
+            else self
+        )
 
     @property
     def step_days(self) -> float:
@@ -73,6 +90,8 @@ class Grid(Reported):
     def completeness(self, reporting: Delay | None, steps_since_end: int) -> np.ndarray:
         """The share of each step's cases reported so far, shaped (period, step within it)."""
         steps = len(self.observed) * self.stride
+        if self.nowcast:
+            return np.tile(for_all_periods(self.nowcast.share, len(self.observed), 1)[:, None], self.stride)
         if reporting is None:
             return np.ones((len(self.observed), self.stride))
         reported = np.cumsum(reporting.pmf(steps + steps_since_end, self.step_days))[::-1][:steps]

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from epiberg.models.backprojection.grid import Grid
+from epiberg.models.backprojection.late_reports import Uncorrected
 from epiberg.models.estimates import BOUNDS, as_text
 
 FEW_CASES = 10
@@ -19,12 +20,14 @@ def recent_growth(posterior: xr.Dataset, informed: np.ndarray, grid: Grid) -> di
     may be a `doubt`, and there is nothing at all for an outbreak that has died down.
     """
     steps, last = 7 if grid.unit == "day" else 1, np.flatnonzero(informed).max(initial=0)
-    classical = "expected_onsets" not in posterior
-    fitted = np.median(posterior["onsets" if classical else "expected_onsets"].to_numpy(), axis=(0, 1))
-    counted = grid.spread[grid.lead :]
+    classical, smooth = "roughness" not in posterior, "expected_onsets" in posterior
+    fitted = np.median(posterior["expected_onsets" if smooth else "onsets"].to_numpy(), axis=(0, 1))
+    counted = grid.corrected.spread[grid.lead :]
     known = np.flatnonzero(np.isfinite(counted))
     cases = np.max([_running_sums(each[known], steps // grid.stride) for each in (counted, fitted)], axis=0)
     if cases[-1] < FEW_CASES:
+        if isinstance(grid.late, Uncorrected) and grid.late.periods:
+            return {"doubt": "uncorrected"}
         return None if cases[-1] < _SHARE_OF_PEAK_WHEN_OVER * cases.max() else {"doubt": "few cases"}
     if classical:
         return {"doubt": "EMS"}

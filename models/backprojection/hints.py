@@ -25,7 +25,7 @@ def curve_hints(model: "BackProjection", dataset: Dataset) -> SamplerHints:
     longest_count = grid.stride * len(dataset.arrays.get("batches", [1]))
     reach = (lags + longest_count - 1) // grid.spacing + 2 * (grid.spacing > 1)
 
-    counts = grid.spread[grid.lead :]
+    counts = grid.corrected.spread[grid.lead :]
     known = np.flatnonzero(np.isfinite(counts))
     smoothed = ndimage.uniform_filter1d(counts[known] / grid.stride, 5)
     curve = np.interp(grid.knots, grid.pad - lags / 3 + grid.stride * known, np.log(smoothed + 0.1))
@@ -33,6 +33,7 @@ def curve_hints(model: "BackProjection", dataset: Dataset) -> SamplerHints:
     guess |= {f"_delay_{index}": 0.0 for index, table in enumerate(tables) if table.ndim > 1}
     guess |= {"overdispersion": 0.22} if model._noise == "negbin" else {}
     guess |= {"_log_weekday": 0.0} if model.weekday else {}
+    guess |= {"_share_scores": 0.0} if "share_components" in dataset.arrays else {}
     return SamplerHints("_log_infections", max(2, reach), guess, min_information=0.1)
 
 
@@ -44,7 +45,8 @@ def padded(dataset: Dataset) -> Padding:
     periods = multiple - length % multiple
     steps = periods * grid.stride
     knots = math.ceil((grid.steps + steps - 1) / grid.spacing) + 1 - len(grid.knots)
-    sizes = dict.fromkeys(("counts", "seen", "completeness", "weekdays"), periods)
+    by_period = ("counts", "seen", "completeness", "weekdays", "share_components", "share_noise")
+    sizes = {name: periods for name in by_period if name in arrays}
     for name, size in (sizes | {"steps": steps, "knots": knots}).items():
         arrays[name] = np.pad(arrays[name], [(size, 0)] + [(0, 0)] * (arrays[name].ndim - 1))
     if "batches" in arrays:

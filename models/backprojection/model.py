@@ -13,10 +13,12 @@ import pandas as pd
 from jax import Array
 from numpyro import distributions as dist
 
+from epiberg.data.arriving import Arriving, as_arriving
 from epiberg.data.calendar import DAYS_IN
-from epiberg.data.counts import COUNTS, Counts, as_counts
+from epiberg.data.counts import COUNTS, Counts
 from epiberg.data.errors import InputError, require, require_choice, require_within
 from epiberg.data.option_names import option
+from epiberg.data.raw_table import RawTable
 from epiberg.data.sources import Source
 from epiberg.inference.target import AFTER_FIT, Data
 from epiberg.models.backprojection.arrange import arrange_counts
@@ -24,6 +26,8 @@ from epiberg.models.backprojection.checks import annotate
 from epiberg.models.backprojection.choices import with_choices_made
 from epiberg.models.backprojection.classical import by_ems
 from epiberg.models.backprojection.hints import curve_hints, padded
+from epiberg.models.backprojection.late_reports import is_nearly_complete, with_share_noise
+from epiberg.models.backprojection.period_delay import PeriodDelay
 from epiberg.models.backprojection.quantities import derive_from_curve
 from epiberg.models.backprojection.simulation import simulate_counts
 from epiberg.models.base import Model
@@ -33,6 +37,7 @@ from epiberg.models.components.walks import DampedWalk
 from epiberg.models.components.weekdays import weekday_effect
 from epiberg.models.dataset import Dataset
 from epiberg.models.equality import ComparedByValue, same
+from epiberg.models.nowcast.completeness import COMPONENTS
 from epiberg.models.priors import prior_names, refuse_unused
 from epiberg.models.reported import in_batches
 from epiberg.models.result import Result
@@ -54,7 +59,8 @@ class BackProjection(ComparedByValue, Model[Counts]):
         incubation: the delay f from infection to onset.
         delays: further delays in series, when the counts are of a later event than onset.
         reporting_delay: from the counted event to its entry in the table, which leaves recent counts short.
-        as_of: when the table was extracted, if after its last period.
+            Without it, a table that dates its reports is corrected by a nowcast.
+        as_of: when the table was extracted, if after its last period. Reports dated after it are dropped.
         method: `bayes` (NUTS), `laplace` (its fast approximation) or `ems` (the classical estimate).
         noise: `poisson`, `negbin` for counts noisier than that, or `auto` to let the counts choose.
         weekday: whether counts depend on the day of the week. None lets them choose.
@@ -107,8 +113,12 @@ class BackProjection(ComparedByValue, Model[Counts]):
         require_within("pad", self.pad, 0, 2000)
         require_within("forecast", self.forecast, 0, 3660, "days")
         require_within("bootstraps", self.bootstraps, 2, 10_000)
-        if self.as_of and not self.reporting_delay:
-            raise InputError(f"{option('as_of')} has no effect without {option('reporting_delay')}.")
+        require(
+            not any(
+                isinstance(each, PeriodDelay) for each in (self.incubation, *self.delays, self.generation)
+            ),
+            f"The folder of a nowcast serves only as {option('reporting_delay')}.",
+        )
         require(
             self.method != "ems" or (self.noise != "negbin" and not self.weekday and not self.forecast),
             f"EMS has no {option('noise')}, {option('weekday')} or {option('forecast')}. Use "
@@ -140,6 +150,9 @@ class BackProjection(ComparedByValue, Model[Counts]):
         numpyro.deterministic("expected_onsets", onsets[len(data["lead"]) :].sum(axis=1))
 
         expected = (onsets[:periods] * data["completeness"]).sum(axis=1)
+        if "share_components" in data:
+            scores = numpyro.sample("_share_scores", dist.Normal().expand([COMPONENTS]).to_event(1))
+            expected *= jnp.exp(jnp.dot(data["share_components"], scores))
         if self.weekday:
             expected *= jnp.dot(data["weekdays"], weekday_effect())
         if "batches" in data:
@@ -149,6 +162,8 @@ class BackProjection(ComparedByValue, Model[Counts]):
         extra = None
         if self._noise == "negbin":
             extra = numpyro.sample("overdispersion", self.overdispersion) * data["extra_noise"]
+        if "share_noise" in data:
+            extra = with_share_noise(extra, data["share_noise"])
         noise = CountInRange(expected, extra, data["ranges"]) if "ranges" in data else Count(expected, extra)
         numpyro.sample("counts", noise.mask(data["seen"]), obs=data["counts"])
 
@@ -172,11 +187,14 @@ class BackProjection(ComparedByValue, Model[Counts]):
         return reduce(jnp.convolve, pmfs)
 
     table_format = COUNTS
-    read_table = staticmethod(as_counts)
     arrange = arrange_counts
     derive = derive_from_curve
     annotate_result = annotate
     simulate_case = simulate_counts
+
+    def read_table(self, rows: RawTable) -> Counts:
+        delay = self.reporting_delay
+        return as_arriving(rows, self.as_of or None, as_complete=delay is not None and delay.mean == 0)
 
     def sampler_hints(self, dataset: Dataset) -> SamplerHints:
         hints = curve_hints(self, dataset)
@@ -205,7 +223,10 @@ class BackProjection(ComparedByValue, Model[Counts]):
         return math.ceil(self.forecast / DAYS_IN[table.calendar.unit])
 
     def outcomes_in(self, table: Counts) -> dict[str, pd.Series]:
-        return {"onsets": table.to_series()}
+        series = table.to_series()
+        if isinstance(table, Arriving) and table.triangle and not table.at_cutoff:
+            series = series.where(is_nearly_complete(table.triangle))  # the others cannot score a forecast
+        return {"onsets": series}
 
 
 def _between_knots(knots: Array, fitted: int, spacing: int, steps: int) -> Array:

@@ -10,6 +10,7 @@ from epiberg.data.option_names import option
 from epiberg.inference.target import Draws
 from epiberg.models.backprojection.forecast import faded
 from epiberg.models.backprojection.grid import Grid
+from epiberg.models.backprojection.late_reports import eventual_counts
 from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
 from epiberg.models.reported import as_reported
@@ -31,6 +32,9 @@ def derive_from_curve(
         expected = expected * draws["weekday_effect"][..., weekdays]
     reported = Count(as_reported(expected, grid, rng), draws.get("overdispersion"))
     derived["onsets"] = reported.sample_in_numpy(rng)
+    if grid.nowcast:
+        eventual = eventual_counts(grid.counts, grid.nowcast, expected.shape[:-1], rng)
+        derived["onsets"][..., : eventual.shape[-1]] = eventual
     delays = (model.incubation, *model.delays)
     if any(delay.covariance for delay in delays):
         derived["delay_mean"] = sum(

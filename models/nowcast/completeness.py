@@ -1,0 +1,104 @@
+"""How complete the latest counts are, by a quick nowcast, in a form that another model can use."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epiberg.data.errors import require
+from epiberg.data.triangle import Triangle
+from epiberg.inference.target import Data, Draws
+from epiberg.models.nowcast import equations
+from epiberg.models.nowcast.effects import REPORTS, Basis, bases_of
+from epiberg.models.nowcast.mode import Mode, find_mode
+from epiberg.models.nowcast.model import Nowcast
+from epiberg.models.nowcast.window import Window
+
+COMPONENTS = 3
+_DRAWS = 1000
+_CELLS_AT_ONCE = 200_000
+_USUAL_NOISE = 0.1
+
+
+class Completeness(NamedTuple):
+    """Of a triangle's last periods, whose reports are not all in. There may be none.
+
+    The share reported so far is `share * exp(components @ z)`, for independent standard normal z.
+
+    Attributes:
+        share: zero where no report could have come yet.
+        noise: the coefficient of variation that a count has besides, through being partly reported.
+        to_come: draws of the reports that are still to come, shaped (draw, period).
+    """
+
+    max_delay: int
+    share: np.ndarray
+    components: np.ndarray
+    noise: np.ndarray
+    to_come: np.ndarray
+
+
+def completeness_of(triangle: Triangle) -> Completeness:
+    """It raises an InputError if the triangle cannot show it."""
+    model = Nowcast()
+    dataset = model.arrange(triangle)
+    window, data = dataset.source, dataset.arrays
+    rows = np.flatnonzero(window.real & (window.periods + window.max_delay > triangle.as_of))
+    if not len(rows):
+        nothing = np.zeros(0)
+        return Completeness(window.max_delay, nothing, np.zeros((0, COMPONENTS)), nothing, np.zeros((1, 0)))
+    mode = find_mode(data)
+    require(mode.converged, "The nowcast did not converge.")
+    rng = np.random.default_rng(0)  # these draws are part of the data's preparation, which has no seed
+    draws = _draws(mode, rng)
+    eventual = model.derive({name: each[None] for name, each in draws.items()}, dataset, rng)["eventual"]
+    to_come = (eventual[0, :, -len(rows) :] - data["reported"][rows]).clip(0)
+
+    shares = _shares(window, data, draws, rows)
+    is_seen = window.seen[rows].any(axis=1)
+    logs = np.log(shares.clip(1e-12)) * is_seen
+    share = np.exp(logs.mean(axis=0)) * is_seen
+    some = {name: draws[f"_{name}"][:50] for name in mode.shapes}
+    cells = equations.expected_counts(np, some, data).mean(axis=0)[rows]
+    expected = cells.sum(axis=1) + 1e-12
+    # A count that is made of few cells has all of their noise, which evens out as the others come in.
+    variance = np.exp(2 * mode.overdispersion[0]) * (cells**2).sum(axis=1) / expected**2 * (1 - share)
+    components, rest = _principal_components(logs, 1 / (1 / expected + variance + _USUAL_NOISE**2))
+    return Completeness(window.max_delay, share, components, np.sqrt(variance + rest), to_come.astype("f4"))
+
+
+def _draws(mode: Mode, rng: np.random.Generator) -> Draws:
+    x = mode.coefficients + rng.normal(size=(_DRAWS, len(mode.root))) @ mode.root.T
+    parts = np.split(x, np.cumsum([rows * columns for rows, columns in mode.shapes.values()])[:-1], axis=1)
+    draws = {"overdispersion": np.exp(rng.normal(*mode.overdispersion, _DRAWS))}
+    for (name, shape), part, log_scale in zip(mode.shapes.items(), parts, mode.log_scales, strict=True):
+        draws |= {f"_{name}": part.reshape(-1, *shape), f"{name}_sd": np.full(_DRAWS, np.exp(log_scale))}
+    return draws
+
+
+def _shares(window: Window, data: Data, draws: Draws, rows: np.ndarray) -> np.ndarray:
+    """Of the reports that come within the longest delay, shaped (draw, row)."""
+    bases, coefficients = bases_of(window), {name: draws[f"_{name}"] for name in data["bases"]}
+    first = len(window.periods) - len(window.delays)
+    for name in equations.acting_on(REPORTS, data):
+        future = bases[name].time.shape[1] - coefficients[name].shape[1]
+        coefficients[name] = np.pad(coefficients[name], ((0, 0), (0, future), (0, 0)))
+        bases[name] = Basis(bases[name].time[first:], bases[name].delay)
+    ahead, shares = {**data, "bases": bases, "open": window.open[first:]}, []
+    for part in np.array_split(
+        np.arange(_DRAWS), min(_DRAWS, 1 + _DRAWS * len(window.delays) ** 2 // _CELLS_AT_ONCE)
+    ):
+        some = {name: each[part] for name, each in coefficients.items()}
+        hazard = equations.hazards(np, some, ahead)[:, rows - first]
+        so_far, in_all = (-np.expm1(-each.sum(axis=-1)) for each in (hazard * window.known[rows], hazard))
+        shares.append(so_far / in_all.clip(1e-300))
+    return np.concatenate(shares)
+
+
+def _principal_components(logs: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """With the variance that they leave. The weights favour periods whose counts say most."""
+    centred = logs - logs.mean(axis=0)
+    scores = np.linalg.svd(centred * np.sqrt(weights), full_matrices=False)[0][:, :COMPONENTS]
+    components = centred.T @ scores / np.sqrt(len(logs))
+    components *= np.where(components.sum(axis=0) < 0, -1, 1)
+    rest = (centred.var(axis=0) - (components**2).sum(axis=1)).clip(0)
+    return np.pad(components, ((0, 0), (0, COMPONENTS - components.shape[1]))), rest
