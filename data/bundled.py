@@ -21,6 +21,8 @@ CREDITS = {
     "of 1.5.",
     "simulated_hiv_stages": "Simulated, not real: HIV diagnoses by CD4 stage. Infections halve between 2008 "
     "and 2020, while testing doubles between 2011 and 2015.",
+    "simulated_reports": "Simulated, not real: daily cases that grow by 3.5 % a day, with the dates of their "
+    "reports. Few reports arrive at weekends.",
 }
 
 

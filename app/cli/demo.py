@@ -19,6 +19,7 @@ def analyses(folder: Path) -> dict[str, list[str]]:
             "backproject", f"{data / 'broad_street.csv'}", "--incubation", "cholera",
             "--event", "1854-09-08=Pump handle removed",
         ],
+        "nowcast": ["nowcast", f"{data / 'simulated_reports.csv'}"],
         "hiv-staged": ["hiv", "staged", f"{data / 'simulated_hiv_stages.csv'}", "--forecast", "3"],
         "hiv-ode": [
             "hiv", "ode", f"{data / 'taiwan_hiv_1984_2000.csv'}", "--change", "1993", "--change", "1997",

@@ -49,6 +49,6 @@ def find_closures(arrivals: np.ndarray, opening: int, daily: bool) -> Closures:
         quiet = same[same > same[~(silent | closed)[same]].max(initial=-1)]
         due = arrivals[max(quiet[0] - 3, opening) :].sum() / 7 if len(quiet) else 0
         if len(quiet) >= min(_WEEKS_OF_HABIT, max(len(same), 2)) and due >= 2 * _MANY_DUE:
-            closed[quiet] = True
+            closed[quiet] = closed[day:opening:7] = True
             days_off.append(day)
     return Closures(closed, days_off)

@@ -1,4 +1,4 @@
-"""The effects that add up to the log of the cases, and to the log of the hazard of a report."""
+"""The effects that add up to the log of the cases, and to the log odds of a report."""
 
 from typing import NamedTuple
 

@@ -7,8 +7,8 @@ from epiberg.inference.target import Data
 from epiberg.models.nowcast.effects import CASES, DELAY, EFFECTS, REPORTS
 
 Coefficients = Mapping[str, Any]
-_LOG_HAZARDS = (-30.0, 5.0)
-_LOG_CEILING = 30.0
+_MOST = 30.0
+"""For any logarithm."""
 
 
 def acting_on(part: str, data: Data) -> list[str]:
@@ -18,19 +18,23 @@ def acting_on(part: str, data: Data) -> list[str]:
 def log_cases(xp: Any, coefficients: Coefficients, data: Data) -> Any:
     """log λ_t, for all the cases that will ever be reported."""
     effects = (coefficients[name][..., 0] @ data["bases"][name].time.T for name in acting_on(CASES, data))
-    return xp.minimum(data["log_level"] + sum(effects), _LOG_CEILING)
+    return xp.minimum(data["log_level"] + sum(effects), _MOST)
 
 
 def usual_hazards(xp: Any, coefficients: Coefficients, data: Data) -> Any:
-    """Their logs, by delay. They add up to a known total, which leaves the share that comes too late."""
+    """By delay. They add up to a known total, which leaves the share that comes too late."""
     logs: Any = sum(
         coefficients[name][..., 0, :] @ data["bases"][name].delay.T for name in acting_on(DELAY, data)
     )
-    return logs + xp.log(data["total_hazard"] / (xp.exp(logs) @ data["counted"]))[..., None]
+    weights = xp.exp(logs) * data["counted"] + 1e-30
+    return data["total_hazard"] * weights / weights.sum(axis=-1, keepdims=True)
 
 
 def hazards(xp: Any, coefficients: Coefficients, data: Data) -> Any:
-    """a(t, d), shaped (..., period, delay): a case that is still unreported stays so with chance exp(−a)."""
+    """a(t, d), shaped (..., period, delay): a case that is still unreported stays so with chance exp(−a).
+
+    The effects on the reports add to the log odds of being reported.
+    """
     names, (periods, delays) = acting_on(REPORTS, data), data["open"].shape
     in_time = xp.concatenate([data["bases"][name].time @ coefficients[name] for name in names], axis=-1)
     in_delay = xp.concatenate([data["bases"][name].delay for name in names], axis=-1)
@@ -38,8 +42,11 @@ def hazards(xp: Any, coefficients: Coefficients, data: Data) -> Any:
     # Lengthening each delay's row by one moves it along by its delay, from period of report to that of event.
     flat = by_report.reshape(*by_report.shape[:-2], -1)
     by_event = xp.concatenate([flat, flat[..., :delays]], axis=-1).reshape(*flat.shape[:-1], delays, -1)
-    logs = xp.swapaxes(by_event[..., :periods], -1, -2) + usual_hazards(xp, coefficients, data)[..., None, :]
-    return xp.exp(xp.clip(logs, *_LOG_HAZARDS)) * data["open"]
+    shifts = xp.swapaxes(by_event[..., :periods], -1, -2)
+    odds = xp.expm1(usual_hazards(xp, coefficients, data))[..., None, :] * xp.exp(
+        xp.clip(shifts, -_MOST, _MOST)
+    )
+    return xp.log1p(odds) * data["open"]
 
 
 def expected_counts(xp: Any, coefficients: Coefficients, data: Data) -> Any:

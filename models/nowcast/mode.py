@@ -145,18 +145,17 @@ class _Cells:
         """Of the logs of the expected counts."""
         data, coefficients = self.data, self._named(x)
         hazard = equations.hazards(np, coefficients, data)
-        usual = np.exp(equations.usual_hazards(np, coefficients, data)) * data["counted"]
+        usual, chance = equations.usual_hazards(np, coefficients, data), -np.expm1(-hazard)
         of_cases, of_hazard = [], []
         for name in self.shapes:
             time, delay = data["bases"][name]
             if EFFECTS[name].acts_on == CASES:
                 of_cases.append(time[np.nonzero(self.seen)[0]])
             elif EFFECTS[name].acts_on == DELAY:
-                of_hazard.append(
-                    data["bands"].T @ (hazard[..., None] * (delay - usual @ delay / usual.sum()))
-                )
+                of_odds = (delay - usual @ delay / usual.sum()) * (usual / -np.expm1(-usual))[:, None]
+                of_hazard.append(data["bands"].T @ (chance[..., None] * of_odds))
             else:
-                columns = [self._by_band(hazard * each) @ time for each in delay.T]
+                columns = [self._by_band(chance * each) @ time for each in delay.T]
                 of_hazard.append(np.stack(columns, axis=-1).reshape(*self.seen.shape, -1))
         in_band = np.concatenate(of_hazard, axis=-1)
         through, lumped = in_band.cumsum(axis=1)[self.seen], data["lumped"][self.seen]

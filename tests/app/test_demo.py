@@ -21,7 +21,7 @@ import epiberg
 pytestmark = pytest.mark.slow
 
 REPORTS = [
-    "removal", "backprojection", "hiv-staged", "hiv-ode", "hiv-discrete", "hiv-activity", "flu",
+    "removal", "backprojection", "nowcast", "hiv-staged", "hiv-ode", "hiv-discrete", "hiv-activity", "flu",
     "flu-policies", "flu-calibration",
 ]  # fmt: skip
 EXAMPLES = {
@@ -74,7 +74,7 @@ def test_the_demo_writes_converged_reports(demo):
     assert {path.parent.name for path in demo.glob("*/run.json")} == set(REPORTS)
     for name in REPORTS:
         record = json.loads((demo / name / "run.json").read_text())
-        assert record["converged"] and record["format"] == 1 + (name == "flu-policies")
+        assert record["converged"] and record["format"] == 1 + (name in ("nowcast", "flu-policies"))
         assert f'href="{name}/report.html"' in (demo / "index.html").read_text()
         assert "What the data cannot tell" in (demo / name / "report.html").read_text()
         header = "quantity,group,time,mean,sd,median,lower,upper" + ",by" * (name == "flu-policies") + "\n"
