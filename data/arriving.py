@@ -32,15 +32,18 @@ class Arriving(Counts):
     at_cutoff: bool = False
 
 
-def as_arriving(rows: RawTable, as_of: AsOf, as_complete: bool = False) -> Counts:
-    """A plain table is read as `as_counts` reads it. So is any other that can be, if `as_complete`."""
+def as_arriving(rows: RawTable, as_of: AsOf, mean_delay: float | None = None) -> Counts:
+    """A plain table is read as `as_counts` reads it.
+
+    `mean_delay` is that of a reporting delay which is known already, so that dates of report can be spared.
+    """
     if rows.has_delay_columns:  # its rows hold later reports too
         day = Calendar("day", 0, as_triangle(rows).calendar.has_dates).label(rows.complete_until or 0)
         return _from_reports(rows, as_triangle(rows, day))
     if not has_report_dates(rows):
         return as_counts(rows)
     if as_of is not None:
-        return _from_reports(rows, as_triangle(rows, as_of))
+        return _as_of(rows, as_of, needs_reports=mean_delay is None)
     try:
         summed = as_counts(rows.part())
     except InputError as refusal:
@@ -48,18 +51,28 @@ def as_arriving(rows: RawTable, as_of: AsOf, as_complete: bool = False) -> Count
             return _from_reports(rows, as_triangle(rows))
         except InputError:
             raise refusal from None
-    if as_complete:
+    if mean_delay == 0:
         return as_counts(rows)
     try:
         triangle = as_triangle(rows)
         dated, cases = triangle.count.sum(), np.nansum(summed.values)
         require(
             dated >= _MIN_SHARE_DATED * cases,
-            f"Only {dated:,} of the {cases:,.0f} cases have a date of report that can be used.",
+            f"only {dated:,} of the {cases:,.0f} cases have a date of report that can be used.",
         )
         return _from_reports(rows, triangle)
     except InputError as refusal:
         return Arriving(**vars(as_counts(rows)), problem=str(refusal))
+
+
+def _as_of(rows: RawTable, as_of: AsOf, needs_reports: bool) -> Counts:
+    try:
+        return _from_reports(rows, as_triangle(rows, as_of))
+    except InputError as refusal:
+        if needs_reports:
+            raise
+        rows.warn(f"No report was dropped as too late: {refusal}")
+    return as_counts(rows)
 
 
 def _from_reports(rows: RawTable, triangle: Triangle) -> Arriving:

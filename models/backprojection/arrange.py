@@ -12,7 +12,7 @@ from epiberg.data.counts import Counts
 from epiberg.data.errors import InputError, require
 from epiberg.data.option_names import option
 from epiberg.models.backprojection.grid import Grid
-from epiberg.models.backprojection.late_reports import Uncorrected, correction_for, uncertainty_arrays
+from epiberg.models.backprojection.late_reports import correction_for, uncertainty_arrays, warnings_of
 from epiberg.models.backprojection.period_delay import PeriodDelay
 from epiberg.models.backprojection.quantities import event_steps
 from epiberg.models.components.lags import combined_pmf, default_pad, lag_count, lag_table
@@ -103,8 +103,7 @@ def arrange_counts(model: "BackProjection", counts: Counts) -> Dataset:
         "weekday_effect": ("weekday",),
     }
     warnings = counts.origin.warnings + _unit_warnings(delays, grid) + long_batch_warnings(grid)
-    if isinstance(grid.late, Uncorrected):
-        warnings.append(grid.late.warning)
+    warnings += warnings_of(grid.late)
     return Dataset(arrays, replace(counts.origin, warnings=warnings), coords, dims, grid)
 
 

@@ -51,7 +51,7 @@ def annotate(model: "BackProjection", result: Result, dataset: Dataset, sample: 
         remedy = f"If so, pass {option('reporting_delay')}, or leave those counts out with {option('until')}."
         if grid.nowcast:
             remedy = "That is after correcting for the usual delay, so ask whether reporting has slowed."
-        result.warnings.append(fall_warning(fall, period, remedy))
+        result.warnings += [fall_warning(fall, period, remedy)] * (not isinstance(grid.late, Uncorrected))
     result.details |= _late_reports(grid)
     result.details |= {
         "step": grid.unit,

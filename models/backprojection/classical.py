@@ -14,7 +14,7 @@ from scipy import sparse, special
 from epiberg.inference.diagnostics import met_tolerance
 from epiberg.models.backprojection.arrange import steps_since_end
 from epiberg.models.backprojection.grid import Grid
-from epiberg.models.backprojection.late_reports import eventual_counts, for_all_periods
+from epiberg.models.backprojection.late_reports import eventual_counts
 from epiberg.models.backprojection.quantities import curve_summaries
 from epiberg.models.dataset import Dataset
 from epiberg.models.estimates import summarise
@@ -43,8 +43,9 @@ def by_ems(model: "BackProjection", dataset: Dataset, seed: int) -> Result:
     grid: Grid = replace(dataset.source, zero_before=True)
     pmf, operator, counts = _ems_problem(model, grid)
     estimate = ems(operator, counts[:, None], model.smooth, model.published_stop)
-    resampled = bootstrap(model, operator, counts, seed, _share_errors(model, grid, seed))
-    to_onsets = grid.operator(pmf, np.ones((len(grid.observed), grid.stride)))[grid.lead :]
+    drawn = _resampled_totals(model, grid, seed)
+    resampled = bootstrap(model, operator, counts if drawn is None else drawn, seed)
+    to_onsets = grid.operator(pmf, grid.corrected.completeness(None, 0))[grid.lead :]
 
     def quantities(infections: np.ndarray) -> xr.Dataset:
         curves = {"infections": infections.T[None]}
@@ -76,18 +77,23 @@ def _eventual(grid: Grid, late: Completeness, draws: int, seed: int) -> np.ndarr
     return eventual_counts(grid.counts, late, (1, draws), np.random.default_rng(seed))
 
 
-def _share_errors(model: "BackProjection", grid: Grid, seed: int) -> np.ndarray | float:
-    """The factor by which a nowcast's error may put each count out, shaped (count, resample)."""
-    if not (late := grid.nowcast):
-        return 1.0
-    rng = np.random.default_rng([seed, 1])
-    shared = late.components @ rng.normal(size=(late.components.shape[1], model.bootstraps))
-    own = late.noise[:, None] * rng.normal(size=shared.shape) - late.noise[:, None] ** 2 / 2
-    return for_all_periods(np.exp(shared + own), len(grid.totals), 1)[np.isfinite(grid.totals)]
+def _resampled_totals(model: "BackProjection", grid: Grid, seed: int) -> np.ndarray | None:
+    """A nowcast's draws of the counts, shaped (count, resample)."""
+    if not grid.nowcast:
+        return None
+    draws = eventual_counts(grid.counts, grid.nowcast, (model.bootstraps,), np.random.default_rng([seed, 1]))
+    totals = grid.to_totals(sparse.eye_array(len(grid.ends), format="csr")) @ np.pad(
+        draws.T, ((grid.lead, 0), (0, 0))
+    )
+    return totals[np.isfinite(grid.totals)]
 
 
 def _ems_problem(model: "BackProjection", grid: Grid) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
-    """The delay, the matrix from infections to the counts, and the counts."""
+    """The delay, the matrix from infections to the counts, and the counts.
+
+    These are a nowcast's, if there is one: EMS would scale a lone early report up into a false spike.
+    """
+    grid = grid.corrected
     pmfs = [delay.published_pmf(grid.steps, grid.step_days) for delay in (model.incubation, *model.delays)]
     pmf = reduce(np.convolve, pmfs)
     completeness = grid.completeness(model.reporting_delay, steps_since_end(model, grid))
@@ -133,15 +139,13 @@ def ems(
     return Ems(infections, most_steps, False)
 
 
-def bootstrap(
-    model: "BackProjection",
-    operator: sparse.csr_array,
-    counts: np.ndarray,
-    seed: int,
-    errors: np.ndarray | float = 1.0,
-) -> Ems:
-    """EMS on Poisson resamples of the counts. The bands show counting noise, and not the smoother's bias."""
-    resampled = np.random.default_rng(seed).poisson(counts[:, None] * errors, (len(counts), model.bootstraps))
+def bootstrap(model: "BackProjection", operator: sparse.csr_array, counts: np.ndarray, seed: int) -> Ems:
+    """EMS on Poisson resamples of the counts. The bands show counting noise, and not the smoother's bias.
+
+    `counts` may have a column for each resample.
+    """
+    means = counts.reshape(len(counts), -1)
+    resampled = np.random.default_rng(seed).poisson(means, (len(counts), model.bootstraps))
     return ems(operator, resampled.astype(float), model.smooth, model.published_stop, BOOTSTRAP_TOLERANCE)
 
 

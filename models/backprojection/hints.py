@@ -33,7 +33,6 @@ def curve_hints(model: "BackProjection", dataset: Dataset) -> SamplerHints:
     guess |= {f"_delay_{index}": 0.0 for index, table in enumerate(tables) if table.ndim > 1}
     guess |= {"overdispersion": 0.22} if model._noise == "negbin" else {}
     guess |= {"_log_weekday": 0.0} if model.weekday else {}
-    guess |= {"_share_scores": 0.0} if "share_components" in dataset.arrays else {}
     return SamplerHints("_log_infections", max(2, reach), guess, min_information=0.1)
 
 

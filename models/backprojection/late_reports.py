@@ -39,9 +39,18 @@ def correction_for(counts: Counts) -> Completeness | Uncorrected | None:
         return Uncorrected(_warning("are too low", f"{why}."), int(longest))
 
 
+def warnings_of(late: Completeness | Uncorrected | None) -> list[str]:
+    if isinstance(late, Uncorrected):
+        return [late.warning]
+    return [
+        "Few or no reports have arrived lately, though many were due. That was read as a break in reporting, "
+        "and not as a fall in cases, so the latest estimates carry on the earlier trend."
+    ] * bool(late and late.in_outage)
+
+
 def _warning(how_low: str, why: str) -> str:
     return (
-        f"The latest counts {how_low}, because reports are still arriving, and they could not be corrected. "
+        f"The latest counts {how_low}, because reports are still arriving, and they could not be corrected: "
         f"{why} Do not read a fall into the end of the curve, or into a forecast. If you know the delay, "
         f"pass {option('reporting_delay')}."
     )

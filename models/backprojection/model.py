@@ -194,7 +194,7 @@ class BackProjection(ComparedByValue, Model[Counts]):
 
     def read_table(self, rows: RawTable) -> Counts:
         delay = self.reporting_delay
-        return as_arriving(rows, self.as_of or None, as_complete=delay is not None and delay.mean == 0)
+        return as_arriving(rows, self.as_of or None, delay.mean if delay else None)
 
     def sampler_hints(self, dataset: Dataset) -> SamplerHints:
         hints = curve_hints(self, dataset)

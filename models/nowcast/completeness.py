@@ -14,6 +14,7 @@ from epiberg.models.nowcast.model import Nowcast
 from epiberg.models.nowcast.window import Window
 
 COMPONENTS = 3
+_FEWEST_CASES = 10
 _DRAWS = 1000
 _CELLS_AT_ONCE = 200_000
 _USUAL_NOISE = 0.1
@@ -28,6 +29,7 @@ class Completeness(NamedTuple):
         share: zero where no report could have come yet.
         noise: the coefficient of variation that a count has besides, through being partly reported.
         to_come: draws of the reports that are still to come, shaped (draw, period).
+        in_outage: whether reporting has broken off, and not yet resumed.
     """
 
     max_delay: int
@@ -35,11 +37,16 @@ class Completeness(NamedTuple):
     components: np.ndarray
     noise: np.ndarray
     to_come: np.ndarray
+    in_outage: bool = False
 
 
 def completeness_of(triangle: Triangle) -> Completeness:
     """It raises an InputError if the triangle cannot show it."""
     model = Nowcast()
+    cases = triangle.count.sum()
+    require(
+        cases >= _FEWEST_CASES, f"{triangle.origin.name} has too few cases to show the delay, with {cases}."
+    )
     dataset = model.arrange(triangle)
     window, data = dataset.source, dataset.arrays
     rows = np.flatnonzero(window.real & (window.periods + window.max_delay > triangle.as_of))
@@ -47,7 +54,7 @@ def completeness_of(triangle: Triangle) -> Completeness:
         nothing = np.zeros(0)
         return Completeness(window.max_delay, nothing, np.zeros((0, COMPONENTS)), nothing, np.zeros((1, 0)))
     mode = find_mode(data)
-    require(mode.converged, "The nowcast did not converge.")
+    require(mode.converged, f"{triangle.origin.name}: its nowcast did not converge.")
     rng = np.random.default_rng(0)  # these draws are part of the data's preparation, which has no seed
     draws = _draws(mode, rng)
     eventual = model.derive({name: each[None] for name, each in draws.items()}, dataset, rng)["eventual"]
@@ -63,7 +70,8 @@ def completeness_of(triangle: Triangle) -> Completeness:
     # A count that is made of few cells has all of their noise, which evens out as the others come in.
     variance = np.exp(2 * mode.overdispersion[0]) * (cells**2).sum(axis=1) / expected**2 * (1 - share)
     components, rest = _principal_components(logs, 1 / (1 / expected + variance + _USUAL_NOISE**2))
-    return Completeness(window.max_delay, share, components, np.sqrt(variance + rest), to_come.astype("f4"))
+    noise, in_outage = np.sqrt(variance + rest), window.now in window.closures.outages
+    return Completeness(window.max_delay, share, components, noise, to_come.astype(np.float32), in_outage)
 
 
 def _draws(mode: Mode, rng: np.random.Generator) -> Draws:

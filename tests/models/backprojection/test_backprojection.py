@@ -67,7 +67,7 @@ def test_the_change_of_coordinates_carries_its_jacobian_across_patches():
     counts = counts_of(20 + 15 * np.sin(np.arange(300) / 20))
     with fitting_context():
         dataset = MODEL.prepare(counts)
-        coordinates, points = Posterior(MODEL, dataset, Sampling()).start()
+        coordinates, points, *_ = Posterior(MODEL, dataset, Sampling()).start()
         assert len(coordinates.patches) > 1
         jacobian = jax.jit(jax.jacfwd(coordinates.__call__, has_aux=True))
         gaps = [np.linalg.slogdet(matrix)[1] - claimed for matrix, claimed in map(jacobian, 2 * points)]

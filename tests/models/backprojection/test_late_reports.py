@@ -82,6 +82,13 @@ def test_a_given_delay_replaces_the_nowcast_and_one_of_zero_takes_the_counts_as_
     np.testing.assert_equal(ours, model().prepare(read_counts(table())).arrays)
 
 
+def test_an_outage_is_named_and_is_no_fall():
+    rows = table()
+    rows["count"] = np.where(rows["report_date"] == day(49), rows["date"] == day(49), rows["count"])
+    dataset = model().prepare(rows)
+    assert not dataset.arrays["seen"][-1] and "break in reporting" in dataset.origin.warnings[-1]
+
+
 def test_a_line_list_that_dates_few_reports_keeps_its_cases_and_warns():
     cases = table("line list").reset_index(drop=True)
     cases.loc[cases.index % 3 > 0, "report_date"] = pd.NaT
@@ -131,10 +138,10 @@ def test_ems_is_corrected_too():
     assert "EMS flattens" in words(fit) and "reports still to come" in words(fit)
 
 
-@pytest.mark.slow
-def test_a_triangle_too_short_for_a_nowcast_shows_no_fall():
+@pytest.mark.parametrize("method", ["ems", pytest.param("laplace", marks=pytest.mark.long)])
+def test_a_triangle_too_short_for_a_nowcast_shows_no_fall(method):
     steady = np.random.default_rng(2).poisson(10, (25, 25))
-    fit = epiberg.fit(model(events={day(15): "Closure"}), table(cells=steady, now=24))
+    fit = epiberg.fit(model(method, events={day(15): "Closure"}), table(cells=steady, now=24))
     assert any("latest counts are too low" in each and "too short" in each for each in fit.warnings)
     assert "cannot tell whether infections are growing" in words(fit)
     assert "do not show that infections have peaked" in words(fit) and rows_of(fit, "peaked_before").empty
