@@ -8,7 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from epiberg.inference.target import Target
-from epiberg.models.nowcast.effects import EFFECTS, SCALE_SPREAD
+from epiberg.models.nowcast.effects import EFFECTS
 from epiberg.models.nowcast.mode import Mode
 
 
@@ -70,7 +70,8 @@ def rescaled_about(mode: Mode, target: Target) -> Rescaled:
         )
         pull = roots * (mode.coefficients[owner == name] @ own) / np.exp(log_scale)
         axes.append(Axes(directions.astype(np.float32), np.minimum(roots**2, 1), pull))
-    information = np.array([2 * ((1 - each.unlearnt) ** 2).sum() for each in axes]) + SCALE_SPREAD**-2
+    information = np.array([2 * ((1 - each.unlearnt) ** 2).sum() for each in axes])
+    information += [EFFECTS[name].spread ** -2 for name in log_scales]
     sites = ["overdispersion", *(f"{name}_sd" for name in log_scales), *(f"_{name}" for name in mode.shapes)]
     return Rescaled(
         np.concatenate([mode.overdispersion[:1], list(log_scales.values()), mode.coefficients]),

@@ -9,7 +9,6 @@ from epiberg.models.nowcast.window import Window
 CASES, DELAY, REPORTS = "cases", "delay", "reports"
 _OUTAGES_APART = 4
 SCALE_SPREAD = 0.6
-"""The standard deviation of the prior on the log of each scale."""
 
 
 class Effect(NamedTuple):
@@ -18,10 +17,12 @@ class Effect(NamedTuple):
     Attributes:
         acts_on: CASES by period of event, the usual hazard by DELAY, or REPORTS by their period and delay.
         usual_scale: the median of the prior on that standard deviation.
+        spread: the standard deviation of that prior's logarithm.
     """
 
     acts_on: str
     usual_scale: float | None = None
+    spread: float = SCALE_SPREAD
 
 
 EFFECTS = {
@@ -35,7 +36,7 @@ EFFECTS = {
     "early_weekday": Effect(REPORTS, 0.2),
     "report_noise": Effect(REPORTS, 0.15),
     "catching_up": Effect(REPORTS),
-    "pace": Effect(REPORTS, 0.1),
+    "pace": Effect(REPORTS, 0.1, spread=0.3),  # a great change in reporting lasts, and is left to the drift
     "drift": Effect(REPORTS, 0.15),
 }
 

@@ -76,6 +76,7 @@ class _Scales:
     def __init__(self, shapes: dict[str, tuple[int, int]]) -> None:
         self.owner = np.repeat(np.arange(len(shapes)), [rows * columns for rows, columns in shapes.values()])
         self.usual = np.log([EFFECTS[name].usual_scale or 1 for name in shapes])
+        self._firmness = np.array([EFFECTS[name].spread ** -2 for name in shapes])
         self._is_fitted = np.array([EFFECTS[name].usual_scale is not None for name in shapes])
 
     def precision(self, logs: np.ndarray) -> np.ndarray:
@@ -87,8 +88,8 @@ class _Scales:
         root = _covariance_root(information, precision)
         learnt = np.bincount(self.owner, 1 - precision * (root**2).sum(axis=1))
         squares = np.bincount(self.owner, precision * (root @ (pull @ root)) ** 2)
-        slope = squares - learnt - (logs - self.usual) / SCALE_SPREAD**2
-        step = slope / (squares + learnt + SCALE_SPREAD**-2)
+        slope = squares - learnt - (logs - self.usual) * self._firmness
+        step = slope / (squares + learnt + self._firmness)
         return logs + self._is_fitted * step.clip(-_LONGEST_STEP, _LONGEST_STEP)
 
 

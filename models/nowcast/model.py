@@ -70,9 +70,11 @@ class Nowcast(Model[Triangle]):
 
     def __call__(self, data: Data) -> None:
         effects = {name: effect for name, effect in EFFECTS.items() if name in data["bases"]}
-        overdispersion = numpyro.sample("overdispersion", _about(USUAL_OVERDISPERSION))
+        overdispersion = numpyro.sample("overdispersion", _about(USUAL_OVERDISPERSION, SCALE_SPREAD))
         scales = {
-            name: numpyro.sample(f"{name}_sd", _about(effect.usual_scale)) if effect.usual_scale else 1.0
+            name: numpyro.sample(f"{name}_sd", _about(effect.usual_scale, effect.spread))
+            if effect.usual_scale
+            else 1.0
             for name, effect in effects.items()
         }
         coefficients = {}
@@ -117,8 +119,8 @@ class Nowcast(Model[Triangle]):
         return dataset, eventual_outcomes(self, Window(table, dataset.source.max_delay))
 
 
-def _about(median: float) -> dist.Distribution:
-    return dist.LogNormal(math.log(median), SCALE_SPREAD)
+def _about(median: float, spread: float) -> dist.Distribution:
+    return dist.LogNormal(math.log(median), spread)
 
 
 def validation_design() -> tuple[Model, Source]:
