@@ -97,7 +97,7 @@ def test_a_line_list_that_dates_few_reports_keeps_its_cases_and_warns():
     assert "latest counts may be too low" in dataset.origin.warnings[-1]
 
 
-@pytest.mark.parametrize("form", ["new reports", "triangle"])
+@pytest.mark.parametrize("form", [pytest.param("new reports", marks=pytest.mark.slow), "triangle"])
 def test_nothing_after_a_cutoff_reaches_its_fit_and_incomplete_counts_score_nothing(form):
     changed = np.where(np.add.outer(*map(np.arange, CELLS.shape)) > 30, 3 * CELLS + 11, CELLS)
     pasts = []
@@ -162,7 +162,7 @@ def test_the_folder_of_a_nowcast_gives_its_shares_in_its_own_unit(tmp_path):
         epiberg.BackProjection(delay)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_each_group_is_corrected_as_it_would_be_alone():
     both = pd.concat(
         [table().assign(region="North"), table(cells=CELLS[:, ::-1] // 2).assign(region="South")]
