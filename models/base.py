@@ -12,8 +12,9 @@ from epiberg.data.columns import Columns, as_columns
 from epiberg.data.errors import InputError, require
 from epiberg.data.options import ReadOptions
 from epiberg.data.raw_table import RawTable, TableFormat
+from epiberg.inference.coordinates import Whitened
 from epiberg.inference.predictive import Simulated
-from epiberg.inference.target import Data, Draws, ModelFunction
+from epiberg.inference.target import Data, Draws, ModelFunction, Target
 from epiberg.models.dataset import Dataset
 from epiberg.models.estimates import BY
 from epiberg.models.outcomes import Outcomes
@@ -74,6 +75,10 @@ class Model(Generic[Table]):
 
     def sampler_hints(self, dataset: Dataset) -> SamplerHints:
         return SamplerHints()
+
+    def _whitened(self, dataset: Dataset, target: Target) -> Whitened | None:
+        """Coordinates for both NUTS and Laplace's method, where the model can find its own mode quickly."""
+        return None
 
     def estimate_from(self, dataset: Dataset, sample: Sampler) -> Result:
         """The estimates, by the model's chosen method."""

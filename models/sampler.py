@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epiberg.inference.coordinates import Start, Whitened
+from epiberg.inference.coordinates import Start
 from epiberg.inference.laplace import Approximation
 from epiberg.inference.nuts import Chains
 from epiberg.inference.settings import Sampling
@@ -55,7 +55,6 @@ class SamplerHints:
     program: ModelFunction | None = None
     padding: Padding | None = None
     first_draws: int | None = None
-    _whitened: Callable[[Target], Whitened] | None = None
 
 
 class Sampler(Protocol):

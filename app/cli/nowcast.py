@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 
 from typer import Option
 
-from epiberg.cli.options import CountFlags, File, ForecastFlags, with_shared_flags
+from epiberg.cli.options import CaseFlags, File, ForecastFlags, PeriodFlags, with_shared_flags
 
 
 @dataclass(frozen=True)
-class NowcastFlags(CountFlags, ForecastFlags):
+class NowcastFlags(CaseFlags, PeriodFlags, ForecastFlags):
     pass
 
 

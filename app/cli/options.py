@@ -85,7 +85,7 @@ class ReadingFlags:
 
 
 @dataclass(frozen=True)
-class SeriesFlags(ReadingFlags):
+class PeriodFlags(ReadingFlags):
     absent: Annotated[Literal["unobserved", "zero"], Option(help="What a period with no row means.")] = (
         "unobserved"
     )
@@ -101,6 +101,10 @@ class SeriesFlags(ReadingFlags):
     week_dates: Annotated[
         Literal["start", "end"] | None, Option(help="Which day of its week a weekly count is dated by.")
     ] = None
+
+
+@dataclass(frozen=True)
+class SeriesFlags(PeriodFlags):
     blanks: Annotated[
         Literal["batched", "unobserved"] | None,
         Option(help="Whether the next count includes days with none."),
@@ -108,14 +112,18 @@ class SeriesFlags(ReadingFlags):
 
 
 @dataclass(frozen=True)
-class CountFlags(SeriesFlags):
-    zeros: Annotated[
-        Literal["batched", "real"] | None, Option(help="Whether the next count includes days of zero.")
-    ] = None
+class CaseFlags:
     line_list: LineList = False
     repeats: Repeats = None
     from_: Annotated[str | None, Option("--from", metavar="DATE", help="Leave out earlier periods.")] = None
     until: Annotated[str | None, Option(metavar="DATE", help="Leave out later periods.")] = None
+
+
+@dataclass(frozen=True)
+class CountFlags(CaseFlags, SeriesFlags):
+    zeros: Annotated[
+        Literal["batched", "real"] | None, Option(help="Whether the next count includes days of zero.")
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -73,21 +73,17 @@ class Posterior:
 
     def approximate_positions(self, shape: tuple[int, int]) -> tuple[np.ndarray, bool]:
         """Draws by Laplace's method, and whether it converged."""
-        if not self.hints._whitened:
-            return draw_approximately(
-                self.coordinates(), shape, self.settings.seed
-            ), self.approximation.converged
-        coordinates, converged = self.hints._whitened(self.target)
-        points = np.random.default_rng(self.settings.seed).normal(size=(*shape, self.target.size))
-        return positions_at(coordinates, points), converged
+        seed = self.settings.seed
+        if whitened := self.model._whitened(self.dataset, self.target):
+            points = np.random.default_rng(seed).normal(size=(*shape, self.target.size))
+            return positions_at(whitened.coordinates, points), whitened.converged
+        return draw_approximately(self.coordinates(), shape, seed), self.approximation.converged
 
     def start(self) -> Start:
         chains, seed = self.settings.chains, self.settings.seed
         points = np.random.default_rng(seed).normal(size=(chains, self.target.size))
-        if self.hints._whitened:
-            return Start(
-                self.hints._whitened(self.target).coordinates, points, WHITENED_WARMUP, is_exact=True
-            )
+        if whitened := self.model._whitened(self.dataset, self.target):
+            return Start(whitened.coordinates, points, WHITENED_WARMUP, is_exact=True)
         if self.hints.latent:
             if self._is_hinted:
                 return Start(self.coordinates(), points, LATENT_WARMUP)

@@ -95,13 +95,19 @@ class Nowcast(Model[Triangle]):
         return as_triangle(rows, self.as_of)
 
     def sampler_hints(self, dataset: Dataset) -> SamplerHints:
-        def whitened(target: Target) -> Whitened:
-            mode = find_mode(dataset.arrays)
-            return Whitened(rescaled_about(mode, target), mode.converged)
+        return (
+            SamplerHints(program=Nowcast(), first_draws=3000) if self._has_our_equations else SamplerHints()
+        )
 
-        if type(self).__call__ is not Nowcast.__call__:
-            return SamplerHints()
-        return SamplerHints(program=Nowcast(), first_draws=3000, _whitened=whitened)
+    def _whitened(self, dataset: Dataset, target: Target) -> Whitened | None:
+        if not self._has_our_equations:
+            return None
+        mode = find_mode(dataset.arrays)
+        return Whitened(rescaled_about(mode, target), mode.converged)
+
+    @property
+    def _has_our_equations(self) -> bool:
+        return type(self).__call__ is Nowcast.__call__
 
     def estimate_from(self, dataset: Dataset, sample: Sampler) -> Result:
         if self.method == "chain-ladder":
