@@ -174,11 +174,9 @@ class NowcastReport(Report):
     def glance(self) -> Glance:
         latest, change = self.saved.last(self.target), self.details["change"]
         rows, periods = self.saved.rows("eventual").tail(min(self._shown, 35)), self._span(self.summed)
+        text, order = (with_span(change, signed_percent), change["median"]) if change else ("–", np.nan)
         figures = [
-            (
-                f"Change on the {periods} before",
-                *((with_span(change, signed_percent), change["median"]) if change else ("–", np.nan)),
-            ),
+            (f"Change on the {periods} before", text, order),
             (f"Eventual cases, last {periods}", with_span(latest, people), latest["median"]),
             ("Reported so far", people(known := self.reported.tail(self.summed).sum()), known),
         ]

@@ -43,6 +43,7 @@ def test_paired_runs_on_threads_are_identical_until_they_differ(busy):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_pairwise_model_agrees_with_the_threads_with_the_calendar_on_and_off(tmp_path):
     on, off = (
         small_setup(tmp_path, SharedSetup, start=MONDAY, calendar=calendar)
