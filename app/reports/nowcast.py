@@ -51,7 +51,7 @@ class NowcastReport(Report):
         if self.is_complete:
             text += f" No more are due within {self._count(self.max_delay)}, so there is nothing to add."
         elif latest["upper"] > _MAX_SPREAD * max(latest["lower"], _MAX_SPREAD):
-            text += f" Too few of their reports are in to say how many there will be: {span(latest, people)}."
+            return f"{text} Too few reports are in to say how many there will be: {span(latest, people)}."
         else:
             text += f" Once the late reports are in, there will be about {with_interval(latest, people)}."
         return text + self._trend()

@@ -38,10 +38,12 @@ def find_closures(arrivals: np.ndarray, opening: int, daily: bool) -> Closures:
     silent = (arrivals == 0) & (periods >= opening)
     busy = periods[(arrivals > 0) & (periods >= opening)]
     closed, nearest = np.zeros(len(arrivals), bool), 7 if daily else 3
-    for period in periods[max(opening, len(periods) - _LOOKED_AT) :] if len(busy) else ():
+    for period in periods[max(opening - 1, 0, len(periods) - _LOOKED_AT) :] if len(busy) else ():
         before = np.searchsorted(busy, period)
         due = np.median(arrivals[busy[max(before - nearest, 0) : before or nearest]])
         closed[period] = due >= _MANY_DUE and arrivals[period] <= _TRICKLE * due
+    if 0 < opening <= len(closed) and closed[opening - 1]:  # reporting had not begun
+        closed[:opening] = True
 
     days_off = []
     for day in range(7 * daily):

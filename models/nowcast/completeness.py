@@ -8,15 +8,13 @@ from epiberg.data.errors import require
 from epiberg.data.triangle import Triangle
 from epiberg.inference.target import Data, Draws
 from epiberg.models.nowcast import equations
-from epiberg.models.nowcast.effects import REPORTS, Basis, bases_of
+from epiberg.models.nowcast.future import recent_hazards
 from epiberg.models.nowcast.mode import Mode, find_mode
 from epiberg.models.nowcast.model import Nowcast
 from epiberg.models.nowcast.window import Window
 
 COMPONENTS = 3
-_FEWEST_CASES = 10
 _DRAWS = 1000
-_CELLS_AT_ONCE = 200_000
 _USUAL_NOISE = 0.1
 
 
@@ -43,10 +41,6 @@ class Completeness(NamedTuple):
 def completeness_of(triangle: Triangle) -> Completeness:
     """It raises an InputError if the triangle cannot show it."""
     model = Nowcast()
-    cases = triangle.count.sum()
-    require(
-        cases >= _FEWEST_CASES, f"{triangle.origin.name} has too few cases to show the delay, with {cases}."
-    )
     dataset = model.arrange(triangle)
     window, data = dataset.source, dataset.arrays
     rows = np.flatnonzero(window.real & (window.periods + window.max_delay > triangle.as_of))
@@ -60,7 +54,7 @@ def completeness_of(triangle: Triangle) -> Completeness:
     eventual = model.derive({name: each[None] for name, each in draws.items()}, dataset, rng)["eventual"]
     to_come = (eventual[0, :, -len(rows) :] - data["reported"][rows]).clip(0)
 
-    shares = _shares(window, data, draws, rows)
+    shares = _shares(window, data, draws, rows, rng)
     is_seen = window.seen[rows].any(axis=1)
     logs = np.log(shares.clip(1e-12)) * is_seen
     share = np.exp(logs.mean(axis=0)) * is_seen
@@ -83,20 +77,13 @@ def _draws(mode: Mode, rng: np.random.Generator) -> Draws:
     return draws
 
 
-def _shares(window: Window, data: Data, draws: Draws, rows: np.ndarray) -> np.ndarray:
+def _shares(
+    window: Window, data: Data, draws: Draws, rows: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
     """Of the reports that come within the longest delay, shaped (draw, row)."""
-    bases, coefficients = bases_of(window), {name: draws[f"_{name}"] for name in data["bases"]}
-    first = len(window.periods) - len(window.delays)
-    for name in equations.acting_on(REPORTS, data):
-        future = bases[name].time.shape[1] - coefficients[name].shape[1]
-        coefficients[name] = np.pad(coefficients[name], ((0, 0), (0, future), (0, 0)))
-        bases[name] = Basis(bases[name].time[first:], bases[name].delay)
-    ahead, shares = {**data, "bases": bases, "open": window.open[first:]}, []
-    for part in np.array_split(
-        np.arange(_DRAWS), min(_DRAWS, 1 + _DRAWS * len(window.delays) ** 2 // _CELLS_AT_ONCE)
-    ):
-        some = {name: each[part] for name, each in coefficients.items()}
-        hazard = equations.hazards(np, some, ahead)[:, rows - first]
+    shares = []
+    for _, hazards in recent_hazards(window, data, draws, rng):
+        hazard = hazards[:, rows - window.recent.start]
         so_far, in_all = (-np.expm1(-each.sum(axis=-1)) for each in (hazard * window.known[rows], hazard))
         shares.append(so_far / in_all.clip(1e-300))
     return np.concatenate(shares)

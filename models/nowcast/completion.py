@@ -8,13 +8,11 @@ from epiberg.inference.target import Data, Draws
 from epiberg.models.dataset import Dataset
 from epiberg.models.nowcast import equations
 from epiberg.models.nowcast.arrange import moving_sums, summed_periods
-from epiberg.models.nowcast.effects import REPORTS, Basis, bases_of
+from epiberg.models.nowcast.future import recent_hazards
 from epiberg.models.nowcast.window import Window
 
 if TYPE_CHECKING:
     from epiberg.models.nowcast.model import Nowcast
-
-_CELLS_AT_ONCE = 200_000
 
 
 def complete_counts(model: "Nowcast", draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
@@ -51,22 +49,10 @@ def _to_come(
     window: Window, data: Data, draws: Draws, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """With the share of the last period's cases that is reported by each delay."""
-    count, recent = len(draws["overdispersion"]), slice(-len(window.delays), None)
-    bases, coefficients = bases_of(window), {name: draws[f"_{name}"] for name in data["bases"]}
-    log_cases = equations.log_cases(np, coefficients, data)[:, recent]
-    for name in equations.acting_on(REPORTS, data):
-        fitted, time = coefficients[name], bases[name].time
-        shocks = rng.normal(size=(count, time.shape[1] - fitted.shape[1], fitted.shape[2]))
-        coefficients[name] = np.concatenate(
-            [fitted, shocks * np.reshape(draws.get(f"{name}_sd", 1), (-1, 1, 1))], axis=1
-        )
-        bases[name] = Basis(time[len(window.periods) - len(window.delays) :], bases[name].delay)
-    ahead = {**data, "bases": bases, "open": window.open[recent]}
-    last = np.flatnonzero(window.real)[-1] - len(window.periods)
-
-    means, squares, shares = [], [], []
-    for part in np.array_split(np.arange(count), -(-count * len(window.delays) ** 2 // _CELLS_AT_ONCE)):
-        hazard = equations.hazards(np, {name: each[part] for name, each in coefficients.items()}, ahead)
+    recent, means, squares, shares = window.recent, [], [], []
+    log_cases = equations.log_cases(np, {name: draws[f"_{name}"] for name in data["bases"]}, data)[:, recent]
+    last = np.flatnonzero(window.real)[-1] - recent.start
+    for part, hazard in recent_hazards(window, data, draws, rng):
         waiting = log_cases[part] - (hazard * window.known[recent]).sum(axis=-1)
         within = (hazard * ~window.known[recent]) @ window.bands
         expected = equations.expected_reports(np, waiting, within.cumsum(axis=-1) - within, within)
@@ -74,7 +60,7 @@ def _to_come(
         squares.append((expected**2).sum(axis=-1))
         shares.append(-np.expm1(-hazard[:, last, : window.max_delay + 1].cumsum(axis=-1)))
     extra = np.concatenate(squares) * draws["overdispersion"][:, None] ** 2
-    to_come, share = np.zeros((count, len(window.periods))), np.concatenate(shares)
+    to_come, share = np.zeros((len(log_cases), len(window.periods))), np.concatenate(shares)
     to_come[:, recent] = summed_counts(np.concatenate(means), extra, rng)
     return to_come, share / share[:, -1:].clip(1e-300)
 

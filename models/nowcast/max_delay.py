@@ -8,6 +8,7 @@ from epiberg.data.triangle import Triangle
 
 SHARE_COVERED = 0.99
 LONGEST = 400
+_FEWEST_CASES = 10
 _MAX_SHARE_AT_EDGE = 0.15
 
 
@@ -24,6 +25,12 @@ def chosen_max_delay(triangle: Triangle, given: int | None) -> int:
             f"earlier dates too, or a smaller {option('max_delay')}.",
         )
         return given
+    cases = triangle.count.sum()
+    require(
+        cases >= _FEWEST_CASES,
+        f"{name} has too few cases to show the delay, with {cases}. If you know it, pass "
+        f"{option('max_delay')}.",
+    )
     shares, edge = share_by_delay(triangle), 2 * triangle.as_of // 3
     require(
         1 - shares[edge] <= _MAX_SHARE_AT_EDGE,

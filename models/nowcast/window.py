@@ -48,6 +48,11 @@ class Window:
         first = max(self.now + 1 - COMPLETE_PERIODS - self.max_delay, 0)
         return (self.periods >= first) & (self.periods <= self.triangle.last)
 
+    @property
+    def recent(self) -> slice:
+        """The rows that may have reports still to come."""
+        return slice(COMPLETE_PERIODS, None)
+
     @cached_property
     def known(self) -> np.ndarray:
         """The cells whose time has come."""
@@ -75,9 +80,10 @@ class Window:
 
     @cached_property
     def closures(self) -> Closures:
+        """Once the cases have stopped, reports dwindle without any outage."""
         triangle = self.triangle
         arrivals = np.bincount(triangle.period + triangle.delay, np.abs(triangle.count), self.now + 1)
-        return find_closures(arrivals[: self.now + 1], triangle.opening, self.is_daily)
+        return find_closures(arrivals[: triangle.last + 1], triangle.opening, self.is_daily)
 
     @cached_property
     def open(self) -> np.ndarray:
