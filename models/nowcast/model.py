@@ -130,6 +130,7 @@ def _about(median: float, spread: float) -> dist.Distribution:
 
 
 def validation_design() -> tuple[Model, Source]:
-    cells = [(week, week + delay) for week in range(24) for delay in range(4) if week + delay < 24]
-    days = np.datetime64("2024-01-01") + 7 * np.array(cells)
-    return Nowcast(max_delay=3), pd.DataFrame({"date": days[:, 0], "report_date": days[:, 1], "count": 20})
+    weeks, delays = np.nonzero(np.add.outer(np.arange(24), np.arange(4)) < 24)
+    dates = np.datetime64("2024-01-01") + 7 * weeks
+    table = pd.DataFrame({"date": dates, "report_date": dates + 7 * delays, "count": 40 // 2**delays})
+    return Nowcast(max_delay=3), table
