@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from epiberg.models.nowcast.window import Window
 
@@ -77,7 +78,7 @@ def bases_of(window: Window) -> dict[str, Basis]:
         ),
     }
     if daily:
-        weekdays = np.eye(7)[reports % 7]
+        weekdays = linalg.helmert(7).T[reports % 7]  # they add up to zero, and leave the level alone
         bases["case_weekday"] = Basis(weekdays[:rows], alike[:1])
         bases["report_weekday"] = Basis(weekdays, alike)
         bases["early_weekday"] = Basis(weekdays, _between(delays, np.arange(3)))
