@@ -35,13 +35,6 @@ ENTRIES = {
         ("backproject", "cli.backproject:backproject"),
         ("backproject", "models.backprojection.model:validation_design"),
     ),
-    "Nowcast": Entry(
-        "reports.nowcast:NowcastReport",
-        "models.nowcast.model",
-        ("nowcast", "cli.nowcast:nowcast"),
-        ("nowcast", "models.nowcast.model:validation_design"),
-        format=2,
-    ),
     "DelayDistribution": Entry(
         "reports.delay:DelayReport",
         "models.delay.model",
@@ -93,6 +86,13 @@ ENTRIES = {
         "models.hiv.staged.model",
         ("hiv staged", "cli.hiv:staged"),
         ("hiv-staged", "models.hiv.staged.model:validation_design"),
+    ),
+    "Nowcast": Entry(
+        "reports.nowcast:NowcastReport",
+        "models.nowcast.model",
+        ("nowcast", "cli.nowcast:nowcast"),
+        ("nowcast", "models.nowcast.model:validation_design"),
+        format=2,
     ),
 }
 """Under the name that `run.json` gives as its `model`."""

@@ -147,10 +147,8 @@ def _series_in(
         if model._looks_back:
             ahead, past, dated_by = 0, partial(reported_by, model, whole.table), []
         else:
-            ahead, history = (
-                forecast or whole.ahead or USUAL_HORIZON[calendar.unit],
-                history_of(rows, calendar),
-            )
+            ahead = forecast or whole.ahead or USUAL_HORIZON[calendar.unit]
+            history = history_of(rows, calendar)
             past, dated_by = partial(past_at, model, history, calendar, ahead=ahead), history.columns
         periods = list(periods_named(cutoffs, calendar))
         series[label] = _Series(past, dated_by, whole.outcomes, whole.origin, periods, ahead)
@@ -192,10 +190,8 @@ def _refit(
                 tasks[label, cutoff] = series[label].past_at(cutoff)
             except InputError as refusal:
                 found[label, cutoff] = refusal
-        keys = list(tasks)
-        for place, findings in fits.run(
-            [(past._replace(truth=None), kept) for past in tasks.values()], "cut-offs"
-        ):
+        keys, blind = list(tasks), [(past._replace(truth=None), kept) for past in tasks.values()]
+        for place, findings in fits.run(blind, "cut-offs"):
             truth = tasks[keys[place]].truth
             found[keys[place]] = findings if isinstance(findings, InputError) else findings | {"truth": truth}
     return {

@@ -29,10 +29,8 @@ def scored(location: str, truth: Outcomes, found: Mapping[int, Findings | InputE
         raise InputError(f"No cut-off could be fitted. The first is {cutoff}: {reason}")
     truth = next(reversed(fits.values())).get("truth") or truth
     forecasts = joined([_rows(location, truth, name, *fit) for name in truth.values for fit in fits.items()])
-    estimates, horizons = (
-        _scores(forecasts, list(truth.values)),
-        max((each["horizons"] for each in fits.values()), key=len),
-    )
+    estimates = _scores(forecasts, list(truth.values))
+    horizons = max((each["horizons"] for each in fits.values()), key=len)
 
     def over_cutoffs(name: str) -> np.ndarray:
         """Nowcasts may reach back by different lengths."""

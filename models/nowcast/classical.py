@@ -28,11 +28,8 @@ def by_chain_ladder(model: "Nowcast", dataset: Dataset) -> Result:
     ages = np.minimum(np.arange(latest, -1, -1), window.max_delay)
     to_come = reported * (factors[ages] - 1)
 
-    errors, span = (
-        [np.zeros(len(reported))],
-        window.now + 1 - max(window.periods[window.real][0], window.triangle.opening),
-    )
-    first_gap = min(window.max_delay, span // 3)
+    span = window.now + 1 - max(window.periods[window.real][0], window.triangle.opening)
+    first_gap, errors = min(window.max_delay, span // 3), [np.zeros(len(reported))]
     for gap in range(max(first_gap, 1), min(first_gap + COMPLETE_PERIODS, span - first_gap)):
         age = ages[gap:]
         known = totals[np.arange(len(age)), age]

@@ -52,10 +52,8 @@ def find_mode(data: Data) -> Mode:
         pull = jacobian.T @ ((cells.counts - expected) / (1 + expected / size)) + information @ x
         if is_near:
             better = scales.improved(scales.improved(log_scales, information, pull), information, pull)
-            change, log_scales = (
-                np.abs(better - log_scales).max(),
-                log_scales + caution * (better - log_scales),
-            )
+            change = np.abs(better - log_scales).max()
+            log_scales = log_scales + caution * (better - log_scales)
         precision = scales.precision(log_scales)
         root = _covariance_root(information, precision)
         move = cells.descent(x, root @ (pull @ root) - x, variances, size, precision)
