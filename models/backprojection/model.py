@@ -87,7 +87,6 @@ class BackProjection(ComparedByValue, Model[Counts]):
     weekday: bool | None = None
     pad: int | None = None
     forecast: int = 0
-    fade: bool = True
     events: Mapping[str, str] = field(default_factory=dict)
     generation: Delay | None = None
     smooth: int = 10
@@ -96,6 +95,7 @@ class BackProjection(ComparedByValue, Model[Counts]):
     roughness: dist.Distribution = ROUGHNESS
     persistence: dist.Distribution = dist.Kumaraswamy(2.0, 1.0)  # Beta(2, 1), and quicker to compile
     overdispersion: dist.Distribution = dist.LogNormal(math.log(0.15), 1.0)
+    fade: bool = True
 
     quantities: ClassVar = (
         "infections", "onsets", "expected_onsets", "total_infections", "peak_day", "peaked_before",
