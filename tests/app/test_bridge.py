@@ -69,7 +69,9 @@ def test_the_likelihood_and_its_gradient_are_the_closed_forms(steady):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in DESIGNS if name != "flu-calibrate"])
 def test_every_built_in_likelihood_has_a_gradient_that_matches_differences(name):
-    likelihood, values = epiberg.PymcLikelihood(*imported(DESIGNS[name])()), PARAMETERS[name]
+    likelihood, values = epiberg.PymcLikelihood(*imported(DESIGNS[name])()), PARAMETERS.get(name)
+    if values is None:  # the nowcast has too many to list
+        values = {key: np.full(shape, 0.1) for key, shape in likelihood.parameters.items()}
     assert likelihood.parameters == {key: np.shape(value) for key, value in values.items()}
     function, rng = value_and_gradients(likelihood, values), np.random.default_rng(0)
     steps = [1e-5 * value * rng.normal(size=np.shape(value)) for value in values.values()]

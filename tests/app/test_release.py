@@ -39,7 +39,8 @@ def test_the_public_names_arguments_flags_and_keys_are_those_promised():
     new = {name: words for name, words in new.items() if words}
     assert new == added, "a new name is a promise too: add it to public_surface_added.txt"
     for name in added.keys() & released.keys():
-        if not name.startswith(("$", "scenarios")):  # flags and bundled scenarios have no order
+        # Flags, bundled scenarios and attributes have no order.
+        if not name.startswith(("$", "scenarios")) and not name.endswith(" has"):
             assert now[name][: len(released[name])] == released[name] or "*" in released[name], name
 
 

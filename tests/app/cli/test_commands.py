@@ -150,6 +150,7 @@ def test_dask_is_hidden_only_from_an_xarray_that_can_bear_it(xarray, hidden):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_cached_code_gives_the_same_result_and_is_not_used_for_another_prior(tmp_path):
     def run(hash_seed, prior, sampler="nuts"):
         environment = os.environ | {"EPIBERG_CACHE": str(tmp_path / "cache"), "PYTHONHASHSEED": hash_seed}

@@ -220,6 +220,7 @@ def test_a_calibration_recovers_the_truth_resumes_after_ctrl_c_and_answers_what_
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_fit_by_age_gives_each_group_its_own_curve(reference, tmp_path):
     file = reference / "influenza" / "taiwan_rods_age_2009_2010.csv"
     fit = flu.calibrate(

@@ -180,6 +180,7 @@ def test_drift_shows_an_omitted_closure_a_survey_settles_the_scale_and_what_ifs_
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_backtest_sees_nothing_after_its_cut_off_and_a_fitted_closure_is_said_to_trade_off(closure_season):
     visits, _ = closure_season
     closure = {"kind": "school_closure", "name": "closure", "from": 28, "days": 21}

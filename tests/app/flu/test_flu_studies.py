@@ -150,6 +150,7 @@ def test_even_mixing_infects_more_than_the_agents_do(command, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_reunion_experiment_has_the_published_pattern(command, tmp_path):
     assert command("flu", "experiments", "reunion", "--people", 1_000_000, "--out", "o").status == 0
     fit = epiberg.load(tmp_path / "o")

@@ -52,6 +52,7 @@ def test_the_emulator_gives_the_exact_posterior_within_its_budget(emulated, tmp_
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_smc_gives_the_exact_posterior():
     assert_exact(calibrate(known.simulate, method="smc", draws=500))
 

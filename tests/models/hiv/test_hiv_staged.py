@@ -145,6 +145,7 @@ def test_the_netherlands_is_near_the_tool_and_the_checked_values(reference):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_amsterdam_converges_by_nuts_and_gives_no_share(reference, command, tmp_path):
     table = reference / "hiv_cd4" / "amsterdam.csv"
     outcome = command("hiv", "staged", table, "--from", 2002, "--aids-until", "none", "--out", "city")

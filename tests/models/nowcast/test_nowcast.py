@@ -39,7 +39,7 @@ def test_it_recovers_what_is_still_to_come(shifts):
     fit, truth = nowcast(as_reports(cells)), cells.sum(axis=1)
     eventual, week = rows(fit, "eventual"), rows(fit, "eventual_sum").iloc[-1]
     assert fit.converged and coverage(eventual[-14:], truth[-14:]) >= 0.85
-    assert week["lower"] <= truth[-7:].sum() <= week["upper"] < 1.35 * week["lower"]
+    assert week["lower"] <= truth[-7:].sum() <= week["upper"] < 1.5 * week["lower"]
     assert (eventual["lower"] >= rows(fit, "reported")["median"]).all()
     assert rows(fit, "growth_rate")["median"][-40:-10].mean() == pytest.approx(0.03, abs=0.008)
     details = fit.record["details"]

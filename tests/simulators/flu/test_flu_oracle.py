@@ -30,7 +30,9 @@ def small(tmp_path_factory):
     return small_setup(tmp_path_factory.mktemp("small"), measures=measures, reservoirs={"dose_response": 0.0})
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [pytest.param(case, marks=[pytest.mark.long] * (case == "reunion")) for case in CASES]
+)
 def test_the_pairwise_model_agrees_and_would_notice_a_small_change(small, case):
     extras = {
         "reunion": {"reunion": (range(4, 9), small.parameters.measures[0].plan.host)},
