@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from epiberg.models.nowcast.window import Window
 
@@ -78,7 +77,7 @@ def bases_of(window: Window) -> dict[str, Basis]:
         ),
     }
     if daily:
-        weekdays = linalg.helmert(7).T[reports % 7]  # they add up to zero, and leave the level alone
+        weekdays = np.eye(7)[reports % 7]  # their mean is free, and lets the share that comes too late move
         bases["case_weekday"] = Basis(weekdays[:rows], alike[:1])
         bases["report_weekday"] = Basis(weekdays, alike)
         bases["early_weekday"] = Basis(weekdays, _between(delays, np.arange(3)))
