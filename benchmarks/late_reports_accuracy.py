@@ -17,7 +17,8 @@ STUDIES = [
 
 
 def last_week(fit, quantity, until):
-    return fit.tree["posterior"][quantity].sel(time=slice(None, until))[..., -7:]
+    draws = fit.tree["posterior"][quantity]
+    return draws.rename({draws.dims[-1]: "time"}).sel(time=slice(None, until))[..., -7:]
 
 
 if __name__ == "__main__":
