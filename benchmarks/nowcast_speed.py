@@ -1,10 +1,11 @@
-"""Whole nowcasts of Germany's admissions, beside `flu run`; and how the cost grows with the cells."""
+"""Whole nowcasts of Germany's admissions, and how the cost grows with the cells."""
 
 import tempfile
 
 import numpy as np
 import pandas as pd
 from measuring import EPIBERG, REFERENCE, best_of, report, run_process
+from release_speed import releases_flu_run
 
 import epiberg
 
@@ -20,8 +21,7 @@ def whole_commands():
                 [EPIBERG, *arguments, "--quiet", "--out", f"{scratch}/out"], f"{scratch}/cache"
             )[:2]
 
-        yardstick = [run("flu", "run")[0] for _ in range(2)][1]
-        report("flu run, cached", f"{yardstick:.1f} s")
+        yardstick = releases_flu_run()
         for method, target in ("laplace", 5), ("bayes", 15):
             flags = "--max-delay", "43", "--sum", "7", "--method", method
             first, *cached = (run("nowcast", GERMANY, "--as-of", day, *flags) for day in (DATES[0], *DATES))
@@ -46,7 +46,8 @@ def scaling():
         least = None
         for days, longest in (100, 20), (1000, 20), (140, 60), (260, 180):
             model, table = epiberg.Nowcast(max_delay=longest, method=method), simulated(days, longest)
-            seconds = best_of(2, lambda model=model, table=table: epiberg.fit(model, table))
+            epiberg.fit(model, table, draws=10)  # compiles it
+            seconds = best_of(1, lambda model=model, table=table: epiberg.fit(model, table))
             least = least or (seconds, len(table))
             figure = f"{seconds:.1f} s, {seconds / least[0]:.1f} times"
             report(

@@ -40,6 +40,16 @@ def measured(arguments, scratch, released=False):
     return run_process([*command, "--quiet", "--out", scratch / "out"], scratch / "cache")
 
 
+def releases_flu_run():
+    """The yardstick for a machine's speed: targets in seconds are for one on which it takes 15."""
+    with tempfile.TemporaryDirectory() as folder:
+        unpack_release(Path(folder))
+        taken = min(seconds(["flu", "run"], Path(folder), released=True) for _ in range(3))
+    del os.environ["PYTHONPATH"]
+    report("The release's flu run, cached", f"{taken:.1f} s")
+    return taken
+
+
 def compare_with_release(scratch):
     unpack_release(scratch)
     for name, arguments in COMMANDS.items():

@@ -84,6 +84,11 @@ class Triangle:
             set_aside_in=early,
         )
 
+    @property
+    def is_new(self) -> np.ndarray:
+        """For each cell, whether its delay is known, as it is not in a first snapshot."""
+        return self.period + self.delay >= self.opening
+
     def totals(self) -> np.ndarray:
         """What has been reported of each period, from 0 to `last`."""
         return np.bincount(self.period, self.count, self.last + 1).astype(np.int64)

@@ -1,7 +1,7 @@
 """`epiberg nowcast`."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from typer import Option
 
@@ -10,7 +10,7 @@ from epiberg.cli.options import CaseFlags, File, ForecastFlags, PeriodFlags, wit
 
 @dataclass(frozen=True)
 class NowcastFlags(CaseFlags, PeriodFlags, ForecastFlags):
-    pass
+    always_forecasts: ClassVar = True
 
 
 @with_shared_flags

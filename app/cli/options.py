@@ -34,6 +34,7 @@ class RunFlags:
     out: Out = None
     seed: Seed = 0
     quiet: Quiet = False
+    always_forecasts: ClassVar = False
 
     @property
     def command(self) -> str:

@@ -88,7 +88,7 @@ def _hub_options(flags: RunFlags) -> dict[str, str]:
     values = {each.name: getattr(flags, each.name, None) for each in fields(HubFlags)}
     given = {name: escaped(value) for name, value in values.items() if value is not None}
     forecasts = any(flags.context.params.get(name) for name in ("forecast", "backtest", "until", "model"))
-    forecasts = forecasts or flags.command == "nowcast"
+    forecasts = forecasts or flags.always_forecasts
     for name in given:
         require(forecasts, f"{option(name)} is for quantiles.csv, which needs --forecast or --backtest.")
     if "reference_date" in given:

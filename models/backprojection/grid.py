@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -34,7 +35,7 @@ class Grid(Reported):
     def nowcast(self) -> Completeness | None:
         return self.late if isinstance(self.late, Completeness) else None
 
-    @property
+    @cached_property
     def corrected(self) -> "Grid":
         """With the counts as they are likely to be once all are reported."""
         return (

@@ -11,7 +11,7 @@ from epiberg.data.errors import InputError
 from epiberg.data.option_names import option
 from epiberg.data.triangle import Triangle
 from epiberg.models.nowcast.completeness import Completeness, completeness_of
-from epiberg.models.nowcast.max_delay import LONGEST, share_by_delay
+from epiberg.models.nowcast.max_delay import LONGEST, DelayUnknown, share_by_delay
 
 NEARLY_ALL = 0.95
 _LEAST_NOISE = 1e-4
@@ -32,11 +32,10 @@ def correction_for(counts: Counts) -> Completeness | Uncorrected | None:
     try:
         return completeness_of(triangle)
     except InputError as refusal:
-        # The first sentence says why. The rest speaks of the nowcast's own options.
-        why = str(refusal).split(". Give ")[0].split(". Correct ")[0].removesuffix(".")
-        is_new = (triangle.period + triangle.delay >= triangle.opening) & (triangle.delay <= LONGEST)
+        why = refusal.reason if isinstance(refusal, DelayUnknown) else str(refusal)
+        is_new = triangle.is_new & (triangle.delay <= LONGEST)
         longest = triangle.delay[is_new].max() if is_new.any() else triangle.as_of
-        return Uncorrected(_warning("are too low", f"{why}."), int(longest))
+        return Uncorrected(_warning("are too low", why), int(longest))
 
 
 def warnings_of(late: Completeness | Uncorrected | None) -> list[str]:

@@ -9,7 +9,7 @@ from epiberg.data.triangle import Triangle
 from epiberg.inference.target import Data, Draws
 from epiberg.models.nowcast import equations
 from epiberg.models.nowcast.future import recent_hazards
-from epiberg.models.nowcast.mode import Mode, find_mode
+from epiberg.models.nowcast.mode import Mode, by_effect, find_mode
 from epiberg.models.nowcast.model import Nowcast
 from epiberg.models.nowcast.window import Window
 
@@ -70,10 +70,9 @@ def completeness_of(triangle: Triangle) -> Completeness:
 
 def _draws(mode: Mode, rng: np.random.Generator) -> Draws:
     x = mode.coefficients + rng.normal(size=(_DRAWS, len(mode.root))) @ mode.root.T
-    parts = np.split(x, np.cumsum([rows * columns for rows, columns in mode.shapes.values()])[:-1], axis=1)
     draws = {"overdispersion": np.exp(rng.normal(*mode.overdispersion, _DRAWS))}
-    for (name, shape), part, log_scale in zip(mode.shapes.items(), parts, mode.log_scales, strict=True):
-        draws |= {f"_{name}": part.reshape(-1, *shape), f"{name}_sd": np.full(_DRAWS, np.exp(log_scale))}
+    for (name, part), log_scale in zip(by_effect(x, mode.shapes).items(), mode.log_scales, strict=True):
+        draws |= {f"_{name}": part, f"{name}_sd": np.full(_DRAWS, np.exp(log_scale))}
     return draws
 
 

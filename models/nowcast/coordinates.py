@@ -7,9 +7,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from epiberg.inference.target import Target
+from epiberg.inference.target import Data, Target
 from epiberg.models.nowcast.effects import EFFECTS
 from epiberg.models.nowcast.mode import Mode
+from epiberg.models.nowcast.ridge import Ridge, ridge_through
 
 
 class Axes(NamedTuple):
@@ -42,6 +43,7 @@ class Rescaled(NamedTuple):
     mode: Any
     spreads: Any
     axes: list[Axes]
+    ridge: Ridge
     root: Any
     order: Any
 
@@ -55,11 +57,11 @@ class Rescaled(NamedTuple):
             change = (jnp.sqrt(variance) - 1) * (directions @ white) - tightening * variance * pull
             white += change.astype(jnp.float32) @ directions
             log_jacobian += jnp.log(variance).sum() / 2
-        return (self.mode + jnp.concatenate([moves, self.root @ white]))[self.order], log_jacobian
+        return (self.mode + jnp.concatenate([moves, self.root @ self.ridge(white)]))[self.order], log_jacobian
 
 
-def rescaled_about(mode: Mode, target: Target) -> Rescaled:
-    owner = np.repeat(list(mode.shapes), [rows * columns for rows, columns in mode.shapes.values()])
+def rescaled_about(mode: Mode, target: Target, data: Data) -> Rescaled:
+    owner = np.array(list(mode.shapes))[mode.owner]
     log_scales = {
         name: log for name, log in zip(mode.shapes, mode.log_scales, strict=True) if EFFECTS[name].usual_scale
     }
@@ -77,6 +79,7 @@ def rescaled_about(mode: Mode, target: Target) -> Rescaled:
         np.concatenate([mode.overdispersion[:1], list(log_scales.values()), mode.coefficients]),
         np.append(mode.overdispersion[1], information**-0.5),
         axes,
+        ridge_through(mode, data),
         np.ascontiguousarray(mode.root, np.float32),
         np.argsort(np.concatenate([np.arange(target.size)[target.slices[site]] for site in sites])),
     )

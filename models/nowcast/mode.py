@@ -17,6 +17,8 @@ _TOLERANCE = 0.02
 _LONGEST_STEP = 0.3
 _MAX_VARIANCE = 2.0
 
+Shapes = dict[str, tuple[int, int]]
+
 
 class Mode(NamedTuple):
     """Coefficients are in the order of `shapes`, in one vector.
@@ -26,12 +28,30 @@ class Mode(NamedTuple):
         overdispersion: the mean and standard deviation of its log.
     """
 
-    shapes: dict[str, tuple[int, int]]
+    shapes: Shapes
     coefficients: np.ndarray
     root: np.ndarray
     log_scales: np.ndarray
     overdispersion: tuple[float, float]
     converged: bool
+
+    @property
+    def owner(self) -> np.ndarray:
+        return _owner(self.shapes)
+
+
+def by_effect(x: np.ndarray, shapes: Shapes) -> dict[str, np.ndarray]:
+    """Vectors of all the coefficients, as a matrix for each effect. Draws may lead the axes."""
+    owner = _owner(shapes)
+    return {
+        name: x[..., owner == place].reshape(*x.shape[:-1], *shape)
+        for place, (name, shape) in enumerate(shapes.items())
+    }
+
+
+def _owner(shapes: Shapes) -> np.ndarray:
+    """For each coefficient, the place of its effect."""
+    return np.repeat(np.arange(len(shapes)), [rows * columns for rows, columns in shapes.values()])
 
 
 def find_mode(data: Data) -> Mode:
@@ -40,7 +60,7 @@ def find_mode(data: Data) -> Mode:
     Where counts are small the mode of a log rate lies above its mean, which would inflate totals. So each
     expected count is its mean over the approximation, as in variational Bayes.
     """
-    cells = _Cells(data)
+    cells = Cells(data)
     scales = _Scales(cells.shapes)
     x, log_scales, variances = np.zeros(len(scales.owner)), scales.usual, np.zeros(len(cells.counts))
     overdispersion, is_near, converged = (np.log(0.3), SCALE_SPREAD), False, False
@@ -71,8 +91,8 @@ def find_mode(data: Data) -> Mode:
 class _Scales:
     """The standard deviation of each effect's coefficients."""
 
-    def __init__(self, shapes: dict[str, tuple[int, int]]) -> None:
-        self.owner = np.repeat(np.arange(len(shapes)), [rows * columns for rows, columns in shapes.values()])
+    def __init__(self, shapes: Shapes) -> None:
+        self.owner = _owner(shapes)
         self.usual = np.log([EFFECTS[name].usual_scale or 1 for name in shapes])
         self._firmness = np.array([EFFECTS[name].spread ** -2 for name in shapes])
         self._is_fitted = np.array([EFFECTS[name].usual_scale is not None for name in shapes])
@@ -95,7 +115,7 @@ def _covariance_root(information: np.ndarray, precision: np.ndarray) -> np.ndarr
     return linalg.lapack.dtrtri(linalg.cholesky(information + np.diag(precision), check_finite=False))[0]
 
 
-class _Cells:
+class Cells:
     """The counts that are seen, and how their expected values follow the coefficients."""
 
     def __init__(self, data: Data) -> None:
@@ -107,7 +127,7 @@ class _Cells:
         self._starts = np.searchsorted(self._band_of_cell, np.arange(self.seen.size + 1))
 
     def expected(self, x: np.ndarray, variances: np.ndarray) -> np.ndarray:
-        at_mode = equations.expected_counts(np, self._named(x), self.data)[self.seen]
+        at_mode = equations.expected_counts(np, by_effect(x, self.shapes), self.data)[self.seen]
         return at_mode * np.exp(np.minimum(variances, _MAX_VARIANCE) / 2) + 1e-10
 
     def log_likelihood(self, expected: np.ndarray, size: float) -> float:
@@ -142,7 +162,7 @@ class _Cells:
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
         """Of the logs of the expected counts."""
-        data, coefficients = self.data, self._named(x)
+        data, coefficients = self.data, by_effect(x, self.shapes)
         hazard = equations.hazards(np, coefficients, data)
         usual, chance = equations.usual_hazards(np, coefficients, data), -np.expm1(-hazard)
         of_cases, of_hazard = [], []
@@ -166,9 +186,3 @@ class _Cells:
         """Their sums, with a row for each period and band, and a column for each period of report."""
         entries = cells[self._periods, self._delays], self._periods + self._delays, self._starts
         return sparse.csr_array(entries, (self.seen.size, len(self.seen)))
-
-    def _named(self, x: np.ndarray) -> dict[str, np.ndarray]:
-        parts = np.split(x, np.cumsum([rows * columns for rows, columns in self.shapes.values()])[:-1])
-        return {
-            name: part.reshape(shape) for (name, shape), part in zip(self.shapes.items(), parts, strict=True)
-        }

@@ -103,7 +103,7 @@ class Nowcast(Model[Triangle]):
         if not self._has_our_equations:
             return None
         mode = find_mode(dataset.arrays)
-        return Whitened(rescaled_about(mode, target), mode.converged)
+        return Whitened(rescaled_about(mode, target, dataset.arrays), mode.converged)
 
     @property
     def _has_our_equations(self) -> bool:

@@ -61,9 +61,8 @@ class Window:
     @cached_property
     def counted_delays(self) -> np.ndarray:
         """For each of the triangle's cells. What a first snapshot holds may all have come in time."""
-        triangle = self.triangle
-        is_new = triangle.period + triangle.delay >= triangle.opening
-        return np.where(is_new, triangle.delay, np.minimum(triangle.delay, self.max_delay))
+        delay = self.triangle.delay
+        return np.where(self.triangle.is_new, delay, np.minimum(delay, self.max_delay))
 
     @cached_property
     def reported(self) -> np.ndarray:

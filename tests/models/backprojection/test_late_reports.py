@@ -10,6 +10,7 @@ from epiberg import delays
 from epiberg.data import ReadOptions, read_counts
 from epiberg.data.cutting import history_of
 from epiberg.data.raw_table import RawTable
+from epiberg.models.backprojection.late_reports import warnings_of
 from epiberg.workflows.cutoffs import past_at, whole_outcomes
 
 START, DAYS, RATE = pd.Timestamp("2024-03-04"), 50, 0.04
@@ -171,3 +172,10 @@ def test_each_group_is_corrected_as_it_would_be_alone():
     alone = epiberg.fit(quick, both, reading=ReadOptions(where={"region": ["South"]}))
     assert_frame_equal(epiberg.fit(quick, both, by="region")["South"].estimates(), alone.estimates())
     assert alone.record["details"]["nowcast"]["to_come"]["lower"] > 0
+
+
+def test_the_warning_about_too_few_cases_names_no_option_of_the_nowcast():
+    cells = np.zeros((30, 4))
+    cells[[2, 9, 9, 20, 27], [0, 1, 3, 2, 1]] = 1
+    (warning,) = warnings_of(model().prepare(table(cells=cells, now=29)).source.late)
+    assert "too few cases" in warning and "reporting_delay" in warning and "max_delay" not in warning

@@ -29,9 +29,12 @@ def outage(first, last):
     return np.where((first <= REPORT_DAYS) & (last >= REPORT_DAYS), -np.inf, 0)
 
 
+IN_OUTAGE = outage(84, 88)
+
+
 @pytest.mark.parametrize(
     "shifts",
-    [None, WEEKENDS_OFF, REPORT_DAYS / 80 - 0.5, outage(84, 88), outage(80, 84) + 1.5 * (REPORT_DAYS == 85)],
+    [None, WEEKENDS_OFF, REPORT_DAYS / 80 - 0.5, IN_OUTAGE, outage(80, 84) + 1.5 * (REPORT_DAYS == 85)],
     ids=["steady", "weekends off", "speeding up", "in an outage", "after a backlog"],
 )
 def test_it_recovers_what_is_still_to_come(shifts):
@@ -39,7 +42,8 @@ def test_it_recovers_what_is_still_to_come(shifts):
     fit, truth = nowcast(as_reports(cells)), cells.sum(axis=1)
     eventual, week = rows(fit, "eventual"), rows(fit, "eventual_sum").iloc[-1]
     assert fit.converged and coverage(eventual[-14:], truth[-14:]) >= 0.85
-    assert week["lower"] <= truth[-7:].sum() <= week["upper"] < 1.5 * week["lower"]
+    widest = 1.5 if shifts is IN_OUTAGE else 1.35
+    assert week["lower"] <= truth[-7:].sum() <= week["upper"] < widest * week["lower"]
     assert (eventual["lower"] >= rows(fit, "reported")["median"]).all()
     assert rows(fit, "growth_rate")["median"][-40:-10].mean() == pytest.approx(0.03, abs=0.008)
     details = fit.record["details"]

@@ -1,5 +1,6 @@
 """The nowcast's parts against plain references. Nothing here compiles a sampler."""
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,7 +15,8 @@ from epiberg.models.nowcast import equations
 from epiberg.models.nowcast.closures import find_closures
 from epiberg.models.nowcast.likelihood import count_arrays, log_likelihood
 from epiberg.models.nowcast.max_delay import share_by_delay
-from epiberg.models.nowcast.mode import _Cells
+from epiberg.models.nowcast.mode import Cells, find_mode
+from epiberg.models.nowcast.ridge import ridge_through
 
 LADDER = epiberg.Nowcast(method="chain-ladder")
 
@@ -75,7 +77,7 @@ def test_expected_reports_are_those_of_cases_followed_day_by_day(first_issue):
 
 def test_the_jacobian_is_that_of_differences():
     shifts = np.where(np.isin(np.arange(60), [30, 31]), -np.inf, 0)
-    cells = _Cells(epiberg.Nowcast(max_delay=12).prepare(as_snapshots(cells_of(shifts=shifts), 15)).arrays)
+    cells = Cells(epiberg.Nowcast(max_delay=12).prepare(as_snapshots(cells_of(shifts=shifts), 15)).arrays)
     rng, exact = np.random.default_rng(0), np.zeros(len(cells.counts))
     x, direction = 0.2 * rng.normal(size=(2, sum(rows * columns for rows, columns in cells.shapes.values())))
     after, before = (np.log(cells.expected(x + step * direction, exact)) for step in (1e-6, -1e-6))
@@ -190,3 +192,19 @@ def test_the_command_nowcasts_groups_and_keeps_their_labels_as_text(command, tmp
     assert done.status == 0 and "<b>North" not in (tmp_path / "out" / "report.html").read_text("utf-8")
     hub = pd.read_csv(tmp_path / "out" / "quantiles.csv")
     assert set(hub["location"]) == set(regions) and set(hub["target"]) == {"inc", "eventual_sum"}
+
+
+def test_following_the_ridge_keeps_volumes_and_raises_the_density():
+    data = epiberg.Nowcast(max_delay=6).prepare(as_reports(cells_of(cases=2000, longest=10))).arrays
+    mode, cells = find_mode(data), Cells(data)
+    ridge = ridge_through(mode, data)
+    white = np.random.default_rng(0).normal(size=len(mode.root))
+    assert np.linalg.det(jax.jacobian(ridge)(white)) == pytest.approx(1, abs=1e-3)
+
+    def log_density(white):
+        x = mode.coefficients + mode.root @ white
+        fit = cells.log_likelihood(cells.expected(x, np.zeros(1)), np.exp(-2 * mode.overdispersion[0]))
+        return fit - ((x / np.exp(mode.log_scales)[mode.owner]) ** 2).sum() / 2
+
+    for straight in -3 * ridge.direction, 3 * ridge.direction:
+        assert log_density(np.asarray(ridge(straight))) > log_density(straight) + 1
