@@ -13,6 +13,7 @@ if TYPE_CHECKING:  # for editors, which take a name that is not here as Any
     from epiberg.models.base import Model
     from epiberg.models.dataset import Dataset
     from epiberg.models.delay.model import DelayDistribution
+    from epiberg.models.forecast.model import FluForecast
     from epiberg.models.hiv.activity.model import HivActivity
     from epiberg.models.hiv.activity.survey import PartnerSurvey
     from epiberg.models.hiv.discrete.anchor import Anchor

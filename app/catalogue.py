@@ -13,6 +13,7 @@ class Entry(NamedTuple):
         command: the words of its command, and the function behind them.
         validation: its name in `epiberg validate`, and the function that gives its design.
         format: of its saved results. Those of format 1 open in release 0.1.0.
+        with_groups: the entry that presents a run of it with groups.
     """
 
     report: str
@@ -20,6 +21,7 @@ class Entry(NamedTuple):
     command: tuple[str, str] | None = None
     validation: tuple[str, str] | None = None
     format: int = 1
+    with_groups: str = "Groups"
 
 
 ENTRIES = {
@@ -93,6 +95,15 @@ ENTRIES = {
         ("nowcast", "cli.nowcast:nowcast"),
         ("nowcast", "models.nowcast.model:validation_design"),
         format=2,
+    ),
+    "FluForecastGroups": Entry("reports.flu.forecast_briefing:ForecastBriefing", format=2),
+    "FluForecast": Entry(
+        "reports.flu.forecast:FluForecastReport",
+        "models.forecast.model",
+        ("flu forecast", "cli.flu_forecast:forecast"),
+        ("flu-forecast", "models.forecast.model:validation_design"),
+        format=2,
+        with_groups="FluForecastGroups",
     ),
 }
 """Under the name that `run.json` gives as its `model`."""

@@ -72,6 +72,8 @@ class RawTable:
     """Whether these rows were cut from a wide triangle, and so hold reports from after `complete_until`."""
     groups: tuple[list[str], np.ndarray] | None = None
     """For a model that pools groups: their labels, and each row's number among them."""
+    grouped_by: str | None = None
+    """The column that those come from."""
     whole: "RawTable | None" = None
     """The table of which these rows are one group."""
     _visible: np.ndarray | slice = slice(None)
@@ -313,6 +315,7 @@ class RawTable:
         part._rows, part._columns, part.selected = self._rows[rows], {}, list(self.selected)
         part._used, part._used_for = set(self._used), dict(self._used_for)
         part._visible = part._rows if alone else self._visible
+        part.groups = self.groups and (self.groups[0], self.groups[1][rows])
         part.whole = None if alone else self.whole
         return part
 

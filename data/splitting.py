@@ -23,6 +23,13 @@ def split_rows(table: RawTable, by: str) -> dict[str, RawTable]:
     return parts
 
 
+def with_groups(table: RawTable, by: str) -> RawTable:
+    """For a model that pools them."""
+    rows = table.part()
+    rows.groups, rows.grouped_by = label_rows(table, by), table.header_or_role(by)
+    return rows
+
+
 def label_rows(table: RawTable, by: str) -> tuple[list[str], np.ndarray]:
     """A column's labels in the table's order, and each row's number among them. Spellings of one are one."""
     header = table.header_or_role(by)

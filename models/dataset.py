@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -11,6 +11,14 @@ import xarray as xr
 from epiberg.data.sources import Origin
 from epiberg.models.estimates import ROW_LABEL
 from epiberg.models.outcomes import Outcomes
+
+
+class Group(NamedTuple):
+    """One of several series that are forecast together. With a `refusal`, it has no forecast."""
+
+    outcomes: Outcomes
+    warnings: list[str]
+    refusal: str
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,7 @@ class Dataset:
         source: whatever else the model wants to keep for its own use.
         default_dim: the dimension to prefer, when two have the length of an undeclared axis.
         outcomes: the targets of a forecast, up to the last period that is fitted. `prepare` fills this in.
+        groups: where several series are forecast together, each under its label on the dimension `by`.
     """
 
     arrays: Mapping[str, Any]
@@ -34,6 +43,7 @@ class Dataset:
     source: Any = None
     default_dim: str | None = None
     outcomes: Outcomes | None = None
+    groups: Mapping[str, Group] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # Python's own numbers are weakly typed in JAX, and would have the model compiled a second time.

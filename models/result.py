@@ -1,7 +1,7 @@
 """What an analysis hands back, before it is given its provenance and becomes a `Fit`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from epiberg.data.errors import listed, require
 from epiberg.inference.diagnostics import Diagnostics
 from epiberg.inference.target import Draws
 from epiberg.models.dataset import Dataset
-from epiberg.models.estimates import summarise
+from epiberg.models.estimates import BY, summarise
 
 if TYPE_CHECKING:
     from epiberg.models.base import Model
@@ -41,6 +41,24 @@ class Result:
 
     def add_estimates(self, *tables: pd.DataFrame) -> None:
         self.estimates = pd.concat([self.estimates, *tables], ignore_index=True)
+
+    def of_group(self, label: str, labels: Sequence[str]) -> "Result":
+        """One group's share of a fit that pools them. What sets the groups apart leads its estimates."""
+        split = [name for name, draws in self.groups["posterior"].items() if BY in draws.dims]
+        estimates = self.estimates
+        of_a_group = estimates["quantity"].isin(split) | estimates["group"].isin(labels)
+        own = estimates[of_a_group & (estimates["group"] == label)].assign(group="all")
+        groups = {
+            name: each.sel({BY: label}, drop=True) if BY in each.dims else each
+            for name, each in self.groups.items()
+        }
+        return replace(
+            self,
+            groups=groups,
+            estimates=pd.concat([own, estimates[~of_a_group]], ignore_index=True),
+            warnings=list(self.warnings),
+            details=self.details | ({"leading": None} if split else {}),
+        )
 
     def add_baseline(self, name: str, rows: pd.DataFrame) -> None:
         self.add_estimates(rows.assign(quantity=rows["quantity"] + f"_{name}"))

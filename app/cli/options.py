@@ -152,6 +152,7 @@ class ModelFlags(FitFlags):
     ] = None
     scheduler: Scheduler = None
     runs_own_code: ClassVar = False
+    pools_groups: ClassVar = False
 
 
 @dataclass(frozen=True)
@@ -187,7 +188,7 @@ def _spare_process(flags: RunFlags) -> AbstractContextManager[None]:
         isinstance(flags, ModelFlags)
         and not flags.runs_own_code
         and not flags.scheduler
-        and (flags.by or getattr(flags, "backtest", None))
+        and ((flags.by and not flags.pools_groups) or getattr(flags, "backtest", None))
     )
     if not many or "jax" in sys.modules:
         return nullcontext()

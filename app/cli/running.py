@@ -41,7 +41,9 @@ def run_fit(model: "Model", file: str | None, flags: ModelFlags, table: RawTable
     if flags.by is None and cutoffs is None:
         require(flags.scheduler is None, "--scheduler shares out the fits of --by or --backtest. Drop it.")
         return run_study(flags, _fit_while_importing, model, table or file, **options)
-    options |= {"by": flags.by, "scheduler": flags.scheduler, "resume": flags.folder / UNFINISHED}
+    options |= {"by": flags.by, "scheduler": flags.scheduler}
+    if cutoffs or not model.pools_groups:
+        options["resume"] = flags.folder / UNFINISHED
     if cutoffs is None:
         return run_study(flags, epiberg.fit, model, table or file, **options)
     return run_study(flags, epiberg.backtest, model, table or file, cutoffs, **options)

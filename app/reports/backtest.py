@@ -12,7 +12,7 @@ from epiberg.reports.base import Report
 from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.glance import OWN_SCALES, Glance, curve_of
 from epiberg.reports.groups import Group, GroupsReport
-from epiberg.reports.wording import number, percent, when, words
+from epiberg.reports.wording import number, percent, ratio, when, words
 from epiberg.storage.hub import FORECASTS
 from epiberg.storage.results import Saved
 
@@ -52,7 +52,7 @@ class _Scored:
         rows = []
         for span, chosen in spans.items():
             each = self.figures(chosen)
-            sizes = number(each["wis"]), number(each["baseline_wis"]), _ratio(each["relative_wis"])
+            sizes = number(each["wis"]), number(each["baseline_wis"]), ratio(each["relative_wis"])
             held = percent(each["coverage_50"]), percent(each["coverage_95"])
             rows.append((span, *sizes, *held, number(each["absolute_error"]), f"{chosen.sum():,}"))
         ahead = f"{self.unit.capitalize()}s {'back' if self.looks_back else 'ahead'}"
@@ -81,7 +81,7 @@ class _Scored:
         if np.isnan(figures["relative_wis"]):
             text += f"{number(figures['wis'])}, and the baseline was always exactly right."
         else:
-            text += f"{_ratio(figures['relative_wis'])} times the baseline's, and lower is better."
+            text += f"{ratio(figures['relative_wis'])} times the baseline's, and lower is better."
         held = f" Its 95 % intervals held {percent(figures['coverage_95'])} of the outcomes"
         return text + held + (", which is too few." if figures["coverage_95"] < _TOO_NARROW else ".")
 
@@ -171,7 +171,7 @@ class BacktestReport(Report):
         seen = observed.assign(median=np.nan, lower=np.nan, upper=np.nan)
         return Glance(
             [
-                ("Score over the baseline's", _ratio(figures["relative_wis"]), figures["relative_wis"]),
+                ("Score over the baseline's", ratio(figures["relative_wis"]), figures["relative_wis"]),
                 ("In 95 %", percent(figures["coverage_95"]), figures["coverage_95"]),
                 ("In 50 %", percent(figures["coverage_50"]), figures["coverage_50"]),
             ],
@@ -221,7 +221,7 @@ class BacktestGroupsReport(GroupsReport):
 
     def answer(self) -> str:
         ratios = [group["figures"][0][2] for group in self.fitted]
-        won = sum(ratio is not None and ratio < 1 for ratio in ratios)
+        won = sum(each is not None and each < 1 for each in ratios)
         return (
             f"The model beat the baseline in {won:,} of the {len(ratios):,} groups that were scored. "
             + _Scored(self.saved).verdict(" in all of them together")
@@ -236,12 +236,5 @@ class BacktestGroupsReport(GroupsReport):
         return f"{group['figures'][0][1]} of the baseline"
 
     def _colour(self, group: Group) -> str:
-        ratio = group["figures"][0][2]
-        return drawing.BLUE if ratio is not None and ratio < 1 else drawing.ORANGE
-
-
-def _ratio(value: float) -> str:
-    """Rounding never takes it across 1."""
-    if np.isnan(value):
-        return "–"
-    return f"{min(value, 0.99) if value < 1 else value:,.2f}"
+        score = group["figures"][0][2]
+        return drawing.BLUE if score is not None and score < 1 else drawing.ORANGE

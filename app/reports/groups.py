@@ -24,7 +24,6 @@ _COLOURS = (drawing.RED, drawing.ORANGE, drawing.GREY, drawing.GREEN, drawing.BL
 _ARROWS = "▲△–▽▼"
 _MAX_NAMED, _MAX_IN_SUMMARY, _MAX_INTERVALS = 8, 30, 60
 _DAYS_UNTIL_STALE = 7
-_IN_SUMMARY = ("Infections", "R_t", "Fit")
 
 
 class GroupsReport(Report):
@@ -77,11 +76,14 @@ class GroupsReport(Report):
 
     def summary(self) -> Table:
         table = self._table()
-        kept = [place for place, title in enumerate(table.header) if place < 3 or title in _IN_SUMMARY]
+        kept = [place for place, title in enumerate(table.header) if place < 3 or self._is_in_summary(title)]
         rows = [[row[place].text for place in kept] for row in table.cells[:_MAX_IN_SUMMARY]]
         if (more := len(table.cells) - len(rows)) > 0:
             rows.append([f"and {more:,} more", *[""] * (len(kept) - 1)])
         return Table([table.header[place] for place in kept], rows)
+
+    def _is_in_summary(self, title: str) -> bool:
+        return title in ("Infections", "R_t", "Fit")
 
     def figure(self) -> Figure:
         panels = self._panels()[: multiples.ON_A_SHEET]
@@ -94,12 +96,15 @@ class GroupsReport(Report):
             "the cases counted, which also moves with testing and reporting. Infections come earlier, so any "
             "figure for them is of the last period that the data inform, which each group's report names."
         ] * self.has_trends
-        if unwritten := [group for group in self.fitted if not group["has_report"]]:
-            blocks.append(
-                "With so many groups, each one's full report is drawn only when you ask for it, like this:"
-            )
-            blocks.append(Code(f"epiberg report FOLDER/{GROUPS}/{unwritten[0]['folder']}"))
-        return blocks
+        return blocks + self._on_request()
+
+    def _on_request(self) -> list[Block]:
+        if not (unwritten := [group for group in self.fitted if not group["has_report"]]):
+            return []
+        return [
+            "With so many groups, each one's full report is drawn only when you ask for it, like this:",
+            Code(f"epiberg report FOLDER/{GROUPS}/{unwritten[0]['folder']}"),
+        ]
 
     def sections(self) -> dict[str, list[Block]]:
         failed = [f"{group['label']}: {group['verdict']}" for group in self.fitted if not group["converged"]]
@@ -159,17 +164,17 @@ class GroupsReport(Report):
         span = "week to" if unit == "day" else "week of" if unit == "week" else ""
         lead = f"In {f'the {span} ' * bool(span)}{when(self._latest['until'], unit)}"
         if rising := named["rising"]:
-            text = f"{lead}, cases were rising in {len(rising):,} of {total:,} groups: {_some(rising)}."
+            text = f"{lead}, cases were rising in {len(rising):,} of {total:,} groups: {some_of(rising)}."
         else:
             text = f"{lead}, cases were clearly rising in none of the {total:,} groups."
         others = [
-            f"{trend} in {_some(named[trend])}"
+            f"{trend} in {some_of(named[trend])}"
             for trend in TRENDS
             if trend not in ("rising", "unclear") and named[trend]
         ]
         text += f" They were {'; '.join(others)}." * bool(others)
-        text += f" The trend is unclear in {_some(named['unclear'])}." * bool(named["unclear"])
-        return text + f" There is no sound, recent estimate for {_some(named[None])}." * bool(named[None])
+        text += f" The trend is unclear in {some_of(named['unclear'])}." * bool(named["unclear"])
+        return text + f" There is no sound, recent estimate for {some_of(named[None])}." * bool(named[None])
 
     def _range(self) -> str:
         sound = [group for group in self.fitted if group["converged"] and not group.get("misfit")]
@@ -224,7 +229,7 @@ def _verdict(group: Group) -> Cell:
     return Cell(f"{count} warning{'s' * (count > 1)}" if count else "converged", count)
 
 
-def _some(labels: list[str]) -> str:
+def some_of(labels: list[str]) -> str:
     more = [f"{len(labels) - _MAX_NAMED + 1:,} more"] * (len(labels) > _MAX_NAMED)
     return joined([label[:40] for label in labels[: _MAX_NAMED - len(more)]] + more)
 

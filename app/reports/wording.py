@@ -40,6 +40,13 @@ def probability(share: float) -> str:
     return "over 99\N{NO-BREAK SPACE}%" if share > 0.5 else "under 1\N{NO-BREAK SPACE}%"
 
 
+def ratio(value: float) -> str:
+    """Rounding never takes it across 1."""
+    if math.isnan(value):
+        return "–"
+    return f"{min(value, 0.99) if value < 1 else value:,.2f}"
+
+
 def span(row: Any, style: Any = number) -> str:
     return "–" if math.isnan(row["lower"]) else f"{style(row['lower'])} to {style(row['upper'])}"
 

@@ -14,7 +14,7 @@ from epiberg.data.option_names import option
 from epiberg.data.options import ReadOptions
 from epiberg.data.raw_table import RawTable
 from epiberg.data.sources import Origin
-from epiberg.data.splitting import split_rows
+from epiberg.data.splitting import split_rows, with_groups
 from epiberg.inference.flat_forecast import flat_forecast
 from epiberg.inference.settings import Progress, Sampling, silent
 from epiberg.models.base import Model, rows_for
@@ -44,6 +44,7 @@ USUAL_HORIZON = {"day": 7, "week": 4, "month": 3, "quarter": 4, "year": 3}
 MAX_DRAWS = 1000
 _NOWCAST_NUMBERS = 100
 """About so many are estimated at each cut-off."""
+_Fits = dict[int, Findings | InputError]
 
 
 class _Series(NamedTuple):
@@ -97,14 +98,23 @@ def backtest(
     cutoffs = list(cutoffs) if isinstance(cutoffs, Iterable) and not isinstance(cutoffs, str) else cutoffs
     rows = rows_for(model, data, reading)
     require(
-        not (by and model.pools_groups),
+        not (by and model.pools_groups) or model._forecasts_groups,
         f"{type(model).__name__} pools its groups, which a backtest cannot do.",
     )
-    parts = split_rows(rows, by) if by else {ALL: rows}
+    if by and model.pools_groups:
+        parts = {ALL: with_groups(rows, by)}
+    else:
+        parts = split_rows(rows, by) if by else {ALL: rows}
     wholes = read_parts(model, rows, parts, partial(whole_outcomes, model), sampling.progress)
     readable = {label: each for label, each in wholes.items() if not isinstance(each, InputError)}
     series = _series_in(model, parts, readable, cutoffs, forecast) if readable else {}
-    fits = _refit(model, series, sampling, Spread(scheduler, resume))
+    if model._forecasts_groups:
+        if isinstance(whole := wholes[ALL], InputError):
+            raise whole
+        series, fits = _refit_together(model, series[ALL], whole, sampling, Spread(scheduler, resume))
+    else:
+        fits = _refit(model, series, sampling, Spread(scheduler, resume))
+    labels = list(series if model._forecasts_groups else parts)
 
     options = options_of(model) | {"reading": rows.options, "cutoffs": cutoffs, "by": by}
     results: dict[str, Fit | InputError] = {
@@ -123,8 +133,8 @@ def backtest(
             raise only
         return only
     found = {
-        label: one if isinstance(one := results[label], InputError) else packed(one._saved, len(parts))
-        for label in parts
+        label: one if isinstance(one := results[label], InputError) else packed(one._saved, len(labels))
+        for label in labels
     }
     return gathered("BacktestGroups", model, rows, options, found, seed, began)
 
@@ -172,11 +182,26 @@ def check_span(cutoffs: Cutoffs, outcomes: list[Outcomes], groups: int) -> None:
     )
 
 
+def _refit_together(
+    model: Model, joint: _Series, whole: Whole, sampling: Sampling, spread: Spread
+) -> tuple[dict[str, _Series], dict[str, _Fits]]:
+    """One fit at each cut-off forecasts every group."""
+    groups = model.arrange(whole.table).groups
+    found = _refit(model, {ALL: joint}, sampling, spread, len(groups))[ALL]
+
+    def of_group(label: str, findings: Findings | InputError) -> Findings | InputError:
+        own = findings if isinstance(findings, InputError) else findings["groups"][label]
+        return InputError(own) if isinstance(own, str) else own
+
+    series = {label: joint._replace(truth=group.outcomes) for label, group in groups.items()}
+    return series, {label: {at: of_group(label, each) for at, each in found.items()} for label in groups}
+
+
 def _refit(
-    model: Model, series: Mapping[str, _Series], sampling: Sampling, spread: Spread
-) -> dict[str, dict[int, Findings | InputError]]:
+    model: Model, series: Mapping[str, _Series], sampling: Sampling, spread: Spread, pooled: int = 1
+) -> dict[str, _Fits]:
     wanted = [(label, cutoff) for label, each in series.items() for cutoff in each.cutoffs]
-    numbers = sum(
+    numbers = pooled * sum(
         len(each.cutoffs) * (each.ahead * len(each.truth.values) or _NOWCAST_NUMBERS)
         for each in series.values()
     )
@@ -202,7 +227,15 @@ def _refit(
 def _forecast_from(task: tuple[Past, int], sampling: Sampling) -> Findings:
     (model, dataset, known, gap, ahead, _), kept = task
     result = model.estimate_from(dataset, _ForecastSampler(sampling))
-    return findings_of(result, known, gap, ahead, kept, type(model).__name__)
+    name, labels = type(model).__name__, list(dataset.groups)
+    if not labels:
+        return findings_of(result, known, gap, ahead, kept, name)
+    groups = {
+        label: group.refusal
+        or findings_of(result.of_group(label, labels), group.outcomes, gap, ahead, kept, name)
+        for label, group in dataset.groups.items()
+    }
+    return {"groups": groups}
 
 
 def findings_of(result: Result, known: Outcomes, gap: int, ahead: int, kept: int, model: str) -> Findings:

@@ -57,9 +57,14 @@ def gathered(
     found: Mapping[str, Findings | InputError],
     seed: int,
     began: float,
+    shared: Mapping[str, Any] | None = None,
 ) -> Fit:
-    """The groups as one fit, of a `kind` in the catalogue. `options` name the column that they are `by`."""
+    """The groups as one fit, of a `kind` in the catalogue.
+
+    `options` name the column that they are `by`, and `shared` are the details of a fit that pools them.
+    """
     result = _joint_result(found, rows.header_or_role(options["by"]))
+    result.details = {**(shared or {}), **result.details}
     result.details |= {"model": type(model).__name__, "pooled": model.pools_groups}
     origin = replace(rows.origin, warnings=[])  # each group has them
     parts: dict[str, Callable[[], Files]] = {

@@ -2,26 +2,22 @@
 
 import time
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import pandas as pd
-import xarray as xr
-
+from epiberg import catalogue
 from epiberg.data.errors import InputError
 from epiberg.data.options import ReadOptions
 from epiberg.data.raw_table import RawTable
-from epiberg.data.splitting import label_rows, split_rows
+from epiberg.data.splitting import split_rows, with_groups
 from epiberg.inference.runtime import fitting_context
 from epiberg.inference.settings import Sampling
 from epiberg.models.base import Model, prepared
 from epiberg.models.dataset import Dataset
-from epiberg.models.estimates import BY
 from epiberg.results import Fit
 from epiberg.storage.record import options_of
-from epiberg.storage.results import Saved
 from epiberg.workflows.gathering import gathered, packed
 from epiberg.workflows.many_fits import Findings, Spread, many_fits
-from epiberg.workflows.one_fit import fit_dataset
+from epiberg.workflows.one_fit import as_model_fit, fit_dataset, result_of, share_of
 from epiberg.workflows.parts import read_parts
 
 
@@ -37,11 +33,12 @@ def fit_groups(
     model: Model, rows: RawTable, by: str, sampling: Sampling, spread: Spread, began: float
 ) -> Fit:
     if model.pools_groups:
-        found = _together(model, rows, by, sampling, spread, began)
+        found, shared = _together(model, rows, by, sampling, spread, began)
     else:
-        found = _apart(model, rows, by, sampling, spread)
+        found, shared = _apart(model, rows, by, sampling, spread), {}
     options = options_of(model) | {"reading": rows.options, "by": by}
-    return gathered("Groups", model, rows, options, found, sampling.seed, began)
+    kind = catalogue.ENTRIES[type(model).__name__].with_groups if catalogue.holds(type(model)) else "Groups"
+    return gathered(kind, model, rows, options, found, sampling.seed, began, shared)
 
 
 def _apart(
@@ -68,26 +65,23 @@ def _fit_group(group: _Group, sampling: Sampling) -> Findings:
 
 def _together(
     model: Model, rows: RawTable, by: str, sampling: Sampling, spread: Spread, began: float
-) -> dict[str, Findings | InputError]:
+) -> tuple[dict[str, Findings | InputError], dict[str, Any]]:
     """The model gets each row's group as `data["by"]`. A group's result is its share of the joint one."""
     spread.refuse(f"{type(model).__name__} pools its groups in one fit")
-    labels, numbers = label_rows(rows, by)
-    rows = rows.part()
-    rows.groups = labels, numbers
+    rows = with_groups(rows, by)
+    found: dict[str, Findings | InputError] = {}
+    assert rows.groups
+    labels = rows.groups[0]
     with fitting_context():
-        whole = fit_dataset(model, prepared(model, rows, None), sampling, rows.options, began)._saved
-    return {label: packed(_share(whole, label, labels), len(labels)) for label in labels}
-
-
-def _share(whole: Saved, label: str, labels: list[str]) -> Saved:
-    groups = {name: whole.group(name) for name in whole.tree.children}
-    split = [name for name, draws in groups["posterior"].items() if BY in draws.dims]
-    by_row = whole.estimates["group"].isin(labels)
-    of_a_group, estimates = whole.estimates["quantity"].isin(split) | by_row, whole.estimates
-    own = estimates[of_a_group & (estimates["group"] == label)].assign(group="all")
-    tree = {
-        name: each.sel({BY: label}, drop=True) if BY in each.dims else each for name, each in groups.items()
-    }
-    record = whole.record | {"details": whole.details | {"leading": None}} if split else whole.record
-    table = pd.concat([own, estimates[~of_a_group]], ignore_index=True)  # what sets the groups apart leads
-    return Saved(record, xr.DataTree.from_dict(tree), table)
+        dataset = prepared(model, rows, None)
+        whole = result_of(model, dataset, sampling)
+        for place, label in enumerate(labels):
+            sampling.progress("Writing each group's report", place / len(labels))
+            try:
+                share = share_of(whole, dataset, label, labels)
+            except InputError as refusal:
+                found[label] = refusal
+                continue
+            fit = as_model_fit(model, dataset, share, sampling.seed, rows.options, began)
+            found[label] = packed(fit._saved, len(labels))
+    return found, whole.details

@@ -1,4 +1,4 @@
-"""Which days a scenario's `[calendar]` takes off."""
+"""Which days are taken off, in a country or by a user's list."""
 
 import re
 from dataclasses import dataclass
@@ -20,6 +20,7 @@ COUNTRY_CODE = re.compile("([A-Za-z]{2,3})(?:-([A-Za-z0-9]{1,3}))?")
 WORKING = Role(("working",), ("(is_?)?work(ing)?_?day|is_?working",))
 _YES, _NO = ("1", "1.0", "true", "yes"), ("0", "0.0", "false", "no")
 _FOUR_WEEKS = 28
+_KEY = "calendar.holidays"
 _EITHER = "a country's code, such as TW or GB-ENG, or a CSV file with a column date"
 
 
@@ -36,6 +37,7 @@ class Holidays:
     listed: tuple[date, ...] = ()
     weekend: tuple[int, ...] = (5, 6)
     worked: tuple[date, ...] = ()
+    setting: str = _KEY
 
     def days_off(self, weekends: bool, start: date, days: int) -> np.ndarray:
         dates = [start + timedelta(day) for day in range(days)]
@@ -43,14 +45,14 @@ class Holidays:
             resting = {day for day in dates if weekends and day.weekday() in self.weekend} - set(self.worked)
             off = resting.union(self.listed)
             return np.array([day in off for day in dates])
-        known = _of_country(self.country, start.year, dates[-1].year)
+        known = _of_country(self.country, start.year, dates[-1].year, self.setting)
         return np.array([not known.is_working_day(day) if weekends else day in known for day in dates])
 
     def none_but_weekends(self, start: date | None) -> "Holidays":
         """As they are in the week from `start`."""
         if self.country is None or start is None:
             return Holidays(weekend=self.weekend)
-        known = _of_country(self.country, start.year, start.year)
+        known = _of_country(self.country, start.year, start.year, self.setting)
         week = [start + timedelta(day) for day in range(7)]
         return Holidays(weekend=tuple(day.weekday() for day in week if known.is_weekend(day)))
 
@@ -62,13 +64,15 @@ class Holidays:
 def read_holidays(calendar: Calendar | None) -> Holidays:
     if calendar is None or calendar.holidays is None:
         return Holidays()
-    if COUNTRY_CODE.fullmatch(calendar.holidays):
-        return Holidays(country=calendar.holidays.upper())
-    require(
-        Path(calendar.holidays).exists(),
-        f"calendar.holidays: there is no file {calendar.holidays}. Give {_EITHER}.",
-    )
-    return _from_table(RawTable(calendar.holidays, TableFormat((DATE,), in_scenario=True), None))
+    return holidays_named(calendar.holidays, _KEY)
+
+
+def holidays_named(name: str, setting: str) -> Holidays:
+    """By a country's code or a file. `setting` is where the user gave it."""
+    if COUNTRY_CODE.fullmatch(name):
+        return Holidays(country=name.upper(), setting=setting)
+    require(Path(name).exists(), f"{setting}: there is no file {name}. Give {_EITHER}.")
+    return _from_table(RawTable(name, TableFormat((DATE,), in_scenario=True), None))
 
 
 def _from_table(table: RawTable) -> Holidays:
@@ -99,17 +103,17 @@ def _from_table(table: RawTable) -> Holidays:
 
 
 @lru_cache(8)
-def _of_country(code: str, first_year: int, last_year: int) -> Any:
+def _of_country(code: str, first_year: int, last_year: int, setting: str) -> Any:
     import holidays
 
     country, _, region = code.partition("-")
     try:  # a holiday early in one year can be made up for late in the one before
         known = holidays.country_holidays(country, region or None, range(first_year, last_year + 2))
     except NotImplementedError:
-        raise InputError(f"calendar.holidays: no holidays are known for '{code}'. Give {_EITHER}.") from None
+        raise InputError(f"{setting}: no holidays are known for '{code}'. Give {_EITHER}.") from None
     require(
         known.start_year <= first_year and last_year <= known.end_year,
-        f"calendar.holidays: those of {code} are known only from {known.start_year} to {known.end_year}. "
+        f"{setting}: those of {code} are known only from {known.start_year} to {known.end_year}. "
         "Give a CSV file with a column date.",
     )
     return known

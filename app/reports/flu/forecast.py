@@ -1,0 +1,230 @@
+"""The report of one location's influenza forecast."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from epiberg.data.errors import joined
+from epiberg.inference.scoring import interval, scores
+from epiberg.models.estimates import as_text
+from epiberg.models.forecast.priors import YEARS_FOR_A_SEASON
+from epiberg.reports import drawing
+from epiberg.reports.base import SUMMARY_HEADER, Report
+from epiberg.reports.blocks import Block, Picture, Table
+from epiberg.reports.glance import OWN_SCALES, Glance, curve_of, trend_of
+from epiberg.reports.wording import (
+    number,
+    people,
+    percent,
+    probability,
+    ratio,
+    when,
+    with_interval,
+    with_span,
+)
+from epiberg.storage.hub import FORECASTS
+from epiberg.storage.results import Saved
+
+HEADINGS = {
+    "rising": "will almost certainly be higher",
+    "likely rising": "is likely to be higher",
+    "unclear": "could be higher or lower",
+    "likely falling": "is likely to be lower",
+    "falling": "will almost certainly be lower",
+}
+_PARAMETERS = {"own_noise": "Weekly noise", "shared_noise": "Shared noise", "tail_df": "Degrees of freedom"}
+_WEEKS_SHOWN, _YEARS_SHOWN, _WEEKS_AT_A_GLANCE = 26, 5, 16
+_CLEAR_PEAK, _TOO_NARROW = 1.05, 0.85
+
+
+def holidays_in_words(jumps: Mapping[str, float]) -> str:
+    changes = [
+        f"{'raise' if jump > 0 else 'lower'} the week of {when(week)} by about {percent(abs(jump))}"
+        for week, jump in jumps.items()
+    ]
+    return f" Holidays alone {joined(changes)}." * bool(changes)
+
+
+def last_season_in_words(relative: float, held: float) -> str:
+    if np.isnan(relative):
+        return " There is too little history to say how the model has done before."
+    verdict = "better" if relative < 1 else "no better"
+    return (
+        f" Over the last year the model would have done {verdict} than repeating the latest week, with "
+        f"{ratio(relative)} times the error. Its 95\N{NO-BREAK SPACE}% intervals held {percent(held)} of the "
+        "outcomes" + (", which is too few." if held < _TOO_NARROW else ".")
+    )
+
+
+class FluForecastReport(Report):
+    def __init__(self, saved: Saved) -> None:
+        super().__init__(saved)
+        observed = saved.group("observed_data")["visits"]
+        self.observed = pd.Series(observed.to_numpy(), as_text(observed["time"].to_numpy()))
+        self.forecast, self.rise = (
+            saved.rows("visits"),
+            saved.rows("probability_of_rise")["median"].to_numpy(),
+        )
+        self.is_pooled = self.details["locations"] > 1
+        self.caption = "The series so far, and the forecast with its 50 % and 95 % intervals."
+        self.caption += " The pale lines are the same weeks of earlier years." * (len(self.observed) > 52)
+
+    def title(self) -> str:
+        location = str(self.saved.group(FORECASTS)["location"].to_numpy()[0])
+        return "Influenza forecast" + f": {location}" * self.is_pooled
+
+    def answer(self) -> str:
+        now, last, name = self.observed.iloc[-1], self.forecast.iloc[-1], f"“{self.details['header']}”"
+        text = f"In the week of {when(self.observed.index[-1])}, {name} "
+        if np.isnan(now):
+            text += f"was not reported, and is estimated at {self._figure(self._latest['median'])}."
+        else:
+            text += f"was {self._figure(now)}"
+            settled = self._figure(self._latest["median"])
+            text += f", which should be revised to about {settled}." if self._is_revised else "."
+        text += (
+            f" In the week of {when(last['time'])} it {HEADINGS[trend_of(self.rise[-1])]}: the forecast is "
+            f"{with_interval(last, self._figure)}, and the probability of a rise is "
+            f"{probability(self.rise[-1])}."
+        )
+        highest = self.forecast.loc[self.forecast["median"].idxmax()]
+        if highest["median"] > _CLEAR_PEAK * max(self._latest["median"], last["median"]):
+            text += f" Before then it reaches about {self._figure(highest['median'])}, in the week of "
+            text += f"{when(highest['time'])}."
+        text += holidays_in_words(self.details["holidays"])
+        return text + last_season_in_words(self._score("relative_wis"), self._score("coverage_95"))
+
+    def summary(self) -> Table:
+        rows = [
+            (*self.line(f"Week of {when(row['time'])}", row, self._figure), probability(rise))
+            for (_, row), rise in zip(self.forecast.iterrows(), self.rise, strict=True)
+        ]
+        return Table(("Forecast", *SUMMARY_HEADER[1:], "Probability of a rise"), rows)
+
+    def figure(self) -> Figure:
+        figure, (axis,) = drawing.panels()
+        values, ahead = self.observed.to_numpy(), len(self.forecast)
+        shown = min(_WEEKS_SHOWN, len(values))
+        x = drawing.times([*self.observed.index[-shown:], *self.forecast["time"]])
+        for year in range(1, _YEARS_SHOWN + 1):
+            weeks = len(values) - shown - round(year * 365.25 / 7) + np.arange(shown + ahead)
+            if (weeks >= 0).any():
+                earlier = np.where(weeks >= 0, values[weeks.clip(0)], np.nan)
+                axis.plot(x, earlier, color=drawing.PALE, linewidth=1.1, label="Earlier years" * (year == 1))
+        axis.plot(x[:shown], values[-shown:], "o-", color=drawing.INK, markersize=3.5, label="Reported")
+        quantiles = self.saved.group(FORECASTS)["quantiles"].to_numpy()
+        start = self._latest[["lower", "median", "upper"]].to_dict() | {"time": self.observed.index[-1]}
+        drawing.band(axis, pd.concat([pd.DataFrame([start]), self.forecast]), name="Forecast")
+        inner = (np.append(start["median"], each) for each in interval(quantiles, 0.5))
+        axis.fill_between(x[shown - 1 :], *inner, color=drawing.BLUE, alpha=0.25, linewidth=0)
+        drawing.time_axis(axis, x)
+        drawing.label(axis, y=self.details["header"][:40])
+        drawing.legend(axis)
+        axis.set_ylim(bottom=0)
+        return figure
+
+    def findings(self) -> list[Block]:
+        text = "A rise means a figure above the latest week's. Each week is named by its first day."
+        return [text + " The other locations' figures inform this forecast." * self.is_pooled]
+
+    def fit_to_data(self) -> list[Block]:
+        if np.isnan(self._score("wis")):
+            return []
+        season = self.saved.group("last_season")
+        ours, flat, observed = (season[name].to_numpy() for name in ("quantiles", "baseline", "observed"))
+        figure, (axis,) = drawing.panels(height=3.2)
+        for place, start in enumerate(range(0, len(ours), ours.shape[1])):
+            weeks = season["cutoff"].to_numpy()[start] + np.timedelta64(7, "D") * season["horizon"].to_numpy()
+            (lower, upper), median = interval(ours[start], 0.95), interval(ours[start], 0)[0]
+            fan = pd.DataFrame({"time": as_text(weeks), "median": median, "lower": lower, "upper": upper})
+            drawing.band(axis, fan, (drawing.BLUE, drawing.PURPLE)[place % 2])
+        recent = self.observed.tail(len(ours) + 1)
+        drawing.dots(axis, x := drawing.times(recent.index), recent)
+        drawing.time_axis(axis, x)
+        axis.set_ylim(bottom=0)
+        rows = []
+        for place, horizon in enumerate(season["horizon"].to_numpy()):
+            if (known := ~np.isnan(ours[:, place, 0] + flat[:, place, 0] + observed[:, place])).any():
+                each = scores(*(array[known, place] for array in (ours, flat, observed)))
+                held = percent(each["coverage_50"]), percent(each["coverage_95"])
+                rows.append((str(horizon), ratio(each["relative_wis"]), *held))
+        return [
+            Picture(
+                figure, "The last year (dots), and every fourth of its forecasts with their 95 % intervals."
+            ),
+            "The model was fitted again without the last year, and then forecast from each of its weeks. The "
+            "error is the weighted interval score, and the baseline repeats the latest week with the spread "
+            "of past changes. These forecasts start from the figures as they now stand, so they had no "
+            "revisions to fear.",
+            Table(("Weeks ahead", "Error over the baseline's", "In 50 %", "In 95 %"), rows),
+        ]
+
+    def limits(self) -> list[Block]:
+        blocks: list[Block] = [
+            "The forecast takes this season to behave as earlier ones did. It cannot foresee a new virus, a "
+            "new measure, or a change in who seeks care or who reports. Other viruses cause influenza-like "
+            "illness too."
+        ]
+        if issues := self.details["issues"]:
+            blocks.append(
+                f"It allows for revisions to the latest weeks, as seen in {issues:,} earlier issue(s)."
+            )
+        else:
+            blocks.append(
+                "The table shows no revisions, so the latest weeks are taken as final. If they are often "
+                "revised, keep each week's issue, and give them all with a column “issued”."
+            )
+        if self.details["years"] < YEARS_FOR_A_SEASON:
+            blocks.append("With under two years of data, it knows little of the season or of holidays.")
+        if spans := [span.replace(":", " to ") for span in self.options["exclude"]]:
+            blocks.append(f"It learnt nothing from {joined(spans)}.")
+        return blocks
+
+    def parameters(self) -> dict[str, str]:
+        return self.estimated(_PARAMETERS)
+
+    def glance(self) -> Glance:
+        recent, last = self.observed.tail(_WEEKS_AT_A_GLANCE), self.forecast.iloc[-1]
+        seen = pd.DataFrame({"time": recent.index, "median": np.nan, "lower": np.nan, "upper": np.nan})
+        ahead = {1: self.forecast.iloc[0], len(self.forecast): last}
+        figures = [
+            ("Probability of a rise", probability(self.rise[-1]), self.rise[-1]),
+            ("Latest week", self._figure(now := recent.iloc[-1]), now),
+            *(
+                (f"In {weeks} week{'s' * (weeks > 1)}", with_span(row, self._figure), row["median"])
+                for weeks, row in ahead.items()
+            ),
+        ]
+        return Glance(
+            figures,
+            pd.concat([curve_of(seen, recent.to_numpy()), curve_of(self.forecast)]),
+            f"The latest weeks of “{self.details['header']}” (grey), and the forecast with its 95 % "
+            f"interval. {OWN_SCALES}",
+            trend_of(self.rise[-1]),
+            until=recent.index[-1],
+            unit="week",
+        )
+
+    @property
+    def _latest(self) -> pd.Series:
+        return self.saved.last("latest")
+
+    @property
+    def _is_revised(self) -> bool:
+        return self._figure(self._latest["median"]) != self._figure(self.observed.iloc[-1])
+
+    def _score(self, name: str) -> float:
+        rows = self.saved.rows(f"last_season_{name}")
+        return float(rows["median"].iloc[0]) if len(rows) else np.nan
+
+    def _figure(self, value: float) -> str:
+        if np.isnan(value):
+            return "–"
+        if self.details["kind"] == "count":
+            return people(value)
+        digits = (
+            f"{value:.1f}" if 0.95 <= value < 99.95 else number(float(f"{value:.2g}" if value < 1 else value))
+        )
+        return digits + "\N{NO-BREAK SPACE}%" * (self.details["kind"] == "percent")

@@ -1,0 +1,48 @@
+"""The mode of a posterior that is close to normal in all of its parameters."""
+
+import jax
+import numpy as np
+from jax import Array
+from scipy import optimize
+
+from epiberg.inference.compiling import compiled
+from epiberg.inference.coordinates import Affine, scale_from_curvature
+from epiberg.inference.target import Data, Target, potential_and_gradient, typical_position
+
+_ROUNDS, _STEPS = 12, 150
+_TOLERANCE = 0.05
+"""On the distance that is left, in posterior standard deviations."""
+_NUDGE = 1e-6
+
+
+def whitened_at_mode(target: Target, data: Data) -> tuple[Affine, bool]:
+    """And whether it was found. Each round of L-BFGS is whitened by the curvature where the last ended."""
+    data = jax.device_put(data)
+    around = np.array([typical_position(target, seed, data) for seed in range(20)])
+    position, scale = np.median(around, axis=0), np.diag(around.std(axis=0)) / 10
+
+    def energy(position: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = map(np.asarray, _energy(target, position, data))
+        return (float(value), gradient) if np.isfinite(value + gradient.sum()) else (np.inf, 0 * position)
+
+    def whitened(z: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = energy(position + scale @ z)
+        return value, gradient @ scale
+
+    for _ in range(_ROUNDS):
+        options = {"maxiter": _STEPS, "ftol": 0, "gtol": 1e-3}
+        with np.errstate(all="ignore"):
+            climb = optimize.minimize(whitened, 0 * position, jac=True, method="L-BFGS-B", options=options)
+        position = position + scale @ climb.x
+        value, gradient = energy(position)
+        nudged = np.array([energy(position + step)[1] for step in _NUDGE * np.eye(len(position))])
+        scale = scale_from_curvature((nudged - gradient) / _NUDGE)
+        if np.isfinite(value) and np.linalg.norm(gradient @ scale) < _TOLERANCE:
+            return Affine(position, scale), True
+    return Affine(position, scale), False
+
+
+@compiled(0)
+def _energy(target: Target, position: Array, data: Data) -> tuple[Array, Array]:
+    """Optimised, since it runs some hundreds of times on a long table."""
+    return potential_and_gradient(target, position, data)

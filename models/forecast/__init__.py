@@ -1,0 +1,1 @@
+"""Forecasts of weekly influenza visits, from past seasons and from other locations."""
