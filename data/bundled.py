@@ -23,6 +23,8 @@ CREDITS = {
     "and 2020, while testing doubles between 2011 and 2015.",
     "simulated_reports": "Simulated, not real: daily cases that grow by 3.5 % a day, with the dates of their "
     "reports. Few reports arrive at weekends.",
+    "simulated_flu_seasons": "Simulated, not real: weekly visits in four regions, from an epidemic each "
+    "winter on top of other illness. Clinics see fewer people at Christmas.",
 }
 
 

@@ -6,13 +6,13 @@ from jax import Array
 from scipy import optimize
 
 from epiberg.inference.compiling import compiled
-from epiberg.inference.coordinates import Affine, scale_from_curvature
+from epiberg.inference.coordinates import Affine, Energy, scale_from_curvature
 from epiberg.inference.target import Data, Target, potential_and_gradient, typical_position
 
 _ROUNDS, _STEPS = 12, 150
 _TOLERANCE = 0.05
 """On the distance that is left, in posterior standard deviations."""
-_NUDGE = 1e-6
+_NUDGE, _PAIRS = 1e-6, 32
 
 
 def whitened_at_mode(target: Target, data: Data) -> tuple[Affine, bool]:
@@ -38,8 +38,14 @@ def whitened_at_mode(target: Target, data: Data) -> tuple[Affine, bool]:
         nudged = np.array([energy(position + step)[1] for step in _NUDGE * np.eye(len(position))])
         scale = scale_from_curvature((nudged - gradient) / _NUDGE)
         if np.isfinite(value) and np.linalg.norm(gradient @ scale) < _TOLERANCE:
-            return Affine(position, scale), True
+            return Affine(position + _towards_the_mean(whitened, scale), scale), True
     return Affine(position, scale), False
+
+
+def _towards_the_mean(whitened: Energy, scale: np.ndarray) -> np.ndarray:
+    """A Newton step on the expected energy. At the mode the noise is too small, as if nothing were fitted."""
+    points = np.random.default_rng(0).choice([-1.0, 1.0], (_PAIRS, len(scale)))
+    return -scale @ np.mean([whitened(z)[1] for z in (*points, *-points)], axis=0)
 
 
 @compiled(0)

@@ -30,6 +30,7 @@ def analyses(folder: Path) -> dict[str, list[str]]:
             "--until", "2011",
         ],
         "hiv-activity": ["hiv", "activity", f"{data / 'simulated_aids.csv'}", "--population", "100000"],
+        "flu-forecast": ["flu", "forecast", f"{data / 'simulated_flu_seasons.csv'}", "--by", "region"],
         "flu": ["flu", "run"],
         "flu-policies": [
             "flu", "compare", "no-measures-beds", "close-schools", "treat", "vaccinate", "vaccinate-elders",
@@ -70,7 +71,7 @@ def demo(flags: SamplingFlags) -> None:
     root = flags.context.find_root().command
     for name, command in analyses(folder).items():
         arguments = [*command, f"--out={folder / name}", f"--seed={flags.seed}", *["--quiet"] * flags.quiet]
-        arguments += shared * (command[0] != "flu")
+        arguments += shared * (command[0] != "flu" or command[1] == "forecast")
         status = root.main(list(arguments), "epiberg", standalone_mode=False, obj=arguments)
         if status not in (None, NOT_CONVERGED):
             raise typer.Exit(status)

@@ -45,6 +45,10 @@ def arrange_series(model: "FluForecast", series: WeeklySeries) -> Dataset:
         f"{series.origin.name} is too short to forecast from. It takes {FEWEST_WEEKS} weeks that follow one "
         f"another{', outside those excluded' * bool(excluded.any())}, and it has {weeks + 1}.",
     )
+    notes = [f"{doubted.sum():,} zero(s) beside figures far above zero were read as no report."] * bool(
+        doubted.any()
+    )
+    origin = replace(series.origin, notes=series.origin.notes + notes)
     groups = {
         label: Group(
             Outcomes(calendar, {"visits": values[:, place]}, np.arange(len(values))),
@@ -62,7 +66,7 @@ def arrange_series(model: "FluForecast", series: WeeklySeries) -> Dataset:
     dims: dict[str, tuple[str, ...]] = {f"{name}_effect": (f"{name}_term",) for name in terms}
     dims |= dict.fromkeys(("latest", "local_sine", "local_cosine", "local_noise"), (BY,))
     dims["visits"] = BY, "forecast_time"
-    return Dataset(arrays_of(panel), series.origin, coords, dims, panel, groups=groups)
+    return Dataset(arrays_of(panel), origin, coords, dims, panel, groups=groups)
 
 
 def panel_of(series: WeeklySeries, excluded: np.ndarray, holidays: Holidays | None, ahead: int) -> Panel:

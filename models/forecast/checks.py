@@ -39,7 +39,7 @@ def warnings_for(panel: Panel, place: int, false_zeros: np.ndarray) -> list[str]
             f"Its figures begin only on {label(first)}, so its usual level is poorly known, and its season "
             "is taken from the other locations."
         )
-    if false_zeros.any():
+    if false_zeros[-52:].any():
         warnings.append(
             f"{false_zeros.sum():,} week(s) of zero, the latest being "
             f"{label(np.flatnonzero(false_zeros)[-1])}, lie beside figures far above zero. They were read "

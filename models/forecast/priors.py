@@ -7,7 +7,7 @@ from epiberg.models.forecast.terms import GROWTH, HOLIDAY, LEVEL, NOISE, SEASON,
 YEARS_FOR_A_SEASON = 2
 _SPREADS = {GROWTH: 0.2, LEVEL: 0.07, SEASON: 0.03, HOLIDAY: 0.1, NOISE: 0.3}
 _LOCAL_SEASON = 0.02
-_UNSEEN_SEASON = 0.05
+_UNSEEN_SEASON = 0.04
 
 
 def priors_of(terms: dict[str, Terms], years: float) -> dict[str, np.ndarray]:

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-_SHARE_ADDED = 0.1
 _RECENT_WEEKS = 260
 _JUMP_SD, _TAIL_DF = 0.2, 4
 _LEAST_NOISE = 0.005
@@ -31,10 +30,14 @@ class Scale(NamedTuple):
 
 def scale_of(values: np.ndarray, closed: np.ndarray, is_count: bool) -> Scale:
     """`closed` has the holidays of the weeks of `values`, and of those to come."""
-    positive = [column[column > 0][-_RECENT_WEEKS:] for column in values.T]
-    usual = np.array([np.median(each) if len(each) else 1.0 for each in positive])
-    added = np.maximum(_SHARE_ADDED * usual, is_count)
+    added = np.maximum([_small_beside(column[column > 0][-_RECENT_WEEKS:]) for column in values.T], is_count)
     return Scale(added, closed @ _holiday_jumps(np.log(values + added), closed[: len(values)]), is_count)
+
+
+def _small_beside(values: np.ndarray) -> float:
+    """A fifth of a low week's figure, but from 2 to 10 % of the median."""
+    low, median = np.quantile(values, [0.1, 0.5]) if len(values) else (1.0, 1.0)
+    return float(np.clip(low / 5, 0.02 * median, 0.1 * median))
 
 
 def _holiday_jumps(logs: np.ndarray, closed: np.ndarray) -> np.ndarray:

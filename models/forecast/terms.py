@@ -54,7 +54,9 @@ def terms_of(state: State, week: Week) -> dict[str, Terms]:
     wave, speed = mean(epidemic), mean(momentum)
     shared = {
         "constant": Term(np.ones(1), LEVEL),
-        **{f"growth {lag + 1} week(s) ago": Term(mean(each), GROWTH) for lag, each in enumerate(g)},
+        "growth 1 week ago": Term(mean(g[0]), GROWTH, 0.2),
+        "growth 2 weeks ago": Term(mean(g[1]), GROWTH, 0.1),
+        "growth 3 weeks ago": Term(mean(g[2]), GROWTH),
         "momentum in an epidemic": Term(speed * wave, GROWTH, 0.3),
         "excess": Term(mean(excess), LEVEL),
         "epidemic": Term(wave, LEVEL),

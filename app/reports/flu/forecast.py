@@ -20,9 +20,10 @@ from epiberg.reports.wording import (
     percent,
     probability,
     ratio,
+    signed_percent,
+    span,
     when,
     with_interval,
-    with_span,
 )
 from epiberg.storage.hub import FORECASTS
 from epiberg.storage.results import Saved
@@ -40,11 +41,8 @@ _CLEAR_PEAK, _TOO_NARROW = 1.05, 0.85
 
 
 def holidays_in_words(jumps: Mapping[str, float]) -> str:
-    changes = [
-        f"{'raise' if jump > 0 else 'lower'} the week of {when(week)} by about {percent(abs(jump))}"
-        for week, jump in jumps.items()
-    ]
-    return f" Holidays alone {joined(changes)}." * bool(changes)
+    changes = [f"{signed_percent(jump)} in the week of {when(week)}" for week, jump in jumps.items()]
+    return f" Holidays alone make a difference of about {joined(changes)}." * bool(changes)
 
 
 def last_season_in_words(relative: float, held: float) -> str:
@@ -127,7 +125,7 @@ class FluForecastReport(Report):
 
     def findings(self) -> list[Block]:
         text = "A rise means a figure above the latest week's. Each week is named by its first day."
-        return [text + " The other locations' figures inform this forecast." * self.is_pooled]
+        return [text + " The other groups' figures inform this forecast." * self.is_pooled]
 
     def fit_to_data(self) -> list[Block]:
         if np.isnan(self._score("wis")):
@@ -190,10 +188,10 @@ class FluForecastReport(Report):
         seen = pd.DataFrame({"time": recent.index, "median": np.nan, "lower": np.nan, "upper": np.nan})
         ahead = {1: self.forecast.iloc[0], len(self.forecast): last}
         figures = [
-            ("Probability of a rise", probability(self.rise[-1]), self.rise[-1]),
-            ("Latest week", self._figure(now := recent.iloc[-1]), now),
+            ("Chance of rise", probability(self.rise[-1]), self.rise[-1]),
+            ("Latest", self._figure(now := recent.iloc[-1]), now),
             *(
-                (f"In {weeks} week{'s' * (weeks > 1)}", with_span(row, self._figure), row["median"])
+                (f"In {weeks} week{'s' * (weeks > 1)}", self._briefly(row), row["median"])
                 for weeks, row in ahead.items()
             ),
         ]
@@ -219,12 +217,20 @@ class FluForecastReport(Report):
         rows = self.saved.rows(f"last_season_{name}")
         return float(rows["median"].iloc[0]) if len(rows) else np.nan
 
+    def _briefly(self, row: pd.Series) -> str:
+        return f"{self._figure(row['median'])} ({span(row, self._digits)})".replace(" ", "\N{NO-BREAK SPACE}")
+
     def _figure(self, value: float) -> str:
+        is_percent = self.details["kind"] == "percent" and not np.isnan(value)
+        return self._digits(value) + "\N{NO-BREAK SPACE}%" * is_percent
+
+    def _digits(self, value: float) -> str:
         if np.isnan(value):
             return "–"
         if self.details["kind"] == "count":
             return people(value)
-        digits = (
-            f"{value:.1f}" if 0.95 <= value < 99.95 else number(float(f"{value:.2g}" if value < 1 else value))
+        return (
+            f"{value:.1f}"
+            if 0.995 <= value < 99.95
+            else number(float(f"{value:.2g}") if value < 1 else value)
         )
-        return digits + "\N{NO-BREAK SPACE}%" * (self.details["kind"] == "percent")

@@ -26,10 +26,8 @@ class ForecastBriefing(GroupsReport):
             "could go either way": named("unclear"),
         }.items():
             if labels:
-                where = f"all {total:,} locations" if len(labels) == total > 1 else some_of(labels)
-                share = f"{len(labels):,} of the {total:,} locations: " * (
-                    not clauses and len(labels) < total
-                )
+                where = f"all {total:,} groups" if len(labels) == total > 1 else some_of(labels)
+                share = f"{len(labels):,} of the {total:,} groups: " * (not clauses and len(labels) < total)
                 clauses.append(f"{verb} in {share}{where}.")
         text += "influenza " + " It ".join(clauses) if clauses else "no forecast is sound."
         text += f" There is no sound forecast for {some_of(named(None))}." * bool(clauses and named(None))
@@ -37,9 +35,9 @@ class ForecastBriefing(GroupsReport):
 
     def findings(self) -> list[Block]:
         return [
-            "In brackets are 95 % intervals. A location is rising or falling if that has a probability of at "
+            "In brackets are 95 % intervals. A group is rising or falling if that has a probability of at "
             f"least {100 * SURE:g} % by the last week forecast, and likely to be if it is at least "
-            f"{100 * LIKELY:g} %. Each week is named by its first day. The locations are fitted together, so "
+            f"{100 * LIKELY:g} %. Each week is named by its first day. The groups are fitted together, so "
             "each forecast draws on the others. A forecast takes this season to behave as earlier ones did.",
             *self._on_request(),
         ]
