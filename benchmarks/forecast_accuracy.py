@@ -1,11 +1,12 @@
 """Influenza forecasts on real series: against the flat baseline, and against the CDC's ensemble.
 
-python benchmarks/forecast_accuracy.py [development|short|us|taiwan] [laplace|bayes] [EVERY]
+python benchmarks/forecast_accuracy.py [development|short|us|revised|taiwan] [laplace|bayes] [EVERY]
 
-Choices are made on `development` and `short`, which end in 2015. `us` and `taiwan` score the later years.
+Choices are made on `development` and `short`, which end in 2015. The others score the later years.
 """
 
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -90,12 +91,14 @@ def as_first_issued():
     return pd.concat([older, issued], ignore_index=True)
 
 
-def us(method, every):
+def us(method, every, data=None):
     published = pd.read_csv(PUBLISHED).pivot(
         index=["location", "last_date", "horizon"], columns="model", values="wis"
     )
     cutoffs = sorted(published.index.unique("last_date"))[::every]
-    fit = epiberg.backtest(epiberg.FluForecast(method=method), as_first_issued(), cutoffs, by="location")
+    fit = epiberg.backtest(
+        epiberg.FluForecast(method=method), data or as_first_issued(), cutoffs, by="location"
+    )
     print(" ", fit.diagnostics().verdict)
     forecasts = fit.tree["forecasts"].to_dataset()
     rows = (
@@ -104,7 +107,7 @@ def us(method, every):
     truth = pd.read_csv(US).set_index(["location", "date"])["ili_percent"].rename("observed")
     rows = rows.drop(columns="observed").join(truth, on=["location", "time"])
     rows = rows.join(published, on=["location", "cutoff", "horizon"])
-    report_scores("US as first issued, 2016-17 to 2018-19", rows, "at most 0.55")
+    report_scores(f"US as {'revised' if data else 'first issued'}, 2016-17 to 2018-19", rows, "at most 0.55")
     season = (pd.to_datetime(rows["cutoff"]) - pd.Timedelta(weeks=30)).dt.year
     for name, part in [*rows.groupby(season), *rows.groupby("horizon"), *rows.groupby("location")]:
         report_scores(f"  {name}", part, f"the CDC's {part['cdc_ensemble'].sum() / part['flat'].sum():.3f}")
@@ -121,7 +124,8 @@ def taiwan(method, every):
 
 
 def main(study="development", method="laplace", every=1):
-    {"development": development, "short": short, "us": us, "taiwan": taiwan}[study](method, int(every))
+    studies = {"development": development, "short": short, "us": us, "taiwan": taiwan}
+    (studies | {"revised": partial(us, data=US)})[study](method, int(every))
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ def run_process(command, cache=None, allowed=(0,)):
     )
 
 
-def run_with_workers(command, cache):
+def run_with_workers(command, cache, allowed=(0,)):
     """Seconds, and the peak in GB of the memory that a process and its children hold together."""
     began, peak = time.perf_counter(), 0
     process = psutil.Popen(list(map(str, command)), env=os.environ | {"EPIBERG_CACHE": str(cache)})
@@ -44,7 +44,7 @@ def run_with_workers(command, cache):
                 family, looked = [process, *process.children(recursive=True)], time.perf_counter()
             peak = max(peak, sum(each.memory_info().rss for each in family if each.is_running()))
         time.sleep(0.05)
-    if process.returncode:
+    if process.returncode not in allowed:
         sys.exit(f"{command} ended with status {process.returncode}")
     return time.perf_counter() - began, peak / 1e9
 

@@ -37,7 +37,7 @@ def issue_days(rows: CountRows, header: str) -> np.ndarray:
         require(known.any(), f"{table.name}: nothing had been issued by {until}.")
         rows.keep(known)
         days = days[known]
-    table.note(f"There are {len(np.unique(days)):,} issues. Each week has its figure from the latest.")
+    table.note(f"It has {len(np.unique(days)):,} issue(s). Each week has its figure from the latest.")
     return days
 
 
