@@ -21,6 +21,7 @@ if TYPE_CHECKING:  # for editors, which take a name that is not here as Any
     from epiberg.models.hiv.ode.model import HivOde
     from epiberg.models.hiv.staged.model import HivStaged
     from epiberg.models.nowcast.model import Nowcast
+    from epiberg.models.recapture.model import Recapture
     from epiberg.models.removal.model import Removal
     from epiberg.models.sampler import SamplerHints
     from epiberg.models.series.model import SeriesModel

@@ -105,6 +105,13 @@ ENTRIES = {
         format=2,
         with_groups="FluForecastGroups",
     ),
+    "Recapture": Entry(
+        "reports.recapture:RecaptureReport",
+        "models.recapture.model",
+        ("recapture", "cli.recapture:recapture"),
+        ("recapture", "models.recapture.model:validation_design"),
+        format=2,
+    ),
 }
 """Under the name that `run.json` gives as its `model`."""
 

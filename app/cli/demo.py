@@ -15,6 +15,7 @@ def analyses(folder: Path) -> dict[str, list[str]]:
     data = folder / "data"
     return {
         "removal": ["removal", f"{data / 'taipei_saunas.csv'}"],
+        "recapture": ["recapture", f"{data / 'hepatitis_a_taiwan.csv'}"],
         "backprojection": [
             "backproject", f"{data / 'broad_street.csv'}", "--incubation", "cholera",
             "--event", "1854-09-08=Pump handle removed",

@@ -203,7 +203,9 @@ class GroupsReport(Report):
 
     def _without_curves(self) -> list[Block]:
         shown = f", in the first {_MAX_INTERVALS} groups" * (len(self.fitted) > _MAX_INTERVALS)
-        return [Picture(self._intervals(), f"The median and its 95 % interval{shown}.")]
+        return [
+            Picture(self._intervals(), f"The median and its 95 % interval{shown}. {self.caption}".strip())
+        ]
 
     def _intervals(self) -> Figure:
         """Of the first quantity."""

@@ -17,12 +17,13 @@ from playwright.sync_api import sync_playwright
 from test_manual import PAGES
 
 import epiberg
+from epiberg.catalogue import ENTRIES
 
 pytestmark = pytest.mark.slow
 
 REPORTS = [
     "removal", "backprojection", "nowcast", "hiv-staged", "hiv-ode", "hiv-discrete", "hiv-activity", "flu",
-    "flu-policies", "flu-calibration",
+    "flu-policies", "flu-calibration", "recapture", "flu-forecast",
 ]  # fmt: skip
 EXAMPLES = {
     f"{page.stem} {number}": block
@@ -74,10 +75,11 @@ def test_the_demo_writes_converged_reports(demo):
     assert {path.parent.name for path in demo.glob("*/run.json")} == set(REPORTS)
     for name in REPORTS:
         record = json.loads((demo / name / "run.json").read_text())
-        assert record["converged"] and record["format"] == 1 + (name in ("nowcast", "flu-policies"))
+        assert record["converged"] and record["format"] == ENTRIES[record["model"]].format
         assert f'href="{name}/report.html"' in (demo / "index.html").read_text()
         assert "What the data cannot tell" in (demo / name / "report.html").read_text()
-        header = "quantity,group,time,mean,sd,median,lower,upper" + ",by" * (name == "flu-policies") + "\n"
+        has_groups = name in ("flu-policies", "flu-forecast")
+        header = "quantity,group,time,mean,sd,median,lower,upper" + ",by" * has_groups + "\n"
         assert (demo / name / "estimates.csv").read_text().startswith(header)
     assert "beds at R0 = 2" in (demo / "flu-policies" / "report.html").read_text()
     folder = demo / "backprojection"
@@ -105,7 +107,7 @@ def test_a_page_opens_offline_without_errors_and_fits_the_screen(demo, browser, 
         page.goto((demo / path).as_uri())
         drawn = page.evaluate("[...document.images].map(image => image.naturalWidth > 0)")
         assert not errors and [url for url in requests if not url.startswith("data:")] == [page.url]
-        assert all(drawn) and (len(drawn) >= 2 or path == "index.html")
+        assert all(drawn) and len(drawn) >= {"index.html": 0, "flu-forecast/report.html": 1}.get(path, 2)
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.locator(".answer").first.is_visible()
 

@@ -1,6 +1,7 @@
 """The report of one location's influenza forecast."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,26 @@ def last_season_in_words(relative: float, held: float) -> str:
         f"{ratio(relative)} times the error. Its 95\N{NO-BREAK SPACE}% intervals held {percent(held)} of the "
         "outcomes" + (", which is too few." if held < _TOO_NARROW else ".")
     )
+
+
+def limits_in_words(details: Mapping[str, Any], excluded: Sequence[str]) -> list[Block]:
+    blocks: list[Block] = [
+        "The forecast takes this season to behave as earlier ones did. It cannot foresee a new virus, a "
+        "new measure, or a change in who seeks care or who reports. Other viruses cause influenza-like "
+        "illness too."
+    ]
+    if issues := details["issues"]:
+        blocks.append(f"It allows for revisions to the latest weeks, as seen in {issues:,} earlier issue(s).")
+    else:
+        blocks.append(
+            "The table shows no revisions, so the latest weeks are taken as final. If they are often "
+            "revised, keep each week's issue, and give them all with a column “issued”."
+        )
+    if details["years"] < YEARS_FOR_A_SEASON:
+        blocks.append("With under two years of data, it knows little of the season or of holidays.")
+    if spans := [span.replace(":", " to ") for span in excluded]:
+        blocks.append(f"It learnt nothing from {joined(spans)}.")
+    return blocks
 
 
 class FluForecastReport(Report):
@@ -160,25 +181,7 @@ class FluForecastReport(Report):
         ]
 
     def limits(self) -> list[Block]:
-        blocks: list[Block] = [
-            "The forecast takes this season to behave as earlier ones did. It cannot foresee a new virus, a "
-            "new measure, or a change in who seeks care or who reports. Other viruses cause influenza-like "
-            "illness too."
-        ]
-        if issues := self.details["issues"]:
-            blocks.append(
-                f"It allows for revisions to the latest weeks, as seen in {issues:,} earlier issue(s)."
-            )
-        else:
-            blocks.append(
-                "The table shows no revisions, so the latest weeks are taken as final. If they are often "
-                "revised, keep each week's issue, and give them all with a column “issued”."
-            )
-        if self.details["years"] < YEARS_FOR_A_SEASON:
-            blocks.append("With under two years of data, it knows little of the season or of holidays.")
-        if spans := [span.replace(":", " to ") for span in self.options["exclude"]]:
-            blocks.append(f"It learnt nothing from {joined(spans)}.")
-        return blocks
+        return limits_in_words(self.details, self.options["exclude"])
 
     def parameters(self) -> dict[str, str]:
         return self.estimated(_PARAMETERS)

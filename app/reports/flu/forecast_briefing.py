@@ -3,7 +3,7 @@
 import numpy as np
 
 from epiberg.reports.blocks import Block
-from epiberg.reports.flu.forecast import holidays_in_words, last_season_in_words
+from epiberg.reports.flu.forecast import holidays_in_words, last_season_in_words, limits_in_words
 from epiberg.reports.glance import LIKELY, SURE
 from epiberg.reports.groups import GroupsReport, some_of
 from epiberg.reports.wording import when, words
@@ -41,6 +41,9 @@ class ForecastBriefing(GroupsReport):
             "each forecast draws on the others. A forecast takes this season to behave as earlier ones did.",
             *self._on_request(),
         ]
+
+    def limits(self) -> list[Block]:
+        return limits_in_words(self.details, self.options["exclude"])
 
     def _is_in_summary(self, title: str) -> bool:
         return title in (self.fitted[0]["figures"][-1][0], "Fit")

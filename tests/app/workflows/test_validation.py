@@ -108,7 +108,7 @@ def test_padding_a_trial_leaves_its_likelihood_alone(table, whole_days):
     assert float(energies[0]) == pytest.approx(float(energies[1]), rel=1e-12)
 
 
-LONG = ("flu-calibrate", "hiv-activity", "hiv-staged", "hiv-discrete", "delay", "nowcast")
+LONG = ("flu-calibrate", "hiv-activity", "hiv-staged", "hiv-discrete", "delay", "nowcast", "flu-forecast")
 
 
 @pytest.mark.slow

@@ -1,0 +1,1 @@
+"""Capture-recapture: how many are on none of several overlapping lists."""
