@@ -37,7 +37,7 @@ class Model(Generic[Table]):
     pools_groups: ClassVar[bool] = False
     """Whether the groups of a table belong in one joint fit, and not in a fit each."""
     _forecasts_groups: ClassVar[bool] = False
-    """Whether its datasets have `groups`, even of a single series. It can then be backtested by group."""
+    """Whether its datasets have `_groups`, even of a single series. It can then be backtested by group."""
     sorts_rows: ClassVar[bool] = True
     """Whether the default `read_table` puts the rows in order of date."""
     _looks_back: ClassVar[bool] = False

@@ -33,7 +33,7 @@ class Dataset:
         source: whatever else the model wants to keep for its own use.
         default_dim: the dimension to prefer, when two have the length of an undeclared axis.
         outcomes: the targets of a forecast, up to the last period that is fitted. `prepare` fills this in.
-        groups: where several series are forecast together, each under its label on the dimension `by`.
+        _groups: where several series are forecast together, each under its label on the dimension `by`.
     """
 
     arrays: Mapping[str, Any]
@@ -43,7 +43,7 @@ class Dataset:
     source: Any = None
     default_dim: str | None = None
     outcomes: Outcomes | None = None
-    groups: Mapping[str, Group] = field(default_factory=dict)
+    _groups: Mapping[str, Group] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # Python's own numbers are weakly typed in JAX, and would have the model compiled a second time.

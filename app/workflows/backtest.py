@@ -186,7 +186,7 @@ def _refit_together(
     model: Model, joint: _Series, whole: Whole, sampling: Sampling, spread: Spread
 ) -> tuple[dict[str, _Series], dict[str, _Fits]]:
     """One fit at each cut-off forecasts every group."""
-    groups = model.arrange(whole.table).groups
+    groups = model.arrange(whole.table)._groups
     found = _refit(model, {ALL: joint}, sampling, spread, len(groups))[ALL]
 
     def of_group(label: str, findings: Findings | InputError) -> Findings | InputError:
@@ -227,13 +227,13 @@ def _refit(
 def _forecast_from(task: tuple[Past, int], sampling: Sampling) -> Findings:
     (model, dataset, known, gap, ahead, _), kept = task
     result = model.estimate_from(dataset, _ForecastSampler(sampling))
-    name, labels = type(model).__name__, list(dataset.groups)
+    name, labels = type(model).__name__, list(dataset._groups)
     if not labels:
         return findings_of(result, known, gap, ahead, kept, name)
     groups = {
         label: group.refusal
         or findings_of(result.of_group(label, labels), group.outcomes, gap, ahead, kept, name)
-        for label, group in dataset.groups.items()
+        for label, group in dataset._groups.items()
     }
     return {"groups": groups}
 

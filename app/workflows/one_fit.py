@@ -24,20 +24,20 @@ def fit_dataset(
     location: str = ALL,
 ) -> Fit:
     result = result_of(model, dataset, sampling, location)
-    if len(dataset.groups) == 1:
-        result = share_of(result, dataset, *dataset.groups, list(dataset.groups))
+    if len(labels := list(dataset._groups)) == 1:
+        result = share_of(result, dataset, labels[0], labels)
     return as_model_fit(model, dataset, result, sampling.seed, reading, began)
 
 
 def result_of(model: Model, dataset: Dataset, sampling: Sampling, location: str = ALL) -> Result:
-    refusals = [group.refusal for group in dataset.groups.values()]
+    refusals = [group.refusal for group in dataset._groups.values()]
     require(not refusals or not all(refusals), "".join(refusals[:1]))
     sample = FitSampler(sampling)
     result = model.estimate_from(dataset, sample)
     with survived(model, "its annotation", result.warnings):
         model.annotate_result(result, dataset, sample)
     with survived(model, "its forecast", result.warnings):
-        add_forecast(result, None if dataset.groups else dataset.outcomes, location)
+        add_forecast(result, None if dataset._groups else dataset.outcomes, location)
     with survived(model, "setting it against the data", result.warnings):
         check_band(result, dataset)
         if is_own(model):
@@ -50,7 +50,7 @@ def result_of(model: Model, dataset: Dataset, sampling: Sampling, location: str 
 def share_of(whole: Result, dataset: Dataset, label: str, labels: list[str]) -> Result:
     """One group's, with its forecast if it has one."""
     result = whole.of_group(label, labels)
-    if group := dataset.groups.get(label):
+    if group := dataset._groups.get(label):
         require(not group.refusal, group.refusal)
         result.warnings += group.warnings
         add_forecast(result, group.outcomes, label)

@@ -109,7 +109,7 @@ def as_weekly_series(table: RawTable) -> WeeklySeries:
 
     issued = issue_days(rows, release) if release else np.zeros(len(table))
     locations, places = table.groups or ([UNNAMED], np.zeros(len(table), int))
-    parts = rows.groups([header for header in rows.strata if header != release])
+    parts = rows.groups([header for header in rows.strata if header not in apart])
     values, issues = through_the_issues(rows, issued, parts, places, len(locations), figures.kind == "count")
     weeks = np.flatnonzero(~np.isnan(values).all(axis=1))
     require(len(weeks) and np.nanmax(values), f"{table.name}: every '{rows.header}' is missing or zero.")

@@ -66,7 +66,7 @@ def arrange_series(model: "FluForecast", series: WeeklySeries) -> Dataset:
     dims: dict[str, tuple[str, ...]] = {f"{name}_effect": (f"{name}_term",) for name in terms}
     dims |= dict.fromkeys(("latest", "local_sine", "local_cosine", "local_noise"), (BY,))
     dims["visits"] = BY, "forecast_time"
-    return Dataset(arrays_of(panel), origin, coords, dims, panel, groups=groups)
+    return Dataset(arrays_of(panel), origin, coords, dims, panel, _groups=groups)
 
 
 def panel_of(series: WeeklySeries, excluded: np.ndarray, holidays: Holidays | None, ahead: int) -> Panel:

@@ -25,8 +25,11 @@ _CLEAR_JUMP = 0.07
 def annotate(model: "FluForecast", result: Result, dataset: Dataset, sample: Sampler) -> None:
     panel: Panel = dataset.source
     series, posterior = panel.series, result.groups["posterior"]
-    rise = (posterior["visits"] > posterior["latest"]).mean(("chain", "draw"))
-    result.add_estimates(point_estimate("probability_of_rise", rise, rise), summarise(posterior, ["latest"]))
+    change = posterior["visits"] - posterior["latest"]
+    for name, happens in {"rise": change > 0, "fall": change < 0}.items():
+        chance = happens.mean(("chain", "draw"))
+        result.add_estimates(point_estimate(f"probability_of_{name}", chance, chance))
+    result.add_estimates(summarise(posterior, ["latest"]))
     weeks = series.calendar.labels(np.arange(panel.last + 1))
     result.groups["observed_data"] = xr.Dataset(
         {"visits": (("time", BY), series.values)}, {"time": weeks, BY: series.locations}

@@ -1,10 +1,16 @@
-"""Zeros that stand for no report."""
+"""Zeros that stand for no report, told from those of a series that is a few steps above zero."""
 
 import numpy as np
 
 _FAR_FROM_ZERO = 20
 """In steps of the series, which are 1 for a count."""
 _NEIGHBOURS, _LONG_RUN = 3, 4
+
+
+def step_of(values: np.ndarray, is_count: bool) -> float:
+    """The least by which one location's figures can differ, as far as they show."""
+    gaps = np.diff(np.unique(values[values >= 0]))
+    return 1.0 if is_count else float(gaps.min()) if len(gaps) else 0.0
 
 
 def false_zeros(values: np.ndarray, is_count: bool) -> np.ndarray:
@@ -15,7 +21,7 @@ def false_zeros(values: np.ndarray, is_count: bool) -> np.ndarray:
     found, is_zero = np.zeros(len(values), bool), values == 0
     if not is_zero.any() or not (values > 0).any():
         return found
-    step = 1 if is_count else np.diff(np.unique(values[values >= 0])).min()
+    step = step_of(values, is_count)
     weeks = np.flatnonzero(~np.isnan(values))
     given = values[weeks]
     edges = np.flatnonzero(np.diff(given == 0, prepend=False, append=False))

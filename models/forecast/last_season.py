@@ -36,7 +36,7 @@ def forecasts_of_last_season(model: "FluForecast", dataset: Dataset, seed: int) 
     if (draws := _fitted(program_of(model, dataset), before, len(dataset.arrays["weights"]), rng)) is None:
         return None
     values, starts = panel.series.values, np.arange(first, panel.last)
-    ours = np.array([_quantiles(before, since, start, draws, rng) for start in starts])
+    ours = np.array([_quantiles(before, since, start, draws, rng) for start in starts.tolist()])
     spreads = np.stack([_flat_spread(each[: first + 1]) for each in values.T], axis=1)
     later = np.pad(values, ((0, _HORIZON), (0, 0)), constant_values=np.nan)
     dims = "cutoff", "horizon", BY, "level"
@@ -55,7 +55,7 @@ def _as_known(panel: Panel, week: int) -> tuple[Panel, Panel]:
     """The panel up to that week, and the whole of it on the scale that those weeks give."""
     series, excluded = panel.series, panel.excluded[: week + 1]
     values = series.values[: week + 1]
-    scale = scale_of(np.where(excluded[:, None], np.nan, values), panel.feasts.closed, panel.scale.is_count)
+    scale = scale_of(np.where(excluded[:, None], np.nan, values), panel.feasts.closed, series.kind == "count")
     since = replace(panel, scale=scale, logs=scale.logs(series.values, np.arange(panel.last + 1)))
     before = replace(since, series=replace(series, values=values), logs=since.logs[: week + 1])
     return replace(before, excluded=excluded), since

@@ -114,7 +114,7 @@ class FluForecast(Model[WeeklySeries]):
         return self.forecast
 
     def outcomes_in(self, table: WeeklySeries) -> dict[str, pd.Series]:
-        """Of the first location. A dataset's `groups` have those of each."""
+        """Of the first location. A dataset's `_groups` have those of each."""
         return {"visits": pd.Series(table.values[:, 0], table.calendar.labels(np.arange(len(table.values))))}
 
 

@@ -67,7 +67,7 @@ class Panel:
     def years(self) -> float:
         """Of data, each of which may lack its summer."""
         weeks = np.flatnonzero(self.seen.any(axis=1))
-        return float(min(np.ptp(weeks) + 2, 1.6 * len(weeks)) / 52) if len(weeks) else 0.0
+        return min(int(np.ptp(weeks)) + 2, 1.6 * len(weeks)) / 52 if len(weeks) else 0.0
 
     def week(self, weeks: np.ndarray) -> Week:
         at = np.reshape(weeks, (-1, 1))

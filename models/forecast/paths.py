@@ -68,5 +68,5 @@ def next_logs(panel: Panel, state: State, week: int, draws: Draws, rng: np.rando
 
 def as_visits(panel: Panel, logs: np.ndarray, first: int) -> np.ndarray:
     """From logs shaped (draw, week, location)."""
-    visits = panel.scale.values(logs, first + np.arange(logs.shape[1]))
+    visits = panel.scale.rounded(panel.scale.values(logs, first + np.arange(logs.shape[1])))
     return np.minimum(visits, 100) if panel.series.kind == "percent" else visits

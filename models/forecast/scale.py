@@ -4,17 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-_RECENT_WEEKS = 260
+from epiberg.models.forecast.gaps import step_of
+
+_RECENT_WEEKS, _CASES_ADDED, _OFTEN = 260, 3, 0.05
 _JUMP_SD, _TAIL_DF = 0.2, 4
 _LEAST_NOISE = 0.005
 
 
 class Scale(NamedTuple):
-    """y = log(value + `added`) − `jumps`, by location and by week."""
+    """y = log(value + `added`) − `jumps`, by location and by week.
+
+    Attributes:
+        case: what one case adds to a count, or to a rate that is often zero. For other rates it is zero.
+    """
 
     added: np.ndarray
     jumps: np.ndarray
-    is_count: bool
+    case: np.ndarray
 
     def logs(self, values: np.ndarray, weeks: np.ndarray) -> np.ndarray:
         return np.log(values + self.added) - self.jumps[weeks, None]
@@ -22,21 +28,28 @@ class Scale(NamedTuple):
     def values(self, logs: np.ndarray, weeks: np.ndarray) -> np.ndarray:
         return (np.exp(logs + self.jumps[weeks, None]) - self.added).clip(0)
 
+    def rounded(self, values: np.ndarray) -> np.ndarray:
+        step = np.where(self.case, self.case, 1)
+        return np.where(self.case, (values / step).round() * step, values).round(12)
+
     def least_variance(self, logs: np.ndarray) -> np.ndarray:
         """Of the next week's growth. A small count has at least Poisson's."""
         mean = (np.exp(logs) - self.added).clip(0)
-        return _LEAST_NOISE**2 + self.is_count * (mean + 0.1) / (mean + self.added) ** 2
+        return _LEAST_NOISE**2 + self.case * (mean + 0.1 * self.case) / (mean + self.added) ** 2
 
 
 def scale_of(values: np.ndarray, closed: np.ndarray, is_count: bool) -> Scale:
     """`closed` has the holidays of the weeks of `values`, and of those to come."""
-    added = np.maximum([_small_beside(column[column > 0][-_RECENT_WEEKS:]) for column in values.T], is_count)
-    return Scale(added, closed @ _holiday_jumps(np.log(values + added), closed[: len(values)]), is_count)
+    is_sparse = (values == 0).sum(axis=0) > _OFTEN * (values >= 0).sum(axis=0)
+    case = np.array([step_of(column, is_count) for column in values.T]) * (is_sparse | is_count)
+    added = np.maximum([_small_beside(column) for column in values.T], _CASES_ADDED * case)
+    return Scale(added, closed @ _holiday_jumps(np.log(values + added), closed[: len(values)]), case)
 
 
 def _small_beside(values: np.ndarray) -> float:
     """A fifth of a low week's figure, but from 2 to 10 % of the median."""
-    low, median = np.quantile(values, [0.1, 0.5]) if len(values) else (1.0, 1.0)
+    positive = values[values > 0][-_RECENT_WEEKS:]
+    low, median = np.quantile(positive, [0.1, 0.5]) if len(positive) else (1.0, 1.0)
     return float(np.clip(low / 5, 0.02 * median, 0.1 * median))
 
 

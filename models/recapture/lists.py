@@ -17,6 +17,7 @@ from epiberg.data.structure.repeats import CASE_ID
 from epiberg.data.structure.rows import combine
 
 MAX_LISTS = 10
+_MOST_PATTERNS = 100_000
 COUNT = Role(("count",), ("counts|freq(uency)?", "n|number|cases|people|persons|total|anzahl|人數|人数"))
 
 
@@ -42,7 +43,7 @@ class Lists:
         return int(self.counts[self.patterns.sum(axis=1) > 1].sum())
 
 
-LISTS = TableFormat((COUNT, CASE_ID), ("absent", "line_list"), typed=Lists)
+LISTS = TableFormat((COUNT, CASE_ID), ("absent", "line_list", "pool"), typed=Lists)
 
 
 def as_lists(table: RawTable, chosen: Sequence[str] | None) -> Lists:
@@ -54,8 +55,10 @@ def as_lists(table: RawTable, chosen: Sequence[str] | None) -> Lists:
     _require_two_to_ten(table, names)
     table.ignore(names)
     members = [_members(table, name) for name in names]
-    pattern = sum(each.astype(np.int16) << place for place, each in enumerate(members))
-    weights = _counts(table, counted, pattern) if counted else _one_each(table, pattern)
+    pattern = np.sum([each.astype(np.int16) << place for place, each in enumerate(members)], axis=0)
+    if not counted:
+        _check_rows_are_people(table, pattern)
+    weights = _counts(table, counted, pattern) if counted else None
     counts = np.bincount(pattern, weights, 2 ** len(names)).astype(float)
     if counts[0]:
         table.warn(f"{counts[0]:,.0f} in the table are on none of the lists, and were set aside.")
@@ -69,19 +72,22 @@ def as_lists(table: RawTable, chosen: Sequence[str] | None) -> Lists:
     return lists
 
 
+def _flag(text: str) -> float:
+    """A spreadsheet may write 1 as 1.00."""
+    return float(text) if cells.accepts(cells.number, text) and float(text) in (0, 1) else cells.flag(text)
+
+
 def _count_column(table: RawTable) -> str | None:
     """A list may be called N."""
     found = table.chosen(COUNT) or next(iter(COUNT.candidates(table.unused)), None)
-    is_a_list = (
-        found and not table.chosen(COUNT) and simplify(found) != "count" and table.holds(found, cells.flag)
-    )
+    is_a_list = found and not table.chosen(COUNT) and simplify(found) != "count" and table.holds(found, _flag)
     return None if is_a_list else table.find(COUNT)
 
 
 def _is_a_list(table: RawTable, header: str) -> bool:
     """A few other values do not excuse it, and are refused. A code such as 1 and 2 has no value for no."""
-    if not any(cells.accepts(cells.flag, text) for text in table.sample(header)) or not table.holds(
-        header, cells.flag, 0.1
+    if not any(cells.accepts(_flag, text) for text in table.sample(header)) or not table.holds(
+        header, _flag, 0.1
     ):
         return False
     column = table.column(header)
@@ -89,7 +95,7 @@ def _is_a_list(table: RawTable, header: str) -> bool:
     given = {
         tidy(text): size for text, size in zip(column.categories, sizes, strict=True) if not is_missing(text)
     }
-    flags = {text: cells.flag(text) for text in given if cells.accepts(cells.flag, text)}
+    flags = {text: _flag(text) for text in given if cells.accepts(_flag, text)}
     mostly = 2 * sum(given[text] for text in flags) > sum(given.values())
     return len(flags) == len(given) or (mostly and 0 in flags.values())
 
@@ -109,7 +115,7 @@ def _require_two_to_ten(table: RawTable, names: list[str]) -> None:
 
 
 def _members(table: RawTable, header: str) -> np.ndarray:
-    values = table.parse(header, cells.flag)
+    values = table.parse(header, _flag)
     if table.options.absent != "zero":
         remedy = f"Write 1 or 0, or pass {option('absent', 'zero')} if a blank means not on the list."
         table.refuse(np.isnan(values), header, f"this cell is blank. {remedy}")
@@ -141,12 +147,12 @@ def _counts(table: RawTable, header: str, pattern: np.ndarray) -> np.ndarray:
     return np.nan_to_num(counts)
 
 
-def _one_each(table: RawTable, pattern: np.ndarray) -> None:
-    """Checks that the rows are people, and not patterns with a count under an unknown header."""
+def _check_rows_are_people(table: RawTable, pattern: np.ndarray) -> None:
+    """They might be patterns, with a count under an unknown header."""
     ids = CASE_ID.candidates(table.unused)
     numeric = [each for each in table.unused if each not in ids and table.holds(each, cells.count)]
-    numeric = [each for each in numeric if not table.holds(each, cells.flag)]
-    if numeric and not table.options.line_list and len(table) <= 100 * 2**MAX_LISTS:
+    numeric = [each for each in numeric if not table.holds(each, _flag)]
+    if numeric and not table.options.line_list and len(table) <= _MOST_PATTERNS:
         cell = pattern
         for other in set(table.unused) - {*numeric, *ids}:
             if len(table.column(other).categories) <= len(table) / 2:

@@ -101,3 +101,9 @@ def test_published_files_give_their_check_totals(reference):
     assert (taiwan.values.sum(), len(taiwan.values)) == (20_652_550, 685)
     by_age = read(reference / "influenza" / "as_published" / "NHI_Influenza_like_illness_big5.csv")
     assert by_age.values.sum() == 1_502_536
+
+
+def test_a_revision_replaces_its_figure_however_the_location_is_spelled(table):
+    text = "issued,place,date,rate|2020-01-05,us,2020-01-05,1.5|"
+    text += "2020-01-12,US,2020-01-05,1.7|2020-01-12,US,2020-01-12,2"
+    np.testing.assert_equal(read(table(text), "place").values, [[1.7], [2]])

@@ -35,7 +35,9 @@ def arguments(function):
     words = []
     for name, parameter in inspect.signature(function).parameters.items():
         words += ["*"] * (parameter.kind == parameter.KEYWORD_ONLY and "*" not in words)
-        words += [name + "=" * (parameter.default is not parameter.empty)] * (name != "self")
+        words += [name + "=" * (parameter.default is not parameter.empty)] * (
+            name != "self" and name[0] != "_"
+        )
     return words
 
 

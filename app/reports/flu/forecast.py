@@ -29,7 +29,7 @@ from epiberg.reports.wording import (
 from epiberg.storage.hub import FORECASTS
 from epiberg.storage.results import Saved
 
-HEADINGS = {
+_HEADINGS = {
     "rising": "will almost certainly be higher",
     "likely rising": "is likely to be higher",
     "unclear": "could be higher or lower",
@@ -104,12 +104,13 @@ class FluForecastReport(Report):
             settled = self._figure(self._latest["median"])
             text += f", which should be revised to about {settled}." if self._is_revised else "."
         text += (
-            f" In the week of {when(last['time'])} it {HEADINGS[trend_of(self.rise[-1])]}: the forecast is "
+            f" In the week of {when(last['time'])} it {_HEADINGS[self._trend]}: the forecast is "
             f"{with_interval(last, self._figure)}, and the probability of a rise is "
             f"{probability(self.rise[-1])}."
         )
         highest = self.forecast.loc[self.forecast["median"].idxmax()]
-        if highest["median"] > _CLEAR_PEAK * max(self._latest["median"], last["median"]):
+        ends = max(self._latest["median"], last["median"])
+        if highest["median"] > _CLEAR_PEAK * ends and self._figure(highest["median"]) != self._figure(ends):
             text += f" Before then it reaches about {self._figure(highest['median'])}, in the week of "
             text += f"{when(highest['time'])}."
         text += holidays_in_words(self.details["holidays"])
@@ -136,8 +137,8 @@ class FluForecastReport(Report):
         quantiles = self.saved.group(FORECASTS)["quantiles"].to_numpy()
         start = self._latest[["lower", "median", "upper"]].to_dict() | {"time": self.observed.index[-1]}
         drawing.band(axis, pd.concat([pd.DataFrame([start]), self.forecast]), name="Forecast")
-        inner = (np.append(start["median"], each) for each in interval(quantiles, 0.5))
-        axis.fill_between(x[shown - 1 :], *inner, color=drawing.BLUE, alpha=0.25, linewidth=0)
+        lower, upper = (np.append(start["median"], each) for each in interval(quantiles, 0.5))
+        axis.fill_between(x[shown - 1 :], lower, upper, color=drawing.BLUE, alpha=0.25, linewidth=0)
         drawing.time_axis(axis, x)
         drawing.label(axis, y=self.details["header"][:40])
         drawing.legend(axis)
@@ -203,10 +204,16 @@ class FluForecastReport(Report):
             pd.concat([curve_of(seen, recent.to_numpy()), curve_of(self.forecast)]),
             f"The latest weeks of “{self.details['header']}” (grey), and the forecast with its 95 % "
             f"interval. {OWN_SCALES}",
-            trend_of(self.rise[-1]),
+            self._trend,
             until=recent.index[-1],
             unit="week",
         )
+
+    @property
+    def _trend(self) -> str:
+        """A series at zero may be as unlikely to fall as to rise."""
+        fall = self.saved.last("probability_of_fall")["median"]
+        return trend_of(1 - fall if fall > 0.5 else max(self.rise[-1], 0.5))
 
     @property
     def _latest(self) -> pd.Series:
@@ -214,7 +221,8 @@ class FluForecastReport(Report):
 
     @property
     def _is_revised(self) -> bool:
-        return self._figure(self._latest["median"]) != self._figure(self.observed.iloc[-1])
+        settled, reported = self._figure(self._latest["median"]), self._figure(self.observed.iloc[-1])
+        return bool(self.details["issues"]) and settled != reported
 
     def _score(self, name: str) -> float:
         rows = self.saved.rows(f"last_season_{name}")

@@ -19,7 +19,7 @@ class ForecastBriefing(GroupsReport):
 
         last, total = self.saved.rows("visits")["time"].max(), len(self.groups)
         text = f"From the week of {when(self.fitted[0]['until'])} to that of {when(last)}, "
-        clauses = []
+        clauses: list[str] = []
         for verb, labels in {
             "is likely to rise": named("rising", "likely rising"),
             "is likely to fall": named("falling", "likely falling"),
@@ -38,7 +38,7 @@ class ForecastBriefing(GroupsReport):
             "In brackets are 95 % intervals. A group is rising or falling if that has a probability of at "
             f"least {100 * SURE:g} % by the last week forecast, and likely to be if it is at least "
             f"{100 * LIKELY:g} %. Each week is named by its first day. The groups are fitted together, so "
-            "each forecast draws on the others. A forecast takes this season to behave as earlier ones did.",
+            "each forecast draws on the others.",
             *self._on_request(),
         ]
 

@@ -115,6 +115,7 @@ def test_the_example_is_at_most_thirty_lines():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_seir_example_recovers_an_epidemic_that_scipy_solved():
     def field(t, y):
         s, e, i, _ = y

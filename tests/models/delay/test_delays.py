@@ -164,6 +164,7 @@ def test_a_fit_finds_the_family_and_its_mean_and_can_be_used_as_a_delay(tmp_path
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_wide_windows_of_exposure_are_ranked_and_a_failed_ranking_loses_nothing(
     command, tmp_path, monkeypatch
 ):

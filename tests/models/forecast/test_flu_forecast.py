@@ -75,12 +75,13 @@ def test_an_awkward_ilinet_export_goes_to_a_briefing_in_one_command(command, tmp
     assert scalar(north, "latest").lower < truth.iloc[-1] / 997 < scalar(north, "latest").upper
 
 
-def test_small_counts_with_many_zeros_and_a_short_history():
-    counts = np.random.default_rng(1).poisson(0.7, 44)
+@pytest.mark.parametrize("case", [1, 0.1], ids=["counts", "rates"])
+def test_small_figures_with_many_zeros_and_a_short_history(case):
+    counts = np.round(case * np.random.default_rng(1).poisson(0.7, 44), 1)
     table = pd.DataFrame({"date": pd.date_range("2030-01-06", periods=40, freq="7D"), "visits": counts[:40]})
     fit = epiberg.fit(QUICK, table)
     visits = rows(fit, "visits")
-    assert fit.converged and coverage(visits, counts[40:]) == 1 and visits["median"].max() < 3
+    assert fit.converged and coverage(visits, counts[40:]) == 1 and visits["median"].max() < 3 * case
     assert "under two years" in fit.warnings[0] and "too little history" in " ".join(repr(fit).split())
 
 

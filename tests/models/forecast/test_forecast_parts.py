@@ -83,7 +83,7 @@ def test_locations_that_start_late_fall_behind_or_stop_are_told_apart():
     week = np.arange(260)
     spans = {"whole": week >= 0, "late": week > 240, "behind": week < 258, "stopped": week < 240}
     columns = {name: np.where(span, noisy(), np.nan) for name, span in (spans | {"new": week > 257}).items()}
-    groups = arranged(columns | {"halved": np.where(week < 259, noisy(), 400)}).groups
+    groups = arranged(columns | {"halved": np.where(week < 259, noisy(), 400)})._groups
     assert groups["whole"][1:] == ([], "")
     for name, words in {"late": "begin only on", "behind": "further to look", "halved": "fell far"}.items():
         assert words in "".join(groups[name].warnings) and not groups[name].refusal

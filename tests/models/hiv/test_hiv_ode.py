@@ -140,6 +140,7 @@ def test_the_default_warns_that_taiwans_rates_were_not_constant():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_recovers_a_change_from_yearly_counts_with_a_gap_and_loo_prefers_it(tmp_path):
     rates = ode.Rates(np.array([0.65, 0.4]), np.array([0.25, 0.45]), 1 / 12.2, 0.084, 0.18)
     course = run_linear(ode.State(0.0, 200.0, 0.0, 0.0, 0.0, 0.0, 0.0), rates, np.array([8]), 16)

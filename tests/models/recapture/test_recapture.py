@@ -86,6 +86,9 @@ def test_the_posterior_has_its_checked_values(reference, name):
     assert_checked(scalar(fit, "population"), *CHECKED[name][0])
 
 
+@pytest.mark.filterwarnings(
+    "ignore:Perfect separation", "ignore:divide by zero"
+)  # three lists with every pair leave no residual
 @settings(max_examples=8)
 @given(st.integers(0, 10**6), st.integers(3, 4))
 def test_the_log_linear_baselines_are_statsmodels_poisson_regressions(seed, lists):
@@ -113,7 +116,11 @@ def test_the_log_linear_baselines_are_statsmodels_poisson_regressions(seed, list
 
 
 @settings(max_examples=10)
-@given(st.integers(0, 10**6), st.integers(2, 5), st.sampled_from([("0", "1"), ("no", "Yes"), (False, True)]))
+@given(
+    st.integers(0, 10**6),
+    st.integers(2, 5),
+    st.sampled_from([("0", "1"), ("0.00", "1.00"), ("no", "Yes"), (False, True)]),
+)
 def test_people_and_their_patterns_are_read_alike(seed, lists, words):
     table = people(seed, lists)
     spelled = table.map(words.__getitem__).assign(id=range(len(table)), age=np.arange(len(table)) % 60)
