@@ -14,8 +14,6 @@ CREDITS = {
     "(Hsieh et al. 2002, Taiwan CDC report DOH91-DC-1059).",
     "taiwan_hiv_2000_2014": "HIV and AIDS in Taiwan at each year's end (Hsieh and Lin, Current trends and "
     "future projection of HIV/AIDS epidemic in Taiwan; the first row from Hsieh et al. 2002).",
-    "hepatitis_a_taiwan": "Students with hepatitis A at a college in Taiwan in 1995, on three lists "
-    "(Chao et al. 2001, Statistics in Medicine 20:3123).",
     "simulated_aids": "Simulated, not real: yearly AIDS cases among 100,000 people, from the activity model "
     "with R0 = 5 and its other defaults.",
     "simulated_visits": "Simulated, not real: weekly visits from the scenario one-season, with "
@@ -25,6 +23,8 @@ CREDITS = {
     "and 2020, while testing doubles between 2011 and 2015.",
     "simulated_reports": "Simulated, not real: daily cases that grow by 3.5 % a day, with the dates of their "
     "reports. Few reports arrive at weekends.",
+    "hepatitis_a_taiwan": "Students with hepatitis A at a college in Taiwan in 1995, on three lists "
+    "(Chao et al. 2001, Statistics in Medicine 20:3123).",
     "simulated_flu_seasons": "Simulated, not real: weekly visits in four regions, from an epidemic each "
     "winter on top of other illness. Clinics see fewer people at Christmas.",
 }

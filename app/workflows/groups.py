@@ -33,7 +33,8 @@ def fit_groups(
     model: Model, rows: RawTable, by: str, sampling: Sampling, spread: Spread, began: float
 ) -> Fit:
     if model.pools_groups:
-        found, shared = _together(model, rows, by, sampling, spread, began)
+        rows = with_groups(rows, by)
+        found, shared = _together(model, rows, sampling, spread, began)
     else:
         found, shared = _apart(model, rows, by, sampling, spread), {}
     options = options_of(model) | {"reading": rows.options, "by": by}
@@ -64,11 +65,10 @@ def _fit_group(group: _Group, sampling: Sampling) -> Findings:
 
 
 def _together(
-    model: Model, rows: RawTable, by: str, sampling: Sampling, spread: Spread, began: float
+    model: Model, rows: RawTable, sampling: Sampling, spread: Spread, began: float
 ) -> tuple[dict[str, Findings | InputError], dict[str, Any]]:
     """The model gets each row's group as `data["by"]`. A group's result is its share of the joint one."""
     spread.refuse(f"{type(model).__name__} pools its groups in one fit")
-    rows = with_groups(rows, by)
     found: dict[str, Findings | InputError] = {}
     assert rows.groups
     labels = rows.groups[0]

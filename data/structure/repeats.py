@@ -46,7 +46,7 @@ def set_aside_repeats(table: RawTable) -> np.ndarray | slice:
     named = [header] if (header := table.chosen(CASE_ID)) else CASE_ID.candidates(table.unused)
     unnamed = [] if named else [h for h in table.unused if _could_identify(table, h)]
     for header in named[:1] or unnamed:
-        later, first = _repeated(table, header)
+        later, first = repeated_rows(table, header)
         # A plain `id` with few values is that of a place or a group.
         of_a_case = table.chosen(CASE_ID) or (named and simplify(header) != "id")
         if not of_a_case and len(later) > (1 - _MIN_DISTINCT) * len(table):
@@ -85,7 +85,7 @@ def _could_identify(table: RawTable, header: str) -> bool:
     return varied and coded and not shared and not table.holds(header, cells.day, 0.5)
 
 
-def _repeated(table: RawTable, header: str) -> tuple[np.ndarray, np.ndarray]:
+def repeated_rows(table: RawTable, header: str) -> tuple[np.ndarray, np.ndarray]:
     """The rows whose identifier an earlier row has, and the first row with each of those."""
     column = table.raw(header)
     rows = _sharing_a_hash(column) if isinstance(column, np.ndarray) else np.arange(len(column))

@@ -13,7 +13,7 @@ from epiberg.data.reading.words import is_missing, simplify, tidy
 from epiberg.data.roles import Role
 from epiberg.data.sources import Origin
 from epiberg.data.structure.labels import names_everyone
-from epiberg.data.structure.repeats import CASE_ID
+from epiberg.data.structure.repeats import CASE_ID, repeated_rows
 from epiberg.data.structure.rows import combine
 
 MAX_LISTS = 10
@@ -163,7 +163,7 @@ def _check_rows_are_people(table: RawTable, pattern: np.ndarray) -> None:
                 f"count. If so, pass {option('columns', {'count': numeric[0]})}; if each row is one person, "
                 f"{option('line_list', True)}."
             )
-    if ids and (repeats := len(table) - len(table.column(ids[0]).categories)):
+    if ids and (repeats := len(repeated_rows(table, ids[0])[0])):
         table.warn(
             f"{repeats:,} row(s) repeat another's '{ids[0]}', and were counted as other people. If they are "
             "the same people, merge their rows: missed matches inflate the answer."

@@ -36,7 +36,7 @@ _HEADINGS = {
     "likely falling": "is likely to be lower",
     "falling": "will almost certainly be lower",
 }
-_PARAMETERS = {"own_noise": "Weekly noise", "shared_noise": "Shared noise", "tail_df": "Degrees of freedom"}
+_PARAMETERS = {"own_noise": "Weekly noise", "tail_df": "Degrees of freedom"}
 _WEEKS_SHOWN, _YEARS_SHOWN, _WEEKS_AT_A_GLANCE = 26, 5, 16
 _CLEAR_PEAK, _TOO_NARROW = 1.05, 0.85
 
@@ -185,7 +185,8 @@ class FluForecastReport(Report):
         return limits_in_words(self.details, self.options["exclude"])
 
     def parameters(self) -> dict[str, str]:
-        return self.estimated(_PARAMETERS)
+        """Those of a joint fit are drawn again for every location, so one stands for them."""
+        return {"shared_noise": "Noise that the groups share"} if self.is_pooled else _PARAMETERS
 
     def glance(self) -> Glance:
         recent, last = self.observed.tail(_WEEKS_AT_A_GLANCE), self.forecast.iloc[-1]

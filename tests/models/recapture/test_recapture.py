@@ -177,3 +177,10 @@ def test_strata_are_fitted_apart_and_never_added():
     assert scalar(fit["m"], "unlisted").median == pytest.approx(
         scalar(epiberg.fit(model, people(1, 3)), "unlisted").median
     )
+
+
+def test_repeated_identifiers_and_a_list_within_another_are_warned_of():
+    table = people(0, 3).assign(died=lambda each: each["a"] * each["b"])
+    table["id"] = np.arange(len(table)).clip(2)
+    warnings = " ".join(epiberg.fit(epiberg.Recapture(method="independence"), table).warnings)
+    assert "2 row(s) repeat another's 'id'" in warnings and "'a & died' and 'b & died'" in warnings
