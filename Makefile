@@ -10,7 +10,7 @@ demo: .venv/installed
 	$(BIN)/epiberg demo --out results/demo
 
 test: .venv/installed-dev
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow and not long"
 
 test-slow: .venv/installed-dev
 	$(PYTEST) -m "slow and not long"

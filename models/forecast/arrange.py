@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from epiberg.data.calendar import Calendar
-from epiberg.data.errors import require
+from epiberg.data.errors import listed, require
 from epiberg.data.flu.days_off import Holidays, holidays_named
 from epiberg.data.flu.weekly_series import WeeklySeries
 from epiberg.data.option_names import option
@@ -48,7 +49,8 @@ def arrange_series(model: "FluForecast", series: WeeklySeries) -> Dataset:
     notes = [f"{doubted.sum():,} zero(s) beside figures far above zero were read as no report."] * bool(
         doubted.any()
     )
-    origin = replace(series.origin, notes=series.origin.notes + notes)
+    warnings = series.origin.warnings + _years_unlisted(holidays, panel)
+    origin = replace(series.origin, notes=series.origin.notes + notes, warnings=warnings)
     groups = {
         label: Group(
             Outcomes(calendar, {"visits": values[:, place]}, np.arange(len(values))),
@@ -57,12 +59,12 @@ def arrange_series(model: "FluForecast", series: WeeklySeries) -> Dataset:
         )
         for place, label in enumerate(series.locations)
     }
-    terms = terms_of(panel.history.at(0), panel.week(np.array(1)))
+    terms = terms_of(panel.history.at(0), panel.week(np.array(1)), np.zeros(1))
     coords: dict[str, Any] = {f"{name}_term": list(each) for name, each in terms.items()}
-    coords[BY], coords["forecast_time"] = (
-        series.locations,
-        calendar.labels(len(values) + np.arange(model.forecast)),
-    )
+    coords |= {
+        BY: series.locations,
+        "forecast_time": calendar.labels(len(values) + np.arange(model.forecast)),
+    }
     dims: dict[str, tuple[str, ...]] = {f"{name}_effect": (f"{name}_term",) for name in terms}
     dims |= dict.fromkeys(("latest", "local_sine", "local_cosine", "local_noise"), (BY,))
     dims["visits"] = BY, "forecast_time"
@@ -74,7 +76,8 @@ def panel_of(series: WeeklySeries, excluded: np.ndarray, holidays: Holidays | No
     feasts = feasts_in(series.calendar.last_days(np.arange(len(weeks) + ahead)) - 6, holidays)
     ordinary = np.where(excluded[:, None], np.nan, series.values)
     scale = scale_of(ordinary, feasts.closed, series.kind == "count")
-    return Panel(series, scale.logs(series.values, weeks), excluded, scale, feasts, ahead)
+    logs = np.where((series.values > 0).any(axis=0), scale.logs(series.values, weeks), np.nan)
+    return Panel(series, logs, excluded, scale, feasts, ahead)
 
 
 def arrays_of(panel: Panel, rows: int | None = None) -> dict[str, Any]:
@@ -82,17 +85,27 @@ def arrays_of(panel: Panel, rows: int | None = None) -> dict[str, Any]:
     weeks = np.flatnonzero(panel.seen.any(axis=1))
     padded = np.pad(weeks, (0, (rows or -(-len(weeks) // _ROOM) * _ROOM) - len(weeks)), "edge")
     state, seen = panel.history.at(padded), panel.seen[padded]
-    terms = terms_of(state, panel.week(padded + 1))
+    least_variance = np.nan_to_num(panel.scale.least_variance(state.logs[0]), nan=1)
+    terms = terms_of(state, panel.week(padded + 1), least_variance)
     years_ago = (panel.last - padded) / WEEKS_A_YEAR
     weights = 0.5 ** ((years_ago - _YEARS_IN_FULL).clip(0) / _HALF_LIFE)
     return {
         "growth": np.where(seen, panel.logs[padded + 1] - state.logs[0], 0),
         "seen": seen.astype(float),
         "weights": weights * (np.arange(len(padded)) < len(weeks)),
-        "least_variance": np.nan_to_num(panel.scale.least_variance(state.logs[0]), nan=1),
+        "least_variance": least_variance,
         "terms": as_matrices(terms),
         "priors": priors_of(terms, panel.years),
     }
+
+
+def _years_unlisted(holidays: Holidays | None, panel: Panel) -> list[str]:
+    start = date.fromisoformat(panel.series.calendar.label(0))
+    years = holidays.years_unlisted(start, 7 * (panel.last + 1 + panel.ahead)) if holidays else []
+    return [
+        f"The file of holidays has none in {listed(list(map(str, years)), most=5)}. Their effect is learnt "
+        "from the past, so list those of every year, and of the weeks ahead."
+    ] * bool(years)
 
 
 def _excluded(spans: Sequence[str], calendar: Calendar, weeks: int) -> np.ndarray:

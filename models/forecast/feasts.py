@@ -57,9 +57,10 @@ def feasts_in(week_starts: np.ndarray, holidays: Holidays | None) -> Feasts:
 
 
 def _is_kept(feast: np.ndarray, days: np.ndarray, off: np.ndarray) -> bool:
-    """Lately, or on the day after, since a list of days off may leave out Sundays."""
-    recent = feast[np.isin(feast, days)][-3:]
-    return bool(np.isin(recent[:, None] + [0, 1], days[off]).any(axis=1).sum() * 2 > len(recent))
+    """Lately, or on the day after, since a list may leave out Sundays. One that it does not span is kept."""
+    listed = days[off]
+    recent = feast[(feast >= listed.min() - 1) & (feast <= listed.max())][-3:] if len(listed) else feast[:0]
+    return bool(np.isin(recent[:, None] + [0, 1], listed).any(axis=1).sum() * 2 >= len(recent))
 
 
 @lru_cache(8)

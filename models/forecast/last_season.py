@@ -56,7 +56,8 @@ def _as_known(panel: Panel, week: int) -> tuple[Panel, Panel]:
     series, excluded = panel.series, panel.excluded[: week + 1]
     values = series.values[: week + 1]
     scale = scale_of(np.where(excluded[:, None], np.nan, values), panel.feasts.closed, series.kind == "count")
-    since = replace(panel, scale=scale, logs=scale.logs(series.values, np.arange(panel.last + 1)))
+    logs = np.where(np.isnan(panel.logs), np.nan, scale.logs(series.values, np.arange(panel.last + 1)))
+    since = replace(panel, scale=scale, logs=logs)
     before = replace(since, series=replace(series, values=values), logs=since.logs[: week + 1])
     return replace(before, excluded=excluded), since
 

@@ -59,8 +59,9 @@ def unseen_trend(panel: Panel, draws: int, rng: np.random.Generator) -> np.ndarr
 
 def next_logs(panel: Panel, state: State, week: int, draws: Draws, rng: np.random.Generator) -> np.ndarray:
     """Shaped (draw, location)."""
-    terms = as_matrices(terms_of(state, panel.week(np.array(week))))
-    growth = growth_of(np, draws, terms, panel.scale.least_variance(state.logs[0]))
+    least_variance = panel.scale.least_variance(state.logs[0])
+    terms = as_matrices(terms_of(state, panel.week(np.array(week)), least_variance))
+    growth = growth_of(np, draws, terms, least_variance)
     df, shape = draws["tail_df"][:, None], growth.own.shape
     noise = np.sqrt(growth.own) * rng.normal(size=shape) + np.sqrt(growth.shared) * rng.normal(size=df.shape)
     return state.logs[0] + growth.mean + noise * np.sqrt(df / rng.chisquare(df))

@@ -43,7 +43,8 @@ def scale_of(values: np.ndarray, closed: np.ndarray, is_count: bool) -> Scale:
     is_sparse = (values == 0).sum(axis=0) > _OFTEN * (values >= 0).sum(axis=0)
     case = np.array([step_of(column, is_count) for column in values.T]) * (is_sparse | is_count)
     added = np.maximum([_small_beside(column) for column in values.T], _CASES_ADDED * case)
-    return Scale(added, closed @ _holiday_jumps(np.log(values + added), closed[: len(values)]), case)
+    logs = np.log(values + added)[:, (values > 0).any(axis=0)]
+    return Scale(added, closed @ _holiday_jumps(logs, closed[: len(values)]), case)
 
 
 def _small_beside(values: np.ndarray) -> float:

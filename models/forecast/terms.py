@@ -38,7 +38,7 @@ class Week(NamedTuple):
     decades: np.ndarray
 
 
-def terms_of(state: State, week: Week) -> dict[str, Terms]:
+def terms_of(state: State, week: Week, least_variance: np.ndarray) -> dict[str, Terms]:
     """By regression. Those that are `shared` have one value for all the locations."""
     y, is_known = state.logs, ~np.isnan(state.logs[0])
     g = [np.nan_to_num(y[lag] - y[lag + 1]) for lag in range(3)]
@@ -46,7 +46,8 @@ def terms_of(state: State, week: Week) -> dict[str, Terms]:
     epidemic, surge = np.tanh(2 * excess.clip(0)), np.nan_to_num(y[0] - state.recent)
     scatter, jolt = np.log(0.1 + 10 * state.scatter), np.log(0.2 + 10 * state.jolt)
     noisy, sine, cosine = np.tanh(scatter), np.sin(week.phase), np.cos(week.phase)
-    mean = _mean_by(is_known * np.exp(-scatter))
+    # A run of zeros has no scatter, and still says little of the wave.
+    mean = _mean_by(is_known / (0.01 + np.fmax(state.scatter, np.sqrt(least_variance))))
 
     def apart(values: np.ndarray) -> np.ndarray:
         return values - mean(values)

@@ -85,6 +85,7 @@ def test_results_are_those_of_a_local_run_even_if_a_worker_is_lost(cluster):
     assert_frame_equal(remote.estimates(), local.estimates(), check_exact=True)
 
 
+@pytest.mark.long
 def test_with_no_workers_left_a_calibration_says_so_stops_and_later_resumes(
     cluster, command, tmp_path, monkeypatch
 ):

@@ -151,6 +151,7 @@ def test_a_reporting_delay_removes_the_false_decline():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_an_uncertain_incubation_widens_the_curve_and_is_not_learnt_away():
     counts = counts_of(onsets_of(2000 * WAVE))
     fit = epiberg.fit(BackProjection(delays.gamma(2.1, 2.33, n=25)), counts)

@@ -116,6 +116,7 @@ def test_the_defaults_find_the_noise_the_weekdays_and_the_batches_and_forecast_t
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_suppressing_small_counts_changes_little():
     counts = np.random.default_rng(0).poisson(WAVE / 40)
     hidden = pd.Series(counts).astype(str).mask((counts > 0) & (counts < 5), "<5")

@@ -128,3 +128,17 @@ def test_revisions_are_learnt_for_each_location():
     lower, median, upper = np.quantile(settled, [0.1, 0.5, 0.9], axis=0) / noisy()[-1]
     np.testing.assert_allclose(median, 1, atol=0.08)
     assert upper[2] - lower[2] < 0.05 < upper[1] - lower[1] and not drawn[..., 1:].any()
+
+
+def test_a_location_with_no_cases_has_no_say_and_one_with_few_has_little():
+    def wave(**others):
+        return arranged({"A": noisy(), "B": noisy(1), **others}).arrays["terms"]["shared"]
+
+    np.testing.assert_allclose(wave(none=np.zeros(260)), wave())
+    excess, with_few = (each[5] for each in (wave(), wave(few=1.0 * (np.arange(260) % 40 == 0))))
+    assert with_few.std() > 0.75 * excess.std() > 0.3
+
+
+def test_a_file_of_one_winters_holidays_is_warned_of_and_keeps_christmas(table):
+    dataset = arranged({"A": noisy()}, holidays=table("date|2016-12-26|2017-01-02"))
+    assert "has none in '2012'" in dataset.origin.warnings[0] and dataset.source.feasts.closed[:, 0].any()

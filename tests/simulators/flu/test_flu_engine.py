@@ -101,6 +101,7 @@ def test_r0_is_the_engines_first_generation(small):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_results_converge_as_steps_grow_with_a_six_hour_latent_period(tmp_path):
     def runs(steps, hours):
         small = small_setup(

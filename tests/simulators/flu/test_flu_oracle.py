@@ -71,6 +71,7 @@ def test_whole_households_without_elders_join_those_with_them(small):
     assert guests[elders == 2].mean() == pytest.approx(2 * guests[elders == 1].mean(), rel=0.3)
 
 
+@pytest.mark.long
 def test_the_pairwise_model_agrees_on_households_of_up_to_thirty(tmp_path):
     shares = np.bincount([1, 4, 8, 15, 16, 17, 23, 30], minlength=31)[1:] / 8
     large = small_setup(tmp_path, population={"household_sizes": shares.tolist()})
