@@ -88,12 +88,14 @@ def potential_at(target: Target, z: Array, coordinates: Coordinates, data: Data)
     return _energy(target, position, data) - log_jacobian
 
 
-def energy_of(target: Target, data: Data) -> Energy:
+def energy_of(
+    target: Target, data: Data, evaluate: Callable[..., tuple[Array, Array]] = potential_and_gradient
+) -> Energy:
     """The potential and its gradient, as SciPy's optimisers take them."""
 
     def energy(position: np.ndarray) -> tuple[float, np.ndarray]:
         with suppress(RaisedInRun), as_raised_in_run():
-            value, gradient = map(np.asarray, potential_and_gradient(target, position, data))
+            value, gradient = map(np.asarray, evaluate(target, position, data))
             if np.isfinite(value) and np.isfinite(gradient).all():
                 return float(value), gradient
         return np.inf, np.zeros_like(position)

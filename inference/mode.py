@@ -6,7 +6,7 @@ from jax import Array
 from scipy import optimize
 
 from epiberg.inference.compiling import compiled
-from epiberg.inference.coordinates import Affine, Energy, scale_from_curvature
+from epiberg.inference.coordinates import Affine, Energy, energy_of, scale_from_curvature
 from epiberg.inference.target import Data, Target, potential_and_gradient, typical_position
 
 _ROUNDS, _STEPS = 12, 150
@@ -18,12 +18,9 @@ _NUDGE, _PAIRS = 1e-6, 32
 def whitened_at_mode(target: Target, data: Data) -> tuple[Affine, bool]:
     """And whether it was found. Each round of L-BFGS is whitened by the curvature where the last ended."""
     data = jax.device_put(data)
+    energy = energy_of(target, data, _energy)
     around = np.array([typical_position(target, seed, data) for seed in range(20)])
     position, scale = np.median(around, axis=0), np.diag(around.std(axis=0)) / 10
-
-    def energy(position: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = map(np.asarray, _energy(target, position, data))
-        return (float(value), gradient) if np.isfinite(value + gradient.sum()) else (np.inf, 0 * position)
 
     def whitened(z: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = energy(position + scale @ z)

@@ -78,6 +78,10 @@ class Model(Generic[Table]):
     def sampler_hints(self, dataset: Dataset) -> SamplerHints:
         return SamplerHints()
 
+    def _has_equations_of(self, kind: type["Model"]) -> bool:
+        """A subclass that keeps them can share that class's compiled code and coordinates."""
+        return type(self).__call__ is kind.__call__
+
     def _whitened(self, dataset: Dataset, target: Target) -> Whitened | None:
         """Coordinates for both NUTS and Laplace's method, where the model can find its own mode quickly."""
         return None
@@ -174,7 +178,7 @@ def checked(model: Model, dataset: Dataset) -> Dataset:
     table = dataset.source
     if not (isinstance(table, Columns) and table.times and dataset.coords.get("time") is table.labels):
         return dataset
-    if type(model).__call__ is Model.__call__:  # it has a method of its own, in `estimate_from`
+    if model._has_equations_of(Model):  # it has a method of its own, in `estimate_from`
         return dataset
     program = program_of(model, dataset)
     return as_used(program, dataset) if isinstance(program, OwnProgram) else dataset

@@ -18,7 +18,6 @@ class FluForecastFlags(PeriodFlags, ForecastFlags):
     until: Annotated[
         str | None, Option(metavar="DATE", help="Leave out later weeks, and later issues of earlier ones.")
     ] = None
-    always_forecasts: ClassVar = True
     pools_groups: ClassVar = True
 
 

@@ -10,7 +10,7 @@ from epiberg.models.estimates import as_text
 from epiberg.reports import drawing
 from epiberg.reports.base import Report
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.glance import OWN_SCALES, Glance, curve_of
+from epiberg.reports.glance import OWN_SCALES, TOO_NARROW, Glance, curve_of
 from epiberg.reports.groups import Group, GroupsReport
 from epiberg.reports.wording import number, percent, ratio, when, words
 from epiberg.storage.hub import FORECASTS
@@ -18,7 +18,6 @@ from epiberg.storage.results import Saved
 
 _MAX_FANS = 30
 _FEW_CUTOFFS = 10
-_TOO_NARROW = 0.85
 _NAMES = {"eventual": "the eventual counts", "eventual_sum": "their moving sum"}
 
 
@@ -83,7 +82,7 @@ class _Scored:
         else:
             text += f"{ratio(figures['relative_wis'])} times the baseline's, and lower is better."
         held = f" Its 95 % intervals held {percent(figures['coverage_95'])} of the outcomes"
-        return text + held + (", which is too few." if figures["coverage_95"] < _TOO_NARROW else ".")
+        return text + held + (", which is too few." if figures["coverage_95"] < TOO_NARROW else ".")
 
     def fans(self, most: int) -> list[pd.DataFrame]:
         """Evenly spaced forecasts, so few that they seldom overlap."""

@@ -9,6 +9,8 @@ import pandas as pd
 TRENDS = ("rising", "likely rising", "unclear", "likely falling", "falling")
 OWN_SCALES = "Each panel has its own scale, and is cut off at the value given in its corner."
 SURE, LIKELY = 0.975, 0.8
+TOO_NARROW = 0.85
+"""95 % intervals that hold a smaller share of outcomes are said to hold too few."""
 _NUMBER = re.compile(r"-?\d[\d,]*(\.\d+)?(e[+-]\d+)?")
 
 

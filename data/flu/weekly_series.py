@@ -87,7 +87,7 @@ def as_weekly_series(table: RawTable) -> WeeklySeries:
     """Each of the table's `groups` is a location. Counts are summed over any other strata."""
     keep_outpatients(table)
     timing, figures = read_timing(table), _figures(table)
-    release = table.find(RELEASE) if table.chosen(RELEASE) or RELEASE.candidates(table.unused) else None
+    release = table.find(RELEASE)
     apart = [header for header in (table.grouped_by, release) if header]
     strata = find_strata(table, pd.factorize(timing.times, use_na_sentinel=False)[0], MEASURE, apart)
     table.selected += apart  # a nation stays beside its regions, and an issue beside the others

@@ -66,9 +66,11 @@ def _fitted(program: ModelFunction, panel: Panel, rows: int, rng: np.random.Gene
     data = arrays_of(panel, rows)
     target = Target.of(program, data)
     (centre, scale), converged = whitened_at_mode(target, data)
+    if not converged:
+        return None
     positions = centre + rng.normal(size=(1, _DRAWS, target.size)) @ np.transpose(scale)
     draws = evaluate(target, positions, data, 0).posterior
-    return {name: each[0] for name, each in draws.items()} if converged else None
+    return {name: each[0] for name, each in draws.items()}
 
 
 def _quantiles(before: Panel, since: Panel, start: int, draws: Draws, rng: np.random.Generator) -> np.ndarray:

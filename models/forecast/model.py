@@ -98,8 +98,8 @@ class FluForecast(Model[WeeklySeries]):
         return as_weekly_series(rows)
 
     def sampler_hints(self, dataset: Dataset) -> SamplerHints:
-        has_our_equations = type(self).__call__ is FluForecast.__call__
-        return SamplerHints(program=FluForecast() if has_our_equations else None, first_draws=3000)
+        program = FluForecast() if self._has_equations_of(FluForecast) else None
+        return SamplerHints(program=program, first_draws=3000)
 
     def _whitened(self, dataset: Dataset, target: Target) -> Whitened:
         return Whitened(*whitened_at_mode(target, dataset.arrays))

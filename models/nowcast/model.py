@@ -95,19 +95,15 @@ class Nowcast(Model[Triangle]):
         return as_triangle(rows, self.as_of)
 
     def sampler_hints(self, dataset: Dataset) -> SamplerHints:
-        return (
-            SamplerHints(program=Nowcast(), first_draws=3000) if self._has_our_equations else SamplerHints()
-        )
+        if not self._has_equations_of(Nowcast):
+            return SamplerHints()
+        return SamplerHints(program=Nowcast(), first_draws=3000)
 
     def _whitened(self, dataset: Dataset, target: Target) -> Whitened | None:
-        if not self._has_our_equations:
+        if not self._has_equations_of(Nowcast):
             return None
         mode = find_mode(dataset.arrays)
         return Whitened(rescaled_about(mode, target, dataset.arrays), mode.converged)
-
-    @property
-    def _has_our_equations(self) -> bool:
-        return type(self).__call__ is Nowcast.__call__
 
     def estimate_from(self, dataset: Dataset, sample: Sampler) -> Result:
         if self.method == "chain-ladder":

@@ -89,7 +89,7 @@ class Recapture(Model[Lists]):
         return Dataset(arrays, table.origin, coords, dims, table)
 
     def sampler_hints(self, dataset: Dataset) -> SamplerHints:
-        return SamplerHints(program=Recapture() if type(self).__call__ is Recapture.__call__ else None)
+        return SamplerHints(program=Recapture() if self._has_equations_of(Recapture) else None)
 
     def estimate_from(self, dataset: Dataset, sample: Sampler) -> Result:
         if self.method == "bayes":

@@ -14,7 +14,7 @@ from epiberg.models.forecast.priors import YEARS_FOR_A_SEASON
 from epiberg.reports import drawing
 from epiberg.reports.base import SUMMARY_HEADER, Report
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.glance import OWN_SCALES, Glance, curve_of, trend_of
+from epiberg.reports.glance import OWN_SCALES, TOO_NARROW, Glance, curve_of, trend_of
 from epiberg.reports.wording import (
     number,
     people,
@@ -38,7 +38,7 @@ _HEADINGS = {
 }
 _PARAMETERS = {"own_noise": "Weekly noise", "tail_df": "Degrees of freedom"}
 _WEEKS_SHOWN, _YEARS_SHOWN, _WEEKS_AT_A_GLANCE = 26, 5, 16
-_CLEAR_PEAK, _TOO_NARROW = 1.05, 0.85
+_CLEAR_PEAK = 1.05
 
 
 def holidays_in_words(jumps: Mapping[str, float]) -> str:
@@ -53,7 +53,7 @@ def last_season_in_words(relative: float, held: float) -> str:
     return (
         f" Over the last year the model would have done {verdict} than repeating the latest week, with "
         f"{ratio(relative)} times the error. Its 95\N{NO-BREAK SPACE}% intervals held {percent(held)} of the "
-        "outcomes" + (", which is too few." if held < _TOO_NARROW else ".")
+        "outcomes" + (", which is too few." if held < TOO_NARROW else ".")
     )
 
 
