@@ -20,7 +20,7 @@ from epiberg.data.roles import Role
 from epiberg.data.sources import Origin
 from epiberg.data.structure.measures import keep_outpatients, kind_of, refuse_mixed_measures
 from epiberg.data.structure.periods import place_rows
-from epiberg.data.structure.rows import CountRows
+from epiberg.data.structure.rows import CountRows, combine
 from epiberg.data.structure.running_totals import take_differences
 from epiberg.data.structure.strata import find_strata, needed_strata, note_sums, refuse_duplicate_rows
 from epiberg.data.structure.suppressed import parse_counts
@@ -86,10 +86,12 @@ class _Figures(NamedTuple):
 def as_weekly_series(table: RawTable) -> WeeklySeries:
     """Each of the table's `groups` is a location. Counts are summed over any other strata."""
     keep_outpatients(table)
-    timing, figures = read_timing(table), _figures(table)
+    timing = read_timing(table)
+    times = pd.factorize(timing.times, use_na_sentinel=False)[0]
+    figures = _figures(table, combine(times, table.groups[1]) if table.groups else times)
     release = table.find(RELEASE)
     apart = [header for header in (table.grouped_by, release) if header]
-    strata = find_strata(table, pd.factorize(timing.times, use_na_sentinel=False)[0], MEASURE, apart)
+    strata = find_strata(table, times, MEASURE, apart)
     table.selected += apart  # a nation stays beside its regions, and an issue beside the others
     refuse_mixed_measures(table, strata)
     rows, _ = place_rows(table, timing, figures.header, figures.values)
@@ -118,7 +120,8 @@ def as_weekly_series(table: RawTable) -> WeeklySeries:
     return WeeklySeries(values, locations, calendar, rows.header, figures.kind, table.origin, issues)
 
 
-def _figures(table: RawTable) -> _Figures:
+def _figures(table: RawTable, weeks: np.ndarray) -> _Figures:
+    """`weeks` numbers each row's week at its location."""
     if not (table.chosen(MEASURE) or MEASURE.candidates(table.unused)):
         numeric = [header for header in table.unused if table.holds(header, cells.number)]
         headers = [table.use(MEASURE, numeric[0])] if len(numeric) == 1 else [table.need(MEASURE)]
@@ -129,11 +132,12 @@ def _figures(table: RawTable) -> _Figures:
     has_fractions = table.holds(header, cells.number) and not table.holds(header, cells.whole)
     if len(headers) > 1 or not (is_percent or has_fractions or kind_of(header) == "rate"):
         counts = np.sum([parse_counts(table, each)[0] for each in headers], axis=0)
-        return _Figures(_where_anyone_was_seen(table, counts), "+".join(headers), "count")
+        nobody = np.bincount(weeks, ~_saw_nobody(table))[weeks] == 0  # one empty stratum is a true zero
+        return _Figures(np.where(nobody, np.nan, counts), "+".join(headers), "count")
     values = _or_unweighted(table, header, table.parse(header, _rate))
     if is_percent:
         table.refuse(values > 100, header, "this is over 100 %. Correct it, or empty it.")
-    return _Figures(_where_anyone_was_seen(table, values), header, "percent" if is_percent else "rate")
+    return _Figures(np.where(_saw_nobody(table), np.nan, values), header, "percent" if is_percent else "rate")
 
 
 def _rate(text: str) -> float:
@@ -151,13 +155,13 @@ def _or_unweighted(table: RawTable, header: str, values: np.ndarray) -> np.ndarr
     return np.where(lacking, table.parse(others[0], _rate), values)
 
 
-def _where_anyone_was_seen(table: RawTable, values: np.ndarray) -> np.ndarray:
-    """ILINet writes zeros for weeks with no surveillance. Among strata, an empty one is a true zero."""
+def _saw_nobody(table: RawTable) -> np.ndarray:
+    """ILINet writes zeros for weeks with no surveillance."""
     headers = [table.chosen(ALL_VISITS)] if table.chosen(ALL_VISITS) else ALL_VISITS.candidates(table.unused)
     if not headers or all(map(is_missing, table.sample(header := str(headers[0])))):
-        return values
+        return np.zeros(len(table), bool)
     table.ignore([header])
-    return np.where(table.parse(header, cells.number, words=True) == 0, np.nan, values)
+    return table.parse(header, cells.number, words=True) == 0
 
 
 def _as_new_counts(rows: CountRows, apart: list[str], has_issues: bool) -> None:

@@ -107,3 +107,14 @@ def test_a_revision_replaces_its_figure_however_the_location_is_spelled(table):
     text = "issued,place,date,rate|2020-01-05,us,2020-01-05,1.5|"
     text += "2020-01-12,US,2020-01-05,1.7|2020-01-12,US,2020-01-12,2"
     np.testing.assert_equal(read(table(text), "place").values, [[1.7], [2]])
+
+
+def test_a_week_is_missing_only_if_no_stratum_saw_a_patient(table):
+    weeks = {"05": ("3,50", "4,60"), "12": ("0,0", "5,70"), "19": ("0,0", "0,0"), "26": ("2,40", "1,30")}
+    rows = [
+        f"2020-01-{day},{sex},{each}"
+        for day, both in weeks.items()
+        for sex, each in zip("fm", both, strict=True)
+    ]
+    series = read(table("|".join(["date,sex,visits,all_visits", *rows])))
+    np.testing.assert_equal(series.values[:, 0], [7, 5, np.nan, 3])
