@@ -1,10 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 TREE := build/tree/epiberg
+PAGES := build/pages
 # Two workers already fill two cores, and OpenBLAS's idle threads spin.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
-.PHONY: demo test test-slow test-long test-install lint benchmarks docs notebooks
+.PHONY: demo test test-slow test-long test-install lint benchmarks docs notebooks site
 
 demo: .venv/installed
 	$(BIN)/epiberg demo --out results/demo
@@ -22,7 +23,15 @@ test-install:
 	tests/install.sh $(PYTHON)
 
 docs: .venv/installed
-	$(BIN)/python docs/regenerate.py
+	$(BIN)/python docs/command_reference.py
+	$(BIN)/python docs/run_guides.py
+
+# The README is the front page. A broken link is a warning, and a warning fails the build.
+site: .venv/installed-site
+	rm -rf $(PAGES) build/site && mkdir -p $(PAGES) && cp -R docs examples notebooks $(PAGES) && rm -r $(PAGES)/docs/site
+	cat README.md docs/site/contents.md > $(PAGES)/index.md
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site --doctree-dir $(PAGES)/.doctrees $(PAGES) build/site
+	@echo "Open build/site/index.html"
 
 notebooks: .venv/installed-dev
 	$(BIN)/jupyter execute --inplace notebooks/*.ipynb
@@ -45,6 +54,10 @@ $(BIN)/python:
 .venv/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
+
+.venv/installed-site: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[site]'
+	touch $@ .venv/installed
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'

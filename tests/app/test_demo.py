@@ -2,11 +2,10 @@
 
 import json
 import os
-import re
+import runpy
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -25,12 +24,11 @@ REPORTS = [
     "removal", "backprojection", "nowcast", "hiv-staged", "hiv-ode", "hiv-discrete", "hiv-activity", "flu",
     "flu-policies", "flu-calibration", "recapture", "flu-forecast",
 ]  # fmt: skip
+GUIDES = runpy.run_path(str(ROOT / "docs" / "run_guides.py"))
 EXAMPLES = {
-    f"{page.stem} {number}": block
+    f"{page.relative_to(ROOT)} {number}": block
     for page in PAGES
-    for number, block in enumerate(
-        re.findall(r"```(sh|python)\n(.*?)```", page.read_text("utf-8"), re.DOTALL), 1
-    )
+    for number, block in enumerate(GUIDES["examples_in"](page), 1)
 }
 OFFLINE_DEMO = """
 import sys
@@ -129,10 +127,9 @@ def test_the_table_of_groups_sorts_and_fits_a_phone(browser, tmp_path):
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_the_manuals_examples_run(demo, name):
-    """A block marked `sh skip` needs other machines, hours, or the reader's own files."""
+    """A block marked `sh skip` installs epiberg, or needs other machines."""
     (language, code), folder = EXAMPLES[name], demo.parents[1]
     shutil.copytree(ROOT / "examples", folder / "examples", dirs_exist_ok=True)
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    shell = ("bash", "-ec") if language == "sh" else (sys.executable, "-c")
-    printed = run(*shell, code, cwd=folder, env=os.environ | {"PATH": path})
-    assert printed and "Not converged" not in printed
+    done = GUIDES["run_example"](language, code, folder)
+    assert done.returncode == 0, done.stderr[-3000:]
+    assert (done.stdout or "class " in code) and "Not converged" not in done.stdout

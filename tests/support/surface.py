@@ -18,7 +18,7 @@ from epiberg.inference.diagnostics import Diagnostics
 from epiberg.simulators.flu.measures import views
 from epiberg.simulators.flu.measures.kinds import KINDS
 
-MANUAL = runpy.run_path(str(ROOT / "docs" / "regenerate.py"))
+MANUAL = runpy.run_path(str(ROOT / "docs" / "command_reference.py"))
 
 
 def public_objects():

@@ -1,4 +1,4 @@
-"""Rewrites the command reference and the README's picture: `make docs`."""
+"""Rewrites the command reference: `make docs`."""
 
 import inspect
 import re
@@ -7,15 +7,14 @@ from typing import Literal, get_args, get_origin
 
 from typer.main import get_command
 
-import epiberg
 from epiberg.cli.main import app
 
 DOCS = Path(__file__).parent
 SHARED_BY = 5
 OPENING = """# Commands
 
-`epiberg COMMAND --help` says the same; `make docs` writes this page from it. [Results](results.md) has the
-output files and exit statuses, and [Input](input.md) explains the reading flags.
+This page has the same text as `epiberg COMMAND --help`. Other pages describe [the output files](results.md),
+and [the flags that say how to read a table](input.md).
 """
 
 
@@ -62,9 +61,3 @@ def command_reference():
 
 if __name__ == "__main__":
     (DOCS / "commands.md").write_text(command_reference(), encoding="utf-8")
-    model = epiberg.BackProjection(
-        epiberg.delays.parse("cholera"), events={"1854-09-08": "Pump handle removed"}
-    )
-    figure = epiberg.fit(model, epiberg.data.example("broad_street")).plot()
-    figure.set_figheight(3.2)
-    figure.savefig(DOCS / "broad_street.png", dpi=110, bbox_inches="tight")
