@@ -19,19 +19,30 @@ class BackProjectFlags(CountFlags, ForecastFlags):
 def backproject(
     file: File,
     flags: BackProjectFlags,
-    incubation: Annotated[str, Option(metavar="SPEC", help="The delay from infection to onset.")],
+    incubation: Annotated[
+        str, Option(metavar="SPEC", help="The incubation period, from infection to onset.")
+    ],
     method: Annotated[
-        Literal["bayes", "laplace", "ems"], Option(help="laplace approximates bayes.")
+        Literal["bayes", "laplace", "ems"],
+        Option(
+            help="bayes samples the model. laplace approximates it, and is quicker. ems is the classical "
+            "method."
+        ),
     ] = "bayes",
     event: Annotated[
-        list[str] | None, Option(metavar="DATE=LABEL", help="Ask whether infections peaked before it.")
+        list[str] | None,
+        Option(metavar="DATE=LABEL", help="Mark an event, and ask whether infections peaked before it."),
     ] = None,
     forecast: Annotated[int, Option(metavar="DAYS", help="Forecast cases this far ahead.")] = 0,
     fade: Annotated[
-        bool, Option("--fade/--no-fade", help="Let a forecast rise slow down, as past ones have.")
+        bool,
+        Option("--fade/--no-fade", help="Let a rise slow down during the forecast, as rises usually do."),
     ] = True,
     noise: Annotated[
-        Literal["auto", "poisson", "negbin"], Option(help="negbin allows counts noisier than Poisson.")
+        Literal["auto", "poisson", "negbin"],
+        Option(
+            help="The noise in the counts. negbin allows more than Poisson, and auto lets the counts choose."
+        ),
     ] = "auto",
     weekday: Annotated[
         bool | None,
@@ -41,53 +52,72 @@ def backproject(
         ),
     ] = None,
     delay: Annotated[
-        list[str] | None, Option(metavar="SPEC", help="A further delay, from onset to the counted event.")
+        list[str] | None,
+        Option(
+            metavar="SPEC",
+            help="If cases are dated by a later event, such as death, the delay from onset to it. Repeat "
+            "it for several delays in turn.",
+        ),
     ] = None,
     reporting_delay: Annotated[
         str | None,
         Option(
             metavar="SPEC",
-            help="Correct recent counts for reports still to come. pmf:1 takes them as complete.  "
-            "[default: a nowcast, if reports are dated]",
+            help="The delay until a case is reported, which corrects the latest counts. pmf:1 takes them "
+            "as complete.  [default: estimated, if the file dates its reports]",
         ),
     ] = None,
     as_of: Annotated[
         str | None,
         Option(
             metavar="DATE",
-            help="When the table was extracted. Later reports are dropped.  [default: its last day]",
+            help="The day on which the table was extracted. Later reports are dropped.  [default: its last "
+            "day]",
         ),
     ] = None,
     generation: Annotated[
-        str | None, Option(metavar="SPEC", help="The generation time, to estimate R_t.")
+        str | None,
+        Option(
+            metavar="SPEC",
+            help="The time from one infection to the next. Give it to estimate the reproduction number.",
+        ),
     ] = None,
     pad: Annotated[
         int | None,
         Option(
             metavar="STEPS",
-            help="Days of infection before the first count.  [default: the delay's 99th percentile]",
+            help="How many days before the first count the curve begins.  [default: the delay's 99th "
+            "percentile]",
         ),
     ] = None,
     smooth: Annotated[
-        int, Option(metavar="K", help="EMS's smoothing window: even, and 0 for plain EM.")
+        int,
+        Option(
+            metavar="K", help="For ems, the days to smooth over. It must be even, and 0 turns smoothing off."
+        ),
     ] = 10,
     published_stop: Annotated[
-        bool, Option("--published-stop", help="Stop EMS by the published rule, which is too early.")
+        bool, Option("--published-stop", help="For ems, stop by the published rule, which stops too early.")
     ] = False,
-    bootstraps: Annotated[int, Option(metavar="N", help="Resamples behind EMS's bands.")] = 200,
+    bootstraps: Annotated[
+        int, Option(metavar="N", help="For ems, the number of resamples behind its intervals.")
+    ] = 200,
 ) -> None:
-    """Infection curve from onsets.
+    """Estimate when people were infected, from their onsets.
 
     FILE has the columns date (or day) and onsets, or is a line list. If it dates its reports too, as for
     `epiberg nowcast`, the latest counts are corrected for those still to come.
 
     \b
-    A SPEC is in days, and is one of:
-      gamma:shape=2.1,scale=2.33   lognormal:median=1.4,sdlog=0.7   weibull:mean=5,sd=2
-      pmf:0.1,0.5,0.4 (from lag 0)   sars   cholera   influenza
-      a table of days and probability, or the folder of an `epiberg delay` run.
-    --reporting-delay also takes the folder of an `epiberg nowcast` run.
-    Add ,n=40 for the uncertainty of an estimate from 40 cases, or ,unit=years.
+    A SPEC describes a delay in days, in one of these ways:
+      sars, cholera or influenza   a published incubation period
+      gamma:mean=5,sd=2            lognormal and weibull work too
+      gamma:mean=5,sd=2,n=40       as uncertain as an estimate from 40 cases
+      gamma:mean=9,sd=4,unit=years in another unit
+      pmf:0.1,0.5,0.4              the chances of 0, 1 and 2 days
+      FILE                         a table of days and probability
+      FOLDER                       the results of `epiberg delay`
+    --reporting-delay also takes the results of `epiberg nowcast`.
     """
     from epiberg.cli.running import run_fit
     from epiberg.delays import parse

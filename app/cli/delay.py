@@ -26,27 +26,43 @@ def delay(
     flags: DelayFlags,
     family: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="gamma, lognormal, weibull or exponential.  [default: all four]"),
+        Option(
+            metavar="NAME",
+            help="The distribution to fit: gamma, lognormal, weibull or exponential.  [default: all four]",
+        ),
     ] = None,
     unit: Annotated[
-        str | None, Option(metavar="NAME", help="days, weeks, months or years.  [default: days]")
+        str | None,
+        Option(
+            metavar="NAME", help="The unit of the durations: days, weeks, months or years.  [default: days]"
+        ),
     ] = None,
     as_of: Annotated[
         str | None,
         Option(
-            metavar="DATE", help="The last day of the data. Allows for delays that had not ended by then."
+            metavar="DATE",
+            help="The last day of the data. Give it while an outbreak is going on, to allow for delays "
+            "that have not ended.",
         ),
     ] = None,
     growth: Annotated[
         float,
-        Option(metavar="RATE", help="The daily growth of first events, which tilts them in their windows."),
+        Option(
+            metavar="RATE",
+            help="The outbreak's daily growth rate, which makes exposure likelier late in a wide window.",
+        ),
     ] = 0.0,
 ) -> None:
-    """A delay or survival distribution from censored durations.
+    """Estimate an incubation period, or another delay.
 
-    FILE is a line list with two dates; or has the columns exposure_start, exposure_end and either onset or
-    onset_start and onset_end; or has duration and observed (0 if censored). A column count makes it a tally.
-    The folder of results can be given to `epiberg backproject --incubation`.
+    You can give the folder of results to `epiberg backproject --incubation`.
+
+    \b
+    FILE has a row for each case, or a column count, in one of these forms:
+      any two columns of dates
+      exposure_start,exposure_end,onset
+      exposure_start,exposure_end,onset_start,onset_end
+      duration,observed   (observed is 0 if the duration had not ended)
     """
     from epiberg.cli.running import run_fit
     from epiberg.models.delay.model import DelayDistribution

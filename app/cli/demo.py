@@ -46,7 +46,10 @@ def analyses(folder: Path) -> dict[str, list[str]]:
 
 @with_shared_flags
 def demo(flags: SamplingFlags) -> None:
-    """Every analysis on the bundled data, with index.html linking the reports."""
+    """Run an example of each analysis, on the bundled data.
+
+    It takes a few minutes, and writes index.html, which links to the reports.
+    """
     from epiberg.cli.running import NOT_CONVERGED
     from epiberg.data.bundled import CREDITS, example
     from epiberg.reports.page import render_index

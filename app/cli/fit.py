@@ -25,7 +25,12 @@ def fit(
     file: File,
     flags: OwnModelFlags,
     model: Annotated[
-        str, Option(metavar="FILE.py:NAME", help="The model's class, or an instance of it. The file is run.")
+        str,
+        Option(
+            metavar="FILE.py:NAME",
+            help="Your Python file, and the name of the model in it. The file is run, so it must be one "
+            "that you trust.",
+        ),
     ],
     forecast: Annotated[
         int, Option(metavar="PERIODS", help="Forecast so many of the table's days, weeks or months.")

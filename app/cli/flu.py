@@ -10,24 +10,32 @@ from typer import Argument, Context, Option, Typer
 from epiberg.cli.options import Out, Quiet, RunFlags, Scheduler, with_shared_flags
 from epiberg.cli.spelling import pairs
 
-app = Typer(help="The agent-based influenza simulator.", rich_markup_mode=None, no_args_is_help=True)
+app = Typer(help="Forecast influenza, or simulate it.", rich_markup_mode=None, no_args_is_help=True)
 
 Scenario = Annotated[
     str | None,
     Argument(
-        metavar="[SCENARIO]", help="A TOML file, or a bundled one such as taiwan-2009.  [default: Taiwan]"
+        metavar="[SCENARIO]",
+        help="A scenario's TOML file, or a bundled scenario such as taiwan-2009.  [default: Taiwan, with "
+        "no measures]",
     ),
 ]
-People = Annotated[int | None, Option(metavar="N", help="Run a scale model of this many people.")]
-Days = Annotated[
-    int | None, Option(metavar="D", help="The length of the run.  [default: the scenario's, or 180]")
+People = Annotated[
+    int | None, Option(metavar="N", help="Save time by simulating a scale model with this many people.")
 ]
-Replicates = Annotated[int, Option(metavar="R", help="Independent runs, spread over the cores.")]
+Days = Annotated[
+    int | None, Option(metavar="D", help="The number of days to simulate.  [default: the scenario's, or 180]")
+]
+Replicates = Annotated[int, Option(metavar="R", help="How many times to run each simulation.")]
 Posterior = Annotated[
-    str | None, Option(metavar="DIR", help="Give each run its own draw from this calibration.")
+    str | None,
+    Option(
+        metavar="DIR",
+        help="Take the fitted values, with their uncertainty, from this folder of `epiberg flu calibrate`.",
+    ),
 ]
 ScaleUp = Annotated[
-    bool, Option("--scale-up", help="Multiply a scale model's counts up to the scenario's own people.")
+    bool, Option("--scale-up", help="With --people, give the counts for the whole population.")
 ]
 Vary = Annotated[
     list[str] | None,
@@ -50,14 +58,18 @@ def run(
     people: People = None,
     days: Days = None,
     replicates: Annotated[
-        int | None, Option(metavar="R", help="Independent runs.  [default: 1, or 40 with draws]")
+        int | None,
+        Option(
+            metavar="R",
+            help="How many times to run it.  [default: 1, or 40 with --posterior or a prior in --vary]",
+        ),
     ] = None,
     posterior: Posterior = None,
     scale_up: ScaleUp = False,
     vary: Vary = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Simulate an epidemic, one agent for each person."""
+    """Simulate an epidemic, with an agent for each person."""
     from epiberg.cli.running import run_study
     from epiberg.flu import Simulator
     from epiberg.flu.scenarios.variation import is_prior
@@ -75,7 +87,10 @@ def run(
 def compare(
     flags: RunFlags,
     scenarios: Annotated[
-        list[str], Argument(metavar="A B...", help="Scenarios. The rest are set against the first.")
+        list[str],
+        Argument(
+            metavar="A B...", help="A scenario for each policy. The others are compared with the first."
+        ),
     ],
     people: People = None,
     days: Days = None,
@@ -85,7 +100,7 @@ def compare(
     vary: Vary = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """What each policy buys and spends, from paired runs."""
+    """Compare what policies avert, and what they use up."""
     from epiberg import flu
     from epiberg.cli.running import run_study
 
@@ -96,7 +111,7 @@ def compare(
 @app.command()
 @with_shared_flags
 def r0(flags: RunFlags, scenario: Scenario = None, people: People = None, replicates: Replicates = 8) -> None:
-    """A scenario's R0 and early growth rate."""
+    """Work out a scenario's R0 and early growth rate."""
     from epiberg.cli.running import run_study
     from epiberg.flu import Simulator
 
@@ -112,10 +127,14 @@ def seir(
     days: Days = None,
     replicates: Replicates = 4,
     reunion_contact: Annotated[
-        float | None, Option(metavar="X", help="Multiplies the SEIR's contact in a reunion.  [default: 4.5]")
+        float | None,
+        Option(
+            metavar="X",
+            help="The factor on the SEIR model's contact during a family reunion.  [default: 4.5]",
+        ),
     ] = None,
 ) -> None:
-    """The agents beside a homogeneous SEIR model with the same early growth."""
+    """Compare the simulator with a simple SEIR model."""
     from epiberg.cli.running import run_study
     from epiberg.flu import Simulator
 
@@ -130,14 +149,19 @@ def experiments(
     names: Annotated[
         list[str] | None,
         Argument(
-            metavar="[NAME]...", help="households, kindergartens, reunion, reservoirs, steps.  [default: all]"
+            metavar="[NAME]...",
+            help="The experiments to run: households, kindergartens, reunion, reservoirs or steps.  "
+            "[default: all]",
         ),
     ] = None,
     people: People = None,
     replicates: Replicates = 4,
     scheduler: Scheduler = None,
 ) -> None:
-    """Rerun the published experiments, with their figures beside ours."""
+    """Repeat the simulator's published experiments.
+
+    At full size, all of them take about a quarter of an hour on two cores.
+    """
     from epiberg import flu
     from epiberg.cli.running import run_study
 
@@ -145,7 +169,9 @@ def experiments(
 
 
 @app.command()
-def scenarios(name: Annotated[str | None, Argument(metavar="[NAME]", help="Print this one.")] = None) -> None:
+def scenarios(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="The scenario to print.")] = None,
+) -> None:
     """List the bundled scenarios, or print one to copy and change."""
     from epiberg.data.errors import require_choice
     from epiberg.data.flu.scenario_files import BUNDLED
@@ -162,7 +188,7 @@ def scenarios(name: Annotated[str | None, Argument(metavar="[NAME]", help="Print
 def population(
     context: Context, scenario: Scenario = None, people: People = None, out: Out = None, quiet: Quiet = False
 ) -> None:
-    """Count the synthetic population, beside its targets."""
+    """Compare the simulated people with the tables behind them."""
     from epiberg.cli.terminal import show_table, show_warnings
     from epiberg.flu import Simulator
     from epiberg.flu.scenarios.targets import about_population

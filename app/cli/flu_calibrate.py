@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from epiberg.cli.flu import Scenario
-from epiberg.cli.options import File, FitFlags, HubFlags, Scheduler, SeriesFlags, with_shared_flags
+from epiberg.cli.options import Backtest, File, FitFlags, HubFlags, Scheduler, SeriesFlags, with_shared_flags
 
 RUNS = "runs.sqlite"
 
@@ -27,55 +27,73 @@ def calibrate(
         str | None,
         Option(
             metavar="ensemble|emulator|smc",
-            help="smc is the slow cross-check.  [default: ensemble with drift or a survey, otherwise "
-            "emulator]",
+            help="How to fit the simulator. smc is a slow cross-check of the others.  [default: ensemble "
+            "with drift or a survey, otherwise emulator]",
         ),
     ] = None,
     drift: Annotated[
         bool | None,
         Option(
             "--drift/--no-drift",
-            help="Let contact change from week to week.  [default: on with no scenario, or if it has a "
-            "drift]",
+            help="Let contact change from week to week.  [default: on, unless you give a scenario with no "
+            "drift section]",
         ),
     ] = None,
     serology: Annotated[
-        str | None, Option(metavar="FILE", help="Antibody surveys to fit too: date, positive, tested.")
+        str | None,
+        Option(
+            metavar="FILE",
+            help="A table of antibody surveys to fit too, with the columns date, positive and tested.",
+        ),
     ] = None,
     budget: Annotated[
         int | None,
-        Option(metavar="RUNS", help="The most runs to make.  [default: by the method and the unknowns]"),
+        Option(metavar="RUNS", help="The most runs of the simulator to make.  [default: set by the method]"),
     ] = None,
     from_: Annotated[
         str | None, Option("--from", metavar="DATE", help="Fit from the week of this date.")
     ] = None,
     until: Annotated[str | None, Option(metavar="DATE", help="Fit up to the week of this date.")] = None,
-    forecast: Annotated[int, Option(metavar="WEEKS", help="Forecast this far beyond it.")] = 0,
-    backtest: Annotated[
-        str | None,
-        Option(metavar="FROM:TO[:EVERY]", help="Refit at each of these cut-offs, and score the forecasts."),
-    ] = None,
+    forecast: Annotated[
+        int, Option(metavar="WEEKS", help="Forecast this far past the last fitted week.")
+    ] = 0,
+    backtest: Backtest = None,
     by: Annotated[
         str | None,
-        Option(metavar="total|age|county", help="The series to fit.  [default: as the file is split]"),
+        Option(
+            metavar="total|age|county",
+            help="Fit the total, or the visits by age or by county.  [default: as the file is split]",
+        ),
     ] = None,
     population: Annotated[
         float | None,
-        Option(metavar="N", help="The real people behind the visits.  [default: all in the regions]"),
+        Option(
+            metavar="N",
+            help="The size of the population that made the visits.  [default: the scenario's, or Taiwan's]",
+        ),
     ] = None,
     people: Annotated[
         int | None,
         Option(
-            metavar="N", help="The scale model that is fitted.  [default: the scenario's, or from 500,000]"
+            metavar="N",
+            help="The size of the scale model that is fitted.  [default: the scenario's, or at least "
+            "500,000]",
         ),
     ] = None,
     confirm: Annotated[
         int | None,
-        Option(metavar="N", help="Check the fit with this many people; 0 for none.  [default: full size]"),
+        Option(
+            metavar="N",
+            help="Check the fit with a model of this many people. 0 skips the check.  [default: full size]",
+        ),
     ] = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Fit the simulator to weekly visits. Run it again with the same --out to resume."""
+    """Estimate the infections behind one season's visits.
+
+    FILE has the columns date and visits, or year, week and visits. The simulator is fitted to them, which
+    takes minutes. If you interrupt it, the same command carries on where it stopped.
+    """
     from epiberg import flu
     from epiberg.cli.reading import reading_options
     from epiberg.cli.running import run_study

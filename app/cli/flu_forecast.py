@@ -30,17 +30,20 @@ def forecast(
         str | None,
         Option(
             metavar="COUNTRY|FILE",
-            help="A code such as TW, or a file of dates.  [default: Christmas, Lunar New Year and "
-            "Thanksgiving, as far as the data show them]",
+            help="The holidays to allow for, as a country's code such as TW, or a file of dates.  "
+            "[default: Christmas, Lunar New Year and Thanksgiving, as far as the data show them]",
         ),
     ] = None,
     exclude: Annotated[
         list[str] | None,
         Option(metavar="FROM:TO", help="Do not learn from these dates, such as a pandemic's. Repeatable."),
     ] = None,
-    method: Annotated[Literal["bayes", "laplace"], Option(help="laplace approximates bayes.")] = "bayes",
+    method: Annotated[
+        Literal["bayes", "laplace"],
+        Option(help="bayes samples the model. laplace approximates it, and is quicker."),
+    ] = "bayes",
 ) -> None:
-    """The next weeks' visits, from past seasons and from other locations.
+    """Forecast the next weeks' visits from past seasons.
 
     FILE has weekly counts, rates or percentages, such as date,visits or an ILINet export. Give as many years
     as you have. With a column `issued`, each row is a figure as it stood at that issue.

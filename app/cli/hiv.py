@@ -12,7 +12,7 @@ from epiberg.data.errors import InputError, require_choice
 from epiberg.data.specs import spec_number, spec_numbers, split_spec
 
 app = Typer(
-    help="The HIV models. Start with staged if you have CD4 counts.",
+    help="Estimate undiagnosed HIV. Start with staged if you have CD4 counts.",
     rich_markup_mode=None,
     no_args_is_help=True,
 )
@@ -25,7 +25,12 @@ Until = Annotated[
 ]
 Forecast = Annotated[int, Option(metavar="YEARS", help="Forecast this far past the last fitted year.")]
 Priors = Annotated[
-    list[str] | None, Option(metavar="NAME=SPEC", help="Replace a prior; the manual lists their names.")
+    list[str] | None,
+    Option(
+        metavar="NAME=SPEC",
+        help="Replace a prior, as in overdispersion=lognormal:median=0.2,sdlog=0.5. The model's page in "
+        "the manual lists the names.",
+    ),
 ]
 
 
@@ -45,19 +50,29 @@ def staged(
     ] = "1995",
     survivors_to: Annotated[
         int | None,
-        Option(metavar="YEAR", help="Earlier diagnoses count only those alive when this year began."),
+        Option(
+            metavar="YEAR",
+            help="Use this if earlier diagnoses count only the people who were alive when this year began.",
+        ),
     ] = None,
     progression: Annotated[
-        float, Option(metavar="FACTOR", help="Multiplies the rates at which untreated HIV progresses.")
+        float,
+        Option(
+            metavar="FACTOR",
+            help="The pace at which untreated HIV progresses. 0.8 is a fifth slower than in ECDC's tool.",
+        ),
     ] = 1.0,
     forecast: Forecast = 0,
     method: Annotated[
         Literal["bayes", "laplace"] | None,
-        Option(help="laplace approximates the posterior.  [default: bayes, if there are CD4 counts]"),
+        Option(
+            help="bayes samples the model. laplace approximates it, and is quicker.  [default: bayes, if "
+            "there are CD4 counts]"
+        ),
     ] = None,
     prior: Priors = None,
 ) -> None:
-    """Infections, the undiagnosed and the time to diagnosis, from CD4 counts at diagnosis.
+    """Estimate infections and the undiagnosed from CD4 counts.
 
     FILE has the columns year, new_hiv, cd4_500, cd4_350_499, cd4_200_349, cd4_0_199 and hiv_aids, and
     optionally new_aids and deaths.
@@ -88,29 +103,48 @@ def ode(
     until: Until = None,
     forecast: Forecast = 0,
     method: Annotated[
-        Literal["bayes", "classical"], Option(help="classical is the published estimate.")
+        Literal["bayes", "classical"],
+        Option(help="classical is the published method, which gives no intervals."),
     ] = "bayes",
-    change: Annotated[list[int] | None, Option(metavar="YEAR", help="The first year of new rates.")] = None,
+    change: Annotated[
+        list[int] | None,
+        Option(
+            metavar="YEAR",
+            help="A year from which the rates changed, as when therapy became free. Repeatable.",
+        ),
+    ] = None,
     detected_transmit: Annotated[
-        bool, Option("--detected-transmit", help="Let detected people infect too.")
+        bool, Option("--detected-transmit", help="Let diagnosed people infect others too.")
     ] = False,
     population: Annotated[
-        float | None, Option(metavar="N", help="People at risk, for the full nonlinear system.")
+        float | None,
+        Option(
+            metavar="N", help="The number of people at risk. Give it to let the epidemic run short of them."
+        ),
     ] = None,
     what_if: Annotated[
         list[str] | None,
-        Option(metavar="FACTORS", help="Also forecast with, say, detection=2,transmission=0.8."),
+        Option(
+            metavar="FACTORS",
+            help="Also forecast with the rates multiplied, as in detection=2,transmission=0.8.",
+        ),
     ] = None,
     threshold: Annotated[
         float | None, Option(metavar="N", help="Forecast the year in which diagnoses pass N in all.")
     ] = None,
-    other_death: Annotated[float, Option(metavar="RATE", help="Yearly deaths from other causes.")] = 0.002,
+    other_death: Annotated[
+        float, Option(metavar="RATE", help="The yearly rate of death from other causes.")
+    ] = 0.002,
     recruitment: Annotated[
-        float | None, Option(metavar="RATE", help="Yearly recruitment.  [default: --other-death]")
+        float | None,
+        Option(
+            metavar="RATE",
+            help="The yearly rate at which people join those at risk.  [default: as --other-death]",
+        ),
     ] = None,
     prior: Priors = None,
 ) -> None:
-    """Undiagnosed HIV, from early and late diagnoses.
+    """Estimate undiagnosed HIV before 2002, from late diagnoses.
 
     FILE has the columns year, detected_total and late_total (or yearly detected and late), and optionally
     living_hiv, living_aids_late and living_aids_known.
@@ -143,7 +177,8 @@ def discrete(
         str | None,
         Option(
             metavar="SPEC",
-            help="The undiagnosed in one year: 2000:mean=1796,sd=300, or the folder of an ode run.",
+            help="The number undiagnosed in one year, which you must give. Write it as "
+            "2000:mean=1796,sd=300, or name the results of `epiberg hiv ode`.",
         ),
     ] = None,
     first: From = None,
@@ -152,19 +187,27 @@ def discrete(
         str | None,
         Option(
             metavar="YEARS",
-            help="Constant rates that change in these years, as 2004,2007; or none.  [default: rates drift]",
+            help="Hold the rates constant except in these years, as in 2004,2007. With none, they never "
+            "change.  [default: rates drift]",
         ),
     ] = None,
     forecast: Forecast = 0,
-    method: Annotated[Literal["bayes", "3sls"], Option(help="3sls is the published estimate.")] = "bayes",
+    method: Annotated[
+        Literal["bayes", "3sls"], Option(help="3sls is the published method, three-stage least squares.")
+    ] = "bayes",
     start: Annotated[
-        str | None, Option(metavar="STOCKS", help="Before a table of flows, as known=120,aids=8,deaths=3.")
+        str | None,
+        Option(
+            metavar="STOCKS",
+            help="For a table of yearly counts, the totals before its first year, as in "
+            "known=120,aids=8,deaths=3.",
+        ),
     ] = None,
     prior: Priors = None,
 ) -> None:
-    """Undiagnosed HIV year by year, with forecasts.
+    """Follow undiagnosed HIV on from a year when it is known.
 
-    FILE has the columns year, known, aids and deaths, or the yearly flows new_hiv, new_aids and aids_deaths.
+    FILE has the columns year, known, aids and deaths, or the yearly counts new_hiv, new_aids and aids_deaths.
     """
     from epiberg.cli.running import run_fit
     from epiberg.models.hiv.discrete.model import HivDiscrete
@@ -191,39 +234,54 @@ def activity(
     file: Annotated[
         str | None, Argument(metavar="[FILE]", help="AIDS counts, or a survey of partners.")
     ] = None,
-    mean: Annotated[float, Option(help="New partners a year.")] = 5.0,
-    variance: Annotated[float, Option(help="Their variance; 0 makes everyone alike.")] = 25.0,
-    r0: Annotated[float | None, Option(help="Sets the chance of transmission.  [default: 5]")] = None,
+    mean: Annotated[float, Option(help="The mean number of new partners a year.")] = 5.0,
+    variance: Annotated[float, Option(help="The variance of that number. 0 makes everyone alike.")] = 25.0,
+    r0: Annotated[
+        float | None, Option(help="The reproduction number, from which --beta follows.  [default: 5]")
+    ] = None,
     beta: Annotated[float | None, Option(help="The chance of transmission in a partnership.")] = None,
     duration: Annotated[
-        float | None, Option(metavar="YEARS", help="Mean time infectious.  [default: 7]")
+        float | None, Option(metavar="YEARS", help="The mean infectious period.  [default: 7]")
     ] = None,
     classes: Annotated[
-        str, Option(metavar="published|N", help="The six published classes, or N by quadrature.")
+        str,
+        Option(
+            metavar="published|N",
+            help="The classes of activity: the six published ones, or N that keep the variance exactly.",
+        ),
     ] = "published",
     incubation: Annotated[
-        str | None, Option(metavar="SPEC", help="In years, such as weibull:shape=2.5,scale=8.")
+        str | None,
+        Option(metavar="SPEC", help="The years from infection to AIDS, as in weibull:shape=2.5,scale=8."),
     ] = None,
     population: Annotated[
-        float | None, Option(metavar="N", help="People at risk, for a fit to AIDS counts.")
+        float | None,
+        Option(metavar="N", help="The number of people at risk, which a fit to AIDS counts needs."),
     ] = None,
-    aids_share: Annotated[float, Option(help="Share of the infected who go on to AIDS.")] = 0.3,
+    aids_share: Annotated[float, Option(help="The share of the infected who go on to AIDS.")] = 0.3,
     count_recovered: Annotated[
-        bool, Option("--count-recovered", help="People no longer infectious still count as partners.")
+        bool,
+        Option("--count-recovered", help="Count people who are no longer infectious as possible partners."),
     ] = False,
-    years: Annotated[int, Option(help="Length of the run.")] = 40,
+    years: Annotated[int, Option(help="The number of years to simulate.")] = 40,
     lead: Annotated[
-        int, Option(metavar="YEARS", help="From the epidemic's start to the first AIDS count.")
+        int, Option(metavar="YEARS", help="The years from the epidemic's start to the first AIDS count.")
     ] = 5,
-    other_death: Annotated[float, Option(metavar="RATE", help="Yearly deaths from other causes.")] = 0.02,
-    aids_death: Annotated[float, Option(metavar="RATE", help="Yearly deaths with AIDS.")] = 1.0,
+    other_death: Annotated[
+        float, Option(metavar="RATE", help="The yearly rate of death from other causes.")
+    ] = 0.02,
+    aids_death: Annotated[float, Option(metavar="RATE", help="The yearly rate of death with AIDS.")] = 1.0,
     recruitment: Annotated[
-        float, Option(metavar="RATE", help="Yearly recruits, over the first population.")
+        float,
+        Option(
+            metavar="RATE",
+            help="The people who join those at risk each year, as a share of the first population.",
+        ),
     ] = 0.0133,
-    recall_months: Annotated[float, Option(help="The span that a survey's question covers.")] = 12.0,
+    recall_months: Annotated[float, Option(help="The number of months that a survey asked about.")] = 12.0,
     prior: Priors = None,
 ) -> None:
-    """HIV where some people have far more partners than others.
+    """Model HIV where some people have far more partners.
 
     With no FILE it simulates. With the columns year and aids_cases, and --population, it infers transmission.
     With a column partners it infers the mean and variance of partner change.

@@ -19,7 +19,11 @@ from epiberg.data.option_names import spelled_by
 from epiberg.inference.startup import start_lightly
 
 app = typer.Typer(
-    rich_markup_mode=None, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
+    context_settings={"max_content_width": 120},
+    rich_markup_mode=None,
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
 )
 app.command()(demo.demo)
 app.command()(read.read)
@@ -51,7 +55,8 @@ def _root(
 ) -> None:
     """Bayesian estimates of the part of an epidemic that surveillance does not see.
 
-    Exit status: 0 done, 2 bad input or usage, 3 finished but not converged.
+    Start with `epiberg demo`, and see `epiberg COMMAND --help` for each command. The exit status is 0 if a
+    run finished, 2 if its input was refused, and 3 if it finished but did not converge.
     """
 
 

@@ -18,25 +18,34 @@ def nowcast(
     file: File,
     flags: NowcastFlags,
     as_of: Annotated[
-        str | None, Option(metavar="DATE", help="Drop reports made after this.  [default: the last report]")
+        str | None,
+        Option(metavar="DATE", help="Drop the reports made after this day.  [default: the last report]"),
     ] = None,
     max_delay: Annotated[
         int | None,
         Option(
-            metavar="PERIODS", help="Leave out reports later than this.  [default: covers 99 % of delays]"
+            metavar="PERIODS",
+            help="The longest reporting delay. Later reports are left out.  [default: enough for 99 % of "
+            "reports]",
         ),
     ] = None,
     periods: Annotated[
         int | None,
         Option(
-            "--sum", metavar="PERIODS", help="The length of the moving sum.  [default: 7 days or 4 weeks]"
+            "--sum",
+            metavar="PERIODS",
+            help="How many of the latest periods to add up for the headline.  [default: 7 days or 4 weeks]",
         ),
     ] = None,
     method: Annotated[
-        Literal["bayes", "laplace", "chain-ladder"], Option(help="laplace approximates bayes.")
+        Literal["bayes", "laplace", "chain-ladder"],
+        Option(
+            help="bayes samples the model. laplace approximates it, and is quicker. chain-ladder is the "
+            "classical method."
+        ),
     ] = "bayes",
 ) -> None:
-    """Recent counts, once their late reports are in.
+    """Estimate recent counts, once their late reports are in.
 
     \b
     FILE dates both the cases and their reports, in one of four forms:

@@ -12,16 +12,32 @@ from typing import Annotated, Any, ClassVar, Literal
 from typer import Argument, Context, Option
 
 File = Annotated[str, Argument(metavar="FILE", help="The table to read, or - for standard input.")]
-Out = Annotated[Path | None, Option(metavar="DIR", help="Where to write.  [default: results/COMMAND]")]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="The folder for the results.  [default: results/COMMAND]")
+]
 Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same result.")]
-LineList = Annotated[bool, Option("--line-list", help="Each row is one case.")]
+LineList = Annotated[bool, Option("--line-list", help="Read each row as one case.")]
 Repeats = Annotated[
-    Literal["first", "all"] | None, Option(help="Which rows to keep, of those with one case's identifier.")
+    Literal["first", "all"] | None,
+    Option(help="If rows share a case's identifier, keep the first or all of them."),
 ]
 Quiet = Annotated[bool, Option("--quiet", help="Print only warnings and errors.")]
-Chains = Annotated[int, Option(metavar="N", help="Markov chains, spread over the cores.")]
-Warmup = Annotated[int | None, Option(metavar="N", help="Warm-up steps for each chain.")]
-Draws = Annotated[int | None, Option(metavar="N", help="Draws for each chain.  [default: until converged]")]
+Chains = Annotated[int, Option(metavar="N", help="The number of the sampler's independent chains.")]
+Warmup = Annotated[
+    int | None,
+    Option(metavar="N", help="The steps in which each chain tunes itself.  [default: set by the model]"),
+]
+Draws = Annotated[
+    int | None, Option(metavar="N", help="The draws to keep from each chain.  [default: enough to converge]")
+]
+Backtest = Annotated[
+    str | None,
+    Option(
+        metavar="FROM:TO[:EVERY]",
+        help="Score the model on the past. It is fitted to the data up to each date from FROM to TO, in "
+        "steps of EVERY periods.",
+    ),
+]
 Scheduler = Annotated[
     str | None,
     Option(metavar="ADDRESS", help="Run on this Dask cluster, which must be on a trusted network."),
@@ -51,7 +67,7 @@ class SamplingFlags(RunFlags):
     warmup: Warmup = None
     draws: Draws = None
     sampler: Annotated[
-        Literal["nuts", "pymc"], Option(help="NumPyro's NUTS, or PyMC's, which is slower.")
+        Literal["nuts", "pymc"], Option(help="nuts is NumPyro's sampler, and pymc is a slower cross-check.")
     ] = "nuts"
 
     @property
@@ -62,45 +78,63 @@ class SamplingFlags(RunFlags):
 @dataclass(frozen=True)
 class ReadingFlags:
     column: Annotated[
-        list[str] | None, Option(metavar="ROLE=NAME", help="Say which column plays a role.")
+        list[str] | None,
+        Option(
+            metavar="ROLE=NAME", help="Say which of your columns to use, as in date=day_of_onset. Repeatable."
+        ),
     ] = None
     where: Annotated[
         list[str] | None,
-        Option(metavar="COLUMN=VALUE", help="Keep only such rows. Repeat it for more values."),
+        Option(metavar="COLUMN=VALUE", help="Keep only the rows that match, as in region=North. Repeatable."),
     ] = None
     dates: Annotated[
         str | None,
         Option(
             metavar="ORDER",
-            help="day-first, month-first, year-first, minguo or 1904, if dates leave a doubt.",
+            help="How to read doubtful dates: day-first, month-first, year-first, minguo (Taiwan's years) "
+            "or 1904 (an old Mac spreadsheet's numbers).",
         ),
     ] = None
     decimal: Annotated[
-        str | None, Option(metavar="point|comma", help="The decimal mark, if 1.234 leaves a doubt.")
+        str | None,
+        Option(metavar="point|comma", help="The decimal mark, if 1.234 could be read in two ways."),
     ] = None
-    encoding: Annotated[str | None, Option(metavar="NAME", help="Such as big5.  [default: detected]")] = None
-    sheet: Annotated[str | None, Option(metavar="NAME", help="Which sheet of a workbook.")] = None
+    encoding: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The file's text encoding, such as big5.  [default: detected]"),
+    ] = None
+    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook to read.")] = None
     pool: Annotated[
-        list[str] | None, Option(metavar="COLUMN", help="Pool the rows, whatever this column says.")
+        list[str] | None,
+        Option(
+            metavar="COLUMN",
+            help="Add up the rows that this column tells apart, even if they look like totals or different "
+            "measures.",
+        ),
     ] = None
 
 
 @dataclass(frozen=True)
 class PeriodFlags(ReadingFlags):
-    absent: Annotated[Literal["unobserved", "zero"], Option(help="What a period with no row means.")] = (
-        "unobserved"
-    )
+    absent: Annotated[
+        Literal["unobserved", "zero"],
+        Option(help="Whether a period with no row is unknown, or had no cases."),
+    ] = "unobserved"
     counts: Annotated[
-        Literal["new", "cumulative"] | None, Option(help="Whether the counts are a running total.")
+        Literal["new", "cumulative"] | None,
+        Option(help="Whether the counts are new cases or a running total."),
     ] = None
     weeks: Annotated[
         str | None,
         Option(
-            metavar="mmwr|iso|taiwan", help="How weeks are numbered.  [default: mmwr, or as headers imply]"
+            metavar="mmwr|iso|taiwan",
+            help="How weeks are numbered. mmwr is the US CDC's numbering.  [default: as the headers imply, "
+            "or mmwr]",
         ),
     ] = None
     week_dates: Annotated[
-        Literal["start", "end"] | None, Option(help="Which day of its week a weekly count is dated by.")
+        Literal["start", "end"] | None,
+        Option(help="Whether a weekly count is dated by the start or the end of its week."),
     ] = None
 
 
@@ -108,7 +142,10 @@ class PeriodFlags(ReadingFlags):
 class SeriesFlags(PeriodFlags):
     blanks: Annotated[
         Literal["batched", "unobserved"] | None,
-        Option(help="Whether the next count includes days with none."),
+        Option(
+            help="batched means that the cases of blank days are in the next count. unobserved means that "
+            "they are unknown."
+        ),
     ] = None
 
 
@@ -123,7 +160,11 @@ class CaseFlags:
 @dataclass(frozen=True)
 class CountFlags(CaseFlags, SeriesFlags):
     zeros: Annotated[
-        Literal["batched", "real"] | None, Option(help="Whether the next count includes days of zero.")
+        Literal["batched", "real"] | None,
+        Option(
+            help="batched means that the cases of days with a zero are in the next count. real means that "
+            "there were none."
+        ),
     ] = None
 
 
@@ -135,12 +176,13 @@ class FitFlags(ReadingFlags, SamplingFlags):
 @dataclass(frozen=True)
 class HubFlags:
     target: Annotated[
-        str | None, Option(metavar="NAME", help="What quantiles.csv calls the main quantity forecast.")
+        str | None, Option(metavar="NAME", help="The name that quantiles.csv gives to what is forecast.")
     ] = None
     reference_date: Annotated[
         str | None,
         Option(
-            metavar="DATE", help="From which quantiles.csv counts horizons.  [default: the last day used]"
+            metavar="DATE",
+            help="The day from which quantiles.csv counts horizons.  [default: the last day used]",
         ),
     ] = None
 
@@ -148,7 +190,8 @@ class HubFlags:
 @dataclass(frozen=True)
 class ModelFlags(FitFlags):
     by: Annotated[
-        str | None, Option(metavar="COLUMN", help="Fit each value of this column as a series of its own.")
+        str | None,
+        Option(metavar="COLUMN", help="Fit each group in this column separately, such as each region."),
     ] = None
     scheduler: Scheduler = None
     runs_own_code: ClassVar = False
@@ -157,10 +200,7 @@ class ModelFlags(FitFlags):
 
 @dataclass(frozen=True)
 class ForecastFlags(HubFlags, ModelFlags):
-    backtest: Annotated[
-        str | None,
-        Option(metavar="FROM:TO[:EVERY]", help="Refit at each of these cut-offs, and score the forecasts."),
-    ] = None
+    backtest: Backtest = None
 
 
 READING_FLAGS = tuple(field.name for field in fields(ReadingFlags))

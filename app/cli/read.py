@@ -16,11 +16,11 @@ def read(
         bool, Option("--durations", help="The table holds durations, as for `epiberg delay`.")
     ] = False,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Write the clean series there, as series.csv.")
+        Path | None, Option(metavar="DIR", help="Write the clean series to this folder, as series.csv.")
     ] = None,
     quiet: Quiet = False,
 ) -> None:
-    """How a file is read, with no fit.
+    """Show how a table of counts is read, without fitting it.
 
     It prints the series' span and total, and all that was decided on the way. FILE and the flags are as for
     `epiberg backproject`.

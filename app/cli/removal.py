@@ -11,7 +11,10 @@ from epiberg.cli.options import File, ModelFlags, RunFlags, with_shared_flags
 @dataclass(frozen=True)
 class RemovalFlags(ModelFlags):
     sampler: Annotated[
-        Literal["nuts", "pymc", "gibbs", "exact"], Option(help="gibbs is the published sampler.")
+        Literal["nuts", "pymc", "gibbs", "exact"],
+        Option(
+            help="pymc is a cross-check of nuts, gibbs is the published sampler, and exact needs no sampling."
+        ),
     ] = "nuts"  # type: ignore[assignment]
 
 
@@ -23,34 +26,39 @@ def removal(
         str | None,
         Option(
             metavar="SPEC",
-            help=(
-                "Prior on the chance of being found in round 1: uniform:low=0.02,high=0.2 or beta:a=10,b=90."
-            ),
+            help=("The prior on the chance of being found in round 1, as in uniform:low=0.02,high=0.2."),
         ),
     ] = None,
-    survival: Annotated[float, Option(help="Share of known cases who remain from round to round.")] = 1.0,
+    survival: Annotated[
+        float, Option(help="The share of known cases who stay from one round to the next.")
+    ] = 1.0,
     growth: Annotated[
         Literal["flat", "poisson", "closed"] | None,
-        Option(help="How the population may grow, in place of the default prior. flat is as published."),
+        Option(
+            help="How the population may grow: by any amount (flat, as published), by random arrivals "
+            "(poisson), or not at all (closed).  [default: nearly steadily]"
+        ),
     ] = None,
     initial: Annotated[
         str | None,
         Option(
             metavar="SPEC",
-            help="Poisson growth: prior on the first population, such as lognormal:median=100,sdlog=1.",
+            help="With --growth poisson, the prior on the first population, as in "
+            "lognormal:median=100,sdlog=1.",
         ),
     ] = None,
     recruitment: Annotated[
         str | None,
         Option(
             metavar="SPEC",
-            help="Poisson growth: prior on newcomers a round, as a share of the first population.",
+            help="With --growth poisson, the prior on each round's newcomers, as a share of the first "
+            "population.",
         ),
     ] = None,
 ) -> None:
-    """Hidden population size from screening rounds.
+    """Estimate how many people rounds of screening miss.
 
-    FILE has the columns round, found and, unless effort was equal, tested.
+    FILE has the columns round, found and tested. Without tested, the rounds are taken to be of equal effort.
     """
     from epiberg.cli.running import run_fit
     from epiberg.models.priors import parse_prior
@@ -66,9 +74,10 @@ def removal(
 
 @with_shared_flags
 def removal_study(
-    flags: RunFlags, replicates: Annotated[int, Option(help="Data sets for each design.")] = 500
+    flags: RunFlags,
+    replicates: Annotated[int, Option(help="The number of data sets to simulate for each design.")] = 500,
 ) -> None:
-    """The removal model's bias and coverage on simulated rounds."""
+    """Repeat the removal model's published simulation study."""
     from epiberg.cli.terminal import progress_display, show_table
     from epiberg.reports.blocks import Table
     from epiberg.storage.folder import check_writable, write_files
@@ -84,5 +93,7 @@ def removal_study(
         for row in study.query("round == 5").itertuples():
             figures = f"{row.median_estimate:.0f}", f"{row.mean_estimate:.0f}", f"{row.coverage:.0%}"
             rows.append((row.chances, str(row.truth), row.prior, *figures))
-        show_table(Table(("Chances of being found", "True N5", "Prior", "Median", "Mean", "Coverage"), rows))
+        show_table(
+            Table(("Chances of being found", "True population", "Prior", "Median", "Mean", "Coverage"), rows)
+        )
         print(f"Simulated data. Every round is in {flags.folder / 'removal_study.csv'}")

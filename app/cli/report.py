@@ -11,11 +11,14 @@ from epiberg.cli.options import Quiet
 def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="A folder of results.")],
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Write a copy of the results here instead.")
+        Path | None,
+        Option(
+            metavar="DIR", help="Write a copy of the results to this folder, and leave the first as it is."
+        ),
     ] = None,
     quiet: Quiet = False,
 ) -> None:
-    """Rebuild a report from saved results."""
+    """Draw a report again from saved results."""
     from epiberg.cli.running import conclude
     from epiberg.reports.page import render_report
     from epiberg.storage.folder import REPORT, write_files

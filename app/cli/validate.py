@@ -21,24 +21,29 @@ class ValidateFlags(CountFlags, RunFlags):
 def validate(
     flags: ValidateFlags,
     model: Annotated[
-        str, Argument(metavar="MODEL", help=f"{', '.join(DESIGNS)}; or your own, as FILE.py:NAME.")
+        str,
+        Argument(metavar="MODEL", help=f"Your own model, as FILE.py:NAME, or one of {', '.join(DESIGNS)}."),
     ],
     file: Annotated[
         str | None, Argument(metavar="[FILE]", help="A table whose layout the simulated ones copy.")
     ] = None,
     replications: Annotated[
-        int, Option("--replications", "--replicates", metavar="N", help="Data sets to simulate and fit.")
+        int,
+        Option(
+            "--replications", "--replicates", metavar="N", help="The number of data sets to simulate and fit."
+        ),
     ] = 200,
     simulate: Annotated[
-        str | None, Option(metavar="FILE.py:NAME", help="Your own simulator of truths and tables.")
+        str | None,
+        Option(metavar="FILE.py:NAME", help="Your own function that simulates true values and a table."),
     ] = None,
     chains: Chains = 2,
     warmup: Warmup = None,
     draws: Draws = None,
 ) -> None:
-    """Simulation-based calibration and interval coverage.
+    """Check on simulated data that intervals hold the truth.
 
-    The exit status is 3 if the model fails.
+    This is simulation-based calibration. The exit status is 3 if the model fails.
     """
     import epiberg
     from epiberg.cli.reading import reading_options
