@@ -102,6 +102,11 @@ class Calendar:
         """Whether its days are dates. Years are labelled by number, and still end on one."""
         return self.dated or self.unit == "year"
 
+    @property
+    def weekday_names(self) -> list[str]:
+        """From `weekday` 0. Day numbers do not show which day is a Monday."""
+        return list(WEEKDAYS) if self.dated else [f"days {(day + 3) % 7 + 1} + 7n" for day in range(7)]
+
     def weekday(self, period: Any) -> Any:
         """0 for Monday. Day numbers are counted as though day 4 were a Monday."""
         return (self.first + period * STRIDE[self.unit] + 3) % 7

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable, Mapping
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from epiberg.inference.quantiles import quantiles
 
@@ -26,6 +27,12 @@ def as_text(labels: np.ndarray) -> np.ndarray:
     if labels.dtype.kind == "M":
         return np.datetime_as_string(labels, "D")
     return np.array([f"{label:g}" if labels.dtype.kind == "f" else str(label) for label in labels])
+
+
+def median_and_bounds(draws: ArrayLike) -> dict[str, float]:
+    """Of one figure, under the names that a row of the estimates has."""
+    figures = np.quantile(np.asarray(draws), [0.5, *BOUNDS]).tolist()
+    return dict(zip(("median", "lower", "upper"), figures, strict=True))
 
 
 def summarise(draws: xr.Dataset, quantities: Iterable[str]) -> pd.DataFrame:

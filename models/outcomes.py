@@ -8,6 +8,7 @@ import pandas as pd
 
 from epiberg.data.calendar import Calendar
 from epiberg.data.errors import require
+from epiberg.data.option_names import option
 
 
 class Outcomes(NamedTuple):
@@ -54,3 +55,8 @@ class Outcomes(NamedTuple):
         periods = self.calendar.periods_at(days)
         inside = (periods >= 0) & (periods <= self.last)
         return np.where(inside, self.values[target][periods.clip(0, self.last)], np.nan)
+
+
+def refuse_in_backtest(name: str, value: object) -> None:
+    """For a model's option that says where its data end."""
+    require(not value, f"In a backtest each cut-off is the {option(name)} of its fit. Drop it.")

@@ -95,5 +95,10 @@ def merged_warnings(warnings: Mapping[str, Sequence[str]], everyone: str) -> lis
     ]
 
 
+def pooled(draws: Draws) -> Draws:
+    """With the chains laid end to end, on one axis of draws."""
+    return {name: values.reshape(-1, *values.shape[2:]) for name, values in draws.items()}
+
+
 def public(draws: Draws) -> Draws:
     return {name: values for name, values in draws.items() if not name.startswith("_")}

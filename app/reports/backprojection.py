@@ -17,7 +17,7 @@ from epiberg.reports.glance import Glance, figure_of
 from epiberg.reports.growth import LATE_REPORTS, UNCORRECTED, Growth
 from epiberg.reports.outlook import Outlook
 from epiberg.reports.trend import trend_glance
-from epiberg.reports.wording import people, percent, probability, when, with_interval
+from epiberg.reports.wording import counted, people, percent, probability, when, with_interval
 from epiberg.storage.results import Saved
 
 _RECENT_PERIODS = 70
@@ -78,7 +78,7 @@ class BackProjectionReport(Report):
             else "with at least 95 % probability"
         )
         if (spacing := self.details["knot_spacing"]) > 1:
-            interval += f", on a curve that resolves {spacing} {self.step}s"
+            interval += f", give or take the curve's step of {spacing} {self.step}s"
         if self.details.get("peak_may_be_false"):
             text = "The data do not show that infections have peaked: late reports alone could make the fall."
         elif self.details["probability_not_peaked"] > 0.5:
@@ -109,7 +109,7 @@ class BackProjectionReport(Report):
             if self.saved.rows("peaked_before", label).empty:
                 text += (
                     f" The data cannot tell whether infections peaked before {event}: it lies outside the "
-                    f"{self.step}s that they inform."
+                    f"{self.step}s that they can show."
                 )
                 continue
             chance, share = (self.saved.last(name, label) for name in ("peaked_before", "share_before"))
@@ -234,10 +234,11 @@ class BackProjectionReport(Report):
             )
         if self.incomplete:
             blocks.append(
-                f"The last {self.incomplete:,} {self.period}(s) of counts are corrected by a nowcast, which "
-                "takes it that reports will keep coming much as they lately have. If reporting has just sped "
-                "up, the end of the curve is too high; if it has slowed, too low. Reports that come over "
-                f"{self.nowcast['max_delay']:,} {self.period}(s) late are not foreseen."
+                f"The counts of the last {counted(self.incomplete, self.period)} are corrected by a "
+                "nowcast, which takes it that reports will keep coming much as they lately have. If "
+                "reporting has just sped up, the end of the curve is too high; if it has slowed, too low. "
+                f"Reports that come over {counted(self.nowcast['max_delay'], self.period)} late are not "
+                "foreseen."
             )
         elif self.details.get("uncorrected"):
             blocks.append(f"{UNCORRECTED.capitalize()}. So a final decline may be false.")

@@ -10,9 +10,9 @@ from epiberg.models.estimates import as_text
 from epiberg.reports import drawing
 from epiberg.reports.base import Report
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.glance import OWN_SCALES, TOO_NARROW, Glance, curve_of
+from epiberg.reports.glance import OWN_SCALES, Glance, coverage_in_words, curve_of, observed_curve
 from epiberg.reports.groups import Group, GroupsReport
-from epiberg.reports.wording import number, percent, ratio, when, words
+from epiberg.reports.wording import counted, number, percent, ratio, when, words
 from epiberg.storage.hub import FORECASTS
 from epiberg.storage.results import Saved
 
@@ -55,21 +55,22 @@ class _Scored:
             held = percent(each["coverage_50"]), percent(each["coverage_95"])
             rows.append((span, *sizes, *held, number(each["absolute_error"]), f"{chosen.sum():,}"))
         ahead = f"{self.unit.capitalize()}s {'back' if self.looks_back else 'ahead'}"
-        return Table((ahead, "WIS", "Baseline", "Ratio", "In 50 %", "In 95 %", "Error", "Count"), rows)
+        return Table((ahead, "Score", "Baseline", "Ratio", "In 50 %", "In 95 %", "Error", "Count"), rows)
+
+    def baseline(self) -> str:
+        if self.looks_back:
+            return "The baseline is what had been reported by each cut-off."
+        last = "same weekday of the last week" if self.unit == "day" else f"last {self.unit}'s value"
+        return f"The baseline repeats the {last}."
 
     def explained(self) -> str:
-        repeated = (
-            "the same weekday of the last week" if self.unit == "day" else f"the last {self.unit}'s value"
-        )
-        baseline = f"repeats {repeated}, with the spread of past changes"
-        if self.looks_back:
-            baseline = "is what had been reported by each cut-off"
+        spread = " Its intervals come from the spread of past changes." * (not self.looks_back)
         return (
-            "The weighted interval score (WIS) is in the units of the counts, and lower is better. It adds "
-            f"the width of a {self.kind}'s intervals to penalties for outcomes outside them. A ratio under "
-            f"1 beats the baseline. The baseline {baseline}. The table also gives the shares of outcomes "
-            "that fell in the 50 % and 95 % intervals, the mean error of the median, and the count of "
-            f"{self.kind}s."
+            "The score is the weighted interval score, which is in the units of the counts, and lower is "
+            f"better. It adds the width of a {self.kind}'s intervals to penalties for outcomes outside "
+            f"them. A ratio under 1 beats the baseline. {self.baseline()}{spread} The table also gives the "
+            "shares of outcomes that fell in the 50 % and 95 % intervals, the mean error of the median, "
+            f"and the count of {self.kind}s."
         )
 
     def verdict(self, what: str) -> str:
@@ -81,8 +82,7 @@ class _Scored:
             text += f"{number(figures['wis'])}, and the baseline was always exactly right."
         else:
             text += f"{ratio(figures['relative_wis'])} times the baseline's, and lower is better."
-        held = f" Its 95 % intervals held {percent(figures['coverage_95'])} of the outcomes"
-        return text + held + (", which is too few." if figures["coverage_95"] < TOO_NARROW else ".")
+        return f"{text} {coverage_in_words(figures['coverage_95'])}"
 
     def fans(self, most: int) -> list[pd.DataFrame]:
         """Evenly spaced forecasts, so few that they seldom overlap."""
@@ -117,9 +117,10 @@ class BacktestReport(Report):
 
     def answer(self) -> str:
         wins, ahead = self.main.wins(), self.details["ahead"]
-        text = self.main.verdict(f" up to {ahead} {self.unit}{'s' * (ahead > 1)} ahead" * bool(ahead))
+        text = self.main.verdict(f" up to {counted(ahead, self.unit)} ahead" * bool(ahead))
         text += f" It did better than the baseline at {wins.sum():,} of {len(wins):,} cut-offs."
-        return text + " So few cut-offs leave much to chance." * (len(wins) < _FEW_CUTOFFS)
+        text += " So few cut-offs leave much to chance." * (len(wins) < _FEW_CUTOFFS)
+        return f"{text} {self.main.baseline()}"
 
     def summary(self) -> Table:
         return self.main.by_horizon()
@@ -136,9 +137,9 @@ class BacktestReport(Report):
     def limits(self) -> list[Block]:
         first, last = (when(str(each), self.unit) for each in self.main.all["cutoff"].to_numpy()[[0, -1]])
         blocks: list[Block] = [
-            f"The cut-offs run from {first} to {last}. The mean score is ruled by the times with the largest "
-            "counts, and the next epidemic may be unlike these. Options that were chosen after seeing the "
-            "outcomes flatter the score."
+            f"The cut-offs run from {first} to {last}. The mean score depends most on the times with the "
+            "largest counts, and the next epidemic may be unlike these. Options that were chosen after "
+            "seeing the outcomes flatter the score."
         ]
         if self.main.looks_back:
             return [
@@ -167,14 +168,13 @@ class BacktestReport(Report):
     def glance(self) -> Glance:
         figures, observed = self.main.figures(), self._observed(self.main)
         pieces = [curve_of(fan, piece=piece) for piece, fan in enumerate(self.main.fans(12), 1)]
-        seen = observed.assign(median=np.nan, lower=np.nan, upper=np.nan)
         return Glance(
             [
                 ("Score over the baseline's", ratio(figures["relative_wis"]), figures["relative_wis"]),
                 ("In 95 %", percent(figures["coverage_95"]), figures["coverage_95"]),
                 ("In 50 %", percent(figures["coverage_50"]), figures["coverage_50"]),
             ],
-            pd.concat([curve_of(seen, seen["observed"]), *pieces]),
+            pd.concat([observed_curve(observed["time"], observed["observed"]), *pieces]),
             f"What happened to {words(self.main.target)} (grey), and some of the {self.main.kind}s with "
             f"their 95 % intervals. {OWN_SCALES}",
         )
@@ -221,9 +221,10 @@ class BacktestGroupsReport(GroupsReport):
     def answer(self) -> str:
         ratios = [group["figures"][0][2] for group in self.fitted]
         won = sum(each is not None and each < 1 for each in ratios)
+        scored = _Scored(self.saved)
         return (
             f"The model beat the baseline in {won:,} of the {len(ratios):,} groups that were scored. "
-            + _Scored(self.saved).verdict(" in all of them together")
+            f"{scored.verdict(' in all of them together')} {scored.baseline()}"
         )
 
     def findings(self) -> list[Block]:

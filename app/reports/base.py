@@ -74,11 +74,8 @@ class Report:
 
     def summary(self) -> Table:
         """The headline estimates, for the page and the terminal."""
-        lines = []
-        for _, row in self.saved.estimates.groupby("quantity", sort=False).tail(1).head(12).iterrows():
-            parts = words(row["quantity"]), row["group"] * (row["group"] != "all"), row["time"]
-            lines.append(self.line(", ".join(filter(None, parts)), row))
-        return Table(SUMMARY_HEADER, lines)
+        rows = self.saved.estimates.groupby("quantity", sort=False).tail(1).head(12)
+        return Table(SUMMARY_HEADER, [self.named_line(row) for _, row in rows.iterrows()])
 
     def figure(self) -> Figure:
         curves = self.saved.estimates.query("time != '' and group == 'all'")
@@ -143,6 +140,11 @@ class Report:
     def lines(self, titles: Mapping[str, str], style: Callable[[float], str] = number) -> list[Line]:
         """The last estimate of each of those quantities that the results have, under its title."""
         return [self.line(titles[name], self.saved.last(name), style) for name in self.estimated(titles)]
+
+    def named_line(self, row: Any) -> Line:
+        """Under its own quantity, group and time."""
+        parts = words(row["quantity"]), row["group"] * (row["group"] != "all"), row["time"]
+        return self.line(", ".join(filter(None, parts)), row)
 
     @staticmethod
     def line(name: str, row: Any, style: Callable[[float], str] = number) -> Line:

@@ -10,7 +10,7 @@ from epiberg.inference.diagnostics import MAX_RHAT, MAX_SHARE_AT_DEPTH_LIMIT, MI
 from epiberg.inference.sensitivity import MAX_POWER_SHIFT, MIN_CONTRACTION
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.wording import number, people, percent, words
+from epiberg.reports.wording import counted, number, people, percent, words
 from epiberg.storage.results import Saved
 
 MAX_PANELS = 12
@@ -41,7 +41,7 @@ def convergence(saved: Saved) -> list[Block]:
             "greatest tree depth."
         )
     if restarts := len(sampling.get("abandoned_for_divergences", ())):
-        text += f" The sampler restarted {restarts} time(s) with smaller steps, after meeting divergences."
+        text += f" The sampler restarted {counted(restarts, 'time')} with smaller steps, after meeting divergences."
     if not saved.record["converged"] and not diagnostics.get("funnel"):
         text += (
             f" To cure it: leave out or raise {option('draws')} and {option('warmup')}, heed the warnings, "

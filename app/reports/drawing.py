@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -102,6 +103,18 @@ def band(axis: Axes, rows: pd.DataFrame, colour: str = BLUE, name: str = "", **l
 def intervals(axis: Axes, x: Any, rows: Any, colour: str = BLUE, name: str = "") -> None:
     axis.vlines(x, rows["lower"], rows["upper"], color=colour, linewidth=5, alpha=0.35)
     axis.plot(x, rows["median"], "o", color=colour, markersize=6, label=literal(name))
+
+
+def named_intervals(rows: pd.DataFrame, names: Sequence[str], colours: Any = BLUE) -> tuple[Figure, Axes]:
+    """A row for each, from the top."""
+    figure, (axis,) = panels(height=1.3 + 0.27 * len(rows))
+    y = -np.arange(len(rows))
+    axis.hlines(y, rows["lower"], rows["upper"], color=colours, linewidth=5, alpha=0.35)
+    axis.scatter(rows["median"], y, color=colours)
+    axis.set_yticks(y, [literal(name[:24]) for name in names])
+    axis.set_ylim(-len(rows) + 0.4, 0.6)
+    axis.set_position(axis.get_position().from_extents(0.24, *axis.get_position().extents[1:]))
+    return figure, axis
 
 
 def dots(axis: Axes, x: Any, y: Any, name: str = "Observed", **style: Any) -> None:

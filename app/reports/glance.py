@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from epiberg.reports.wording import percent
+
 TRENDS = ("rising", "likely rising", "unclear", "likely falling", "falling")
 OWN_SCALES = "Each panel has its own scale, and is cut off at the value given in its corner."
 SURE, LIKELY = 0.975, 0.8
-TOO_NARROW = 0.85
+_TOO_NARROW = 0.85
 """95 % intervals that hold a smaller share of outcomes are said to hold too few."""
 _NUMBER = re.compile(r"-?\d[\d,]*(\.\d+)?(e[+-]\d+)?")
 
@@ -41,6 +43,18 @@ def trend_of(chance_of_rise: float) -> str:
 
 def curve_of(rows: pd.DataFrame, observed: object = np.nan, piece: object = 0) -> pd.DataFrame:
     return rows[["time", "median", "lower", "upper"]].assign(observed=observed, piece=piece)
+
+
+def observed_curve(times: object, observed: object) -> pd.DataFrame:
+    """Of periods that have no estimate."""
+    return curve_of(
+        pd.DataFrame({"time": times, "median": np.nan, "lower": np.nan, "upper": np.nan}), observed
+    )
+
+
+def coverage_in_words(held: float) -> str:
+    too_few = ", which is too few" * bool(held < _TOO_NARROW)
+    return f"Its 95 % intervals held {percent(held)} of the outcomes{too_few}."
 
 
 def figure_of(title: str, estimate: str, interval: str) -> tuple[str, str, float]:

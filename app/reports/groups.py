@@ -15,7 +15,7 @@ from epiberg.reports import drawing, multiples
 from epiberg.reports.base import Report
 from epiberg.reports.blocks import Block, Cell, Code, Picture, SortableTable, Table
 from epiberg.reports.glance import LIKELY, TRENDS
-from epiberg.reports.wording import percent, when, words
+from epiberg.reports.wording import counted, percent, when, words
 from epiberg.storage.groups import GROUPS
 from epiberg.storage.results import Saved
 
@@ -211,13 +211,7 @@ class GroupsReport(Report):
         """Of the first quantity."""
         quantity = self.saved.estimates["quantity"].iloc[0]
         rows: pd.DataFrame = self.saved.rows(quantity, None).groupby(BY, sort=False).head(1)[:_MAX_INTERVALS]
-        figure, (axis,) = drawing.panels(height=1.2 + 0.25 * len(rows))
-        y = -np.arange(len(rows))
-        axis.hlines(y, rows["lower"], rows["upper"], color=drawing.BLUE, linewidth=5, alpha=0.35)
-        axis.plot(rows["median"], y, "o", color=drawing.BLUE)
-        axis.set_yticks(y, [drawing.literal(label[:24]) for label in rows[BY]])
-        axis.set_ylim(-len(rows) + 0.4, 0.6)
-        figure.axes[0].set_position(axis.get_position().from_extents(0.24, *axis.get_position().extents[1:]))
+        figure, axis = drawing.named_intervals(rows, list(rows[BY]))
         drawing.label(axis, x=words(quantity))
         return figure
 
@@ -228,7 +222,7 @@ def _verdict(group: Group) -> Cell:
     if group.get("misfit"):
         return Cell("misfits", -0.5, colour=drawing.RED)
     count = group["warnings"]
-    return Cell(f"{count} warning{'s' * (count > 1)}" if count else "converged", count)
+    return Cell(counted(count, "warning") if count else "converged", count)
 
 
 def some_of(labels: list[str]) -> str:

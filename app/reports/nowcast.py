@@ -7,12 +7,23 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from epiberg.data.errors import joined
+from epiberg.models.estimates import BOUNDS
 from epiberg.models.nowcast.classical import DAYS_USED, PERIODS_USED
 from epiberg.reports import drawing
 from epiberg.reports.base import SUMMARY_HEADER, Report
 from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.glance import OWN_SCALES, Glance, curve_of, trend_of
-from epiberg.reports.wording import people, percent, signed_percent, span, when, with_interval, with_span
+from epiberg.reports.wording import (
+    counted,
+    people,
+    percent,
+    period,
+    signed_percent,
+    span,
+    when,
+    with_interval,
+    with_span,
+)
 from epiberg.storage.results import Saved
 
 _PARAMETERS = {
@@ -43,10 +54,8 @@ class NowcastReport(Report):
 
     def answer(self) -> str:
         latest, known = self.saved.last(self.target), int(self.reported.tail(self.summed).sum())
-        text = (
-            f"For {self._periods(latest['time'])}, {people(known)} case{'s' * (known != 1)} had been reported"
-        )
-        as_of = "the end of " * (self.unit != "day") + self._named(self.details["as_of"])
+        text = f"For {self._periods(latest['time'])}, {counted(known, 'case')} had been reported"
+        as_of = "the end of " * (self.unit != "day") + period(self.details["as_of"], self.unit)
         text += f" by {as_of}." if self.details["waited"] else " by then."
         if self.is_complete:
             text += f" No more are due within {self._count(self.max_delay)}, so there is nothing to add."
@@ -131,7 +140,7 @@ class NowcastReport(Report):
             first, last = bands[band], np.append(bands, self.max_delay + 1)[band + 1] - 1
             delays = f"{first} to " * int(first < last) + self._count(int(last))
             drawing.label(axis, title=f"Reported after {delays}")
-        lower, upper = np.quantile(draws, [0.025, 0.975], axis=(0, 1))
+        lower, upper = np.quantile(draws, BOUNDS, axis=(0, 1))
         held = int(((lower <= observed) & (observed <= upper)).sum())
         caption = (
             "Reports at the busiest delays (dots), by the date of their cases, with the model's 95 % "
@@ -224,7 +233,7 @@ class NowcastReport(Report):
         if outages := details["outages"]:
             texts.append(
                 f"Reporting broke off for {self._count(len(outages), 'other ' * bool(days))}, the latest "
-                f"being {self._named(outages[-1])}."
+                f"being {period(outages[-1], self.unit)}."
             )
         if details["withdrawn"]:
             texts.append(
@@ -241,16 +250,13 @@ class NowcastReport(Report):
         return [with_span(row, people) for _, row in rows.iterrows()]
 
     def _count(self, periods: int, kind: str = "") -> str:
-        return f"{periods:,} {kind}{self.unit}{'s' * (periods != 1)}"
+        return counted(periods, kind + self.unit)
 
     def _span(self, periods: int) -> str:
         return self._count(periods) if periods > 1 else self.unit
 
-    def _named(self, label: str) -> str:
-        return "the week of " * (self.unit == "week") + when(label, self.unit)
-
     def _periods(self, label: str) -> str:
-        return f"the {self._count(self.summed)} up to " * (self.summed > 1) + self._named(label)
+        return f"the {self._count(self.summed)} up to " * (self.summed > 1) + period(label, self.unit)
 
 
 def _as_growth(rate: float) -> str:

@@ -1,12 +1,11 @@
 """What a back-projection's report may say of its forecast."""
 
-import numpy as np
 import pandas as pd
 
 from epiberg.models.backprojection.forecast import is_too_wide, periods_in_reach
-from epiberg.models.estimates import BOUNDS
+from epiberg.models.estimates import median_and_bounds
 from epiberg.reports.base import Line, Report
-from epiberg.reports.wording import people, when
+from epiberg.reports.wording import people, period
 from epiberg.storage.results import Saved
 
 TOO_FAR = "cannot be forecast this far"
@@ -47,11 +46,11 @@ class Outlook:
             return Report.line(f"Forecast cases, {day}", onsets.iloc[-1], people)
         if self.period == "day" and self.reach >= 7:
             draws = self.saved.group("posterior")["onsets"].to_numpy()[..., len(onsets) - 7 : len(onsets)]
-            week = pd.Series(np.quantile(draws.sum(axis=-1), [0.5, *BOUNDS]), ["median", "lower", "upper"])
+            week = pd.Series(median_and_bounds(draws.sum(axis=-1)))
             if not is_too_wide(week):
                 return Report.line(f"Forecast cases, week to {day}", week, people)
         return Report.line(f"Forecast cases, smoothed, {day}", self.rows("expected_onsets").iloc[-1], people)
 
     def _when(self, horizon: int) -> str:
         label = self.saved.rows("onsets")["time"].iloc[horizon - self.ahead - 1]
-        return "the week of " * (self.period == "week") + when(label, self.saved.details["step"])
+        return period(label, self.period)

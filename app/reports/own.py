@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from epiberg.models.estimates import as_text, is_time
 from epiberg.reports import drawing, predictions
-from epiberg.reports.base import SUMMARY_HEADER, Line, Report
+from epiberg.reports.base import SUMMARY_HEADER, Report
 from epiberg.reports.blocks import Block, Table
 from epiberg.reports.checks import prior_against_posterior
 from epiberg.reports.glance import OWN_SCALES, Glance, curve_of, figure_of
@@ -56,7 +56,7 @@ class OwnReport(Report):
         rows = last[few | ~last["quantity"].duplicated(keep="last")]
         places = 2 * (rows["quantity"] != leading) + (rows["time"] != "")
         rows = rows.loc[places.sort_values(kind="stable").index[:_MAX_LINES]]
-        return Table(SUMMARY_HEADER, [self._line(row) for _, row in rows.iterrows()])
+        return Table(SUMMARY_HEADER, [self.named_line(row) for _, row in rows.iterrows()])
 
     def glance(self) -> Glance:
         if len(self.observed) != 1 or not self.saved.group("observed_data").coords.keys() >= {"time"}:
@@ -67,7 +67,7 @@ class OwnReport(Report):
         caption = f"What was observed of “{series.title}”, under the model's 95 % predictive band."
         caption += " The forecast is dashed." * bool(forecasts)
         curve = curve_of(rows, series.observed, ahead.astype(int))
-        return Glance([figure_of(*self._line(self._leading()))], curve, f"{caption} {OWN_SCALES}")
+        return Glance([figure_of(*self.named_line(self._leading()))], curve, f"{caption} {OWN_SCALES}")
 
     def figure(self) -> Figure:
         panels = self.observed[:_MAX_OBSERVED_PANELS]
@@ -111,7 +111,3 @@ class OwnReport(Report):
         estimates = self.saved.estimates
         rows = estimates[estimates["quantity"] == self.details.get("leading")]
         return (rows if len(rows) else estimates).iloc[0]
-
-    def _line(self, row: pd.Series) -> Line:
-        parts = words(row["quantity"]), row["group"] * (row["group"] != "all"), row["time"]
-        return self.line(", ".join(filter(None, parts)), row)

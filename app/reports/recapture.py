@@ -1,6 +1,7 @@
 """The report of a capture-recapture estimate."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from epiberg.data.errors import joined
@@ -148,18 +149,11 @@ class RecaptureReport(Report):
             text += f" The AIC chose {joined(pairs) or 'no pair'}."
         blocks: list[Block] = [text, Table(("The total, by", *SUMMARY_HEADER[1:]), lines)]
         if rows:
-            figure, (axis,) = drawing.panels(height=1.1 + 0.35 * len(rows))
-            axis.set_position(axis.get_position().from_extents(0.2, *axis.get_position().extents[1:]))
-            for place, row in enumerate(rows.values()):
-                colour = drawing.BLUE if row["quantity"] == "population" else drawing.GREY
-                axis.hlines(place, row["lower"], row["upper"], color=colour, linewidth=5, alpha=0.4)
-                axis.plot(row["median"], place, "o", color=colour)
+            totals = pd.DataFrame(rows.values())
+            colours = np.where(totals["quantity"] == "population", drawing.BLUE, drawing.GREY)
+            figure, axis = drawing.named_intervals(totals, list(rows), colours)
             axis.axvline(self.counts.sum(), color=drawing.INK, linestyle=":", linewidth=1)
-            axis.set_yticks(range(len(rows)), list(rows))
-            right = min(
-                max(row["upper"] for row in rows.values()), 4 * max(row["median"] for row in rows.values())
-            )
-            axis.set(ylim=(len(rows) - 0.4, -0.6), xlim=(0, 1.05 * right))
+            axis.set_xlim(0, 1.05 * min(totals["upper"].max(), 4 * totals["median"].max()))
             blocks.append(
                 Picture(figure, "The total, with its 95 % interval. The dotted line is the number listed.")
             )

@@ -79,5 +79,14 @@ def when(label: str, unit: str = "day") -> str:
     return f"{day:%B} {day.year}" if unit == "month" else f"{day.day} {day:%B} {day.year}"
 
 
+def period(label: str, unit: str) -> str:
+    """As `when`, but a week is not taken for its first day."""
+    return "the week of " * (unit == "week") + when(label, unit)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def words(name: str) -> str:
     return name.replace("_", " ")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epiberg.data.arriving import Arriving
-from epiberg.data.calendar import DAYS_IN, WEEKDAYS
+from epiberg.data.calendar import DAYS_IN
 from epiberg.data.counts import Counts
 from epiberg.data.errors import InputError, require
 from epiberg.data.option_names import option
@@ -87,13 +87,12 @@ def arrange_counts(model: "BackProjection", counts: Counts) -> Dataset:
         arrays |= uncertainty_arrays(grid.nowcast, len(grid.totals))
     if grid.margins.any():
         arrays["ranges"] = Ranges.around(grid.totals, grid.margins)
-    numbered = [f"days {(d + 3) % 7 + 1} + 7n" for d in range(7)]
     coords = {
         "time": grid.step_labels(),
         "onset_time": grid.period_labels(0, ahead),
         "count_time": grid.period_labels(-grid.lead, 0),
         "event": list(event_steps(grid, model.events)),
-        "weekday": list(WEEKDAYS) if counts.calendar.dated else numbered,
+        "weekday": counts.calendar.weekday_names,
     }
     dims = {
         **dict.fromkeys(("infections", "rt", "growth_rate"), ("time",)),

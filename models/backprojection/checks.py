@@ -15,7 +15,7 @@ from epiberg.models.backprojection.misfit import backlog_warnings, lone_spikes, 
 from epiberg.models.backprojection.quantities import event_steps
 from epiberg.models.components.lags import combined_pmf
 from epiberg.models.dataset import Dataset
-from epiberg.models.estimates import BOUNDS, point_estimate
+from epiberg.models.estimates import median_and_bounds, point_estimate
 from epiberg.models.incomplete import fall_warning, sudden_fall
 from epiberg.models.result import Result
 from epiberg.models.sampler import Sampler
@@ -71,9 +71,8 @@ def annotate(model: "BackProjection", result: Result, dataset: Dataset, sample: 
 def _late_reports(grid: Grid) -> dict[str, Any]:
     if not (late := grid.nowcast):
         return {"uncorrected": True} if grid.late else {}
-    to_come = np.quantile(late.to_come.sum(axis=1, dtype=float), [0.5, *BOUNDS]).tolist()
-    found = dict(zip(("median", "lower", "upper"), to_come, strict=True))
-    return {"nowcast": {"max_delay": late.max_delay, "periods": len(late.share), "to_come": found}}
+    to_come = median_and_bounds(late.to_come.sum(axis=1, dtype=float))
+    return {"nowcast": {"max_delay": late.max_delay, "periods": len(late.share), "to_come": to_come}}
 
 
 def _place_peak(

@@ -7,7 +7,7 @@ import xarray as xr
 
 from epiberg.models.backprojection.grid import Grid
 from epiberg.models.backprojection.late_reports import Uncorrected
-from epiberg.models.estimates import BOUNDS, as_text
+from epiberg.models.estimates import as_text, median_and_bounds
 
 FEW_CASES = 10
 _SHARE_OF_PEAK_WHEN_OVER = 0.1
@@ -35,7 +35,7 @@ def recent_growth(posterior: xr.Dataset, informed: np.ndarray, grid: Grid) -> di
         return {"doubt": "short series"}
     rate = posterior["growth_rate"].to_numpy()[..., last + 1 - steps : last + 1].mean(axis=-1)
     return {
-        **dict(zip(("median", "lower", "upper"), np.quantile(rate, [0.5, *BOUNDS]).tolist(), strict=True)),
+        **median_and_bounds(rate),
         "probability": float((rate > 0).mean()),
         "until": str(as_text(grid.step_labels())[last]),
     }

@@ -38,6 +38,7 @@ from epiberg.models.components.weekdays import weekday_effect
 from epiberg.models.dataset import Dataset
 from epiberg.models.equality import ComparedByValue, same
 from epiberg.models.nowcast.completeness import COMPONENTS
+from epiberg.models.outcomes import refuse_in_backtest
 from epiberg.models.priors import prior_names, refuse_unused
 from epiberg.models.reported import in_batches
 from epiberg.models.result import Result
@@ -215,7 +216,7 @@ class BackProjection(ComparedByValue, Model[Counts]):
         return result
 
     def with_horizon(self, periods: int, table: Counts) -> Self:
-        require(not self.as_of, f"In a backtest each cut-off is the {option('as_of')} of its fit. Drop it.")
+        refuse_in_backtest("as_of", self.as_of)
         require(self.method != "ems", f"EMS does not forecast. Use {option('method', 'bayes')} or laplace.")
         return replace(self, forecast=math.floor(periods * DAYS_IN[table.calendar.unit]))
 

@@ -74,8 +74,7 @@ def arrange_series(model: "FluForecast", series: WeeklySeries) -> Dataset:
 def panel_of(series: WeeklySeries, excluded: np.ndarray, holidays: Holidays | None, ahead: int) -> Panel:
     weeks = np.arange(len(series.values))
     feasts = feasts_in(series.calendar.last_days(np.arange(len(weeks) + ahead)) - 6, holidays)
-    ordinary = np.where(excluded[:, None], np.nan, series.values)
-    scale = scale_of(ordinary, feasts.closed, series.kind == "count")
+    scale = scale_of(series, excluded, feasts.closed)
     logs = np.where((series.values > 0).any(axis=0), scale.logs(series.values, weeks), np.nan)
     return Panel(series, logs, excluded, scale, feasts, ahead)
 

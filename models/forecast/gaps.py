@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from epiberg.data.structure.batches import runs
+
 _FAR_FROM_ZERO = 20
 """In steps of the series, which are 1 for a count."""
 _NEIGHBOURS, _LONG_RUN = 3, 4
@@ -24,8 +26,7 @@ def false_zeros(values: np.ndarray, is_count: bool) -> np.ndarray:
     step = step_of(values, is_count)
     weeks = np.flatnonzero(~np.isnan(values))
     given = values[weeks]
-    edges = np.flatnonzero(np.diff(given == 0, prepend=False, append=False))
-    for start, end in edges.reshape(-1, 2):
+    for start, end in runs(given == 0):
         beside = given[max(start - _NEIGHBOURS, 0) : start] if start else given[end : end + _NEIGHBOURS]
         is_doubted = is_count or end - start >= _LONG_RUN or end == len(given)
         found[weeks[start:end]] = is_doubted and beside.min() >= _FAR_FROM_ZERO * step

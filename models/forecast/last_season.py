@@ -53,13 +53,14 @@ def forecasts_of_last_season(model: "FluForecast", dataset: Dataset, seed: int) 
 
 def _as_known(panel: Panel, week: int) -> tuple[Panel, Panel]:
     """The panel up to that week, and the whole of it on the scale that those weeks give."""
-    series, excluded = panel.series, panel.excluded[: week + 1]
-    values = series.values[: week + 1]
-    scale = scale_of(np.where(excluded[:, None], np.nan, values), panel.feasts.closed, series.kind == "count")
-    logs = np.where(np.isnan(panel.logs), np.nan, scale.logs(series.values, np.arange(panel.last + 1)))
+    known, excluded = (
+        replace(panel.series, values=panel.series.values[: week + 1]),
+        panel.excluded[: week + 1],
+    )
+    scale = scale_of(known, excluded, panel.feasts.closed)
+    logs = np.where(np.isnan(panel.logs), np.nan, scale.logs(panel.series.values, np.arange(panel.last + 1)))
     since = replace(panel, scale=scale, logs=logs)
-    before = replace(since, series=replace(series, values=values), logs=since.logs[: week + 1])
-    return replace(before, excluded=excluded), since
+    return replace(since, series=known, logs=logs[: week + 1], excluded=excluded), since
 
 
 def _fitted(program: ModelFunction, panel: Panel, rows: int, rng: np.random.Generator) -> Draws | None:

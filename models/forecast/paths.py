@@ -12,6 +12,7 @@ from epiberg.models.forecast.priors import unseen_season
 from epiberg.models.forecast.revisions import draw_revisions
 from epiberg.models.forecast.state import State
 from epiberg.models.forecast.terms import as_matrices, terms_of
+from epiberg.models.result import pooled
 
 if TYPE_CHECKING:
     from epiberg.models.forecast.model import FluForecast
@@ -22,7 +23,7 @@ _NUMBERS_AT_ONCE = 20_000
 def draw_visits(model: "FluForecast", draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
     """With the `latest` week's, as it will stand once it is reported and revised."""
     panel, shape = dataset.source, draws["tail_df"].shape
-    flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in draws.items()}
+    flat = pooled(draws)
     count, parts = len(flat["tail_df"]), []
     revisions = draw_revisions(panel, count, rng)
     for part in np.array_split(np.arange(count), -(-count * panel.logs.shape[1] // _NUMBERS_AT_ONCE)):

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epiberg.data.flu.weekly_series import WeeklySeries
 from epiberg.models.forecast.gaps import step_of
 
 _RECENT_WEEKS, _CASES_ADDED, _OFTEN = 260, 3, 0.05
@@ -38,8 +39,9 @@ class Scale(NamedTuple):
         return _LEAST_NOISE**2 + self.case * (mean + 0.1 * self.case) / (mean + self.added) ** 2
 
 
-def scale_of(values: np.ndarray, closed: np.ndarray, is_count: bool) -> Scale:
-    """`closed` has the holidays of the weeks of `values`, and of those to come."""
+def scale_of(series: WeeklySeries, excluded: np.ndarray, closed: np.ndarray) -> Scale:
+    """`closed` has the holidays of the weeks of the series, and of those to come."""
+    values, is_count = np.where(excluded[:, None], np.nan, series.values), series.kind == "count"
     is_sparse = (values == 0).sum(axis=0) > _OFTEN * (values >= 0).sum(axis=0)
     case = np.array([step_of(column, is_count) for column in values.T]) * (is_sparse | is_count)
     added = np.maximum([_small_beside(column) for column in values.T], _CASES_ADDED * case)

@@ -60,12 +60,6 @@ def check_forecast(years: int) -> None:
     require_within("forecast", years, 0, MAX_FORECAST_YEARS, "years")
 
 
-def refuse_holding_out(last_year: int | None) -> None:
-    require(
-        last_year is None, f"In a backtest each cut-off is the {option('last_year')} of its fit. Drop it."
-    )
-
-
 def outcomes_until(model: Model, table: Yearly, last_year: int) -> Outcomes:
     """Later years are held out, and so are forecast."""
     known = table.between(0, last_year)

@@ -11,13 +11,13 @@ from epiberg.data.errors import joined
 from epiberg.data.option_names import option
 from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
-from epiberg.models.estimates import BOUNDS, tabulate
+from epiberg.models.estimates import median_and_bounds, tabulate
 from epiberg.models.nowcast.arrange import summed_periods
 from epiberg.models.nowcast.classical import by_chain_ladder
 from epiberg.models.nowcast.equations import expected_counts
 from epiberg.models.nowcast.max_delay import share_by_delay
 from epiberg.models.nowcast.window import Window
-from epiberg.models.result import Result
+from epiberg.models.result import Result, pooled
 from epiberg.models.sampler import Sampler
 
 if TYPE_CHECKING:
@@ -72,9 +72,7 @@ def _add_predictions(result: Result, dataset: Dataset, rng: np.random.Generator)
     """Of the cells that are fitted, for a few of the draws: there are many cells."""
     window, data = dataset.source, dataset.arrays
     draws = result.unsaved | {"_extra": result.groups["posterior"]["overdispersion"].to_numpy()}
-    flat = {
-        name[1:]: values.reshape(-1, *values.shape[2:]) for name, values in draws.items() if name[0] == "_"
-    }
+    flat = pooled({name[1:]: values for name, values in draws.items() if name[0] == "_"})
     few = {name: values[:: max(len(values) // _PREDICTIONS, 1)] for name, values in flat.items()}
     predicted = Count(expected_counts(np, few, data), few["extra"]).sample_in_numpy(rng)
     starts = window.bands.argmax(axis=0)
@@ -96,8 +94,7 @@ def _change(sums: np.ndarray, periods: int, rng: np.random.Generator) -> dict[st
         return None
     pair = np.resize(sums[..., [-1, -1 - periods]].reshape(-1, 2), (max(sums[..., 0].size, 2000), 2))
     latest, before = rng.gamma(pair.clip(0) + 0.5).T
-    median, lower, upper = np.quantile(latest / before - 1, [0.5, *BOUNDS])
-    return {"median": median, "lower": lower, "upper": upper, "chance_of_rise": (latest > before).mean()}
+    return median_and_bounds(latest / before - 1) | {"chance_of_rise": (latest > before).mean()}
 
 
 def _outage_warnings(window: Window) -> list[str]:

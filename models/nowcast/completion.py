@@ -10,6 +10,7 @@ from epiberg.models.nowcast import equations
 from epiberg.models.nowcast.arrange import moving_sums, summed_periods
 from epiberg.models.nowcast.future import recent_hazards
 from epiberg.models.nowcast.window import Window
+from epiberg.models.result import pooled
 
 if TYPE_CHECKING:
     from epiberg.models.nowcast.model import Nowcast
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 def complete_counts(model: "Nowcast", draws: Draws, dataset: Dataset, rng: np.random.Generator) -> Draws:
     window, data, shape = dataset.source, dataset.arrays, draws["overdispersion"].shape
-    flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in draws.items()}
+    flat = pooled(draws)
     to_come, share_reported = _to_come(window, data, flat, rng)
     eventual = data["reported"] + to_come
     eventual = (eventual - _withdrawn(window, eventual, rng))[:, window.real]

@@ -11,7 +11,7 @@ import numpyro
 import pandas as pd
 from numpyro import distributions as dist
 
-from epiberg.data.errors import require, require_choice, require_within
+from epiberg.data.errors import require_choice, require_within
 from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.sources import Source
@@ -33,7 +33,7 @@ from epiberg.models.nowcast.max_delay import LONGEST
 from epiberg.models.nowcast.mode import USUAL_OVERDISPERSION, find_mode
 from epiberg.models.nowcast.simulation import simulate_reports
 from epiberg.models.nowcast.window import Window
-from epiberg.models.outcomes import Outcomes
+from epiberg.models.outcomes import Outcomes, refuse_in_backtest
 from epiberg.models.result import Result
 from epiberg.models.sampler import Sampler, SamplerHints
 
@@ -116,7 +116,7 @@ class Nowcast(Model[Triangle]):
         return {"eventual": pd.Series(table.totals(), labels)}
 
     def _at_cutoff(self, table: Triangle, cutoff: int) -> tuple[Dataset, Outcomes]:
-        require(not self.as_of, f"In a backtest each cut-off is the {option('as_of')} of its fit. Drop it.")
+        refuse_in_backtest("as_of", self.as_of)
         dataset = self.arrange(table.until(cutoff))
         return dataset, eventual_outcomes(self, Window(table, dataset.source.max_delay))
 

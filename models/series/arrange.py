@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from epiberg.data.calendar import WEEKDAYS
 from epiberg.data.counts import Counts
 from epiberg.models.components.noise import Ranges
 from epiberg.models.dataset import Dataset
@@ -31,7 +30,6 @@ def arrange_series(counts: Counts, ahead: int) -> Dataset:
         arrays["_batches"] = np.pad(batch_members(reported), ((0, 0), (0, ahead)))
     if reported.margins.any():
         arrays["_ranges"] = Ranges.around(reported.totals, reported.margins)
-    numbered = [f"days {(d + 3) % 7 + 1} + 7n" for d in range(7)]
-    coords = {"time": calendar.labels(time), "weekday": list(WEEKDAYS) if calendar.dated else numbered}
+    coords = {"time": calendar.labels(time), "weekday": calendar.weekday_names}
     origin = replace(counts.origin, warnings=counts.origin.warnings + long_batch_warnings(reported))
     return Dataset(arrays, origin, coords, {"weekday_effect": ("weekday",)}, reported, "time")

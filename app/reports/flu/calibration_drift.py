@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from epiberg.models.estimates import BOUNDS
+from epiberg.models.estimates import median_and_bounds
 from epiberg.models.flu.drift_checks import MIN_CORRELATION
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
@@ -56,13 +56,7 @@ def survey_blocks(saved: Saved) -> list[Block]:
     for place in range(surveys.sizes["survey"]):
         survey = surveys.isel(survey=place)
         positive, tested = float(survey["positive"]), float(survey["tested"])
-        fitted = dict(
-            zip(
-                ("median", "lower", "upper"),
-                np.quantile(survey["share_positive"], [0.5, *BOUNDS]),
-                strict=True,
-            )
-        )
+        fitted = median_and_bounds(survey["share_positive"])
         found = f"{people(positive)} of {people(tested)} ({percent(positive / tested)})"
         labels = when(str(survey["survey_date"].item())), str(survey["survey_ages"].item())
         rows.append((*labels, found, percent(fitted["median"]), span(fitted, percent)))

@@ -18,7 +18,7 @@ from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.flu.base import FluReport
 from epiberg.reports.flu.briefing import Briefing
 from epiberg.reports.flu.outcomes import COLOURS, coloured
-from epiberg.reports.wording import number, people, percent, span, words
+from epiberg.reports.wording import counted, number, people, percent, span, words
 
 _AVERTED = {
     "cases": "Illnesses",
@@ -121,7 +121,7 @@ class FluComparisonReport(FluReport):
             "Illnesses averted": [self._ranged("cases_averted", name) for name in policies],
             "Visits averted": [self._ranged("visits_averted", name) for name in policies],
             "Worst day": map(self._peak, policies),
-            "What it spends": map(self._cost, policies),
+            "What it uses": map(self._cost, policies),
         }
         return Table.of(columns)
 
@@ -241,7 +241,7 @@ class FluComparisonReport(FluReport):
             return f"{people(own)} infections, against {people(usual)}"
         height = f"{percent(abs(change) / usual)} {'higher' if change > 0 else 'lower'}"
         days = round(self.saved.last("peak_day_change", name)["median"])
-        timing = f"{abs(days)} day{'s' * (abs(days) > 1)} {'later' if days > 0 else 'sooner'}"
+        timing = f"{counted(abs(days), 'day')} {'later' if days > 0 else 'sooner'}"
         unfinished = any(self.ending(scenario=each).unfinished for each in (self.names[0], name))
         shift = f"{height if change else 'as high'}, {timing if days else 'same day'}"
         return shift + ", so far" * unfinished

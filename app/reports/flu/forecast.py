@@ -14,8 +14,9 @@ from epiberg.models.forecast.priors import YEARS_FOR_A_SEASON
 from epiberg.reports import drawing
 from epiberg.reports.base import SUMMARY_HEADER, Report
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.glance import OWN_SCALES, TOO_NARROW, Glance, curve_of, trend_of
+from epiberg.reports.glance import OWN_SCALES, Glance, coverage_in_words, curve_of, observed_curve, trend_of
 from epiberg.reports.wording import (
+    counted,
     number,
     people,
     percent,
@@ -36,7 +37,7 @@ _HEADINGS = {
     "likely falling": "is likely to be lower",
     "falling": "will almost certainly be lower",
 }
-_PARAMETERS = {"own_noise": "Weekly noise", "tail_df": "Degrees of freedom"}
+_PARAMETERS = {"own_noise": "Weekly noise", "tail_df": "Lightness of the noise's tails"}
 _WEEKS_SHOWN, _YEARS_SHOWN, _WEEKS_AT_A_GLANCE = 26, 5, 16
 _CLEAR_PEAK = 1.05
 
@@ -48,12 +49,13 @@ def holidays_in_words(jumps: Mapping[str, float]) -> str:
 
 def last_season_in_words(relative: float, held: float) -> str:
     if np.isnan(relative):
-        return " There is too little history to say how the model has done before."
+        return (
+            " There is too little history, or too little change in it, to say how the model has done before."
+        )
     verdict = "better" if relative < 1 else "no better"
     return (
         f" Over the last year the model would have done {verdict} than repeating the latest week, with "
-        f"{ratio(relative)} times the error. Its 95\N{NO-BREAK SPACE}% intervals held {percent(held)} of the "
-        "outcomes" + (", which is too few." if held < TOO_NARROW else ".")
+        f"{ratio(relative)} times the error. {coverage_in_words(held)}"
     )
 
 
@@ -64,7 +66,9 @@ def limits_in_words(details: Mapping[str, Any], excluded: Sequence[str]) -> list
         "illness too."
     ]
     if issues := details["issues"]:
-        blocks.append(f"It allows for revisions to the latest weeks, as seen in {issues:,} earlier issue(s).")
+        blocks.append(
+            f"It allows for revisions to the latest weeks, as seen in {counted(issues, 'earlier issue')}."
+        )
     else:
         blocks.append(
             "The table shows no revisions, so the latest weeks are taken as final. If they are often "
@@ -190,19 +194,18 @@ class FluForecastReport(Report):
 
     def glance(self) -> Glance:
         recent, last = self.observed.tail(_WEEKS_AT_A_GLANCE), self.forecast.iloc[-1]
-        seen = pd.DataFrame({"time": recent.index, "median": np.nan, "lower": np.nan, "upper": np.nan})
         ahead = {1: self.forecast.iloc[0], len(self.forecast): last}
         figures = [
             ("Chance of rise", probability(self.rise[-1]), self.rise[-1]),
             ("Latest", self._figure(now := recent.iloc[-1]), now),
             *(
-                (f"In {weeks} week{'s' * (weeks > 1)}", self._briefly(row), row["median"])
+                (f"In {counted(weeks, 'week')}", self._briefly(row), row["median"])
                 for weeks, row in ahead.items()
             ),
         ]
         return Glance(
             figures,
-            pd.concat([curve_of(seen, recent.to_numpy()), curve_of(self.forecast)]),
+            pd.concat([observed_curve(recent.index, recent.to_numpy()), curve_of(self.forecast)]),
             f"The latest weeks of “{self.details['header']}” (grey), and the forecast with its 95 % "
             f"interval. {OWN_SCALES}",
             self._trend,

@@ -31,7 +31,8 @@ from epiberg.models.hiv.discrete.classical import classical_result
 from epiberg.models.hiv.discrete.course import DRIFTING, follow, rates_from, shortfall
 from epiberg.models.hiv.discrete.quantities import by_year, observed_by_year
 from epiberg.models.hiv.discrete.simulation import passes_taper, simulate_years
-from epiberg.models.hiv.years import check_forecast, refuse_holding_out
+from epiberg.models.hiv.years import check_forecast
+from epiberg.models.outcomes import refuse_in_backtest
 from epiberg.models.priors import prior_names, refuse_unused
 from epiberg.models.result import Result
 from epiberg.models.sampler import Sampler, SamplerHints
@@ -165,7 +166,7 @@ class HivDiscrete(ComparedByValue, Model[Yearly]):
 
     def with_horizon(self, periods: int, table: Yearly) -> Self:
         """A change of rates that the table has yet to reach cannot be foreseen."""
-        refuse_holding_out(self.last_year)
+        refuse_in_backtest("last_year", self.last_year)
         last = table.years[-1]
         require(
             (self.anchor.fitted_until or last) <= last,

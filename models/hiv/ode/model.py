@@ -29,7 +29,8 @@ from epiberg.models.hiv.ode.checks import annotate
 from epiberg.models.hiv.ode.classical import ASSUMED_CLASSICALLY, classical_result
 from epiberg.models.hiv.ode.quantities import by_year, observed_by_year, rate_summaries
 from epiberg.models.hiv.ode.ridge import straighten
-from epiberg.models.hiv.years import check_forecast, refuse_holding_out
+from epiberg.models.hiv.years import check_forecast
+from epiberg.models.outcomes import refuse_in_backtest
 from epiberg.models.priors import prior_names, refuse_unused
 from epiberg.models.result import Result
 from epiberg.models.sampler import Sampler, SamplerHints
@@ -205,7 +206,7 @@ class HivOde(ComparedByValue, Model[Yearly]):
 
     def with_horizon(self, periods: int, table: Yearly) -> Self:
         """A change of rates that the table has yet to reach cannot be foreseen."""
-        refuse_holding_out(self.last_year)
+        refuse_in_backtest("last_year", self.last_year)
         changes = [year for year in self.changes if year <= table.years[-1]]
         rate_change = self.rate_change if changes else type(self).rate_change
         return replace(self, forecast=periods, changes=changes, rate_change=rate_change)

@@ -32,7 +32,8 @@ from epiberg.models.hiv.staged.checks import annotate
 from epiberg.models.hiv.staged.curves import CURVES, Curves, infections_and_rates
 from epiberg.models.hiv.staged.hints import DRIFTS, staged_hints, too_few_to_sample
 from epiberg.models.hiv.staged.quantities import by_year
-from epiberg.models.hiv.years import FIRST_INFECTIONS, check_forecast, refuse_holding_out
+from epiberg.models.hiv.years import FIRST_INFECTIONS, check_forecast
+from epiberg.models.outcomes import refuse_in_backtest
 from epiberg.models.result import Result
 from epiberg.models.sampler import Sampler, SamplerHints
 from epiberg.models.simulated_case import PriorDraw, SimulatedCase, reobserved
@@ -130,7 +131,7 @@ class HivStaged(ComparedByValue, Model[Yearly]):
         return reobserved(design, draw, ("counts",))
 
     def with_horizon(self, periods: int, table: Yearly) -> Self:
-        refuse_holding_out(self.last_year)
+        refuse_in_backtest("last_year", self.last_year)
         return replace(self, forecast=periods)
 
     def periods_ahead(self, table: Yearly) -> int:
