@@ -94,7 +94,7 @@ class GroupsReport(Report):
             "In brackets is the 95 % interval of the change. Cases are rising or falling if all of it says "
             f"so, and likely to be if the probability is at least {percent(LIKELY)}. This is the trend of "
             "the cases counted, which also moves with testing and reporting. Infections come earlier, so any "
-            "figure for them is of the last period that the data inform, which each group's report names."
+            "figure for them is of the latest period that the data can show, which each group's report names."
         ] * self.has_trends
         return blocks + self._on_request()
 

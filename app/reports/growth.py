@@ -16,7 +16,7 @@ _DOUBTS = {
     "late reports": LATE_REPORTS,
     "backlog": "a recent count may be a backlog of older cases",
     "few cases": f"there were under {FEW_CASES} cases in the last {{period}}",
-    "short series": "too few {step}s of infection have shown in the counts",
+    "short series": "the series is too short",
 }
 
 
@@ -51,7 +51,7 @@ class Growth:
             return f"The data cannot tell whether infections are growing, because {why}."
         if not self.trend:
             return ""
-        during = f"in {self._latest()}, the last {self.period} that the data inform"
+        during = f"in {self._latest()}, the latest {self.period} that the data can show"
         way, pace = "growing" if self.rate["median"] > 0 else "shrinking", self._pace("median")
         bounds = f"95\N{NO-BREAK SPACE}% interval runs from {self._pace('lower')} to {self._pace('upper')}"
         if self.trend == "unclear":

@@ -59,10 +59,10 @@ class HivReport(Report):
 
     def headlines(self, ratios: Mapping[str, str]) -> list[Line]:
         """The undiagnosed, their ratio to the diagnosed and any other `ratios`, and the new infections."""
-        ratios = {"undetected_ratio": "for each person living with a diagnosis", **ratios}
+        ratios = {"undetected_ratio": "Undiagnosed for each person with a diagnosis", **ratios}
         return [
             self.line(f"{NAMES['undetected']}, {self.year}", self.at("undetected"), people),
-            *(self.line(f"  {title}", self.at(name)) for name, title in ratios.items()),
+            *(self.line(title, self.at(name)) for name, title in ratios.items()),
             self.line(f"{NAMES['new_infections']}, {self.year}", self.at("new_infections"), people),
         ]
 

@@ -41,8 +41,8 @@ class ActivityReport(HivReport):
             return (
                 f"At the end of {self.year}, about {people(self.at('undetected')['median'])} people were "
                 "infected but unseen by AIDS surveillance (95 % interval "
-                f"{span(self.at('undetected'), people)}). That scale rests on the priors for the share who "
-                "go on to AIDS, and how soon, and on the population at risk."
+                f"{span(self.at('undetected'), people)}). That number rests on what is assumed about the "
+                "share who go on to AIDS, how soon they do, and the population at risk."
             )
         peak, when = (self.saved.last(name)["median"] for name in ("peak_incidence", "peak_time"))
         infectious = self.saved.rows("infectious")["median"].max()
@@ -65,10 +65,10 @@ class ActivityReport(HivReport):
             self.line(peak, last("peak_incidence"), lambda share: number(100 * share)),
             self.line("Years from the start to the peak", last("peak_time")),
             self.line("Years above half the peak", last("years_above_half_peak")),
-            self.line("AIDS cases over the run", last("attack_rate"), percent),
+            self.line("All AIDS cases, as a share of the first population", last("attack_rate"), percent),
             self.line("Early doubling time, years", last("doubling_time")),
-            self.line("R0 as published", last("r0")),
-            self.line("R0 allowing for other deaths", last("r0_threshold")),
+            self.line("R0, ignoring other deaths", last("r0")),
+            self.line("R0, allowing for other deaths", last("r0_threshold")),
         ]
         if self.bayesian:
             rows.insert(0, self.line(f"Infected without AIDS, {self.year}", self.at("undetected"), people))
@@ -102,8 +102,9 @@ class ActivityReport(HivReport):
         exact = self.options["mean"] + self.options["variance"] / self.options["mean"]
         return [
             Table.of(columns),
-            f"Spread depends on m + σ²/m, which is {number(self.details['effective_partners'])} in "
-            f"these classes and {number(exact)} in the distribution that they stand for.",
+            "Spread depends on the effective number of partners, m + σ²/m. That is "
+            f"{number(self.details['effective_partners'])} in these classes and {number(exact)} in the "
+            "distribution that they stand for.",
         ]
 
     def limits(self) -> list[Block]:
@@ -154,7 +155,7 @@ class SurveyReport(Report):
         names = {
             "mean": f"Mean, for {option('mean')}",
             "variance": f"Variance, for {option('variance')}",
-            "effective_partners": "m + σ²/m",
+            "effective_partners": "Effective number of partners",
         }
         return Table(SUMMARY_HEADER, self.lines(names))
 

@@ -39,10 +39,10 @@ class DiscreteReport(HivReport):
     def answer(self) -> str:
         anchor = self.options["anchor"]
         text = (
-            f"{self.undiagnosed_clause()}, beside {people(self.at('known')['median'])} living with one. The "
-            f"counts cannot give that scale: it comes from an anchor of {people(anchor['mean'])} ± "
-            f"{people(anchor['sd'])} undiagnosed in {anchor['year']} ({anchor['source']}), and from how fast "
-            "the rates are allowed to change."
+            f"{self.undiagnosed_clause()}, and {people(self.at('known')['median'])} had a diagnosis. The "
+            "counts alone cannot give the number undiagnosed. It follows from the anchor of "
+            f"{people(anchor['mean'])} ± {people(anchor['sd'])} undiagnosed in {anchor['year']} "
+            f"({anchor['source']}), and from how fast the rates are allowed to change."
         )
         return f"{text} {error_in_diagnoses(self.details['holdout'])}".strip()
 

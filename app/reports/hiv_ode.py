@@ -12,7 +12,7 @@ from epiberg.reports.wording import behind_the_best, number, people, span, with_
 _RATES = {
     "infection_rate": "Infections a year by each undiagnosed person",
     "detection_rate": "Detection rate",
-    "years_to_detection": "Years to detection, 1/k",
+    "years_to_detection": "Years from infection to diagnosis",
     "growth_rate": "Yearly growth rate",
     "r0": "R0",
 }
@@ -39,12 +39,13 @@ class OdeReport(HivReport):
     def answer(self) -> str:
         text = (
             f"{self.undiagnosed_clause()}, or {number(self.at('undetected_ratio')['median'])} for each "
-            "person living with one. That scale rests on an outside estimate of how fast untreated HIV "
-            "becomes AIDS."
+            "person who had a diagnosis. That number rests on an outside estimate of how fast untreated "
+            "HIV becomes AIDS."
         )
         if self.year > LAST_YEAR_OF_ODE:
             text += (
-                " These years are outside the model's era, and it may be far too low: use the staged model."
+                f" But this model suits only the years up to {LAST_YEAR_OF_ODE}, so the estimate may be far "
+                "too low. Use the staged model."
             )
         return f"{text} {self._threshold()}" if self.saved.has("threshold_year") else text
 
@@ -65,7 +66,9 @@ class OdeReport(HivReport):
         return f"At these rates, diagnoses pass {total} in {passing['median']:.0f}{interval}."
 
     def summary(self) -> Table:
-        rows = self.headlines(ratios={"undetected_per_living_hiv": "for each diagnosed and free of AIDS"})
+        rows = self.headlines(
+            ratios={"undetected_per_living_hiv": "Undiagnosed for each diagnosed person without AIDS"}
+        )
         for name in ("years_to_detection", "r0"):
             latest = self.saved.last(name, None)
             rows.append(self.line(_RATES[name] + f", {latest['group']}" * (latest["group"] != "all"), latest))
@@ -91,7 +94,7 @@ class OdeReport(HivReport):
         return [
             Table(("Quantity", "Posterior, latest period", "Classical"), rows),
             "The classical estimate (Hsieh et al. 2002) holds the rates constant and averages each year's "
-            "ratio of early to late diagnoses, so early years with few late diagnoses can rule it. Its "
+            "ratio of early to late diagnoses, so early years with few late diagnoses can dominate it. Its "
             "authors began in 1993.",
         ]
 

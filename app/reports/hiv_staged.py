@@ -57,7 +57,7 @@ _SERIES = {
 class StagedReport(HivReport):
     caption = (
         "Medians with 95 % intervals. Few of those infected in the last years have been diagnosed yet, so "
-        "the hatched infections come mostly from the prior."
+        "the hatched infections are mostly extrapolated from the trend before them."
     )
     hidden = "undiagnosed"
 
@@ -79,8 +79,8 @@ class StagedReport(HivReport):
             f"At that year's rates of testing, diagnosis takes {_years(wait['median'])} years on average "
             f"({span(wait, _years)}).",
             f"About {people(infections['median'])} were infected in {self.year} "
-            f"({span(infections, people)}), but the last {MOSTLY_PRIOR_YEARS} years of infections are mostly "
-            "prior.",
+            f"({span(infections, people)}), but the data say little about the infections of the last "
+            f"{MOSTLY_PRIOR_YEARS} years.",
         ]
         return " ".join(filter(None, sentences))
 
@@ -101,7 +101,7 @@ class StagedReport(HivReport):
     def _verdict(self) -> str:
         """It is firm only if it holds at the other rates of progression too."""
         if not self.details["share_with_cd4"]:
-            return "but without CD4 counts it cannot be held against the 95 % target"
+            return "but without CD4 counts it cannot be compared with the 95 % target"
         shares = [self.at(name) for name in self._paces("share_diagnosed") if self.saved.has(name)]
         if all(share["upper"] < TARGET for share in shares):
             return "short of the 95 % target"
@@ -122,7 +122,7 @@ class StagedReport(HivReport):
         return Table(SUMMARY_HEADER, rows)
 
     def _latest(self) -> dict[str, Line]:
-        notes = {"infections": " (mostly prior)"}
+        notes = {"infections": " (mostly extrapolated)"}
         return {
             name: self.line(f"{title}, {self.year}{notes.get(name, '')}", self.at(name), style)
             for name, (title, style) in self._shown.items()
@@ -203,9 +203,9 @@ class StagedReport(HivReport):
 
     def limits(self) -> list[Block]:
         blocks: list[Block] = [
-            f"Infections after {self.year - MOSTLY_PRIOR_YEARS} are mostly prior: the model carries on the "
-            "trend before them. Diagnoses that have yet to be reported look like a decline, so adjust the "
-            "last years for reporting delay, or leave them out.",
+            f"Infections after {self.year - MOSTLY_PRIOR_YEARS} are mostly extrapolated: the model carries "
+            "on the trend before them. Diagnoses that have yet to be reported look like a decline, so "
+            "adjust the last years for reporting delay, or leave them out.",
             "Migration is ignored. People who were infected abroad count as infected here, and as "
             "undiagnosed here before they arrived. Emigrants stay among the living.",
             "A high CD4 count is read as a recent infection, and a low one as an old one. People whose count "

@@ -40,7 +40,9 @@ class RecaptureReport(Report):
             self.caption += f" {hidden:,} smaller overlap(s) are not drawn."
 
     def title(self) -> str:
-        return "Capture-recapture" + f": {_METHODS[self.method]}" * (self.method != "bayes")
+        return "The people on no list, by capture-recapture" + f": {_METHODS[self.method]}" * (
+            self.method != "bayes"
+        )
 
     def answer(self) -> str:
         unlisted, population = self.saved.last("unlisted"), self.saved.last("population")
@@ -54,9 +56,9 @@ class RecaptureReport(Report):
             return f"{text} The interval holds only if this method's assumptions do, and is often too narrow."
         low, _, high = map(people, self.saved.rows("population_given_ratio", None)["median"])
         return (
-            f"{text} This rests on an assumption that no data can check: that the unlisted are about as "
-            f"many as the overlaps of pairs of lists imply. If they are half as many, the total is {low}; "
-            f"if twice, {high}."
+            f"{text} This rests on an assumption that no data can check: that the people on no list are "
+            "about as many as the overlaps between the lists imply. If they are half as many, the total is "
+            f"{low}; if twice, {high}."
         )
 
     def summary(self) -> Table:

@@ -50,21 +50,21 @@ class RemovalReport(Report):
             medians = {row["scale"]: row["median"] for row in self.details["under_priors"]}
             change = " or ".join(word for scale, word in _CHANGES.items() if scale in medians)
             least, most = people(min(medians.values())), people(max(medians.values()))
-            text += " That scale rests on the prior for detection more than on the data"
+            text += " Those numbers rest more on the prior for detection than on the data"
             text += f": {change} the prior moves the total between {least} and {most}." if change else "."
         return text
 
     def _by_default(self) -> str:
-        assumed = f"the busiest round to have tested {_ASSUMED} of the infected who were not yet known"
-        text = f"The prior takes {assumed}, but these counts make it matter little."
+        assumed = f"the busiest round tested {_ASSUMED} of the infected who were not yet known"
+        text = f"The prior assumes that {assumed}, but these counts make that matter little."
         if self.details["prior_sets_scale"]:
             text = (
-                f"That scale rests on the prior, which takes {assumed}. If it reached far fewer, there may "
-                "be many more."
+                f"Those numbers rest on the prior, which assumes that {assumed}. If it reached far fewer, "
+                "there may be many more."
             )
         if self.saved.has("population_published"):
             total = with_span(self.saved.last("population_published"), people)
-            text += f" The published prior gives a total of {total}."
+            text += f" With the prior that the method's authors published, the total is {total}."
         return text
 
     def summary(self) -> Table:
@@ -76,7 +76,7 @@ class RemovalReport(Report):
         sizes["population_published"] = "Infected population, under the published prior"
         shares = {
             "detection": "Chance of being found in the first round",
-            "recruitment": "Newcomers a round, over the first population",
+            "recruitment": "Newcomers each round, as a share of the first population",
         }
         return Table(SUMMARY_HEADER, self.lines(sizes, people) + self.lines(shares, percent))
 

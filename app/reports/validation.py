@@ -50,7 +50,9 @@ class ValidationReport(Report):
             )
             for name, row in wide.iterrows()
         ]
-        return Table(("Quantity", "Held by 95 %", "By 50 %", "Ranks' p", "Of the prior"), rows)
+        return Table(
+            ("Quantity", "In the 95 % interval", "In the 50 %", "P-value", "Share of the prior"), rows
+        )
 
     def figure(self) -> Figure:
         """The worst, if there are too many to show."""

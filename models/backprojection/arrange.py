@@ -62,7 +62,7 @@ def arrange_counts(model: "BackProjection", counts: Counts) -> Dataset:
     if (impossible := (grid.totals - grid.margins > 0) & (reach == 0) & is_open).any():
         when = counts.calendar.label(int(impossible.argmax()) - grid.lead)
         raise InputError(
-            f"{name}: the delays allow no case on {when}, but there are some. "
+            f"{name}: there are cases on {when}, but with these delays none could have been counted by then. "
             f"Raise {option('pad')}, or give a later {option('as_of')}."
         )
 

@@ -94,7 +94,7 @@ def lone_spikes(grid: Grid) -> np.ndarray:
 def backlog_warnings(grid: Grid) -> list[str]:
     spikes = lone_spikes(grid)
     return [
-        f"Counts over {_SPIKE} times the usual level stand alone: {_named(grid, spikes)}. If they are "
+        f"These single counts are over {_SPIKE} times the usual level: {_named(grid, spikes)}. If they are "
         "backlogs of older cases, the rise in infections before them is false, and so is any forecast that "
         "follows it. Leave such a cell empty."
     ] * bool(len(spikes))

@@ -32,8 +32,9 @@ def check_fit(observed: xr.DataArray, runs: Mapping[str, xr.Dataset]) -> tuple[d
         }
     if MAX_ERROR < (error := found["fresh_runs"]["weekly_error"]) <= FAILING_ERROR:
         warnings.append(
-            f"Fresh runs of the simulator miss a typical week by {error:.0%}. The discrepancy term hides "
-            f"that in the fitted curve, so distrust the infections and the parameters. {_remedy()}"
+            f"Fresh runs of the simulator miss a typical week by {error:.0%}. The fitted curve hides that, "
+            "because it allows for the simulator's own error. Do not trust the infections or the "
+            f"parameters. {_remedy()}"
         )
     errors = found["fresh_runs"]["group_errors"]
     if len(errors) > 1 and (
@@ -74,6 +75,6 @@ def _typical_error(runs: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
 
 def _remedy() -> str:
     return (
-        f"Let contact drift, with {option('drift', True)}, if it does not; free more keys; add the measures "
-        f"that were in force; or raise {option('people')}."
+        f"Try {option('drift', True)} if it is off. Otherwise give priors to more of the scenario's "
+        f"numbers, add the measures that were in force, or raise {option('people')}."
     )

@@ -117,6 +117,6 @@ def _tail_warnings(window: Window) -> list[str]:
     left_out = 1 - shares[window.max_delay]
     return [
         f"About {100 * left_out:.0f} % of the reports come more than {window.max_delay} "
-        f"{window.triangle.calendar.unit}(s) late, and are in no figure here. To count them, raise "
+        f"{window.triangle.calendar.unit}(s) late, and are left out of these figures. To count them, raise "
         f"{option('max_delay')}."
     ] * bool(left_out > _MAX_SHARE_LEFT_OUT)

@@ -51,9 +51,10 @@ def annotate(model: "Removal", result: Result, dataset: Dataset, sample: Sampler
     }
     if arranged.prior_name == "fallback":
         result.warnings.append(
-            "The first two rounds give no usable α for the published prior, so detection has a stand-in: "
-            f"uniform from {arranged.prior.low:.3g} to {arranged.prior.high:.3g}. It sets the scale of the "
-            f"population. Give your own with {option('detection')}."
+            "The published prior is built from the first two rounds, and these cannot give it. A stand-in "
+            f"takes the chance of being found as uniform from {arranged.prior.low:.3g} to "
+            f"{arranged.prior.high:.3g}. It sets the scale of the population. Give your own with "
+            f"{option('detection')}."
         )
     elif arranged.prior_name == "published" and model.growth == "flat":
         result.warnings.append(

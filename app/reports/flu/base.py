@@ -125,7 +125,7 @@ class FluReport(Report):
             blocks = [
                 f"Each run takes its own draw from a calibration, of {', '.join(drawn) or 'visits alone'}. "
                 "The ranges carry that uncertainty, but not the calibration's misfit. Everything else is an "
-                "assumption. Visits are times the fitted multiplier, with no background."
+                "assumption. Visits are scaled to match the recorded ones, without those from other causes."
             ]
         if priors := details.get("priors"):
             each = "; ".join(f"{key} from {spec}" for key, spec in priors.items())

@@ -16,6 +16,12 @@ from epiberg.reports.flu.calibration_drift import contact_blocks, survey_blocks
 from epiberg.reports.wording import number, people, percent, span, when, with_interval, words
 from epiberg.storage.results import Saved
 
+_NAMES = {
+    "seeding.infections": "First infections",
+    "observation.multiplier": "Recorded visits per simulated one",
+    "observation.discrepancy": "The simulator's own error",
+    "attack_rate": "Share infected",
+}
 _MAX_PAIRS = 5
 _MAX_RUNS_DRAWN = 20
 _RUNS = {"fresh_runs": drawing.BLUE, "confirming_runs": drawing.ORANGE}
@@ -75,7 +81,9 @@ class FluCalibrationReport(Report):
             self.line("R0, without measures", self.saved.last("r0")),
         ]
         names = [*self.details["keys"], "observation.multiplier", "observation.discrepancy"]
-        return Table(SUMMARY_HEADER, rows + [self.line(name, self.saved.last(name)) for name in names])
+        return Table(
+            SUMMARY_HEADER, rows + [self.line(self.name(name), self.saved.last(name)) for name in names]
+        )
 
     def figure(self) -> Figure:
         if self.failed:
@@ -110,11 +118,13 @@ class FluCalibrationReport(Report):
                 peak = when(self.weeks[found["peak_week"]])
                 rows.append((people(found["people"]), str(found["runs"]), *shares, peak))
         caption = (
-            "Fresh runs with the background and the multiplier, but no discrepancy and no counting noise."
+            "Fresh runs, scaled to the recorded visits, with no allowance for the simulator's own error or "
+            "for noise."
         )
         blocks: list[Block] = [
-            "The fitted curve includes a discrepancy term, which can follow almost any data. The real test "
-            "is whether fresh runs of the simulator, at draws from the posterior, follow them without it.",
+            "The fitted curve allows for the simulator's own error, and so can follow almost any data. The "
+            "real test is whether fresh runs of the simulator, at draws from the posterior, follow them "
+            "unaided.",
             *([] if self.failed else [Picture(self._runs_drawn(), caption)]),
             Table(("People simulated", "Runs", "Typical weekly error", "Share infected", "Peak week"), rows),
         ]
@@ -156,9 +166,8 @@ class FluCalibrationReport(Report):
 
     def name(self, quantity: str) -> str:
         section, _, rest = quantity.partition(".")
-        key = f"first {rest}" if quantity == "seeding.infections" else rest or section
-        key = f"drift: {key}" if section == "drift" else key
-        return words(key).replace(".", ": ")
+        key = words(quantity if section == "drift" else rest or section).replace(".", ": ")
+        return _NAMES.get(quantity, key[0].upper() + key[1:])
 
     def _runs_drawn(self) -> Figure:
         figure, (axis,) = drawing.panels(height=3.4)
@@ -196,7 +205,9 @@ class FluCalibrationReport(Report):
             drawing.time_axis(axis, drawing.times(self.saved.rows("visits")["time"]), 5)
             axis.set_ylim(bottom=0)
             drawing.label(axis, title=group)
-        picture = Picture(figure, "Each group's recorded visits, and the model's without the discrepancy.")
+        picture = Picture(
+            figure, "Each group's recorded visits, and the model's with no allowance for its own error."
+        )
         errors = self.details["fresh_runs"].get("group_errors", {})
         rows = [(group, "–" if error is None else percent(error)) for group, error in errors.items()]
         return [picture, Table(("Group", "Typical weekly error of fresh runs"), rows)] if rows else [picture]

@@ -72,11 +72,14 @@ def _setting(model: "HivActivity") -> Setting:
     expansion = expand(model.incubation) if model.incubation else EXPONENTIAL
     if expansion is None or (model.incubation and model.incubation.family == "pmf"):
         raise InputError(
-            f"{option('incubation')} is too narrow or too skewed to follow. Use a Weibull shape of 1 to 6, "
-            "or a like gamma."
+            f"{option('incubation')} is too narrow or too skewed for this model. Use a Weibull with a shape "
+            "from 1 to 6, or a similar gamma."
         )
     if model.incubation and model.incubation.covariance:
-        raise InputError(f"{option('incubation')} takes no n here: put a prior on the duration instead.")
+        raise InputError(
+            f"{option('incubation')} takes no n= here. To allow for doubt about it, put a prior on the "
+            "duration."
+        )
     classes = activity_classes(model.mean, model.variance, model.classes)
     rates = model.other_death, model.aids_death, model.recruitment, model.count_recovered
     return Setting(classes, expansion, *map(float, rates))

@@ -39,7 +39,9 @@ class Anchor:
         require(year in undetected["year"], f"{anchor}: that {run} does not cover {year}.")
         logs = np.log(undetected.sel(year=year).to_numpy())
         mean = math.exp(logs.mean() + logs.var() / 2)
-        source = "the under-reporting model's posterior" + ", which came with a warning" * bool(fit.warnings)
+        source = "estimated from early and late diagnoses" + ", by a fit that had a warning" * bool(
+            fit.warnings
+        )
         return cls(
             year,
             mean,

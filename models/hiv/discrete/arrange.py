@@ -73,7 +73,10 @@ def _ever(table: Yearly) -> tuple[np.ndarray, ...]:
 def with_stocks(model: "HivDiscrete", cells: RawTable) -> Yearly:
     table, start = as_yearly(cells, ROLES), model.start
     if set(STOCKS) <= set(table.columns):
-        require(not start, f"{option('start')} is for yearly flows, and {cells.name} already has stocks.")
+        require(
+            not start,
+            f"{option('start')} is for a table of yearly counts, and {cells.name} already has totals.",
+        )
         table = replace(table, columns={stock: table[stock] for stock in STOCKS})
         names = "'deaths'", "'aids' + 'deaths'", "'known' + 'deaths'"
         for total, what in zip(_ever(table)[::-1], names, strict=True):
@@ -82,7 +85,7 @@ def with_stocks(model: "HivDiscrete", cells: RawTable) -> Yearly:
     else:
         require(
             set(FLOWS) <= set(table.columns),
-            f"{cells.name}: give the stocks 'known', 'aids' and 'deaths', or the yearly flows 'new_hiv', "
+            f"{cells.name}: give the totals 'known', 'aids' and 'deaths', or the yearly counts 'new_hiv', "
             "'new_aids' and 'aids_deaths'. Other headers can be named with "
             f"{option('columns', {'ROLE': 'NAME'})}.",
         )
@@ -92,10 +95,10 @@ def with_stocks(model: "HivDiscrete", cells: RawTable) -> Yearly:
         stocks = {stock: (start or {}).get(stock, 0) + change for stock, change in changes.items()}
         table = replace(table, columns=table.columns | stocks)
         table.origin.notes.append(
-            f"Stocks are running sums of the flows, from {option('start') if start else 'zero'} at the end "
-            f"of {table.years[0]}."
+            f"The yearly counts were added up, starting from {option('start') if start else 'zero'} at the "
+            f"end of {table.years[0]}."
         )
-        remedy = f"Give the stocks before the first year with {option('start')}."
+        remedy = f"Give the totals before the first year with {option('start')}."
     wrong = (table["aids"] > table["known"]) | (table["aids"] < 0)
     require(
         not wrong.any(),

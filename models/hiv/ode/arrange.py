@@ -37,7 +37,10 @@ def arrange_years(model: "HivOde", table: Yearly) -> Dataset:
     for count, added in counts.items():
         where = f"{name}: '{count}'"
         require(added.seen.sum() >= 2, f"{where} needs counts for at least two of the fitted years.")
-        require(added.values.any(), f"{where} adds nobody in the fitted years, so there is no scale.")
+        require(
+            added.values.any(),
+            f"{where} adds nobody in the fitted years, so the number undiagnosed cannot be estimated.",
+        )
 
     first = {column: values[0] for column, values in fitted.columns.items()}
     defaults = dict(zip(LIVING, (first["detected_total"], first["late_total"], 0.0), strict=True))

@@ -74,7 +74,7 @@ def arrange_stages(model: "HivStaged", table: Yearly) -> Dataset:
         f"{name}: a fit needs at least {MIN_YEARS} years of diagnoses, and has {len(diagnoses)}. Check "
         f"{option('first_year')} and {option('last_year')}.",
     )
-    require(diagnoses.any(), f"{name}: nobody was diagnosed in the fitted years, so there is no scale.")
+    require(diagnoses.any(), f"{name}: nobody was diagnosed in the fitted years, so there is nothing to fit.")
     require(
         model.method or any(np.nansum(counts[:, SERIES.index(each)]) for each in (*STAGES, "new_aids")),
         f"{name} has no CD4 counts or AIDS cases to fit, and diagnoses alone cannot tell how many people "

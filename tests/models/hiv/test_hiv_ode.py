@@ -230,4 +230,8 @@ def test_outside_its_era_it_names_the_staged_model(later):
         .eval(f"year = year + {later}")
     )
     fit = epiberg.fit(HivOde(method="classical"), table)
-    assert ("hiv staged" in " ".join(fit.warnings)) == ("outside the model's era" in repr(fit)) == bool(later)
+    assert (
+        ("hiv staged" in " ".join(fit.warnings))
+        == ("suits only the years up to 2002" in repr(fit))
+        == bool(later)
+    )

@@ -47,7 +47,9 @@ def test_a_rise_in_testing_is_not_taken_for_a_rise_in_infections(simulated):
     assert diagnoses[2014] > 1.15 * diagnoses[2008] and infections["2014"] < 0.9 * infections["2008"]
     living = TRUTH["undiagnosed"].iloc[-1] + TABLE["new_hiv"].sum() - TABLE["deaths"].sum()
     assert rows(simulated, "living_with_hiv")["median"].iloc[-1] == pytest.approx(living, rel=0.03)
-    assert "mostly prior" in said(simulated) and "95 % target" in said(simulated)
+    assert "say little about the infections of the last 3 years" in said(simulated) and "95 % target" in said(
+        simulated
+    )
 
 
 def test_the_other_rates_of_progression_are_close_to_a_refit(simulated):
@@ -109,7 +111,7 @@ def test_what_cannot_be_fitted_is_refused(table, options, message):
 @pytest.mark.parametrize(
     ("table", "warning", "headline", "has_share"),
     [
-        (TABLE.drop(columns=list(CD4)), "no CD4 counts", "cannot be held against", True),
+        (TABLE.drop(columns=list(CD4)), "no CD4 counts", "cannot be compared with", True),
         (TABLE.assign(deaths=TABLE["deaths"].cumsum()), "Deaths so far exceed", "do not match", False),
         (TABLE.assign(deaths=0), "left out", "zero until 2019", False),
         (TABLE.query("year >= 2003"), "left out", "no deaths before 2003", False),
