@@ -42,7 +42,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	rm -rf $(TREE) && mkdir -p $(TREE) && cp -R app/* data inference models simulators $(TREE)
 	cd build/tree && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p epiberg
-	cd build/tree && ../../$(BIN)/lint-imports --config ../../pyproject.toml
+	cd build/tree && ../../$(BIN)/lint-imports ../../pyproject.toml
 
 benchmarks: .venv/installed-dev
 	for script in benchmarks/*_speed.py; do $(BIN)/python $$script || exit 1; done
@@ -52,7 +52,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
 	touch $@
 
 .venv/installed-site: pyproject.toml | $(BIN)/python

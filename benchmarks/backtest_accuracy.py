@@ -1,6 +1,6 @@
 """The built-in models' forecasts of real counts, against the baseline of no change.
 
-Give part of a study's name to run that study alone.
+Give part of a study's name, such as `cases` or `HIV`, to run only the studies that have it.
 """
 
 import sys
@@ -20,14 +20,27 @@ ITALY, STATES = (
 )
 EARLY_HIV, LATER_HIV = example("taiwan_hiv_1984_2000"), example("taiwan_hiv_2000_2014")
 DUTCH_HIV = REFERENCE / "hiv_cd4" / "netherlands.csv"
+SARS = REFERENCE / "onset" / "sars_hong_kong_2003.csv"
+ANCHOR = epiberg.Anchor(2000, 1796, 300)
+
+
+def weekly_states():
+    """Totals of the whole weeks from Sunday."""
+    days = pd.read_csv(STATES, parse_dates=["date"]).query("'2021-06-06' <= date <= '2022-03-26'")
+    weeks = days.groupby(["state", pd.Grouper(key="date", freq="W-SUN", label="left", closed="left")])
+    return weeks["cases"].sum().reset_index()
+
+
 STUDIES = {
-    "COVID-19, Italy": (DEFAULT, ITALY, "2020-03-08:2020-06-23", None),
-    "COVID-19, eight US states": (LAPLACE, STATES, "2021-07-07:2022-03-24:13", "state"),
-    "Taiwan, ODE from 1984": (epiberg.HivOde(), EARLY_HIV, "1996:1999", None),
-    "Taiwan, ODE from 1993": (epiberg.HivOde(first_year=1993), EARLY_HIV, "1996:1999", None),
-    "Taiwan, discrete": (epiberg.HivDiscrete(epiberg.Anchor(2000, 1796, 300)), LATER_HIV, "2009:2013", None),
-    "The Netherlands, staged": (epiberg.HivStaged(), DUTCH_HIV, "2008:2017", None),
-    "The Netherlands, with survivors": (epiberg.HivStaged(survivors_to=1996), DUTCH_HIV, "2008:2017", None),
+    "cases, Italy": (DEFAULT, ITALY, "2020-03-08:2020-06-23", None),
+    "cases, eight US states": (LAPLACE, STATES, "2021-07-07:2022-03-24:13", "state"),
+    "cases, the states by week": (LAPLACE, weekly_states(), "2021-08-01:2022-02-20:2", "state"),
+    "cases, SARS": (epiberg.BackProjection(epiberg.delays.parse("sars")), SARS, "21:100:3", None),
+    "HIV, Taiwan, ODE from 1984": (epiberg.HivOde(), EARLY_HIV, "1996:1999", None),
+    "HIV, Taiwan, ODE from 1993": (epiberg.HivOde(first_year=1993), EARLY_HIV, "1996:1999", None),
+    "HIV, Taiwan, discrete": (epiberg.HivDiscrete(ANCHOR), LATER_HIV, "2009:2013", None),
+    "HIV, the Netherlands": (epiberg.HivStaged(), DUTCH_HIV, "2008:2017", None),
+    "HIV, Dutch survivors": (epiberg.HivStaged(survivors_to=1996), DUTCH_HIV, "2008:2017", None),
 }  # fmt: skip
 DEVELOPMENT_STATES = ("California", "Connecticut", "Georgia", "Michigan")
 """Back-projection's forecast was designed on these, and on Italy's Sundays."""
@@ -64,6 +77,6 @@ if __name__ == "__main__":
         rows = fit.tree["forecasts"].to_dataset()
         rows = rows.isel(forecast=(rows["scored"] & (rows["target"] == rows["target"][0])).to_numpy())
         report_scores(f"{name}, {cutoffs}", rows)
-        if isinstance(model, epiberg.BackProjection):
+        if data is ITALY or data is STATES:
             report_daily_counts(fit, rows, by)
         print(" ", fit.diagnostics().verdict, flush=True)

@@ -1,4 +1,4 @@
-"""Shared by the benchmarks: whole-process timing, and where the reference data are."""
+"""Shared by the benchmarks: whole-process timing, printing, and where the reference data are."""
 
 import os
 import subprocess
@@ -66,5 +66,12 @@ def best_of(repeats, work):
     return min(seconds)
 
 
+def describe(fit, quantity, time=None, group="all"):
+    """One estimate's median, with its interval if it has one."""
+    rows = fit.estimates().query("quantity == @quantity and group == @group")
+    (row,) = (rows if time is None else rows[rows["time"] == str(time)]).itertuples()
+    return f"{row.median:.4g}" + f" ({row.lower:.4g} to {row.upper:.4g})" * bool(row.lower < row.upper)
+
+
 def report(what, figure, target=""):
-    print(f"{what:<66}{figure:>24}   {target and f'target: {target}'}", flush=True)
+    print(f"{what:<66}{figure!s:>24}   {target and f'target: {target}'}", flush=True)

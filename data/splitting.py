@@ -8,6 +8,8 @@ from epiberg.data.raw_table import RawTable
 from epiberg.data.reading.selection import meaning_of
 
 MAX_GROUPS = 1000
+ALL = "all"
+"""The label of rows that are not split."""
 BLANK = "(blank)"
 _SPELLINGS_OF_EACH = 10
 

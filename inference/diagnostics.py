@@ -115,15 +115,15 @@ def judged(figures: Diagnostics, **more: Any) -> Diagnostics:
                 "form: standard normals, multiplied by the scale."
             )
         return replace(figures, converged=False, verdict=verdict)
-    verdict = f"Converged: R-hat at most {rhat:.3f}, at least {ess:,.0f} effective draws, no divergences"
-    if figures.abandoned_divergences:
-        verdict += f" with smaller steps ({figures.abandoned_divergences} before)"
+    verdict = f"Converged: the chains agree (R-hat at most {rhat:.3f})"
     if figures.min_ebfmi is not None:
-        verdict += (
-            f", E-BFMI at least {np.floor(100 * figures.min_ebfmi) / 100:.2f}, "
-            f"{_share(figures.share_at_max_tree_depth)} at the greatest tree depth"
-        )
-    return replace(figures, converged=True, verdict=verdict + ".")
+        verdict += f" and reach the tails (E-BFMI at least {np.floor(100 * figures.min_ebfmi) / 100:.2f})"
+    verdict += f", with at least {ess:,.0f} effective draws and no divergences."
+    if figures.abandoned_divergences:
+        verdict += f" An earlier attempt, with larger steps, had {figures.abandoned_divergences}."
+    if figures.share_at_max_tree_depth:
+        verdict += f" {_share(figures.share_at_max_tree_depth)} were cut short, which is within the limit."
+    return replace(figures, converged=True, verdict=verdict)
 
 
 def trajectory_faults(figures: Diagnostics) -> list[str]:
@@ -136,9 +136,9 @@ def trajectory_faults(figures: Diagnostics) -> list[str]:
             f"the chains are slow to reach the tails (E-BFMI {np.floor(100 * figures.min_ebfmi) / 100:.2f}, "
             f"under {MIN_EBFMI})"
         )
-    if (figures.share_at_max_tree_depth or 0) > MAX_SHARE_AT_DEPTH_LIMIT:
+    if (cut_short := figures.share_at_max_tree_depth or 0) > MAX_SHARE_AT_DEPTH_LIMIT:
         faults.append(
-            f"{_share(figures.share_at_max_tree_depth)} were cut short at the greatest tree depth "
+            f"{_share(cut_short)} were cut short at the greatest tree depth "
             f"(over {100 * MAX_SHARE_AT_DEPTH_LIMIT:.0f} %)"
         )
     if figures.funnel:
@@ -150,8 +150,8 @@ def trajectory_faults(figures: Diagnostics) -> list[str]:
     return faults
 
 
-def _share(share: float | None) -> str:
-    return f"{np.ceil(1000 * share) / 10:g} % of draws" if share else "no draws"
+def _share(share: float) -> str:
+    return f"{np.ceil(1000 * share) / 10:g} % of draws"
 
 
 def statistics(series: np.ndarray) -> np.ndarray:

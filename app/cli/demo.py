@@ -1,5 +1,10 @@
 """`epiberg demo`: the other commands, run on the bundled tables."""
 
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import typer
@@ -8,6 +13,9 @@ from epiberg.cli.options import SamplingFlags, with_shared_flags
 from epiberg.data.errors import InputError
 
 INDEX = "index.html"
+_IN_THE_BACKGROUND = ("flu-policies", "flu-calibration")
+"""The longest analyses. The others spend much of their time compiling, which leaves a core idle."""
+_BYTES_FOR_THE_BACKGROUND = 4e9
 
 
 def analyses(folder: Path) -> dict[str, list[str]]:
@@ -51,7 +59,10 @@ def demo(flags: SamplingFlags) -> None:
     It takes a few minutes, and writes index.html, which links to the reports.
     """
     from epiberg.cli.running import NOT_CONVERGED
+    from epiberg.cli.terminal import progress_display, show_results
     from epiberg.data.bundled import CREDITS, example
+    from epiberg.data.cgroups import cores
+    from epiberg.data.memory import free_bytes
     from epiberg.reports.page import render_index
     from epiberg.storage.folder import check_writable, write_files
     from epiberg.storage.results import read_results
@@ -72,13 +83,26 @@ def demo(flags: SamplingFlags) -> None:
     shared = [
         f"--{name}={value}" for name, value in flags.sampling.items() if value != getattr(SamplingFlags, name)
     ]
+    commands = {
+        name: [*command, f"--out={folder / name}", f"--seed={flags.seed}", *["--quiet"] * flags.quiet]
+        + shared * (command[0] != "flu" or command[1] == "forecast")
+        for name, command in analyses(folder).items()
+    }
     root = flags.context.find_root().command
-    for name, command in analyses(folder).items():
-        arguments = [*command, f"--out={folder / name}", f"--seed={flags.seed}", *["--quiet"] * flags.quiet]
-        arguments += shared * (command[0] != "flu" or command[1] == "forecast")
-        status = root.main(list(arguments), "epiberg", standalone_mode=False, obj=arguments)
-        if status not in (None, NOT_CONVERGED):
-            raise typer.Exit(status)
+    with ExitStack() as stack:
+        has_room = cores() > 1 and free_bytes() > _BYTES_FOR_THE_BACKGROUND
+        begun = {name: stack.enter_context(_begun(commands[name])) for name in _IN_THE_BACKGROUND if has_room}
+        for name, arguments in commands.items():
+            if name in begun:
+                with progress_display(flags.quiet) as progress:
+                    progress(f"Finishing {name}", 0)
+                    finished = begun[name].wait() in (0, NOT_CONVERGED)
+                if finished:  # otherwise it is run again here, where any error is shown
+                    show_results(read_results(folder / name), folder / name, flags.quiet)
+                    continue
+            status = root.main(list(arguments), "epiberg", standalone_mode=False, obj=arguments)
+            if status not in (None, NOT_CONVERGED):
+                raise typer.Exit(status)
 
     runs = {name: read_results(folder / name) for name in analyses(folder)}
     write_files(folder, {INDEX: lambda path: path.write_text(render_index(runs), encoding="utf-8")})
@@ -86,3 +110,16 @@ def demo(flags: SamplingFlags) -> None:
         typer.echo(f"\nOpen {index}")
     if not all(saved.record["converged"] for saved in runs.values()):
         raise typer.Exit(NOT_CONVERGED)
+
+
+@contextmanager
+def _begun(arguments: list[str]) -> Iterator[subprocess.Popen[bytes]]:
+    """A command in a process of its own, which prints nothing and gives way to this one."""
+    command, nowhere = [sys.executable, "-P", "-m", "epiberg", *arguments], subprocess.DEVNULL
+    with subprocess.Popen(command, stdout=nowhere, stderr=nowhere) as process:
+        with suppress(OSError, AttributeError):  # not every system has priorities
+            os.setpriority(os.PRIO_PROCESS, process.pid, 19)
+        try:
+            yield process
+        finally:
+            process.kill()

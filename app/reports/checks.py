@@ -41,7 +41,7 @@ def convergence(saved: Saved) -> list[Block]:
             "greatest tree depth."
         )
     if restarts := len(sampling.get("abandoned_for_divergences", ())):
-        text += f" The sampler restarted {counted(restarts, 'time')} with smaller steps, after meeting divergences."
+        text += f" After divergences, the sampler restarted {counted(restarts, 'time')} with smaller steps."
     if not saved.record["converged"] and not diagnostics.get("funnel"):
         text += (
             f" To cure it: leave out or raise {option('draws')} and {option('warmup')}, heed the warnings, "

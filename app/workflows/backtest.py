@@ -14,7 +14,7 @@ from epiberg.data.option_names import option
 from epiberg.data.options import ReadOptions
 from epiberg.data.raw_table import RawTable
 from epiberg.data.sources import Origin
-from epiberg.data.splitting import split_rows, with_groups
+from epiberg.data.splitting import ALL, split_rows, with_groups
 from epiberg.inference.flat_forecast import flat_forecast
 from epiberg.inference.settings import Progress, Sampling, silent
 from epiberg.models.base import Model, rows_for
@@ -32,7 +32,7 @@ from epiberg.workflows.cutoffs import (
     reported_by,
     whole_outcomes,
 )
-from epiberg.workflows.forecast import ALL, forecast_draws, horizons_of, levels_of
+from epiberg.workflows.forecast import forecast_draws, horizons_of, levels_of
 from epiberg.workflows.gathering import gathered, packed
 from epiberg.workflows.many_fits import BYTES_OF_DRAWS, Findings, Spread, many_fits
 from epiberg.workflows.parts import read_parts
@@ -112,9 +112,9 @@ def backtest(
         if isinstance(whole := wholes[ALL], InputError):
             raise whole
         series, fits = _refit_together(model, series[ALL], whole, sampling, Spread(scheduler, resume))
+        labels = list(series)
     else:
-        fits = _refit(model, series, sampling, Spread(scheduler, resume))
-    labels = list(series if model._forecasts_groups else parts)
+        fits, labels = _refit(model, series, sampling, Spread(scheduler, resume)), list(parts)
 
     options = options_of(model) | {"reading": rows.options, "cutoffs": cutoffs, "by": by}
     results: dict[str, Fit | InputError] = {

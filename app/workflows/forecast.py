@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from epiberg.data.calendar import Calendar
+from epiberg.data.splitting import ALL
 from epiberg.inference.quantiles import quantiles
 from epiberg.inference.scoring import LEVELS
 from epiberg.models.estimates import as_text, is_time, summarise
@@ -17,7 +18,6 @@ from epiberg.storage.hub import FORECASTS, day_texts
 
 Forecasts = dict[str, np.ndarray]
 """Columns, with a row for each forecast of one target in one period."""
-ALL = "all"
 
 
 def add_forecast(result: Result, outcomes: Outcomes | None, location: str = ALL) -> None:

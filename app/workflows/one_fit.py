@@ -3,6 +3,7 @@
 from epiberg import catalogue
 from epiberg.data.errors import require
 from epiberg.data.options import ReadOptions
+from epiberg.data.splitting import ALL
 from epiberg.inference.settings import Sampling
 from epiberg.models.base import Model, is_own
 from epiberg.models.dataset import Dataset
@@ -10,7 +11,7 @@ from epiberg.models.misfit import check_band, check_runs
 from epiberg.models.result import Result
 from epiberg.results import Fit, as_fit
 from epiberg.storage.record import options_of
-from epiberg.workflows.forecast import ALL, add_forecast
+from epiberg.workflows.forecast import add_forecast
 from epiberg.workflows.own_results import add_predicted, layout_of, survived
 from epiberg.workflows.sampling import FitSampler
 

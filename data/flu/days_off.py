@@ -18,7 +18,6 @@ from epiberg.data.times import DATE, parse_days
 
 COUNTRY_CODE = re.compile("([A-Za-z]{2,3})(?:-([A-Za-z0-9]{1,3}))?")
 WORKING = Role(("working",), ("(is_?)?work(ing)?_?day|is_?working",))
-_YES, _NO = ("1", "1.0", "true", "yes"), ("0", "0.0", "false", "no")
 _FOUR_WEEKS = 28
 _KEY = "calendar.holidays"
 _EITHER = "a country's code, such as TW or GB-ENG, or a CSV file with a column date"
@@ -92,9 +91,9 @@ def _from_table(table: RawTable) -> Holidays:
             "only the days off, or add a column working, with 0 for those and 1 for the rest.",
         )
         return Holidays(listed=tuple(dates))
-    answers = np.char.lower(table.labels(working).astype(str))
-    table.refuse(~np.isin(answers, _YES + _NO), working, "write 1 for a working day, and 0 for a day off.")
-    works, weekday = np.isin(answers, _YES), np.array([day.weekday() for day in dates])
+    answers = table.parse(working, cells.flag, words=True)
+    table.refuse(np.isnan(answers), working, "write 1 for a working day, and 0 for a day off.")
+    works, weekday = answers == 1, np.array([day.weekday() for day in dates])
     if not (most_days and works.mean() > 0.5):
         return Holidays(listed=tuple(dates[~works]), worked=tuple(dates[works]))
     weekend = tuple(day for day in range(7) if 2 * (~works & (weekday == day)).sum() > span / 7)

@@ -49,7 +49,7 @@ def _read_keys(
     else:
         path = folder / source
         if bundled := not path.is_file() and not path.suffix and str(source) != "-":
-            require_choice("scenario: there is no such file, and none bundled as", str(source), BUNDLED)
+            require_choice("file or bundled scenario", str(source), BUNDLED)
             path = BUNDLED[str(source)]
         text, origin = read_text(path)
         origin.name, folder = str(source) if bundled else origin.name, path.parent

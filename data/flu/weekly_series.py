@@ -18,6 +18,7 @@ from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.reading.words import is_missing, simplify
 from epiberg.data.roles import Role
 from epiberg.data.sources import Origin
+from epiberg.data.splitting import ALL
 from epiberg.data.structure.measures import keep_outpatients, kind_of, refuse_mixed_measures
 from epiberg.data.structure.periods import place_rows
 from epiberg.data.structure.rows import CountRows, combine
@@ -28,7 +29,6 @@ from epiberg.data.structure.totals import count_each_case_once
 from epiberg.data.structure.wide import unpivot_dates
 from epiberg.data.times import RELEASE, TIME_ROLES, read_timing
 
-UNNAMED = "all"
 _ILI_SHARE = "(percent_)?(weighted_ili|wili)|ili_(percent(age)?|pct)|percent(age)?_ili"
 _UNWEIGHTED = Role(("percent_unweighted_ili",), ("unweighted_ili",))
 _PERCENT = re.compile("percent|pct|weighted_ili|^wili$")
@@ -110,7 +110,7 @@ def as_weekly_series(table: RawTable) -> WeeklySeries:
     table.refuse(rows.values < 0, rows.header.split("+")[0], "this is below zero. Correct it, or empty it.")
 
     issued = issue_days(rows, release) if release else np.zeros(len(table))
-    locations, places = table.groups or ([UNNAMED], np.zeros(len(table), int))
+    locations, places = table.groups or ([ALL], np.zeros(len(table), int))
     parts = rows.groups([header for header in rows.strata if header not in apart])
     values, issues = through_the_issues(rows, issued, parts, places, len(locations), figures.kind == "count")
     weeks = np.flatnonzero(~np.isnan(values).all(axis=1))

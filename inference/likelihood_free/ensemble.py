@@ -219,6 +219,6 @@ def _judged(gaps: Mapping[str, float], miss: float, allowed: float) -> Diagnosti
         )
     return Diagnostics(
         True,
-        "Converged: the tempering is complete, fresh runs fit the data as well as the noise allows, and two "
+        "Converged: fresh runs of the simulator fit the data as well as the noise allows, and two "
         f"independent halves of the ensemble agree within {gaps[worst]:.2f} standard deviations.",
     )

@@ -10,6 +10,7 @@ from epiberg.data.flu.serology import Surveys
 from epiberg.data.flu.visits import Visits, visits_in
 from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
+from epiberg.data.splitting import ALL
 from epiberg.flu.calibration.carrying_out import Resources, carry_out
 from epiberg.flu.calibration.options import CalibrationOptions
 from epiberg.flu.calibration.plan import Plan, make_plan
@@ -20,7 +21,6 @@ from epiberg.models.outcomes import Outcomes
 from epiberg.models.result import Result
 from epiberg.workflows.backtest import MAX_DRAWS, USUAL_HORIZON, check_span, findings_of
 from epiberg.workflows.cutoffs import Cutoffs, periods_named
-from epiberg.workflows.forecast import ALL
 from epiberg.workflows.many_fits import Findings
 from epiberg.workflows.scoring import scored
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from epiberg.data.splitting import ALL
 from epiberg.flu.calibration.by_ensemble import FluEnsemble
 from epiberg.flu.calibration.curves import posterior_curves, run_curves
 from epiberg.flu.calibration.ensemble_results import add_ensemble_results
@@ -26,7 +27,7 @@ from epiberg.models.flu.checks import check_fit, failure_of
 from epiberg.models.result import Result
 from epiberg.storage.hub import FORECASTS
 from epiberg.workflows.calibrate import as_result
-from epiberg.workflows.forecast import ALL, as_group, forecast_rows, joined, levels_of
+from epiberg.workflows.forecast import as_group, forecast_rows, joined, levels_of
 
 CONFIRMING_RUNS = 4
 Confirm = Callable[[WeeklySimulator, str], np.ndarray]

@@ -142,8 +142,8 @@ def test_closed_catches_that_do_not_fall_are_called_prior_driven():
         epiberg.fit(Removal(sampler="exact", growth="closed"), pd.DataFrame({"found": found}))
         for found in ([10, 12, 11, 10, 13], [88, 42, 21, 9, 5])
     )
-    assert "rests on the prior" in repr(level) and "no maximum-likelihood" in " ".join(level.warnings)
-    assert "rests on the prior" not in repr(falling) and not falling.warnings
+    assert "rest more on the prior" in repr(level) and "no maximum-likelihood" in " ".join(level.warnings)
+    assert "on the prior" not in repr(falling) and not falling.warnings
 
 
 def test_poisson_growth_matches_rejection_sampling_of_the_process_itself(tmp_path):

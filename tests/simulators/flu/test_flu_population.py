@@ -119,6 +119,8 @@ def test_ages_and_flows_can_come_from_long_tables(reference):
         ("[disease]|infectious_chances = [0.5, 0.5, 0.5, 0.5]", "sum to 2"),
         ("[disease]|latent_days = [0.25, 1, 2]", "steps_per_day"),
         ("days = 'long'", "days: Expected a whole number"),
+        ("start = 'soon'", "start: Expected a date, written like"),
+        ("contacts.preset = 'x'", "contacts.preset: Expected 'germann' or 'taiwan', not 'x'"),
         ("days = = 3", "line 1"),
         ("population = 5", "is a section"),
         ("[population]|people = 500", "population.people"),
