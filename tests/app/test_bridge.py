@@ -130,6 +130,7 @@ def test_a_forked_chain_is_told_what_to_do_and_does_not_hang(steady):
     process.join()
 
 
+@pytest.mark.slow
 def test_pymcs_sampler_gets_the_conjugate_posterior_and_repeats():
     fit, again = (epiberg.fit(Steady(), CASES, sampler="pymc", chains=2, draws=800) for _ in range(2))
     rate, truth = fit.tree["posterior"]["rate"], stats.gamma(2 + 48, scale=1 / 8.1)

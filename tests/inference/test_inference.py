@@ -73,6 +73,7 @@ def test_a_saved_fit_opens_whole(steady, tmp_path):
     assert loaded.plot().axes
 
 
+@pytest.mark.slow
 def test_a_funnel_exhausts_the_budget_and_is_not_called_converged():
     fit = epiberg.fit(Funnel(), CASES, draws=300)
     assert not fit.converged and "Do not use" in repr(fit) and "non-centred" in repr(fit)

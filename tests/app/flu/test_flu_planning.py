@@ -55,6 +55,7 @@ def test_stays_that_outlast_the_run_are_reported():
     assert any("fall after the run ends" in text for text in fit.warnings) and not run().warnings
 
 
+@pytest.mark.slow
 def test_scaling_up_multiplies_counts_and_supplies_and_nothing_else():
     small, large = (flu.compare(POLICIES, scale_up=each, **SMALL) for each in (False, True))
     for name in ("deaths_averted", "peak_beds", "total_visits", "mean_cases_averted", "doses"):
@@ -78,6 +79,7 @@ def test_a_scaled_up_model_agrees_with_the_whole_country(table):
         assert row.lower <= scalar(whole, name).mean <= row.upper < 1.35 * row.lower, name
 
 
+@pytest.mark.slow
 def test_each_cell_of_a_grid_is_its_own_separate_comparison(tmp_path):
     vary = {"disease.r0": [1.4, 1.8], "measures.vaccination.doses": "50000,200000"}
     flu.compare(POLICIES, vary=vary, seed=4, **SMALL).save(tmp_path)

@@ -89,6 +89,7 @@ def test_the_seir_grows_at_its_rate_and_ends_at_the_final_size():
     )
 
 
+@pytest.mark.slow
 def test_one_population_and_one_count_of_its_contacts_serve_every_study(monkeypatch):
     monkeypatch.setattr(population, "cache_folder", lambda: None)
     watched = {name: Mock(wraps=getattr(population, name)) for name in ("build_population", "mean_contacts")}
@@ -121,6 +122,7 @@ def euler_lotka_rate(setup):
     return optimize.brentq(growth, -2, -1e-6)
 
 
+@pytest.mark.slow
 def test_a_dwindling_infection_has_a_negative_rate_or_none():
     def simulator(transmissibility):
         return flu.Simulator({"disease": {"transmissibility": transmissibility}}, people=40_000, days=50)

@@ -75,6 +75,7 @@ def saved_report(fit, folder):
     return (folder / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_solver_that_raises_in_the_priors_tail_is_counted_and_the_posterior_kept(tmp_path, capfd):
     def solve(rate, data):
         numpyro.deterministic("solved", equinox.error_if(rate, rate > 40, "Too many steps."))

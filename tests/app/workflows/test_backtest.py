@@ -162,6 +162,7 @@ def test_a_backtest_that_cannot_be_made_is_refused(model, cutoffs, message):
         epiberg.backtest(model, DAILY, cutoffs)
 
 
+@pytest.mark.slow
 def test_the_command_scores_onsets_a_week_ahead(command, tmp_path):
     DAILY.to_csv("t.csv", index=False)
     model = ["--incubation", "gamma:mean=3,sd=1.5", "--method", "laplace"]

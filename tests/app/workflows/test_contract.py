@@ -56,6 +56,7 @@ def exact_trend():
     return 2 + mean, np.sqrt(square - mean**2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sampler", "unit"), [("laplace", 1.0), ("laplace", 5000.0), ("nuts", 1.0)])
 def test_hints_give_a_users_curve_its_exact_posterior_by_either_method(sampler, unit):
     fit, (mean, sd) = epiberg.fit(Trend(unit=unit), HEIGHTS, sampler=sampler, draws=2000), exact_trend()
@@ -97,6 +98,7 @@ def test_a_curve_with_no_other_parameter_has_the_normal_posterior():
     np.testing.assert_allclose(curve["sd"], np.sqrt(np.diag(covariance)), rtol=0.08)
 
 
+@pytest.mark.slow
 def test_a_fit_estimates_and_annotates_and_a_validation_only_estimates():
     calls = []
 

@@ -63,6 +63,7 @@ def test_groups_that_fail_are_named_and_the_rest_finish():
         epiberg.fit(Level(), regions({"A": 0, "B": 0}), by="region")
 
 
+@pytest.mark.slow
 def test_the_command_says_where_cases_are_rising_and_exits_3_for_an_empty_group(command, tmp_path):
     table = outbreaks({"Down": -0.05, "Empty": 0, "Up": 0.06})
     table.assign(cases=table["cases"].where(table["region"] != "Empty", 0)).to_csv("t.csv", index=False)
@@ -95,6 +96,7 @@ def test_a_small_group_of_running_totals_is_not_fitted_as_new_cases(command):
     assert outcome.status == 2 and "--counts cumulative" in outcome.err
 
 
+@pytest.mark.slow
 def test_a_model_with_no_time_series_is_fitted_by_group_too(command):
     rounds = pd.read_csv(example("taipei_saunas"))
     pd.concat([rounds.assign(city="A"), rounds[:-1].assign(city="B")]).to_csv("t.csv", index=False)

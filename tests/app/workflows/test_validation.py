@@ -66,6 +66,7 @@ def test_a_likelihood_that_counts_its_data_six_times_is_caught():
     assert figure(wrong, "coverage_95") == pytest.approx(2 * stats.norm.cdf(1.96 / 6**0.5) - 1, abs=0.17)
 
 
+@pytest.mark.slow
 def test_the_command_catches_a_users_model_that_forgets_missed_cases(command, tmp_path):
     simulator = f"{OWN}:years_with_cases_missed"
     outcome = command(

@@ -126,6 +126,7 @@ def test_overdispersion_and_weekdays_are_flagged_if_forbidden_and_otherwise_esti
     assert_allclose(effects, week[[0, 4, 6]], rtol=0.15)
 
 
+@pytest.mark.slow
 def test_weekly_totals_two_delays_and_a_forecast():
     truth, to_report = 300 * WAVE, delays.gamma(mean=4, sd=2)
     weekly = counts_of(onsets_of(onsets_of(truth), to_report).reshape(-1, 7).sum(axis=1))

@@ -129,6 +129,7 @@ def test_a_fit_to_aids_counts_recovers_the_simulated_truth(tmp_path):
     assert_arviz_agrees_on_loo(fit, tmp_path, fit.tree["observed_data"]["cases"].size)
 
 
+@pytest.mark.slow
 def test_a_survey_like_the_london_clinics_gives_back_its_rates(command, tmp_path):
     variance = 57.9 - 4.28  # of the monthly rates: the counts' variance less the Poisson part
     rng = np.random.default_rng(0)

@@ -124,6 +124,7 @@ def test_recovers_drifting_epidemics_and_covers_their_future():
     assert np.mean(hidden) > 0.9 and len(ahead) == 48 and np.mean(ahead) > 0.85
 
 
+@pytest.mark.slow
 def test_held_out_years_do_not_touch_the_fit(tmp_path):
     model = HivDiscrete(ANCHOR, last_year=2011)
     doubled = TAIWAN.assign(known=TAIWAN["known"] * np.where(TAIWAN["year"] > 2011, 2, 1))

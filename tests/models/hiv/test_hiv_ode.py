@@ -212,6 +212,7 @@ def test_the_straightened_coordinates_carry_their_jacobian():
     assert_allclose(np.linalg.slogdet(slopes)[1], stated, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_steeply_falling_epidemic_is_sampled_without_divergences():
     simulated = {
         "detected": [26292, 13251, 6443, 2934, 1543, 508, 331],

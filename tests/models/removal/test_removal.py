@@ -146,6 +146,7 @@ def test_closed_catches_that_do_not_fall_are_called_prior_driven():
     assert "on the prior" not in repr(falling) and not falling.warnings
 
 
+@pytest.mark.slow
 def test_poisson_growth_matches_rejection_sampling_of_the_process_itself(tmp_path):
     found, rng, tries = np.array([3, 2, 4]), np.random.default_rng(0), 2_000_000
     p, initial = rng.uniform(0.1, 0.4, tries), rng.lognormal(np.log(12), 0.5, tries)

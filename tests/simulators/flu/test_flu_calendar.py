@@ -35,6 +35,7 @@ def dates_off(days=60, start=date(2010, 1, 25), **calendar):
     return {start + timedelta(int(day)) for day in np.flatnonzero(setup.days_off.by_day)}
 
 
+@pytest.mark.slow
 def test_nobody_is_infected_at_school_or_work_on_a_day_off_unless_they_work_anyway(small):
     closed, some_open = (run(small, {"calendar.working_share": share}).by_setting for share in (0, 0.5))
     assert closed[WEEKEND, SCHOOLS].sum() == closed[WEEKEND, WORK].sum() == 0 < closed[~WEEKEND, WORK].sum()
@@ -63,6 +64,7 @@ def test_a_suspended_class_loses_no_days_at_the_weekend(small):
     assert 0 < lost(1) == lost(3) < lost(4)
 
 
+@pytest.mark.slow
 def test_r0_is_the_first_generation_of_a_case_on_a_random_day_of_the_week(small):
     setup = small.with_values({"calendar.working_share": 0.3, "seeding.infections": 1})
     stages = setup.parameters.stages._replace(latent=np.full(3, 40.0))
@@ -86,6 +88,7 @@ def test_a_countrys_calendar_has_its_holidays_its_weekend_and_its_days_made_up()
     assert {day.strftime("%a") for day in dates_off(14, date(2020, 1, 6), holidays="SA")} == {"Fri", "Sat"}
 
 
+@pytest.mark.slow
 def test_holidays_come_from_a_file_beside_the_scenario(table, tmp_path):
     table("name,date|New Year,15/02/2010|New Year,16/02/2010", "off.csv")
     (tmp_path / "s.toml").write_text(

@@ -75,6 +75,7 @@ def final_state(shape, layout, parameters):
     return engine.advance(*fixed, engine.begin(*fixed), 0, shape.days)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transmissibility", [0.15, 1.0])
 def test_nobody_is_infected_twice_or_lost_to_a_buffer(small, transmissibility):
     parameters = small.parameters._replace(
@@ -115,6 +116,7 @@ def test_results_converge_as_steps_grow_with_a_six_hour_latent_period(tmp_path):
     assert abs(timing[0] - timing[1]) < 0.5 * (timing[2] - timing[1])
 
 
+@pytest.mark.slow
 def test_a_replicate_is_the_same_alone_in_a_batch_and_in_a_run(country):
     run = country.run(3, seed=7).tree["simulation"]["infections"].to_numpy()
     assert_array_equal(country.run(2, seed=7).tree["simulation"]["infections"], run[:2])

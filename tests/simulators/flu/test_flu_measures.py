@@ -76,6 +76,7 @@ def ill_before_infectious(everything):
     return {"stages": stages, "symptomatic": 1.0}
 
 
+@pytest.mark.slow
 def test_at_zero_coverage_nothing_changes_and_nothing_is_spent(everything, baseline):
     counts = everything.simulate(KEY, everything.parameters)
     for ours, theirs in zip(counts[:4], baseline[:4], strict=True):

@@ -71,6 +71,7 @@ def test_any_ages_are_housed_and_no_child_lives_alone(counts, size, seed):
     assert (np.maximum.reduceat(households.ages, households.sizes.cumsum() - households.sizes) >= 19).all()
 
 
+@pytest.mark.slow
 def test_the_368_townships_run_as_a_users_own_tables(reference):
     folder = reference / "taiwan_demography"
     tables = {"regions": folder / "townships_2014.csv", "flows": folder / "commuting_township_2000.csv"}

@@ -26,6 +26,7 @@ def busy(tmp_path_factory):
     return small_setup(tmp_path_factory.mktemp("busy"), SharedSetup, measures=measures, days=30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transmissibility", [0.15, 1.0])
 def test_a_run_is_the_same_on_any_number_of_threads(busy, transmissibility):
     setup = replace(busy, scenario=busy.with_values({"disease.transmissibility": transmissibility}).scenario)

@@ -25,6 +25,7 @@ def doses_by(simulator, last_day):
     return int(simulator.simulate(KEY, parameters).used[0]["doses"])
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(
     st.dictionaries(st.integers(-5, 35), st.integers(0, 6000), min_size=1, max_size=4),
