@@ -9,13 +9,13 @@ EBOLA, FIRST, LAST = REFERENCE / "outbreaks/ebola_sierra_leone.csv", "2014-09-01
 
 if __name__ == "__main__":
     fit = epiberg.fit(epiberg.DelayDistribution(), REFERENCE / "outbreaks/covid_incubation_windows.csv")
-    family = fit.record["details"]["best"]
-    report(f"COVID-19's incubation, {family}: median", describe(fit, "median", group=family), "5.1")
+    family = fit.record["details"]["best"]["family"]
+    report(f"COVID-19's incubation, {family}: median", describe(fit, "median"), "5.1")
 
     weeks = ReadOptions(from_=FIRST, until=LAST)
     model, hindsight = epiberg.DelayDistribution(as_of=LAST), read_durations(EBOLA, weeks)
     fit, known = epiberg.fit(model, EBOLA, reading=weeks), model.prepare(hindsight).source
-    family = fit.record["details"]["best"]
-    report(f"Ebola as known on {LAST}, {family}: mean", describe(fit, "mean", group=family))
+    family = fit.record["details"]["best"]["family"]
+    report(f"Ebola as known on {LAST}, {family}: mean", describe(fit, "mean"))
     for name, delays in (("known then", known.longest), ("in the end", hindsight.longest)):
         report(f"  the plain mean of the {len(delays):,} {name}", f"{delays.mean():.2f}")

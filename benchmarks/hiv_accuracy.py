@@ -33,11 +33,14 @@ def other_paces(model, table, fit):
 
 
 def with_less(table):
-    early_and_late = table.assign(detected=table["new_hiv"] - table["hiv_aids"], late=table["hiv_aids"])
+    whole = table.dropna(subset="hiv_aids").set_index("year").round()
+    early_and_late = pd.DataFrame(
+        {"detected": whole["new_hiv"] - whole["hiv_aids"], "late": whole["hiv_aids"]}
+    )
     for name, model, data, quantity in (
         ("No options", epiberg.HivStaged(), table, "undiagnosed"),
         ("  and no CD4 counts", epiberg.HivStaged(), table.assign(**dict.fromkeys(CD4)), "undiagnosed"),
-        ("`hiv ode`", epiberg.HivOde(), early_and_late[["year", "detected", "late"]].dropna(), "undetected"),
+        ("`hiv ode`", epiberg.HivOde(), early_and_late, "undetected"),
     ):
         fit = epiberg.fit(model, data)
         report(name, describe(fit, quantity, 2018))

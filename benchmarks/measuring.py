@@ -66,11 +66,11 @@ def best_of(repeats, work):
     return min(seconds)
 
 
-def describe(fit, quantity, time=None, group="all"):
+def describe(fit, quantity, time=None):
     """One estimate's median, with its interval if it has one."""
-    rows = fit.estimates().query("quantity == @quantity and group == @group")
+    rows = fit.estimates().query("quantity == @quantity and group == 'all'")
     (row,) = (rows if time is None else rows[rows["time"] == str(time)]).itertuples()
-    return f"{row.median:.4g}" + f" ({row.lower:.4g} to {row.upper:.4g})" * bool(row.lower < row.upper)
+    return f"{row.median:.5g}" + f" ({row.lower:.5g} to {row.upper:.5g})" * bool(row.lower < row.upper)
 
 
 def report(what, figure, target=""):

@@ -8,8 +8,8 @@ from measuring import describe, report
 import epiberg
 from epiberg.data import example
 from epiberg.inference.runtime import fitting_context
-from epiberg.models.removal import study
 from epiberg.simulators.removal import screen
+from epiberg.workflows import removal_study as study
 
 
 def saunas():
