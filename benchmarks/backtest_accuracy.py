@@ -4,6 +4,7 @@ Give part of a study's name, such as `cases` or `HIV`, to run only the studies t
 """
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -35,7 +36,7 @@ STUDIES = {
     "cases, Italy": (DEFAULT, ITALY, "2020-03-08:2020-06-23", None),
     "cases, eight US states": (LAPLACE, STATES, "2021-07-07:2022-03-24:13", "state"),
     "cases, the states by week": (LAPLACE, weekly_states(), "2021-08-01:2022-02-20:2", "state"),
-    "cases, SARS": (epiberg.BackProjection(epiberg.delays.parse("sars")), SARS, "21:100:3", None),
+    "cases, SARS": (replace(LAPLACE, incubation=epiberg.delays.parse("sars")), SARS, "21:100", None),
     "HIV, Taiwan, ODE from 1984": (epiberg.HivOde(), EARLY_HIV, "1996:1999", None),
     "HIV, Taiwan, ODE from 1993": (epiberg.HivOde(first_year=1993), EARLY_HIV, "1996:1999", None),
     "HIV, Taiwan, discrete": (epiberg.HivDiscrete(ANCHOR), LATER_HIV, "2009:2013", None),

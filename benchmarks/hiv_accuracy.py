@@ -41,6 +41,7 @@ def with_less(table):
         ("No options", epiberg.HivStaged(), table, "undiagnosed"),
         ("  and no CD4 counts", epiberg.HivStaged(), table.assign(**dict.fromkeys(CD4)), "undiagnosed"),
         ("`hiv ode`", epiberg.HivOde(), early_and_late, "undetected"),
+        ("  from 2010", epiberg.HivOde(first_year=2010), early_and_late, "undetected"),
     ):
         fit = epiberg.fit(model, data)
         report(name, describe(fit, quantity, 2018))

@@ -45,7 +45,7 @@ class OdeReport(HivReport):
         if self.year > LAST_YEAR_OF_ODE:
             text += (
                 f" But this model suits only the years up to {LAST_YEAR_OF_ODE}, so the estimate may be far "
-                "too low. Use the staged model."
+                "too low or too high. Use the staged model."
             )
         return f"{text} {self._threshold()}" if self.saved.has("threshold_year") else text
 

@@ -32,9 +32,9 @@ _BESIDE = ("undetected", "infection_rate", "detection_rate", "growth_rate", "r0"
 def annotate(model: "HivOde", result: Result, dataset: Dataset, sample: Sampler) -> None:
     if dataset.source.fitted.years[-1] > LAST_YEAR_OF_ODE:
         result.warnings.append(
-            f"This model suits only the years up to {LAST_YEAR_OF_ODE}. On later data it finds far fewer "
-            "undiagnosed than ECDC's tool does, and it ignores treatment. With CD4 counts at diagnosis, "
-            "use the staged model: `epiberg hiv staged`, or HivStaged in Python."
+            f"This model suits only the years up to {LAST_YEAR_OF_ODE}. On later data its number "
+            "undiagnosed can be far from that of ECDC's tool, and it ignores treatment. With CD4 counts at "
+            "diagnosis, use the staged model: `epiberg hiv staged`, or HivStaged in Python."
         )
     if model.method == "bayes":
         result.warnings += _misfit_warnings(result, dataset)
