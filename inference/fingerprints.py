@@ -28,7 +28,7 @@ _SETTINGS = sorted(name for name in jax.config.values if not _ONLY_REPORTING.sea
 
 def tracing_settings() -> Hashable:
     """What `jax.jit` itself looks at on every call, which is fifty times quicker to read than all of them."""
-    return trace_context(), jax.config.jax_default_prng_impl  # type: ignore[attr-defined]
+    return trace_context(), jax.config.jax_default_prng_impl  # type: ignore[attr-defined, unused-ignore]
 
 
 def installation() -> str:

@@ -82,8 +82,8 @@ def prior_against_posterior(saved: Saved, parameters: Mapping[str, str]) -> Figu
         logarithmic = ends.min() > 0 and ends.max() > 200 * ends.min()
         for colour, values in samples.items():
             scaled = np.log10(values[values > 0]) if logarithmic else values[np.isfinite(values)]
-            bins, span = 30 if len(values) > 1000 else 16, tuple(np.quantile(scaled, [0.002, 0.998]))
-            heights, edges = np.histogram(scaled, bins, span, density=True)
+            span = tuple(np.quantile(scaled, [0.002, 0.998], method="nearest"))
+            heights, edges = np.histogram(scaled, 30 if len(values) > 1000 else 16, span, density=True)
             axis.stairs(heights, edges, fill=True, color=colour, alpha=0.55)
         if logarithmic:
             axis.locator_params(axis="x", integer=True)

@@ -70,7 +70,7 @@ def calibrate(
     if not np.isfinite(observed).all():
         raise InputError("Every observed value must be a number. Leave out those that are missing.")
     require(
-        np.size(noise) in (1, len(observed)) and np.min(noise) > 0,
+        np.size(noise) in (1, len(observed)) and np.asarray(noise).min() > 0,
         "noise must be above zero: one figure, or one for each observed value.",
     )
     sampling = Sampling(seed, chains, None, draws, progress or silent)

@@ -135,5 +135,6 @@ def _repeats_itself(values: np.ndarray, cell: np.ndarray, issued: np.ndarray, la
     within = (np.diff(cell[order]) == 0) & (values[order][:-1] > 1)
     steps = np.diff(values[order])[within]
     settles = (steps <= 0.4 * values[order][:-1][within]).sum() >= 0.3 * len(steps)
-    fills_up = len(steps) >= 1.5 * max((sizes > 1).sum(), 5) and (steps >= 0).mean() >= 0.95 and settles
-    return bool(given_again >= max(3, (sizes > 1).sum() / 2) or fills_up)
+    repeated = int((sizes > 1).sum())
+    fills_up = len(steps) >= 1.5 * max(repeated, 5) and (steps >= 0).mean() >= 0.95 and settles
+    return bool(given_again >= max(3, repeated / 2) or fills_up)

@@ -97,7 +97,7 @@ def _is_a_list(table: RawTable, header: str) -> bool:
     }
     flags = {text: _flag(text) for text in given if cells.accepts(_flag, text)}
     mostly = 2 * sum(given[text] for text in flags) > sum(given.values())
-    return len(flags) == len(given) or (mostly and 0 in flags.values())
+    return len(flags) == len(given) or bool(mostly and 0 in flags.values())
 
 
 def _require_two_to_ten(table: RawTable, names: list[str]) -> None:

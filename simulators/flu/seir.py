@@ -32,7 +32,7 @@ def seir_by_day(model: Seir) -> tuple[Array, Array]:
     beta = (model.growth_rate + sigma) * (model.growth_rate + gamma) / sigma
 
     def field(time: Array, state: Array, _: None) -> Array:
-        susceptible, exposed, infectious, _ = state
+        susceptible, exposed, infectious = state[:3]
         contact = jnp.asarray(model.contact).at[jnp.floor(time).astype(int)].get(mode="clip")
         infection = (contact * beta * infectious + model.imports) * susceptible
         return jnp.stack(

@@ -102,7 +102,7 @@ def outputs_of(weekly: WeeklySimulator, run: Run, tick: Tick) -> np.ndarray:
         ends = (first + 7 * np.arange(weekly.weeks + 1)).clip(0)
         return np.diff(np.insert(daily.cumsum(axis=0), 0, 0, axis=0)[ends], axis=0).clip(0).ravel()
 
-    attack_rate = infections[: first + 7 * weekly.fitted_weeks].sum()
+    attack_rate = np.asarray(infections[: first + 7 * weekly.fitted_weeks].sum())
     return weekly.pack(
         Outputs(by_week(visits), by_week(infections), attack_rate, r0_by_setting(unmitigated).sum())
     )

@@ -100,10 +100,10 @@ def lifted_late(runs: xr.Dataset, setup: RunSetup) -> list[str]:
         first, end, length = timing_of(measure, setup.scenario.start)
         active = runs["used"].sel(measure=measure.name, item="days_active").to_numpy()
         if measure.trigger and length < NEVER:
-            too_late = ((active > 0) & (active < length)).mean() >= 0.5
+            too_late = bool(((active > 0) & (active < length)).mean() >= 0.5)
         else:
-            too_late = days - DAYS_TO_REBOUND < min(end, first + length) < NEVER / 2 and active.any()
-        late += [measure.name] * bool(too_late)
+            too_late = days - DAYS_TO_REBOUND < min(end, first + length) < NEVER / 2 and bool(active.any())
+        late += [measure.name] * too_late
     return late
 
 
