@@ -144,7 +144,9 @@ def test_pymcs_sampler_gets_the_conjugate_posterior_and_repeats():
     "arguments",
     [
         ["removal", example("taipei_saunas"), "--growth", "flat"],
-        ["backproject", example("broad_street"), "--incubation", "cholera"],
+        pytest.param(
+            ["backproject", example("broad_street"), "--incubation", "cholera"], marks=pytest.mark.long
+        ),
         pytest.param(["hiv", "ode", example("taiwan_hiv_1984_2000"), "--from", 1993], marks=pytest.mark.long),
     ],
     ids=["removal", "backproject", "hiv ode"],

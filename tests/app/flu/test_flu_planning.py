@@ -95,6 +95,7 @@ def test_each_cell_of_a_grid_is_its_own_separate_comparison(tmp_path):
         assert_frame_equal(sweep[label].estimates(), alone, check_exact=True)
 
 
+@pytest.mark.slow
 def test_values_that_the_engine_traces_do_not_compile_again(compilations):
     simulator = flu.Simulator(VACCINE, people=20_000)
     simulator.run()

@@ -114,6 +114,7 @@ def test_compare_ranks_by_the_scores_that_arviz_gives(fits):
     assert table.loc["negbin", "se"] == pytest.approx(theirs.se, rel=0.04)  # version 1 divides by n − 1
 
 
+@pytest.mark.slow
 def test_compare_refuses_other_data_and_a_fit_with_no_pointwise_likelihood(fits):
     changed = SCATTERED.assign(cases=SCATTERED["cases"] + (SCATTERED["day"] == 3))
     with pytest.raises(epiberg.InputError, match="different data"):

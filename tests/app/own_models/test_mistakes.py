@@ -110,6 +110,7 @@ class Careless(Extended):
         raise ValueError("No baseline")
 
 
+@pytest.mark.slow
 def test_errors_in_the_users_later_steps_and_in_drawing_become_messages(tmp_path, monkeypatch):
     def more(rate, data):
         numpyro.deterministic("time", rate * data["time"])

@@ -59,6 +59,7 @@ def dataset_of(model, table):
         return prepared(model, table, None)
 
 
+@pytest.mark.slow
 def test_rows_that_come_newest_first_are_sorted_with_a_notice():
     fit = epiberg.fit(ByRow(), WEEKS[::-1])
     assert_gamma(scalar(fit, "first"), 2 + WEEKS["cases"].sum(), 0.1 + 63)
@@ -94,6 +95,7 @@ def test_time_counts_periods_from_the_first_row(times, periods):
     assert list(dataset.arrays["time"]) == periods and not dataset.origin.warnings
 
 
+@pytest.mark.slow
 def test_a_gap_is_named_unless_the_model_reads_time():
     gappy = WEEKS.drop([2, 3])
     (warning,) = dataset_of(ByRow(), gappy).origin.warnings
@@ -103,6 +105,7 @@ def test_a_gap_is_named_unless_the_model_reads_time():
     assert not fit.warnings
 
 
+@pytest.mark.slow
 def test_a_blank_observation_leaves_the_likelihood_and_is_predicted():
     table = WEEKS.assign(cases=WEEKS["cases"].mask(WEEKS.index == 3))
     fit, shape, rate = epiberg.fit(ByRow(), table), 2 + table["cases"].sum(), 0.1 + 63 - 8
@@ -128,6 +131,7 @@ def test_a_blank_that_the_model_passes_over_or_deals_with_is_let_through(table, 
     assert np.isnan(dataset_of(model, path).arrays["tests"][1])
 
 
+@pytest.mark.slow
 def test_text_arrives_as_codes_and_its_labels_reach_the_estimates_and_predictions():
     fit = epiberg.fit(ByBand(), BANDS)
     assert list(fit.estimates().query("quantity == 'rate'")["group"]) == ["<5", "5-14", "65+"]

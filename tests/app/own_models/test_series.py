@@ -95,7 +95,7 @@ class Renewal(epiberg.SeriesModel):
         return renewal(rt, [0, 0.2, 0.5, 0.3], first) * weekday_effect()[data["weekday"]]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_walk_needs_no_hints_to_converge_on_a_known_reproduction_number():
     rt, infections = 1.05 + 0.2 * np.cos(np.arange(91) / 12), [50.0] * 3
     for each in rt:

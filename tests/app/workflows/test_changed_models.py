@@ -207,7 +207,7 @@ def test_a_refit_gives_the_exact_posterior_of_the_changed_model(sampler, monkeyp
     assert not compilations
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_second_validation_judges_the_changed_model(monkeypatch):
     def simulate(rng):
         mu = rng.normal(0, 10)

@@ -89,6 +89,7 @@ def test_hints_that_would_give_a_wrong_answer_are_refused(model, message):
         epiberg.fit(model, HEIGHTS, sampler="laplace")
 
 
+@pytest.mark.slow
 def test_a_curve_with_no_other_parameter_has_the_normal_posterior():
     curve = rows(epiberg.fit(Smoothed(("curve", 4)), HEIGHTS, sampler="laplace"), "curve")
     day = np.arange(DAYS)

@@ -185,6 +185,7 @@ def test_a_rerun_fits_only_the_groups_that_are_new_or_changed(tmp_path, monkeypa
     assert_frame_equal(run(changed).estimates(), epiberg.fit(Level(), changed, by="region").estimates())
 
 
+@pytest.mark.slow
 def test_a_model_that_pools_its_groups_gets_them_all_and_says_so():
     @dataclass(frozen=True)
     class Pooled(epiberg.Model):

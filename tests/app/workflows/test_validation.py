@@ -58,7 +58,7 @@ def test_a_right_model_passes_and_its_ranks_are_the_exact_posteriors(tmp_path):
     assert epiberg.load(tmp_path).tree.identical(validation.tree)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_likelihood_that_counts_its_data_six_times_is_caught():
     right, wrong = (epiberg.validate(Weighted(weight), CASES, replications=40) for weight in (1.0, 6.0))
     assert right.converged and figure(right, "coverage_95") > 0.85 and figure(right, "prior_share") < 0.3
@@ -109,7 +109,16 @@ def test_padding_a_trial_leaves_its_likelihood_alone(table, whole_days):
     assert float(energies[0]) == pytest.approx(float(energies[1]), rel=1e-12)
 
 
-LONG = ("flu-calibrate", "hiv-activity", "hiv-staged", "hiv-discrete", "delay", "nowcast", "flu-forecast")
+LONG = (
+    "hiv-ode",
+    "flu-calibrate",
+    "hiv-activity",
+    "hiv-staged",
+    "hiv-discrete",
+    "delay",
+    "nowcast",
+    "flu-forecast",
+)
 
 
 @pytest.mark.slow

@@ -72,9 +72,10 @@ def test_an_interrupted_calibration_resumes_to_the_same_result(emulated, tmp_pat
     assert_frame_equal(resumed.estimates(), emulated[0].estimates(), check_exact=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("outputs", "persistence"),
-    [(100, 0), *(pytest.param(*case, marks=pytest.mark.slow) for case in [(20, 0), (400, 0), (100, 0.8)])],
+    [(100, 0), (20, 0), pytest.param(400, 0, marks=pytest.mark.long), (100, 0.8)],
 )
 def test_the_emulators_interval_is_the_exact_one_however_many_the_outputs(outputs, persistence):
     covariance = persistence ** abs(np.arange(outputs)[:, None] - np.arange(outputs))

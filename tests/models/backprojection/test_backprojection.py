@@ -90,6 +90,7 @@ def test_recovers_a_wave_from_a_handful_to_100000_a_day(peak):
         assert errors[0] < (0.75 * errors[1] if peak > 1000 else 0.05 * peak) and not fit.warnings
 
 
+@pytest.mark.slow
 def test_laplace_is_close_to_nuts():
     counts = counts_of(onsets_of(30 * WAVE))
     sampled, approximate = (curve(epiberg.fit(model, counts))[15:75] for model in (MODEL, LAPLACE))

@@ -107,7 +107,7 @@ def test_crps_of_a_normal_forecast():
     assert crps(stats.norm.ppf((np.arange(10_000) + 0.5) / 10_000), 0.5) == pytest.approx(exact, abs=1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_recovers_drifting_epidemics_and_covers_their_future():
     hidden, ahead = [], []
     for seed in range(4):
@@ -150,7 +150,7 @@ def test_the_published_periods_converge_and_are_called_aggregate():
         assert scalar(fit, name, "2007-2011").median == pytest.approx(published, rel=0.15)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_cubas_flows_become_stocks_and_converge(reference):
     fit = epiberg.fit(HivDiscrete(Anchor(1986, 300, 200)), reference / "hiv" / "cuba_1986_2000.csv")
     assert fit.converged

@@ -52,6 +52,7 @@ def test_a_rise_in_testing_is_not_taken_for_a_rise_in_infections(simulated):
     )
 
 
+@pytest.mark.slow
 def test_the_other_rates_of_progression_are_close_to_a_refit(simulated):
     for name, factor in (("slower", 0.8), ("faster", 1.2)):
         refit = rows(quick(TABLE, progression=factor), "undiagnosed")["median"]

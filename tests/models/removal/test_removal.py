@@ -167,6 +167,7 @@ def test_poisson_growth_matches_rejection_sampling_of_the_process_itself(tmp_pat
     assert_allclose(rows(fit, "undetected")["sd"], np.array(left)[:, matches].std(axis=1), rtol=0.08)
 
 
+@pytest.mark.slow
 def test_the_studys_batched_fits_equal_single_ones():
     rounds = read_rounds(TAIPEI)
     ranges = [(0.025, 0.175), (0.004, 0.028)]

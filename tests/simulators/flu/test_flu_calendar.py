@@ -43,6 +43,7 @@ def test_nobody_is_infected_at_school_or_work_on_a_day_off_unless_they_work_anyw
     assert_array_equal(closed[:5], some_open[:5])
 
 
+@pytest.mark.slow
 def test_a_closure_on_days_off_changes_nothing_and_costs_nothing(small):
     def closed(first, days):
         return run(small, {"measures.school_closure.from": first, "measures.school_closure.days": days})

@@ -31,7 +31,7 @@ def small(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "case", [pytest.param(case, marks=[pytest.mark.long] * (case == "reunion")) for case in CASES]
+    "case", [pytest.param(case, marks=[pytest.mark.long] * ("reunion" in case)) for case in CASES]
 )
 def test_the_pairwise_model_agrees_and_would_notice_a_small_change(small, case):
     extras = {
