@@ -1,4 +1,4 @@
-"""The one exception that means "the input is at fault", and the checks that raise it most often."""
+"""The one exception that means "the input is at fault", its commonest checks, and words for its messages."""
 
 from collections.abc import Collection, Sequence
 from difflib import get_close_matches
@@ -33,6 +33,13 @@ def require_within(name: str, value: float | None, low: float, high: float, unit
         value is None or low <= value <= high,
         f"{option(name)} must be from {low:,.12g} to {high:,.12g}{unit and ' '}{unit}, not {value}.",
     )
+
+
+def counted(count: float, noun: str, verb: str = "") -> str:
+    """As in "1 row was" and "2 rows were". The noun and the verb are given in the singular."""
+    if round(count) != 1:
+        noun, verb = f"{noun}s", {"is": "are", "was": "were", "has": "have"}.get(verb, verb.removesuffix("s"))
+    return f"{count:,.0f} {noun} {verb}".rstrip()
 
 
 def joined(texts: Sequence[str], conjunction: str = "and") -> str:

@@ -162,7 +162,8 @@ class RawTable:
     def use(self, role: Role, header: str) -> str:
         self._used.add(header)
         self._used_for[role] = header
-        self.note(f"Column '{header}' was read as '{role.names[0]}'.")
+        how = "used" if header == role.names[0] else f"read as '{role.names[0]}'"
+        self.note(f"Column '{header}' was {how}.")
         return header
 
     def ignore(self, headers: Iterable[str]) -> None:

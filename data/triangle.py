@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from epiberg.data.calendar import Calendar
-from epiberg.data.errors import InputError, require
+from epiberg.data.errors import InputError, counted, require
 from epiberg.data.option_names import option
 from epiberg.data.options import ReadOptions, options_besides
 from epiberg.data.raw_table import RawTable, Reshaped, TableFormat
@@ -241,15 +241,19 @@ def _tabulate(table: RawTable, reports: Reports, first: int, span: Span) -> Tria
     known, inside = periods + delays <= as_of, (periods >= 0) & (periods <= last)
     if later := counts[~known & (delays >= 0)].sum():
         table.note(
-            f"{later:,.0f} report(s) made after the {calendar.unit} of {calendar.label(as_of)} are unused."
+            f"{counted(later, 'report', 'is')} unused, having come after the {calendar.unit} of "
+            f"{calendar.label(as_of)}."
         )
     if outside := counts[known & ~inside & (delays >= 0)].sum():
-        table.note(f"{outside:,.0f} case(s) outside {option('from_')} and {option('until')} were set aside.")
+        table.note(
+            f"{counted(outside, 'case', 'was')} set aside for being outside {option('from_')} and "
+            f"{option('until')}."
+        )
 
     early = known & (delays < 0) & (counts != 0)
     early_in = np.column_stack(_sums((periods + delays)[early], np.abs(counts[early])))
     if set_aside := int(early_in[:, 1].sum()):
-        table.warn(f"{set_aside:,} report(s) are dated before their event, and were set aside.")
+        table.warn(f"{counted(set_aside, 'report', 'was')} set aside for being dated before the event.")
 
     used = known & inside & (delays >= 0)
     cells, count = _sums(periods[used] * (as_of + 1) + delays[used], counts[used])
@@ -267,7 +271,7 @@ def _tabulate(table: RawTable, reports: Reports, first: int, span: Span) -> Tria
             f"The first reports, of {calendar.label(opening - 1)}, may hold all that had come by then."
         )
     if withdrawn := -count[count < 0].sum():
-        table.note(f"{withdrawn:,} report(s) were withdrawn later.")
+        table.note(f"{counted(withdrawn, 'report', 'was')} withdrawn later.")
     table.note(
         f"{count.sum():,} cases in {last + 1:,} {calendar.unit}s, from {calendar.label(0)} to "
         f"{calendar.label(last)}, as reported up to {calendar.label(as_of)}."

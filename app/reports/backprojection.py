@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from epiberg.data.errors import counted
 from epiberg.data.structure.batches import runs
 from epiberg.models.backprojection.checks import WORTH_A_WARNING
 from epiberg.models.backprojection.forecast import is_too_wide
@@ -17,7 +18,7 @@ from epiberg.reports.glance import Glance, figure_of
 from epiberg.reports.growth import LATE_REPORTS, UNCORRECTED, Growth
 from epiberg.reports.outlook import Outlook
 from epiberg.reports.trend import trend_glance
-from epiberg.reports.wording import counted, people, percent, probability, when, with_interval
+from epiberg.reports.wording import people, percent, probability, when, with_interval
 from epiberg.storage.results import Saved
 
 _RECENT_PERIODS = 70

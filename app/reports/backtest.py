@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from epiberg.data.errors import listed
+from epiberg.data.errors import counted, listed
 from epiberg.inference.scoring import interval, scores, weighted_interval_score
 from epiberg.models.estimates import as_text
 from epiberg.reports import drawing
@@ -12,7 +12,7 @@ from epiberg.reports.base import Report
 from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.glance import OWN_SCALES, Glance, coverage_in_words, curve_of, observed_curve
 from epiberg.reports.groups import Group, GroupsReport
-from epiberg.reports.wording import counted, number, percent, ratio, when, words
+from epiberg.reports.wording import number, percent, ratio, when, words
 from epiberg.storage.hub import FORECASTS
 from epiberg.storage.results import Saved
 

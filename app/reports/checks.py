@@ -5,12 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
+from epiberg.data.errors import counted
 from epiberg.data.option_names import option
 from epiberg.inference.diagnostics import MAX_RHAT, MAX_SHARE_AT_DEPTH_LIMIT, MIN_EBFMI, MIN_ESS
 from epiberg.inference.sensitivity import MAX_POWER_SHIFT, MIN_CONTRACTION
 from epiberg.reports import drawing
 from epiberg.reports.blocks import Block, Picture, Table
-from epiberg.reports.wording import counted, number, people, percent, words
+from epiberg.reports.wording import number, people, percent, words
 from epiberg.storage.results import Saved
 
 MAX_PANELS = 12

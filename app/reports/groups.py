@@ -9,13 +9,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from epiberg.data.calendar import DAYS_IN
-from epiberg.data.errors import joined, listed
+from epiberg.data.errors import counted, joined, listed
 from epiberg.models.estimates import BY
 from epiberg.reports import drawing, multiples
 from epiberg.reports.base import Report
 from epiberg.reports.blocks import Block, Cell, Code, Picture, SortableTable, Table
 from epiberg.reports.glance import LIKELY, TRENDS
-from epiberg.reports.wording import counted, percent, when, words
+from epiberg.reports.wording import percent, when, words
 from epiberg.storage.groups import GROUPS
 from epiberg.storage.results import Saved
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from epiberg.data.errors import joined
+from epiberg.data.errors import counted, joined
 from epiberg.models.estimates import BOUNDS
 from epiberg.models.nowcast.classical import DAYS_USED, PERIODS_USED
 from epiberg.reports import drawing
@@ -14,7 +14,6 @@ from epiberg.reports.base import SUMMARY_HEADER, Report
 from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.glance import OWN_SCALES, Glance, curve_of, trend_of
 from epiberg.reports.wording import (
-    counted,
     people,
     percent,
     period,
@@ -242,7 +241,7 @@ class NowcastReport(Report):
             )
         if details["set_aside"]:
             texts.append(
-                f"{details['set_aside']:,} report(s) are dated before their case, and were set aside."
+                f"{counted(details['set_aside'], 'report', 'was')} set aside for being dated before the case."
             )
         return texts
 

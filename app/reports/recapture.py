@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from epiberg.data.errors import joined
+from epiberg.data.errors import counted, joined
 from epiberg.models.estimates import BOUNDS
 from epiberg.reports import drawing
 from epiberg.reports.base import SUMMARY_HEADER, Report
@@ -37,7 +37,7 @@ class RecaptureReport(Report):
             "estimate of those on no list, with its 95 % interval."
         )
         if hidden := int((self.counts > 0).sum()) - len(self.shown):
-            self.caption += f" {hidden:,} smaller overlap(s) are not drawn."
+            self.caption += f" {counted(hidden, 'smaller overlap', 'is')} not drawn."
 
     def title(self) -> str:
         return "The people on no list, by capture-recapture" + f": {_METHODS[self.method]}" * (

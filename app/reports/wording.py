@@ -84,9 +84,5 @@ def period(label: str, unit: str) -> str:
     return "the week of " * (unit == "week") + when(label, unit)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def words(name: str) -> str:
     return name.replace("_", " ")

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from epiberg.data.calendar import Calendar
-from epiberg.data.errors import InputError, listed, require
+from epiberg.data.errors import InputError, counted, listed, require
 from epiberg.inference.scoring import scores
 from epiberg.models.estimates import KEYS, STATISTICS, as_text
 from epiberg.models.outcomes import Outcomes
@@ -98,8 +98,9 @@ def _warnings(fits: Mapping[int, Findings], forecasts: Forecasts, calendar: Cale
     warnings = []
     if gaps := {calendar.label(cutoff): each["gap"] for cutoff, each in fits.items() if each["gap"]}:
         warnings.append(
-            f"{listed(list(gaps), most=6)}: The rows known by then ended up to {max(gaps.values()):,} "
-            f"{calendar.unit}(s) earlier, so the model and the baseline both had further to look."
+            f"{listed(list(gaps), most=6)}: The rows known by then ended up to "
+            f"{counted(max(gaps.values()), calendar.unit)} earlier, so the model and the baseline both had "
+            "further to look."
         )
     if not all(each["has_intervals"] for each in fits.values()):
         warnings.append(

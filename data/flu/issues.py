@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epiberg.data.errors import require
+from epiberg.data.errors import counted, require
 from epiberg.data.option_names import option
 from epiberg.data.structure.rows import CountRows, one_row_of_each
 from epiberg.data.times import as_days, has_dates, timing_in
@@ -37,7 +37,7 @@ def issue_days(rows: CountRows, header: str) -> np.ndarray:
         require(known.any(), f"{table.name}: nothing had been issued by {until}.")
         rows.keep(known)
         days = days[known]
-    table.note(f"It has {len(np.unique(days)):,} issue(s). Each week has its figure from the latest.")
+    table.note(f"It has {counted(len(np.unique(days)), 'issue')}. Each week has its figure from the latest.")
     return days
 
 
@@ -56,9 +56,9 @@ def through_the_issues(
 
     def totals(weeks: np.ndarray | slice) -> np.ndarray:
         """A stratum with no row adds nothing, and one with no figure leaves the sum unknown."""
-        values, counted = standing[weeks], rows_listed[weeks]
-        sums = np.nan_to_num(values if adds else values / counted.clip(1)) @ within
-        return np.where(counted @ within == 0, absent, np.where(np.isnan(values) @ within, np.nan, sums))
+        values, present = standing[weeks], rows_listed[weeks]
+        sums = np.nan_to_num(values if adds else values / present.clip(1)) @ within
+        return np.where(present @ within == 0, absent, np.where(np.isnan(values) @ within, np.nan, sums))
 
     newest, kept, order = [], [], np.argsort(issued, kind="stable")
     for issue in np.split(order, np.unique(issued[order], return_index=True)[1][1:]):

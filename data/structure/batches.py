@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epiberg.data.calendar import WEEKDAYS, Calendar
-from epiberg.data.errors import joined
+from epiberg.data.errors import counted, joined
 
 LONGEST_PAUSE = 13
 _MIN_LEVEL, _MIN_MISSED = 10, 15
@@ -47,18 +47,23 @@ def find_batches(values: np.ndarray, unit: str, zeros: str | None, corrected: np
 def describe_batches(batched: np.ndarray, calendar: Calendar) -> str:
     periods, unit = np.flatnonzero(batched), calendar.unit
     if len(runs(batched)) == 1 and batched[-1]:
-        return f"The last {len(periods)} {unit}(s) have not been reported yet, and are unobserved."
+        return _pending(len(periods), unit)
     usual = ""
     if unit == "day" and calendar.dated:
         by_weekday = np.bincount(calendar.weekday(periods), minlength=7)
         names = [f"{WEEKDAYS[day]}s" for day in np.flatnonzero(by_weekday >= max(3, by_weekday.max() / 2))]
         usual = f", mostly {joined(names)}" * (0 < len(names) <= 4)
     first, end = max(runs(batched), key=lambda run: (run[1] < len(batched), run[0] > 0))
-    pending = f" The last {unit}(s) have not been reported yet, and are unobserved." * bool(batched[-1])
+    pending = f" {_pending(len(batched) - runs(batched)[-1][0], unit)}" * bool(batched[-1])
     return (
-        f"{len(periods):,} {unit}(s) had no report, or next to none{usual}. Their cases come in a batch with "
-        f"the next count: that of {calendar.label(end)} is the total of {end - first + 1} {unit}s.{pending}"
+        f"{counted(len(periods), unit)} had no report, or next to none{usual}. Those cases come in a batch "
+        f"with the next count: that of {calendar.label(end)} is the total of {end - first + 1} {unit}s."
+        f"{pending}"
     )
+
+
+def _pending(periods: int, unit: str) -> str:
+    return f"The last {counted(periods, unit, 'is')} unobserved, since no report has come yet."
 
 
 def _weekly_mean(values: np.ndarray) -> np.ndarray:

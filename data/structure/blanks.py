@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from epiberg.data.calendar import WEEKDAYS, Calendar
-from epiberg.data.errors import Ambiguous
+from epiberg.data.errors import Ambiguous, counted
 from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.structure.batches import runs
@@ -28,8 +28,8 @@ def sum_by_period(rows: CountRows) -> tuple[np.ndarray, np.ndarray, np.ndarray, 
     leading = not (rows.cut_at_start or np.isnan(values[rows.periods[~np.isnan(rows.values)].min()]))
     if weeks := _as_weeks(rows, ~np.isnan(values)):
         values, margins, calendar = values[weeks[0]], margins[weeks[0]], weeks[1]
-    counted = ~np.isnan(values)
-    batched = ~counted & (counted[::-1].cumsum()[::-1] > 0) & (leading | (counted.cumsum() > 0))
+    known = ~np.isnan(values)
+    batched = ~known & (known[::-1].cumsum()[::-1] > 0) & (leading | (known.cumsum() > 0))
     return np.where(batched, 0, values), margins, batched, calendar
 
 
@@ -46,17 +46,18 @@ def mark_absent(rows: CountRows, totals: np.ndarray) -> np.ndarray:
     """The totals by period, with those of periods that have no row as the user wants them."""
     unit, table = rows.calendar.unit, rows.table
     if blank := int(np.isnan(totals).sum()):
-        table.note(f"{blank} {unit}(s) with a missing count are unobserved, not zero.")
+        table.note(f"{counted(blank, unit, 'has')} no count, which means unobserved, not zero.")
     absent = np.bincount(rows.periods, minlength=len(totals)) == 0
     if not absent.any():
         return totals
     which = (
-        f"{absent.sum()} {unit}(s) have no row, the first being {rows.calendar.label(int(absent.argmax()))}"
+        f"{counted(absent.sum(), unit, 'has')} no row, the first being "
+        f"{rows.calendar.label(int(absent.argmax()))}"
     )
     if table.options.absent == "zero":
-        table.note(f"{which}. They count as zero.")
+        table.note(f"{which}. Such {unit}s count as zero.")
         return totals
-    table.warn(f"{which}. They are unobserved; pass {option('absent', 'zero')} if they had no cases.")
+    table.warn(f"{which}. Such {unit}s are unobserved; pass {option('absent', 'zero')} if they had no cases.")
     return np.where(absent, np.nan, totals)
 
 
@@ -70,34 +71,35 @@ def _refuse_doubtful_blanks(table: RawTable, values: np.ndarray, calendar: Calen
         )
 
 
-def _as_weeks(rows: CountRows, counted: np.ndarray) -> tuple[np.ndarray, Calendar] | None:
+def _as_weeks(rows: CountRows, known: np.ndarray) -> tuple[np.ndarray, Calendar] | None:
     """The days that hold a count and a calendar of weeks, if they are all one day of the week.
 
     A count ends its week, unless the series opens with a count and closes with six blanks.
     """
-    days, calendar, stated = np.flatnonzero(counted), rows.calendar, rows.table.options.week_dates
+    days, calendar, stated = np.flatnonzero(known), rows.calendar, rows.table.options.week_dates
     if calendar.unit != "day" or len(days) < 2 or (np.diff(days) != 7).any():
         return None
     rows.table.note("Each count is the total of a week.")
-    starts = stated == "start" if stated else days[0] == 0 and days[-1] == len(counted) - 7
+    starts = stated == "start" if stated else days[0] == 0 and days[-1] == len(known) - 7
     return days, replace(calendar, unit="week", first=calendar.first + int(days[0]) - 6 * (not starts))
 
 
 def _few_weekdays(values: np.ndarray, calendar: Calendar) -> str | None:
-    counted = np.flatnonzero(~np.isnan(values))
-    if len(counted) < _MIN_REPEATS:
+    known = np.flatnonzero(~np.isnan(values))
+    if len(known) < _MIN_REPEATS:
         return None
-    weeks = np.ptp(counted) // 7 + 1
-    by_weekday = np.bincount(calendar.weekday(counted), minlength=7)
+    weeks = np.ptp(known) // 7 + 1
+    by_weekday = np.bincount(calendar.weekday(known), minlength=7)
     usual = np.flatnonzero(by_weekday >= max(_MIN_REPEATS, 0.6 * weeks))
-    steps = runs(np.diff(counted) == 7)
-    weekly = (np.diff(counted) == 7).mean() >= 0.7
+    steps = runs(np.diff(known) == 7)
+    weekly = (np.diff(known) == 7).mean() >= 0.7
     if not weekly and (lasting := steps[steps[:, 1] - steps[:, 0] >= _MIN_REPEATS]).size:
-        return f"from {calendar.label(counted[lasting[0, 0]])} there is only one count a week"
-    if not (weekly or (1 <= len(usual) <= 3 and by_weekday[usual].sum() >= 0.85 * len(counted))):
+        return f"from {calendar.label(known[lasting[0, 0]])} there is only one count a week"
+    if not (weekly or (1 <= len(usual) <= 3 and by_weekday[usual].sum() >= 0.85 * len(known))):
         return None
     names = " and ".join(f"{WEEKDAYS[day]}s" for day in usual) if calendar.dated else ""
-    return f"there are counts on only {max(len(usual), 1)} day(s) of the week" + f" ({names})" * bool(names)
+    days = counted(max(len(usual), 1), "day")
+    return f"there are counts on only {days} of the week" + f" ({names})" * bool(names)
 
 
 def _larger_after_gaps(values: np.ndarray) -> str | None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epiberg.data.errors import require
+from epiberg.data.errors import counted, require
 from epiberg.data.event_windows import EventWindows
 from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
@@ -36,7 +36,7 @@ def within_limits(table: RawTable, windows: EventWindows) -> np.ndarray:
             outside.sum() < known.bounds.shape[1],
             f"{table.name}: its first events run from {first} to {last}, and {limits} leave none of them.",
         )
-        table.note(f"{outside.sum():,} case(s) with a first event outside {limits} were set aside.")
+        table.note(f"{counted(outside.sum(), 'case', 'was')} set aside for a first event outside {limits}.")
     return ~outside
 
 
@@ -47,7 +47,7 @@ def usable_in_line_list(table: RawTable, windows: EventWindows) -> np.ndarray:
     undated, backwards = np.isnan(starts), ends < starts
     unended = np.isnan(ends) & ~undated
     if undated.any():
-        table.note(f"{undated.sum():,} case(s) with no '{first}' were set aside.")
+        table.note(f"{counted(undated.sum(), 'case', 'was')} set aside for having no '{first}'.")
     reasons = (
         (unended, f"have no '{second}'", "The delay is that of the cases that have both dates.", _MANY),
         (backwards, f"have '{second}' before '{first}'", "Check those dates.", 0),
@@ -60,8 +60,8 @@ def usable_in_line_list(table: RawTable, windows: EventWindows) -> np.ndarray:
         worst = np.nanargmax(ends - starts)
         since, until = (windows.calendar.label(int(days[worst])) for days in (starts, ends))
         table.warn(
-            f"{stray.sum():,} delay(s) are far longer than the rest, such as from {since} to {until}. They "
-            "were used, and may sway the fit: correct any date that is mistyped."
+            f"{counted(stray.sum(), 'delay', 'is')} far longer than the rest, such as from {since} to "
+            f"{until}. Such delays are used, and may sway the fit: correct any date that is mistyped."
         )
     return ~(undated | unended | backwards)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from epiberg.data import cells
-from epiberg.data.errors import Ambiguous, require
+from epiberg.data.errors import Ambiguous, counted, require
 from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.reading.grid import categorical, comparable, where_text
@@ -65,7 +65,8 @@ def set_aside_repeats(table: RawTable) -> np.ndarray | slice:
         if not len(later):
             return slice(None)
         table.note(
-            f"{len(later):,} row(s) repeat a case that '{header}' has already given, and were set aside."
+            f"{counted(len(later), 'row', 'repeats')} a case that '{header}' has already given. Each case "
+            "counts once."
         )
         table.keep(kept := np.bincount(later, minlength=len(table)) == 0)
         return kept

@@ -3,7 +3,7 @@
 import numpy as np
 
 from epiberg.data.calendar import Calendar
-from epiberg.data.errors import require
+from epiberg.data.errors import counted, require
 from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.structure.count_columns import COUNT
@@ -18,15 +18,15 @@ def check_totals(table: RawTable, calendar: Calendar, totals: np.ndarray, listed
     unit = calendar.unit
     if (negative := totals < 0).any():
         table.warn(
-            f"{negative.sum():,} {unit}(s) have more reports withdrawn than made, the first being "
+            f"{counted(negative.sum(), unit, 'has')} more reports withdrawn than made, the first being "
             f"{calendar.label(int(negative.argmax()))}."
         )
     places = np.flatnonzero(listed)
     holes = (np.diff(places) > 1) & (np.minimum(totals[places[:-1]], totals[places[1:]]) >= _BUSY)
     if holes.any() and table.options.absent != "zero":
         table.warn(
-            f"{(np.diff(places)[holes] - 1).sum():,} {unit}(s) between busy ones have no row, the first "
-            f"being {calendar.label(places[holes.argmax()] + 1)}. They count as zero: pass "
+            f"Between busy {unit}s, {counted((np.diff(places)[holes] - 1).sum(), unit, 'has')} no row, the "
+            f"first being {calendar.label(places[holes.argmax()] + 1)}. Such {unit}s count as zero: pass "
             f"{option('absent', 'zero')} if that is right."
         )
     # Even in a growing epidemic the latest counts fall, for want of their reports.

@@ -7,7 +7,7 @@ import pandas as pd
 
 from epiberg.data import cells
 from epiberg.data.calendar import DAYS_IN
-from epiberg.data.errors import require
+from epiberg.data.errors import counted, require
 from epiberg.data.option_names import option
 from epiberg.data.options import refuse_options
 from epiberg.data.raw_table import RawTable
@@ -64,13 +64,13 @@ def read_times(table: RawTable) -> tuple[ReportColumn, Timing, np.ndarray, list[
     return None if column.role is RELEASE and not headers else (column, timing, reported, headers)
 
 
-def has_several_reports(events: np.ndarray, reported: np.ndarray, counted: bool) -> bool:
+def has_several_reports(events: np.ndarray, reported: np.ndarray, has_counts: bool) -> bool:
     """One date for every row is that of an export; one for each period's count, that of its last edit."""
     known = ~np.isnan(events + reported)
     if not known.any() or np.ptp(reported[known]) == 0:
         return False
     periods = pd.factorize(events[known])[0]
-    return not counted or combine(periods, pd.factorize(reported[known])[0]).max() > periods.max()
+    return not has_counts or combine(periods, pd.factorize(reported[known])[0]).max() > periods.max()
 
 
 def read_report_rows(table: RawTable, whole: Reports | None, counts_is_ours: bool) -> Reports:
@@ -237,7 +237,7 @@ def _set_aside_missing_counts(rows: ReportRows) -> None:
     within = (rows.calendar.periods_at(rows.days) >= rows.events) & (rows.days <= rows.days[~missing].max())
     if (gaps := missing & within).any():
         rows.table.warn(
-            f"{gaps.sum():,} count(s) are missing, the first in row {rows.table.row(int(gaps.argmax()))}. "
-            "They were read as no new report."
+            f"{counted(gaps.sum(), 'count', 'is')} missing, the first in row "
+            f"{rows.table.row(int(gaps.argmax()))}. That was read as no new report."
         )
     rows.keep(~missing)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from epiberg.data import cells
 from epiberg.data.calendar import DAYS_IN, Calendar
-from epiberg.data.errors import Ambiguous, InputError, require
+from epiberg.data.errors import Ambiguous, InputError, counted, require
 from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.structure.reports import Reports, first_days
@@ -119,8 +119,9 @@ def _check_last_report(table: RawTable, reports: Reports, days: np.ndarray) -> N
             continue
         before, after = _shown(calendar, days[place]), _shown(calendar, days[-1])
         doubt = (
-            f"{few} report(s), up to {after}, come {gaps[place]:,} days or more after the rest, and make the "
-            f"counts seem that much more complete. If they are mistyped, pass {option('as_of', before)}."
+            f"{counted(few, 'report', 'comes')} {gaps[place]:,} days or more after the rest, up to {after}, "
+            "which makes the counts seem that much more complete. If the dates are mistyped, pass "
+            f"{option('as_of', before)}."
         )
         if gaps[place] > max(300, 4 * usual):
             raise Ambiguous(f"{table.name}: {doubt} If they are right, pass {option('as_of', after)}.")

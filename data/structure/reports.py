@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epiberg.data.calendar import STRIDE, WEEKDAYS, Calendar
-from epiberg.data.errors import require
+from epiberg.data.errors import counted, require
 from epiberg.data.options import refuse_options
 from epiberg.data.raw_table import RawTable
 from epiberg.data.structure.count_columns import COUNT
@@ -108,7 +108,7 @@ def place_events(
 def set_aside_blanks(rows: ReportRows, blank: np.ndarray, header: str) -> None:
     require(not blank.all(), f"{rows.table.name}: no row that is used has a time in column '{header}'.")
     if cases := np.nansum(np.abs(rows.values[blank])):
-        rows.table.warn(f"{cases:,.0f} case(s) have no time in '{header}', and were set aside.")
+        rows.table.warn(f"{counted(cases, 'case', 'was')} set aside for having no time in '{header}'.")
     rows.keep(~blank)
 
 

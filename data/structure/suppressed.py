@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from epiberg.data import cells
+from epiberg.data.errors import counted
 from epiberg.data.raw_table import RawTable
 from epiberg.data.reading.words import tidy
 from epiberg.data.roles import Role
@@ -56,7 +57,7 @@ def parse_counts(table: RawTable, header: str) -> tuple[np.ndarray, np.ndarray |
         if low <= high
     )
     table.note(
-        f"{hidden.sum():,} suppressed cell(s) in '{header}' are counts known to lie in a range "
+        f"In '{header}', {counted(hidden.sum(), 'suppressed cell', 'is')} known only to lie in a range "
         f"({'; '.join(list(spelled)[:4])}). Where one number is needed, it is the middle."
     )
     return np.where(hidden, (least + most) / 2, values), np.where(hidden, (most - least) / 2, 0)

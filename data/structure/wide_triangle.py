@@ -3,7 +3,7 @@
 import numpy as np
 
 from epiberg.data import cells
-from epiberg.data.errors import require
+from epiberg.data.errors import counted, require
 from epiberg.data.option_names import option
 from epiberg.data.options import refuse_options
 from epiberg.data.raw_table import RawTable
@@ -75,7 +75,7 @@ def _check_neighbours(table: RawTable, columns: DelayColumns, strata: list[str])
     """A column such as `same day` or `later` holds reports too."""
     headers = table.headers
     before, after = headers.index(columns.headers[0]) - 1, headers.index(columns.headers[-1]) + 1
-    counted = [
+    numeric = [
         header
         for header in table.unused
         if header not in (*strata, *table.settled)
@@ -84,11 +84,11 @@ def _check_neighbours(table: RawTable, columns: DelayColumns, strata: list[str])
         and table.holds(header, cells.number)
     ]
     require(
-        not (columns.first and before >= 0 and headers[before] in counted),
+        not (columns.first and before >= 0 and headers[before] in numeric),
         f"{table.name}: the delays start at 1, after column '{headers[before]}'. If that is delay 0, head it "
         "like the others; and if not, remove it.",
     )
-    if after < len(headers) and headers[after] in counted:
+    if after < len(headers) and headers[after] in numeric:
         table.warn(f"Column '{headers[after]}' was not used. If it is a delay, head it like the others.")
 
 
@@ -107,13 +107,13 @@ def _seen(table: RawTable, values: np.ndarray, reported: np.ndarray, columns: De
         table.refuse(~due[:, -1] & (longer != 0), header, "no report can be this late yet. Correct it.")
         if longer.any():
             table.warn(
-                f"The {longer.sum():,.0f} report(s) in '{header}' were put at the shortest delay that it "
+                f"In '{header}', {counted(longer.sum(), 'report', 'was')} put at the shortest delay that it "
                 "holds, so some count as known before they were."
             )
     if (gaps := (due & ~seen)[:, dated]).any():
         row, place = np.argwhere(gaps)[0]
         table.warn(
-            f"{gaps.sum():,} cell(s) are blank although later reports are in, the first in row "
-            f"{table.row(row)}, column '{columns.headers[place]}'. They were read as no new report."
+            f"{counted(gaps.sum(), 'cell', 'is')} blank although later reports are in, the first in row "
+            f"{table.row(row)}, column '{columns.headers[place]}'. That was read as no new report."
         )
     return seen & due

@@ -3,7 +3,7 @@
 import numpy as np
 
 from epiberg.data.calendar import Calendar
-from epiberg.data.errors import Ambiguous, require
+from epiberg.data.errors import Ambiguous, counted, require
 from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable
 from epiberg.data.structure.rows import CountRows
@@ -44,7 +44,7 @@ def set_aside_strays(rows: CountRows, header: str) -> None:
             )
         kept &= ~(stray & (sign * offsets > sign * calendar.period_of(limit, option(name))))
     if not kept.all():
-        rows.table.note(f"{(~kept).sum():,} row(s) dated far from the rest were set aside.")
+        rows.table.note(f"{counted((~kept).sum(), 'row', 'was')} set aside for a date far from the rest.")
         rows.keep(kept)
 
 
@@ -79,7 +79,7 @@ def keep_window(rows: CountRows, line_list: bool) -> int:
         f"{table.name} runs from {calendar.label(0)} to {calendar.label(last)}, and {limits} leave no row of "
         "it.",
     )
-    table.note(f"{(~inside).sum():,} row(s) outside {limits} were set aside.")
+    table.note(f"{counted((~inside).sum(), 'row', 'was')} set aside for being outside {limits}.")
     start, end = max(start, 0), min(end, last)
     if not line_list:
         start, end = int(rows.periods[inside].min()), int(rows.periods[inside].max())

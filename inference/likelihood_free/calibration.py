@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epiberg.data.errors import require
+from epiberg.data.errors import counted, require
 from epiberg.data.option_names import option
 from epiberg.inference.likelihood_free.ensemble import Inverted
 from epiberg.inference.likelihood_free.problem import Problem, Sampled
@@ -37,7 +37,8 @@ def budget_for(method: str, unknowns: int, given: int | None) -> int:
     least = 20 * (unknowns + 2)
     require(
         least <= budget <= 10**7,
-        f"{option('budget')} must be from {least} to 10,000,000 for {unknowns} unknown(s), not {budget}.",
+        f"{option('budget')} must be from {least} to 10,000,000 for {counted(unknowns, 'unknown')}, "
+        f"not {budget}.",
     )
     return budget
 

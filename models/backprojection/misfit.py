@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from epiberg.data.errors import counted
 from epiberg.data.option_names import option
 from epiberg.models.backprojection.grid import Grid
 from epiberg.models.dataset import Dataset
@@ -61,7 +62,7 @@ def _too_scattered(poisson: bool, ratio: float) -> str:
 def _outliers(grid: Grid, chances: np.ndarray, sizes: np.ndarray) -> str:
     periods = np.argsort(-sizes)[: max(1, (chances < 10 * PLAIN_FAILURE).sum())]
     return (
-        f"The model cannot explain {len(periods)} count(s): {_named(grid, periods)}. "
+        f"The model cannot explain {counted(len(periods), 'count')}: {_named(grid, periods)}. "
         "A backlog, a revision or a holiday does this, and the curve is less sure around those times than it "
         "looks. If such a count is not of its own period's cases, leave its cell empty."
     )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epiberg.data.durations import Durations, durations_between
-from epiberg.data.errors import InputError, require
+from epiberg.data.errors import InputError, counted, require
 from epiberg.data.event_windows import EventWindows
 from epiberg.data.option_names import option
 from epiberg.models.dataset import Dataset
@@ -72,5 +72,7 @@ def _as_modelled(model: "DelayDistribution", durations: Durations, windows: Even
             break
         windows, hours = timed.widened(coarser / 24), coarser
     if hours:
-        origin.notes.append(f"With so many distinct times, windows were widened to steps of {hours} hour(s).")
+        origin.notes.append(
+            f"With so many distinct times, windows were widened to steps of {counted(hours, 'hour')}."
+        )
     return durations_between(windows, origin)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from epiberg.data.errors import counted
 from epiberg.data.event_windows import EventWindows
 from epiberg.data.option_names import option
 from epiberg.models.base import Model
@@ -107,7 +108,8 @@ def _warnings(ranking: pd.DataFrame, still_going: float) -> list[str]:
         )
     elif len(ranking) > 1 and (unreliable := ranking["unreliable"].iloc[0]):
         warnings.append(
-            f"{unreliable} duration(s) sway the fit so much that the ranking of families is unsure."
+            f"{counted(unreliable, 'duration', 'sways')} the fit so much that the ranking of families is "
+            "unsure."
         )
     if still_going > MUCH_STILL_GOING:
         warnings.append(

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from epiberg.data.errors import require
+from epiberg.data.errors import counted, require
 from epiberg.data.event_windows import EventWindows
 from epiberg.data.option_names import option
 from epiberg.data.sources import Origin
@@ -35,11 +35,11 @@ def known_at(windows: EventWindows, as_of: object, origin: Origin) -> EventWindo
     )
     origin.notes.append(f"{known.sum():,} delays had ended by {label(day)}, and were fitted as cut off then.")
     if not known.all():
-        origin.notes.append(f"{(~known).sum():,} case(s) that ended later were set aside.")
+        origin.notes.append(f"{counted((~known).sum(), 'case', 'was')} set aside for ending later.")
     if straddling := int((bounds[3] > cutoff).sum()):
         origin.warnings.append(
-            f"In {straddling:,} case(s) the second window runs past {label(day)}. The event was taken to "
-            "have come by then: remove any case that was not yet known on that day."
+            f"In {counted(straddling, 'case')} the second window runs past {label(day)}. The event was taken "
+            "to have come by then: remove any case that was not yet known on that day."
         )
     bounds[3] = np.minimum(bounds[3], cutoff)
     return replace(windows, bounds=bounds, cutoff=cutoff)

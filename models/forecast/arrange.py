@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epiberg.data.calendar import Calendar
-from epiberg.data.errors import listed, require
+from epiberg.data.errors import counted, listed, require
 from epiberg.data.flu.days_off import Holidays, holidays_named
 from epiberg.data.flu.weekly_series import WeeklySeries
 from epiberg.data.option_names import option
@@ -46,7 +46,7 @@ def arrange_series(model: "FluForecast", series: WeeklySeries) -> Dataset:
         f"{series.origin.name} is too short to forecast from. It takes {FEWEST_WEEKS} weeks that follow one "
         f"another{', outside those excluded' * bool(excluded.any())}, and it has {weeks + 1}.",
     )
-    notes = [f"{doubted.sum():,} zero(s) beside figures far above zero were read as no report."] * bool(
+    notes = [f"Beside far higher figures, {counted(doubted.sum(), 'zero', 'was')} read as no report."] * bool(
         doubted.any()
     )
     warnings = series.origin.warnings + _years_unlisted(holidays, panel)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from epiberg.data.errors import counted
 from epiberg.models.forecast.panel import MAX_WEEKS_BEHIND, Panel
 from epiberg.models.forecast.priors import YEARS_FOR_A_SEASON
 
@@ -13,7 +14,10 @@ _OVER_THE_RECORD = 1.25
 def refusal_for(panel: Panel, place: int) -> str:
     values, name = panel.series.values[:, place], panel.series.origin.name
     if (weeks := int((~np.isnan(values)).sum())) < _FEWEST_WEEKS:
-        return f"{name}: it has figures for {weeks} week(s), and a forecast takes at least {_FEWEST_WEEKS}."
+        return (
+            f"{name}: it has figures for {counted(weeks, 'week')}, and a forecast takes at least "
+            f"{_FEWEST_WEEKS}."
+        )
     if not np.nanmax(values):
         return f"{name}: every figure is zero, so there is nothing to forecast."
     if not panel.is_current[place]:
@@ -41,9 +45,8 @@ def warnings_for(panel: Panel, place: int, false_zeros: np.ndarray) -> list[str]
         )
     if false_zeros[-52:].any():
         warnings.append(
-            f"{false_zeros.sum():,} week(s) of zero, the latest being "
-            f"{label(np.flatnonzero(false_zeros)[-1])}, lie beside figures far above zero. They were read "
-            "as weeks with no report."
+            f"{counted(false_zeros.sum(), 'week', 'has')} a zero beside figures far above zero, the latest "
+            f"being {label(np.flatnonzero(false_zeros)[-1])}. Such a week is read as having no report."
         )
     if end < panel.last:
         warnings.append(f"Its figures stop at {label(end)}, so its forecast has further to look.")

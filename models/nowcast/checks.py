@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from epiberg.data.calendar import WEEKDAYS
-from epiberg.data.errors import joined
+from epiberg.data.errors import counted, joined
 from epiberg.data.option_names import option
 from epiberg.models.components.noise import Count
 from epiberg.models.dataset import Dataset
@@ -116,7 +116,7 @@ def _tail_warnings(window: Window) -> list[str]:
     shares = share_by_delay(window.triangle)
     left_out = 1 - shares[window.max_delay]
     return [
-        f"About {100 * left_out:.0f} % of the reports come more than {window.max_delay} "
-        f"{window.triangle.calendar.unit}(s) late, and are left out of these figures. To count them, raise "
-        f"{option('max_delay')}."
+        f"About {100 * left_out:.0f} % of the reports come more than "
+        f"{counted(window.max_delay, window.triangle.calendar.unit)} late, and are left out of these "
+        f"figures. To count them, raise {option('max_delay')}."
     ] * bool(left_out > _MAX_SHARE_LEFT_OUT)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epiberg.data import cells
-from epiberg.data.errors import Ambiguous, InputError, joined, listed, require
+from epiberg.data.errors import Ambiguous, InputError, counted, joined, listed, require
 from epiberg.data.option_names import option
 from epiberg.data.raw_table import RawTable, TableFormat
 from epiberg.data.reading.words import is_missing, simplify, tidy
@@ -50,15 +50,15 @@ def as_lists(table: RawTable, chosen: Sequence[str] | None) -> Lists:
     names = [table.header_or_role(name) for name in chosen or ()]
     require(len(set(names)) == len(names), f"{option('lists')} names a list twice.")
     table.ignore(names)
-    counted = None if table.options.line_list else _count_column(table)
+    count_column = None if table.options.line_list else _count_column(table)
     names = names or [each for each in table.unused if each not in table.settled and _is_a_list(table, each)]
     _require_two_to_ten(table, names)
     table.ignore(names)
     members = [_members(table, name) for name in names]
     pattern = np.sum([each.astype(np.int16) << place for place, each in enumerate(members)], axis=0)
-    if not counted:
+    if not count_column:
         _check_rows_are_people(table, pattern)
-    weights = _counts(table, counted, pattern) if counted else None
+    weights = _counts(table, count_column, pattern) if count_column else None
     counts = np.bincount(pattern, weights, 2 ** len(names)).astype(float)
     if counts[0]:
         table.warn(f"{counts[0]:,.0f} in the table are on none of the lists, and were set aside.")
@@ -101,7 +101,7 @@ def _is_a_list(table: RawTable, header: str) -> bool:
 
 
 def _require_two_to_ten(table: RawTable, names: list[str]) -> None:
-    found = f"{len(names)} list(s)" + f", {listed(names)}" * bool(names)
+    found = counted(len(names), "list") + f", {listed(names)}" * bool(names)
     require(
         len(names) >= 2,
         f"{table.name} has {found}, and it takes at least two. Give each list a column of 1 and 0, or of yes "
@@ -165,8 +165,8 @@ def _check_rows_are_people(table: RawTable, pattern: np.ndarray) -> None:
             )
     if ids and (repeats := len(repeated_rows(table, ids[0])[0])):
         table.warn(
-            f"{repeats:,} row(s) repeat another's '{ids[0]}', and were counted as other people. If they are "
-            "the same people, merge their rows: missed matches inflate the answer."
+            f"{counted(repeats, 'row', 'repeats')} another's '{ids[0]}', and each was counted as another "
+            "person. If they are the same people, merge their rows: missed matches inflate the answer."
         )
     table.note("Each row is one person.")
 

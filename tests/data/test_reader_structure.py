@@ -277,7 +277,7 @@ def test_a_holiday_is_a_batch_and_a_weekend_that_ends_the_file_is_still_to_come(
     values = np.array([100, 90, 0, 210, 95, 105, 98, 99, 0, 0])
     counts = read(daily(values))
     assert_array_equal(counts.batched, values == 0)
-    assert "not been reported yet" in said(counts)
+    assert "no report has come yet" in said(counts)
 
 
 def test_blank_weekends_before_large_mondays_get_a_question():
@@ -363,7 +363,7 @@ def test_rows_given_twice_are_one_case(tmp_path, header, times):
     pd.concat([cases, cases[::40]]).to_csv(tmp_path / "cases.csv", index=False)
     counts = read(tmp_path / "cases.csv")
     assert_series(counts, CASES * times)
-    assert f"{len(cases[::40])} row(s) repeat" in said(counts)
+    assert f"{len(cases[::40])} rows repeat" in said(counts)
 
 
 def test_long_identifiers_that_begin_alike_are_told_apart(tmp_path):

@@ -131,7 +131,7 @@ def test_a_cut_is_the_same_as_a_file_that_ends_there():
     rows = long(simulated())
     rows.loc[len(rows)] = DAYS[18], DAYS[16], 2
     whole, then = read(rows), read(rows[rows["report_date"] <= DAYS[12]])
-    assert whole.set_aside == 2 and "before their event" in warned(whole)
+    assert whole.set_aside == 2 and "dated before the event" in warned(whole)
     for cut in whole.until(12), read(rows, date(2021, 3, 13)), read(rows, DAYS[12]):
         assert cells(cut) == cells(then)
         assert (cut.as_of, cut.last, cut.opening, cut.set_aside, warned(cut)) == (12, 12, 0, 0, "")
@@ -267,7 +267,9 @@ def test_rows_that_lack_a_date_are_counted():
     rows.loc[[3, 4], "date_onset"], rows.loc[[7, 8, 9], "date_reported"] = pd.NaT, pd.NaT
     triangle = read(rows)
     assert triangle.count.sum() == len(rows) - 5
-    assert "2 case(s) have no time in 'date_onset'" in warned(triangle) and "3 case(s)" in warned(triangle)
+    assert "2 cases were set aside for having no time in 'date_onset'" in warned(
+        triangle
+    ) and "3 cases were" in warned(triangle)
 
 
 def test_columns_with_other_names_can_be_named():

@@ -5,7 +5,7 @@ import time
 from dataclasses import replace
 from datetime import date
 
-from epiberg.data.errors import require, require_choice
+from epiberg.data.errors import counted, require, require_choice
 from epiberg.data.flu.scenario_files import ScenarioSource
 from epiberg.data.flu.serology import read_surveys
 from epiberg.data.flu.visits import rows_of_visits, visits_in
@@ -104,7 +104,9 @@ def calibrate(
     origin = data.origin
     origin.notes += [*plan.groups.notes, f"The scenario is {setup.origin.name}.", *setup.origin.notes]
     if surveys:
-        origin.notes.append(f"{len(surveys)} antibody survey(s) were read from {surveys.origin.name}.")
+        origin.notes.append(
+            f"{counted(len(surveys), 'antibody survey', 'was')} read from {surveys.origin.name}."
+        )
         origin.warnings += surveys.origin.warnings
     if not (scenario or population or data.counties):
         origin.warnings.append(

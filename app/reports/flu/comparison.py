@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from epiberg.data.errors import counted
 from epiberg.data.option_names import option
 from epiberg.models.flu.differences import differences_from_first
 from epiberg.models.flu.ending import Ending, beds_still_filling
@@ -18,7 +19,7 @@ from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.flu.base import FluReport
 from epiberg.reports.flu.briefing import Briefing
 from epiberg.reports.flu.outcomes import COLOURS, coloured
-from epiberg.reports.wording import counted, number, people, percent, span, words
+from epiberg.reports.wording import number, people, percent, span, words
 
 _AVERTED = {
     "cases": "Illnesses",

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from epiberg.data.errors import joined
+from epiberg.data.errors import counted, joined
 from epiberg.inference.scoring import interval, scores
 from epiberg.models.estimates import as_text
 from epiberg.models.forecast.priors import YEARS_FOR_A_SEASON
@@ -16,7 +16,6 @@ from epiberg.reports.base import SUMMARY_HEADER, Report
 from epiberg.reports.blocks import Block, Picture, Table
 from epiberg.reports.glance import OWN_SCALES, Glance, coverage_in_words, curve_of, observed_curve, trend_of
 from epiberg.reports.wording import (
-    counted,
     number,
     people,
     percent,

@@ -224,7 +224,7 @@ def test_reversed_and_blank_dates_are_set_aside_and_counted(table):
     assert list(durations.longest) == [3, 2, 6, 1]
     no_report, reversed_dates = durations.origin.warnings
     assert "1 of 6 cases have no 'report'" in no_report and "'report' before 'onset'" in reversed_dates
-    assert "1 case(s) with no 'onset' were set aside." in durations.origin.notes
+    assert "1 case was set aside for having no 'onset'." in durations.origin.notes
 
 
 def test_a_spreadsheets_serial_numbers_are_dates_only_under_headers_that_say_so(table):

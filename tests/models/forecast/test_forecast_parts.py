@@ -87,7 +87,7 @@ def test_locations_that_start_late_fall_behind_or_stop_are_told_apart():
     assert groups["whole"][1:] == ([], "")
     for name, words in {"late": "begin only on", "behind": "further to look", "halved": "fell far"}.items():
         assert words in "".join(groups[name].warnings) and not groups[name].refusal
-    assert "figures stop at" in groups["stopped"].refusal and "2 week(s)" in groups["new"].refusal
+    assert "figures stop at" in groups["stopped"].refusal and "2 weeks" in groups["new"].refusal
 
 
 def test_excluded_weeks_are_not_learnt_from():

@@ -150,7 +150,7 @@ def test_a_longest_delay_that_leaves_much_out_is_warned_of():
     fit = epiberg.fit(
         epiberg.Nowcast(max_delay=2, method="chain-ladder"), as_reports(cells_of(cases=5000, longest=30))
     )
-    assert any("About 34 % of the reports come more than 2 day(s) late" in each for each in fit.warnings)
+    assert any("About 34 % of the reports come more than 2 days late" in each for each in fit.warnings)
 
 
 def test_days_off_and_outages_are_told_from_zeros_that_come_by_chance():

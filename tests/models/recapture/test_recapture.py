@@ -132,7 +132,7 @@ def test_people_and_their_patterns_are_read_alike(seed, lists, words):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("a,count|1,30", r"1 list\(s\), 'a', and it takes at least two"),
+        ("a,count|1,30", r"1 list, 'a', and it takes at least two"),
         (",".join("abcdefghijk") + "|" + ",".join("1" * 11), "11 list.*the limit is 10"),
         ("a,b,count|1,0,30|0,1,20|1,1,0", "nobody is on two lists"),
         (THREE + "|1,1,1,-4", "row 8, column 'count'.*zero or more"),
@@ -183,4 +183,4 @@ def test_repeated_identifiers_and_a_list_within_another_are_warned_of():
     table = people(0, 3).assign(died=lambda each: each["a"] * each["b"])
     table["id"] = np.arange(len(table)).clip(2)
     warnings = " ".join(epiberg.fit(epiberg.Recapture(method="independence"), table).warnings)
-    assert "2 row(s) repeat another's 'id'" in warnings and "'a & died' and 'b & died'" in warnings
+    assert "2 rows repeat another's 'id'" in warnings and "'a & died' and 'b & died'" in warnings
