@@ -62,7 +62,7 @@ def test_withdrawals_and_reports_before_their_event():
         eventual["median"].iloc[0] < reported.iloc[0] and coverage(eventual, cells.sum(axis=1)[-15:]) >= 0.8
     )
     assert fit.record["details"]["set_aside"] == 4 and any(
-        "before their event" in each for each in fit.warnings
+        "dated before the event" in each for each in fit.warnings
     )
 
 
