@@ -15,15 +15,13 @@ def test_scores_agree_with_scoringrules(seed):
     rng = np.random.default_rng(seed)
     ours, baseline = np.sort(rng.gamma(2, 20, (2, 40, len(LEVELS))).round())
     observed = rng.gamma(1, 40, 40).round()
-    by_pinball = 2 * scoringrules.quantile_score(observed[:, None], ours, LEVELS, backend="numpy").mean(
-        axis=1
-    )
+    by_pinball = 2 * scoringrules.quantile_score(observed[:, None], ours, LEVELS).mean(axis=1)
     np.testing.assert_allclose(weighted_interval_score(ours, observed), by_pinball)
 
     def by_intervals(quantiles):
         """Equation 1 of Bracher et al. 2021."""
         alphas, lower, upper = 2 * LEVELS[:11], quantiles[:, :11], quantiles[:, :11:-1]
-        intervals = scoringrules.interval_score(observed, lower, upper, alphas, backend="numpy")
+        intervals = scoringrules.interval_score(observed, lower, upper, alphas)
         return ((np.abs(observed - quantiles[:, 11]) + intervals @ alphas) / 2 / 11.5).mean()
 
     at = dict(zip(LEVELS.round(3), ours.T, strict=True))

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 FIRST_DAY = np.datetime64("2031-01-06")  # a Monday
+DAY = np.timedelta64(1, "D")
 
 
 def simulate_cells(expected, chance, longest, rng, shifts=None):
@@ -22,8 +23,8 @@ def as_reports(cells, step=1, known_only=True):
     day, delay = np.nonzero(cells)
     table = pd.DataFrame(
         {
-            "date": FIRST_DAY + step * day,
-            "report_date": FIRST_DAY + step * (day + delay),
+            "date": FIRST_DAY + step * day * DAY,
+            "report_date": FIRST_DAY + step * (day + delay) * DAY,
             "count": cells[day, delay],
         }
     )

@@ -28,7 +28,7 @@ def test_each_forecast_is_that_of_a_fit_to_the_rows_until_then_and_is_scored_on_
 
     seen = written.assign(date=pd.to_datetime(written["target_end_date"])).merge(DAILY)
     columns = (seen[name].to_numpy() for name in ("cases", "value", "output_type_id"))
-    seen["loss"] = 2 * scoringrules.quantile_score(*columns, backend="numpy")
+    seen["loss"] = 2 * scoringrules.quantile_score(*columns)
     assert len(seen) == 23 * (7 + 7 + 4) and scalar(fit, "wis").mean == pytest.approx(seen["loss"].mean())
     for horizon, loss in seen.groupby("horizon")["loss"]:
         assert scalar(fit, "wis", f"horizon {horizon}").mean == pytest.approx(loss.mean())

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import coverage, rows
-from triangles import FIRST_DAY, as_reports, simulate_cells
+from triangles import DAY, FIRST_DAY, as_reports, simulate_cells
 
 import epiberg
 
@@ -17,7 +17,7 @@ WEEKENDS_OFF = np.where(REPORT_DAYS % 7 > 4, -np.inf, 0)
 
 
 def nowcast(table, method="laplace", **options):
-    model = epiberg.Nowcast(as_of=str(FIRST_DAY + DAYS[-1]), max_delay=LONGEST, method=method)
+    model = epiberg.Nowcast(as_of=str(FIRST_DAY + DAYS[-1] * DAY), max_delay=LONGEST, method=method)
     return epiberg.fit(model, table, **options)
 
 
@@ -55,7 +55,9 @@ def test_withdrawals_and_reports_before_their_event():
     cells = simulated()
     cells[:, 15:] = 0
     cells[:, 15] = -np.random.default_rng(1).binomial(cells.sum(axis=1), 0.1)
-    early = pd.DataFrame({"date": [FIRST_DAY + 50], "report_date": [FIRST_DAY + 48], "count": [4]})
+    early = pd.DataFrame(
+        {"date": [FIRST_DAY + 50 * DAY], "report_date": [FIRST_DAY + 48 * DAY], "count": [4]}
+    )
     fit = nowcast(pd.concat([as_reports(cells), early]))
     eventual, reported = rows(fit, "eventual")[-15:], rows(fit, "reported")["median"][-15:]
     assert (

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
-from triangles import FIRST_DAY, as_reports, simulate_cells
+from triangles import DAY, FIRST_DAY, as_reports, simulate_cells
 
 import epiberg
 from epiberg.data.triangle import read_triangle
@@ -28,7 +28,7 @@ def cells_of(days=40, cases=60, chance=0.3, longest=12, seed=0, shifts=None):
 def as_snapshots(cells, first):
     totals = cells.cumsum(axis=1)
     rows = [
-        (FIRST_DAY + day, FIRST_DAY + issue, totals[day, min(issue - day, totals.shape[1] - 1)])
+        (FIRST_DAY + day * DAY, FIRST_DAY + issue * DAY, totals[day, min(issue - day, totals.shape[1] - 1)])
         for issue in range(first, len(cells))
         for day in range(issue + 1)
     ]
@@ -166,9 +166,10 @@ def test_days_off_and_outages_are_told_from_zeros_that_come_by_chance():
 
 def test_a_backtest_knows_nothing_later_and_is_scored_against_what_came():
     cells = cells_of(days=60)
-    table, cutoff = as_reports(cells, known_only=False), FIRST_DAY + 35
+    table, cutoff = as_reports(cells, known_only=False), FIRST_DAY + 35 * DAY
     changed = table.assign(count=table["count"] * np.where(table["report_date"] > cutoff, 9, 1))
-    one, other = (epiberg.backtest(LADDER, each, [str(cutoff), str(cutoff + 7)]) for each in (table, changed))
+    cutoffs = [str(cutoff), str(cutoff + 7 * DAY)]
+    one, other = (epiberg.backtest(LADDER, each, cutoffs) for each in (table, changed))
     alone = epiberg.fit(epiberg.Nowcast(as_of=str(cutoff), method="chain-ladder"), table)
     for fit in one, other:
         then = fit.quantiles().query(f"reference_date == '{cutoff}'").reset_index(drop=True)
